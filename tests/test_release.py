@@ -1,0 +1,37 @@
+"""What release 3c7aab2 promised: its names and flags, and the states and pickles that it wrote."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+from bocpd_dirichlet import Boojum, Detector
+
+from .data.release_0_1 import make
+
+PICKLES = pickle.loads((make.HERE / "pickles.pickle").read_bytes())
+CARRIED_ON = json.loads((make.HERE / "carried_on.json").read_text())
+
+
+def test_every_released_name_parameter_flag_and_column_remains():
+    assert set(json.loads((make.HERE / "surface.json").read_text())) - set(make.surface()) == set()
+
+
+@pytest.mark.parametrize("form", ["file", "pickle"])
+@pytest.mark.parametrize("name", CARRIED_ON)
+def test_a_released_detector_carries_on_with_the_same_alarms(name, form):
+    frame, _, seen = make.streams()[name]
+    detector = Detector.load(make.HERE / f"{name}.json") if form == "file" else pickle.loads(PICKLES[name])
+    assert detector.rows_seen == seen
+    lines = detector.update_many(frame[seen:])
+    alarms = lines["alarm"].dropna()
+    assert sorted([alarm.kind, alarm.position] for alarm in alarms) == sorted(CARRIED_ON[name]["alarms"])
+    assert all(alarm.time == frame.index[alarm.position] for alarm in alarms)
+    if name == "textbook":
+        np.testing.assert_allclose(lines["live_probability"], CARRIED_ON[name]["live_probability"], atol=1e-6)
+
+
+def test_released_values_unpickle():
+    assert pickle.loads(PICKLES["boojum"]) == Boojum(2, [-3, -4])
+    assert pickle.loads(PICKLES["step"]).alarm.id == "level-90-91"
