@@ -4,8 +4,8 @@ import math
 
 from numba import njit
 
-from bocpd_dirichlet._core.lanes import WIDTH, load, store
-from bocpd_dirichlet._core.special import gamma_functions
+from bocpd_dirichlet._numerics.lanes import WIDTH, load, store
+from bocpd_dirichlet._numerics.special import gamma_functions
 
 
 @njit(error_model="numpy")

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bocpd_dirichlet import Detector, detect, detect_many
-from bocpd_dirichlet._analysis import analyse
-from bocpd_dirichlet._options import Options
-from bocpd_dirichlet._rows import as_table
+from bocpd_dirichlet._input.options import Options
+from bocpd_dirichlet._input.rows import as_table
+from bocpd_dirichlet._output.analysis import analyse
 
 from . import kernels
 from .methods import whitened

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._core import normalizer
+from ._numerics import normalizer
 
 Floats = NDArray[np.float64]
 

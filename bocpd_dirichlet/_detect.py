@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ._analysis import analyse
-from ._core.filter import Progress
+from ._filter.filter import Progress
+from ._input.options import Options
+from ._input.rows import as_table, checked, doubts
 from ._notices import warn
-from ._options import Options
+from ._output.analysis import analyse
 from ._result import Result
-from ._rows import as_table, checked, doubts
 
 
 def detect(data: Any, *, sample_size: Any = None, **options: Any) -> Result:

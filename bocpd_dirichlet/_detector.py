@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import _storage
-from ._analysis import alarm_columns
-from ._core.filter import Filter, Output
-from ._core.layout import STEP, Array
-from ._limits import check_size
+from ._filter.filter import Filter, Output
+from ._input.limits import check_size
+from ._input.options import Options
+from ._input.rows import Table, as_table, checked, doubts, is_records
 from ._notices import listed, warn
-from ._options import Options
-from ._rows import Table, as_table, checked, doubts, is_records
-from ._text import finding
+from ._numerics.layout import STEP, Array
+from ._output.analysis import alarm_columns
+from ._output.text import finding
+from ._state import storage
 
 _LIVE, _START, _OUTLIER = (list(STEP.fields or ()).index(name) for name in ("live_probability", "run_start", "outlier"))
 
@@ -69,7 +69,7 @@ class Detector:
     """
 
     def __init__(self, **options: Any) -> None:
-        self._stream = _storage.Stream(Options.from_keywords(options))
+        self._stream = storage.Stream(Options.from_keywords(options))
         self._warned: set[str] = set()
 
     @property
@@ -122,20 +122,20 @@ class Detector:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole state as JSON. The file is replaced atomically and flushed to disk."""
-        _storage.save(path, self._stream)
+        storage.save(path, self._stream)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Detector":
         """Resume from a saved state. No code in the file is run."""
         detector = cls()
-        detector._stream = _storage.load(path)
+        detector._stream = storage.load(path)
         return detector
 
     def __getstate__(self) -> dict[str, Any]:
-        return _storage.to_document(self._stream, encode=lambda label: label)
+        return storage.to_document(self._stream, encode=lambda label: label)
 
     def __setstate__(self, document: dict[str, Any]) -> None:
-        self._stream, self._warned = _storage.from_document(document, decode=lambda label: label), set()
+        self._stream, self._warned = storage.from_document(document, decode=lambda label: label), set()
 
     def _plain(self, row: Any) -> Array | None:
         """The row as the filter takes it, if it needs no cleaning, matching or explaining."""

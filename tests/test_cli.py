@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import bocpd_dirichlet
-from bocpd_dirichlet._demo import REALLOCATIONS
+from bocpd_dirichlet._cli.demo import REALLOCATIONS
 
 from .support import BEFORE, COMMAND, ROOT, command, one_change, shares, traffic
 
@@ -155,8 +155,9 @@ def test_it_compiles_with_a_notice_where_nothing_is_writable(tmp_path):
     shutil.copytree(
         ROOT / "bocpd_dirichlet", tmp_path / "bocpd_dirichlet", ignore=shutil.ignore_patterns("__pycache__")
     )
-    blocker = tmp_path / "bocpd_dirichlet" / "_core" / "__pycache__"
-    blocker.touch()
+    for folder in list((tmp_path / "bocpd_dirichlet").glob("*/")):
+        blocker = folder / "__pycache__"
+        blocker.touch()
     environment = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
     done = command("demo", cwd=tmp_path, env=environment)
     assert "3 changes" in done.stdout and done.stderr.count("Compiling") == 1

@@ -128,7 +128,7 @@ def test_a_refused_row_leaves_the_detector_as_it_was(seen, row):
 
 
 def test_an_interrupt_leaves_the_detector_as_it_was(monkeypatch):
-    from bocpd_dirichlet._core import filter
+    from bocpd_dirichlet._filter import filter
 
     detector, advance = Detector(), filter.advance
     detector.update_many(one_change())

@@ -10,14 +10,14 @@ from numba import njit
 from scipy import special, stats
 
 from bocpd_dirichlet import Boojum, Detector, detect
-from bocpd_dirichlet._core import layout as at
-from bocpd_dirichlet._core.birth import log_base, score_unexplained
-from bocpd_dirichlet._core.lanes import load, store
-from bocpd_dirichlet._core.learning import separation
-from bocpd_dirichlet._core.reading import rounding_unit
-from bocpd_dirichlet._core.series_solve import solve_in_series
-from bocpd_dirichlet._core.share_runs import loosen_shares
-from bocpd_dirichlet._core.special import log_one_plus, rough_log, rough_log_gamma
+from bocpd_dirichlet._baseline.learning import separation
+from bocpd_dirichlet._baseline.reading import rounding_unit
+from bocpd_dirichlet._filter.birth import log_base, score_unexplained
+from bocpd_dirichlet._filter.share_runs import loosen_shares
+from bocpd_dirichlet._numerics import layout as at
+from bocpd_dirichlet._numerics.lanes import load, store
+from bocpd_dirichlet._numerics.series_solve import solve_in_series
+from bocpd_dirichlet._numerics.special import log_one_plus, rough_log, rough_log_gamma
 
 from . import textbook
 from .support import AFTER, BEFORE, shares, traffic

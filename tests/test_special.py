@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from bocpd_dirichlet._core import lanes, special
+from bocpd_dirichlet._numerics import lanes, special
 
 
 @njit

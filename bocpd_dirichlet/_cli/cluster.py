@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._files import load
 from .._files.spec import Spec
+from .._input.options import Options
 from .._many import ManyResult, detect_many_with
 from .._notices import optional
-from .._options import Options
 from .console import options_for, say
 
 _SAMPLE_ROWS = 2000

@@ -10,10 +10,10 @@ from typing import Any
 
 from numba.core import event
 
-from .._core.filter import Progress
 from .._files.spec import Reading
+from .._filter.filter import Progress
+from .._input.options import Options
 from .._notices import DataWarning, printable
-from .._options import Options
 
 _LONG_RUN = 500_000  # cells
 

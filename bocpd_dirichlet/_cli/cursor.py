@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _labels
-from .._core.layout import Array
 from .._notices import counted
-from .._text import when
+from .._numerics.layout import Array
+from .._output.text import when
+from .._state import labels
 
 
 def _fingerprints(frame: pd.DataFrame) -> list[str]:
@@ -27,7 +27,7 @@ class TimeCursor:
     """Rows before the last time are old. Those at it are old if they match a row seen there."""
 
     def __init__(self, saved: dict[str, Any] | None) -> None:
-        self._last = _labels.decode(saved["time"]) if saved else None
+        self._last = labels.decode(saved["time"]) if saved else None
         self._at_last: Counter[str] = Counter(saved["rows"] if saved else {})
         self._awaited = self._at_last.copy()  # seen in earlier runs, and not yet again in this one
         self._newest: Any = None  # in this run's input
@@ -64,7 +64,7 @@ class TimeCursor:
         self._at_last.update(_fingerprints(frame[frame.index == self._last]))
 
     def saved(self) -> dict[str, Any]:
-        return {"time": _labels.encode(self._last), "rows": dict(self._at_last)}
+        return {"time": labels.encode(self._last), "rows": dict(self._at_last)}
 
     def finish(self) -> list[str]:
         return (

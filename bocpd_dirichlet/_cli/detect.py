@@ -7,18 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from .._atomic import write_atomically
-from .._demo import REALLOCATIONS, simulated_portfolio
 from .._detect import detect_with
 from .._files import load
 from .._files.spec import Spec
+from .._input.options import Options
 from .._many import ManyResult, detect_many_with
 from .._notices import optional
-from .._options import Options
 from .._output.files import records, to_csv, to_json
+from .._output.text import interval, percent, time_phrase
 from .._result import Result
-from .._text import interval, percent, time_phrase
+from .._state.atomic import write_atomically
 from .console import given, notices_on_stderr, options_for, progress_bar, say, table
+from .demo import REALLOCATIONS, simulated_portfolio
 
 Flags = dict[str, Any]
 _OUTPUTS = ("output", "report", "plot", "probabilities")

@@ -11,12 +11,12 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from .._atomic import remove_drafts
 from .._detector import Detector
 from .._files.spec import Reading, Spec
 from .._files.stream import TableStream
-from .._options import Options
+from .._input.options import Options
 from .._output.files import plain, to_json
+from .._state.atomic import remove_drafts
 from .console import given, notices_on_stderr, options_for, say
 from .cursor import CountCursor, TimeCursor
 

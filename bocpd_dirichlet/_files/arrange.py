@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .._column_names import TOTAL, roles
+from .._input.column_names import TOTAL, roles
 from .._notices import counted, listed, quoted
 from .long_tables import period_starts, widened
 from .numbers import looks_numeric, parse_numbers

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from .._limits import MAX_LINE_BYTES
+from .._input.limits import MAX_LINE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

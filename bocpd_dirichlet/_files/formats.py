@@ -12,10 +12,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._column_names import roles
-from .._limits import MAX_LINE_BYTES, check_size
+from .._input.column_names import roles
+from .._input.limits import MAX_LINE_BYTES, check_size
+from .._input.rows import as_pandas
 from .._notices import listed, optional, quoted
-from .._rows import as_pandas
 from .decoding import check_line_lengths, decode
 from .grid import table_in
 from .numbers import is_value

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._dates import is_date
-from .._limits import check_size
+from .._input.dates import is_date
+from .._input.limits import check_size
 from .._notices import counted, quoted
 from .numbers import is_blank, is_number, is_value
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from .._limits import check_size
+from .._input.limits import check_size
 from .._notices import counted, quoted
 from .spec import Reading, Spec
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._dates import is_date
+from .._input.dates import is_date
 from .._notices import quoted
 from .spec import Reading, Spec
 

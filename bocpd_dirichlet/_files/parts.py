@@ -5,9 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from .._column_names import ID, SAMPLE_SIZE, TOTAL, roles
-from .._core.layout import Array
+from .._input.column_names import ID, SAMPLE_SIZE, TOTAL, roles
 from .._notices import listed, quoted
+from .._numerics.layout import Array
 from .numbers import check_percent_signs, looks_numeric, parse_numbers
 from .spec import Reading, Spec
 

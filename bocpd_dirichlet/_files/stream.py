@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from .._limits import MAX_LINE_BYTES
+from .._input.limits import MAX_LINE_BYTES
 from .arrange import arrange
 from .decoding import check_line_lengths, decode, too_long, wide_encoding
 from .formats import from_bytes, from_text, is_json, is_text

@@ -5,8 +5,8 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from .._column_names import TIME, roles
-from .._dates import looks_like_dates, parse_dates
+from .._input.column_names import TIME, roles
+from .._input.dates import looks_like_dates, parse_dates
 from .._notices import quoted
 from .numbers import is_blank, looks_numeric
 from .spec import Reading, Spec

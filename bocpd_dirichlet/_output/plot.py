@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._core.layout import Array
 from .._notices import optional, printable
+from .._numerics.layout import Array
+from .findings import Findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from .._result import Result
 
 # Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255")
@@ -39,7 +38,7 @@ def _short(name: object) -> str:
     return text if len(text) <= 22 else text[:21] + "\u2026"
 
 
-def _drawn_parts(result: "Result", shares: Array) -> list[int]:
+def _drawn_parts(result: Findings, shares: Array) -> list[int]:
     """All parts if they have a colour each, else those that moved most."""
     held = np.flatnonzero(np.nanmax(shares, axis=0) > 0)
     if len(held) <= len(_COLOURS):
@@ -63,7 +62,7 @@ def _line(axes: Any, x: Array, values: Array, colour: str) -> Any:
 
 
 def _draw_shares(
-    figure: "Figure", axes: Any, other_axes: Any, result: "Result", x: Array, shares: Array, drawn: list[int]
+    figure: "Figure", axes: Any, other_axes: Any, result: Findings, x: Array, shares: Array, drawn: list[int]
 ) -> None:
     means, regimes = result._analysis.regimes.means, result.regimes
     starts = x[regimes["start"].to_numpy()]
@@ -99,7 +98,7 @@ def _draw_shares(
     axes.set_ylabel("share, with regime means")
 
 
-def _draw_changes(axes: Any, result: "Result", x: Array) -> None:
+def _draw_changes(axes: Any, result: Findings, x: Array) -> None:
     changes = result.changepoints
     at, across = x[changes["position"].to_numpy()], axes.get_xaxis_transform()
     if len(changes) < _POINTS // 5:
@@ -123,7 +122,7 @@ def _draw_changes(axes: Any, result: "Result", x: Array) -> None:
             )
 
 
-def _draw_probabilities(axes: Any, result: "Result", x: Array) -> None:
+def _draw_probabilities(axes: Any, result: Findings, x: Array) -> None:
     starts = np.arange(0, len(x), max(1, len(x) // _POINTS))
     live = np.maximum.reduceat(result.live_probability.to_numpy(), starts)
     axes.fill_between(x[starts], live, color=_COLOURS[5], alpha=0.6, linewidth=0, label="live")
@@ -140,7 +139,7 @@ def _draw_probabilities(axes: Any, result: "Result", x: Array) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=3, frameon=False, fontsize=8, borderaxespad=0)
 
 
-def _draw_run_lengths(axes: Any, result: "Result", x: Array) -> None:
+def _draw_run_lengths(axes: Any, result: Findings, x: Array) -> None:
     from matplotlib.colors import PowerNorm
 
     at, lengths, probabilities = result._posterior
@@ -157,7 +156,7 @@ def _draw_run_lengths(axes: Any, result: "Result", x: Array) -> None:
     scale.ax.tick_params(labelsize=8)
 
 
-def draw(figure: "Figure", result: "Result") -> "Figure":
+def draw(figure: "Figure", result: Findings) -> "Figure":
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     shares, (x, name) = result._shares(), _axis(result._table.labels)
@@ -188,12 +187,12 @@ def draw(figure: "Figure", result: "Result") -> "Figure":
     return figure
 
 
-def notebook_figure(result: "Result") -> "Figure":
+def notebook_figure(result: Findings) -> "Figure":
     """Made through pyplot, so that notebooks and `pyplot.show()` display it."""
     return draw(optional("matplotlib.pyplot", "plot").figure(figsize=WIDE, layout="constrained"), result)
 
 
-def picture(result: "Result", kind: str, size: tuple[float, float] = WIDE) -> bytes:
+def picture(result: Findings, kind: str, size: tuple[float, float] = WIDE) -> bytes:
     """The figure as the bytes of a PNG or SVG file."""
     figure, content = optional("matplotlib.figure", "plot").Figure(size, layout="constrained"), io.BytesIO()
     with warnings.catch_warnings(), optional("matplotlib", "plot").rc_context({"svg.fonttype": "none"}):

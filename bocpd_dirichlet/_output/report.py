@@ -5,19 +5,17 @@ import html
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import __version__
+from .._input.options import Options
 from .._notices import counted, printable
-from .._options import Options
-from .._text import chance, finding, interval, percent, time_phrase
+from .findings import Findings
+from .many_findings import ManyFindings
 from .plot import NARROW, WIDE, picture
-
-if TYPE_CHECKING:
-    from .._many import ManyResult
-    from .._result import Result
+from .text import chance, finding, interval, percent, time_phrase
 
 _MOST_LINES, _MOST_CARDS, _MOST_BARS = 200, 40, 8
 
@@ -36,12 +34,12 @@ def _list(items: Iterable[str]) -> str:
     return "<ul>" + "".join(f"<li>{_text(item)}</li>" for item in items) + "</ul>"
 
 
-def _largest(result: "Result", most: int) -> list[Any]:
+def _largest(result: Findings, most: int) -> list[Any]:
     """The largest changes, in time order. Each one's Index is its number from 0."""
     return list(result.changepoints.nlargest(most, "shift").sort_index().itertuples())
 
 
-def _changes_table(result: "Result") -> str:
+def _changes_table(result: Findings) -> str:
     changes = _largest(result, _MOST_LINES)
     if not changes:
         return ""
@@ -50,11 +48,11 @@ def _changes_table(result: "Result") -> str:
     return _table(("#", "When", "How sure", "What moved"), rows) + cut
 
 
-def summary(result: "Result") -> str:
+def summary(result: Findings) -> str:
     return f"<p><b>{_text(result._headline())}</b></p>{_changes_table(result)}{_list(result._remarks())}"
 
 
-def _lead(result: "Result") -> str:
+def _lead(result: Findings) -> str:
     labels, changes = result._table.labels, result.changepoints
     span = f"From {time_phrase(labels[0], 0)} to {time_phrase(labels[-1], len(labels) - 1)}"
     if changes.empty:
@@ -67,7 +65,7 @@ def _lead(result: "Result") -> str:
     return f"<p class=lead>{_text(span)}, the mix changed {times}.</p>{_list(points)}"
 
 
-def _figure(result: "Result") -> str:
+def _figure(result: Findings) -> str:
     wide, narrow = (
         f"data:image/svg+xml;base64,{base64.b64encode(picture(result, 'svg', size)).decode()}"
         for size in (WIDE, NARROW)
@@ -81,7 +79,7 @@ def _figure(result: "Result") -> str:
     )
 
 
-def _card(result: "Result", change: Any) -> str:
+def _card(result: Findings, change: Any) -> str:
     before, after = result.before.iloc[change.Index].to_numpy(), result.after.iloc[change.Index].to_numpy()
     shown = [k for k in np.argsort(-np.abs(after - before), kind="stable")[:_MOST_BARS] if before[k] or after[k]]
     longest = max(before[shown].max(), after[shown].max())
@@ -117,7 +115,7 @@ def _page(title: str, body: str) -> str:
     )
 
 
-def report(result: "Result") -> str:
+def report(result: Findings) -> str:
     body = (
         _lead(result)
         + (f"<p class=faint>{_text(' '.join(result._remarks()))}</p>" if result._remarks() else "")
@@ -139,12 +137,12 @@ def report(result: "Result") -> str:
     return _page(result._headline(), body)
 
 
-def many_summary(result: "ManyResult", most: int = _MOST_LINES) -> str:
+def many_summary(result: ManyFindings, most: int = _MOST_LINES) -> str:
     rows = result._latest(most)
     cut = f"<p>Only the first {counted(most, 'line')} are shown.</p>" if len(rows) == most else ""
     return _table(("Series", "Latest change", "How sure", "What moved"), rows) + cut if rows else ""
 
 
-def many_report(result: "ManyResult", options: Options, notices: Sequence[str]) -> str:
+def many_report(result: ManyFindings, options: Options, notices: Sequence[str]) -> str:
     body = f"{many_summary(result, 5000)}<h2>Settings</h2>{_list(_settings(options))}"
     return _page(result._headline(), f"{body}<h2>Data notices</h2>{_list([*notices, *result._problems()])}")

@@ -1,0 +1,1 @@
+"""What is ordinary in a series."""

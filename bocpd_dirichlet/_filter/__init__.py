@@ -1,0 +1,1 @@
+"""Runs: birth, scoring, the posterior, pruning, alarms and hindsight."""

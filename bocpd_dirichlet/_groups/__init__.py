@@ -1,0 +1,1 @@
+"""Many series, on threads and on Dask."""

@@ -1,0 +1,50 @@
+"""Many series in a Dask DataFrame. Rows stay on the workers; only result tables come back."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.options import Options
+from .._output.many_findings import Tables
+from .threads import analyse_groups
+
+_ORDER, _LABEL = "_bocpd_order", "_bocpd_label"
+Prepare = Callable[[pd.DataFrame], pd.DataFrame]
+
+
+def _numbered(partition: pd.DataFrame, partition_info: dict[str, Any] | None = None) -> pd.DataFrame:
+    """A shuffle keeps neither order nor index, so both travel as columns."""
+    first = (partition_info["number"] if partition_info else 0) << 32
+    return partition.assign(**{_ORDER: first + np.arange(len(partition), dtype=np.int64), _LABEL: partition.index})
+
+
+def _analyse(
+    partition: pd.DataFrame,
+    index_name: Hashable,
+    by: list[Hashable],
+    sample_size: str | None,
+    options: Options,
+    prepare: Prepare | None,
+) -> Tables | None:
+    if partition.empty:
+        return None
+    frame = partition.sort_values(_ORDER).drop(columns=_ORDER).set_index(_LABEL).rename_axis(index_name)
+    return analyse_groups(prepare(frame) if prepare else frame, by, sample_size, options, workers=1, progress=None)
+
+
+def analyse_partitions(
+    frame: Any, by: list[Hashable], sample_size: Any, options: Options, prepare: Prepare | None
+) -> list[Tables]:
+    import dask
+
+    if not isinstance(sample_size, str | None):
+        raise ValueError("with a Dask DataFrame, sample_size must be the name of a column")
+    shuffled = frame.map_partitions(_numbered, meta=_numbered(frame._meta)).shuffle(on=by, ignore_index=True)
+    task = dask.delayed(
+        partial(_analyse, index_name=frame.index.name, by=by, sample_size=sample_size, options=options, prepare=prepare)
+    )
+    tasks = [task(partition) for partition in shuffled.to_delayed()]
+    return [tables for tables in dask.compute(*tasks) if tables is not None]

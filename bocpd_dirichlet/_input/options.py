@@ -1,0 +1,116 @@
+"""The keyword options that `detect`, `Detector` and `detect_many` share."""
+
+import difflib
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._boojum import Boojum
+from .._filter.state import Prior, Settings
+from .._notices import listed
+from .._numerics.layout import Array
+
+
+def _within(value: object, low: float, high: float) -> bool:
+    """Whether it is a number with low <= value < high."""
+    return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) < high
+
+
+@dataclass(frozen=True)
+class Options:
+    counts: bool = False
+    expected_run_length: float = 250
+    prior: Boojum | None = None
+    predictive: str = "laplace"
+    drift: str | float = "auto"
+    outliers: float = 0.01
+    max_runs: int | None = 64
+    min_shift: float = 0
+    expected_shares: Any = None
+    threshold: float = 0.95
+    blanks: str = "zero"
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
+        known = [field.name for field in fields(cls)]
+        for name in keywords.keys() - known:
+            close = difflib.get_close_matches(name, known, 1) or known
+            raise TypeError(f"there is no option {name!r}. Did you mean {listed(close)}?")
+        return cls(**keywords)
+
+    def __post_init__(self) -> None:
+        whole_cap = isinstance(self.max_runs, Integral) and _within(self.max_runs, 2, 2**31)
+        rules = {
+            "counts": (isinstance(self.counts, bool | np.bool_), "True or False"),
+            "expected_run_length": (_within(self.expected_run_length, 1 + 1e-9, 1e15), "a number of rows above 1"),
+            "prior": (self.prior is None or isinstance(self.prior, Boojum), "a Boojum, or None to learn it"),
+            "predictive": (self.predictive in ("laplace", "map"), "'laplace' or 'map'"),
+            "drift": (self.drift in ("auto", 0), "'auto', or 0 to turn it off"),
+            "outliers": (_within(self.outliers, 0, 0.5), "a probability from 0 to below 0.5"),
+            "max_runs": (self.max_runs is None or whole_cap, "a whole number from 2 up, or None"),
+            "min_shift": (_within(self.min_shift, 0, 1), "a fraction from 0 to below 1 (0.05 is five points)"),
+            "threshold": (_within(self.threshold, 0.5, 1), "a probability from 0.5 to below 1"),
+            "blanks": (self.blanks in ("zero", "skip", "error"), "'zero', 'skip' or 'error'"),
+        }
+        for name, (holds, wanted) in rules.items():
+            if not holds:
+                raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+        if self.prior is not None:
+            try:
+                self.prior.mode()
+            except ValueError as error:
+                raise ValueError(f"prior: {error}") from None
+        if self.expected_shares is not None:
+            object.__setattr__(self, "expected_shares", self._checked_split())
+
+    def _checked_split(self) -> tuple[float, ...] | dict[Hashable, float]:
+        if not self.counts:
+            raise ValueError("expected_shares tests counts against a split: also pass counts=True (--counts)")
+        split = self.expected_shares
+        names = list(split.keys()) if hasattr(split, "keys") else None
+        try:
+            shares = [float(share) for share in (split if names is None else (split[name] for name in names))]
+        except (TypeError, ValueError):
+            shares = []
+        if isinstance(split, str) or len(shares) < 2 or min(shares) < 0 or not 0 < sum(shares) < math.inf:
+            raise ValueError(f"expected_shares must be a non-negative number per part, like [90, 10], not {split!r}")
+        return tuple(shares) if names is None else dict(zip(names, shares, strict=True))
+
+    def _split_over(self, names: Sequence[Hashable]) -> Array | None:
+        split = self.expected_shares
+        if split is None:
+            return None
+        if isinstance(split, dict):
+            if split.keys() != set(names):
+                raise ValueError(f"expected_shares names {listed(split)}: give one for each of {listed(names)}")
+            split = [split[name] for name in names]
+        if len(split) != len(names):
+            raise ValueError(f"expected_shares has {len(split)} numbers: give one for each of {listed(names)}")
+        return np.array(split) / sum(split)
+
+    def settings(self, names: Sequence[Hashable], sized: bool) -> Settings:
+        """What the filter needs for these parts. `sized` rows come with a sample size."""
+        prior = None
+        if self.prior is not None:
+            if len(self.prior.chi) != len(names):
+                raise ValueError(
+                    f"the prior has {len(self.prior.chi)} parts but the data has {len(names)}:"
+                    " give a prior with one part per column, or leave it out"
+                )
+            prior = Prior(self.prior.nu, self.prior.chi, self.prior.mode(), self.prior.log_normalizer("laplace"))
+        return Settings(
+            counts=bool(self.counts) or sized,
+            hazard=1 / float(self.expected_run_length),
+            prior=prior,
+            plug_in=self.predictive == "map",
+            learns_drift=self.drift == "auto",
+            outliers=float(self.outliers),
+            max_runs=None if self.max_runs is None else int(self.max_runs),
+            threshold=float(self.threshold),
+            min_shift=float(self.min_shift),
+            expected_shares=self._split_over(names),
+        )

@@ -1,0 +1,252 @@
+"""From whatever the user holds to checked rows of numbers."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from .._notices import counted, listed, quoted
+from .._numerics.layout import Array
+from .column_names import TIME, roles
+from .dates import looks_like_dates, parse_dates
+from .limits import check_size
+from .options import Options
+
+_LARGEST_COUNT = 2.0**63
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers that are not yet checked. Blanks are NaN."""
+
+    values: Array
+    labels: pd.Index
+    names: list[Hashable]
+    sizes: Array | None = None
+    first_position: int = 0
+    notices: list[str] = field(default_factory=list)
+    whole: float | None = None  # what a single column was a share of
+
+    def place(self, row: int, column: int | None = None) -> str:
+        position, label = self.first_position + int(row), self.labels[row]
+        named = "" if isinstance(self.labels, pd.RangeIndex) and label in (row, position) else f" ({quoted(label)})"
+        return f"row {position}{named}" + ("" if column is None else f", column {quoted(self.names[column])}")
+
+
+def as_pandas(data: Any) -> Any:
+    """Polars objects as pandas ones, without needing pyarrow. Anything else as it is."""
+    if type(data).__module__.partition(".")[0] != "polars":
+        return data
+    if hasattr(data, "collect"):
+        data = data.collect()
+    if hasattr(data, "columns"):
+        return pd.DataFrame({name: as_pandas(data[name]) for name in data.columns})
+    series = pd.Series(data.to_numpy(), name=data.name)
+    zone = getattr(data.dtype, "time_zone", None)
+    return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
+
+
+def with_time_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame labelled by its one column of dates, if it has that and no labels of its own."""
+    if not pd.api.types.is_integer_dtype(frame.index) or len(frame) == 0:
+        return frame
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
+            return frame.set_index(name)
+        if dtype.kind in "OU" and frame.columns.is_unique and looks_like_dates(frame[name]):
+            return frame.drop(columns=[name]).set_axis(pd.Index(parse_dates(frame[name], "row")[0], name=name))
+    return frame
+
+
+def is_records(data: Any) -> bool:
+    return isinstance(data, list) and bool(data) and isinstance(data[0], dict)
+
+
+def _as_frame(data: Any) -> pd.DataFrame | pd.Series:
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data
+    if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
+        raise ValueError("the data is a file name: read it first, as in detect(read_table(path))")
+    if isinstance(data, dict) or is_records(data):
+        return pd.DataFrame(data)
+    if isinstance(data, list | tuple) and data and hasattr(data[0], "__len__"):
+        for row, values in enumerate(data):
+            if np.shape(values) != np.shape(data[0]):
+                raise ValueError(
+                    f"row {row} has {np.size(values)} values, not {len(data[0])}: give each row every part"
+                )
+    array = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"the data has {array.ndim} dimensions: give a table with a row per time and a column per part"
+        )
+    return pd.Series(array) if array.ndim == 1 else pd.DataFrame(array, copy=False)
+
+
+def numbers_of(frame: pd.DataFrame, first_position: int = 0) -> Array:
+    if all(dtype.kind in "fiub" for dtype in frame.dtypes):
+        return frame.to_numpy(float, na_value=np.nan)
+    values = np.empty(frame.shape)
+    for column in range(frame.shape[1]):
+        cells = frame.iloc[:, column].astype(object)
+        numbers = pd.to_numeric(cells.mask(cells.map(lambda cell: isinstance(cell, complex))), errors="coerce")
+        for row in np.flatnonzero(numbers.isna() & cells.notna())[:1]:
+            place = Table(values, frame.index, list(frame.columns), None, first_position).place(row, column)
+            raise ValueError(
+                f"{place}: {quoted(cells.iloc[row])} is not a number."
+                " Correct it, drop the column if it is not a part, or load the table with read_table."
+            )
+        values[:, column] = numbers.to_numpy(float, na_value=np.nan)
+    return values
+
+
+def split_off_sizes(
+    frame: pd.DataFrame, sample_size: Any, first_position: int = 0
+) -> tuple[pd.DataFrame, Array | None]:
+    if sample_size is None:
+        return frame, None
+    if isinstance(sample_size, str):
+        if sample_size not in frame.columns:
+            raise ValueError(
+                f"sample_size: there is no column {quoted(sample_size)}. Choose from {listed(frame.columns)}."
+            )
+        return frame.drop(columns=sample_size), numbers_of(frame[[sample_size]], first_position)[:, 0]
+    sizes = np.asarray(as_pandas(sample_size))
+    if sizes.shape not in ((), (len(frame),)):
+        raise ValueError(f"sample_size has shape {sizes.shape}: give one number for each of the {len(frame)} rows")
+    column = pd.DataFrame({"sample_size": np.broadcast_to(sizes, len(frame))}, index=frame.index)
+    return frame, numbers_of(column, first_position)[:, 0]
+
+
+def _share_of_two(series: pd.Series, first_position: int, whole: float | None) -> tuple[pd.DataFrame, float]:
+    name = "share" if series.name is None else series.name
+    share = numbers_of(series.to_frame(name), first_position)[:, 0]
+    whole = whole or (100.0 if (share > 1).any() else 1.0)
+    for row in np.flatnonzero(share > whole)[:1]:
+        raise ValueError(
+            f"row {first_position + row}, column {quoted(name)}: {share[row]:g} is more than the whole ({whole:g})."
+            " A single column is read as one share of two; for amounts or counts, give two or more columns."
+        )
+    pair = pd.DataFrame({name: share, "other" if name == "rest" else "rest": whole - share}, index=series.index)
+    return pair, whole
+
+
+def check_unique(names: pd.Index) -> None:
+    if not names.is_unique:
+        raise ValueError(f"column {quoted(names[names.duplicated()][0])} appears twice: rename or sum them")
+
+
+def as_table(data: Any, sample_size: Any, counts: bool, first_position: int = 0, whole: float | None = None) -> Table:
+    """`whole` is what a single column is a share of: 1, 100, or None to go by its values."""
+    frame, notices = _as_frame(as_pandas(data)), []
+    if len(frame) == 0:
+        raise ValueError("the data has no rows: give at least one")
+    if isinstance(frame, pd.Series):
+        if counts:
+            raise ValueError("counts need two or more columns: give one for each arm or outcome")
+        frame, whole = _share_of_two(frame, first_position, whole)
+        if whole != 1:
+            notices.append(f"{quoted(frame.columns[0])} is read as a percentage, and the rest as a second part.")
+    check_size(*frame.shape)
+    frame, sizes = split_off_sizes(with_time_index(frame), sample_size, first_position)
+    check_unique(frame.columns)
+    return Table(
+        numbers_of(frame, first_position), frame.index, list(frame.columns), sizes, first_position, notices, whole
+    )
+
+
+def doubts(table: Table) -> list[str]:
+    """What looks wrong about the columns and the order of the rows."""
+    notices = [
+        f"Column {quoted(name)} looks like {role}, but is counted as a part."
+        f" {'Make it the index' if role == TIME else 'Drop it'}, or load the table with read_table."
+        for name, role in roles(table.names).items()
+    ]
+    if isinstance(table.labels, pd.DatetimeIndex) and not table.labels.is_monotonic_increasing:
+        notices.append("The rows are not in time order, and are taken as they come. Sort them oldest first.")
+    return notices
+
+
+def _refuse(table: Table, bad: Array, problem: str) -> NoReturn:
+    row, column = np.argwhere(bad)[0]
+    raise ValueError(f"{table.place(row, column)}: {table.values[row, column]:g} {problem}")
+
+
+def _fill_blanks(table: Table, policy: str, notices: list[str]) -> Array:
+    blank = np.isnan(table.values)
+    values = np.where(blank, 0.0, table.values)
+    blank &= values.any(axis=1, keepdims=True)  # a row with nothing in it is simply no observation
+    if not blank.any():
+        return values
+    first, rows = table.place(*np.argwhere(blank)[0]), blank.any(axis=1)
+    if policy == "error":
+        raise ValueError(f"{first} is blank. Fill it in, or pass blanks='zero' or 'skip' (--blanks).")
+    columns = listed(name for name, has in zip(table.names, np.count_nonzero(blank, axis=0), strict=True) if has)
+    if policy == "skip":
+        values[rows] = 0.0
+        notices.append(f"{counted(rows.sum(), 'row')} with blank cells skipped, in {columns}; the first at {first}.")
+    else:
+        notices.append(
+            f"{counted(blank.sum(), 'blank cell')} counted as zero, in {columns}; the first at {first}."
+            " Pass blanks='skip' or 'error' (--blanks) to skip or refuse such rows."
+        )
+    return values
+
+
+def _scaled_to_sizes(table: Table, values: Array, sizes: Array) -> Array:
+    largest = values.max(axis=1, keepdims=True)
+    observed = largest[:, 0] > 0
+    for row in np.flatnonzero(observed & ~((sizes == 0) | ((sizes >= 1) & (sizes < _LARGEST_COUNT))))[:1]:
+        raise ValueError(
+            f"{table.place(row)}: the sample size is {'blank' if np.isnan(sizes[row]) else f'{sizes[row]:g}'}."
+            " Give the number of people or items behind the row, or 0 to skip it."
+        )
+    relative = values / np.where(largest > 0, largest, 1.0)
+    return relative * np.where(observed, sizes / np.maximum(relative.sum(axis=1), 1.0), 0.0)[:, None]
+
+
+def _may_be_counts(values: Array) -> bool:
+    sample = values[:1000]
+    if len(sample) < 10 or (sample != np.floor(sample)).any() or sample.max() > 1e6:
+        return False
+    totals = np.sort(sample.sum(axis=1))
+    totals = totals[totals > 0]
+    return len(totals) >= 10 and bool(
+        3 * totals[len(totals) // 10] < totals[-len(totals) // 10] and totals[len(totals) // 10] < 5000
+    )
+
+
+def checked(table: Table, options: Options) -> Table:
+    """The table as the filter takes it: its own copy, finite and non-negative, scaled to any sample sizes."""
+    values, notices = table.values, list(table.notices)
+    if len(table.names) < 2:
+        raise ValueError(
+            f"a mix needs two or more columns, and there is only {listed(table.names) or 'an index'}."
+            " Add the other parts, or pass one share of two as a Series."
+        )
+    if not (values.min() >= 0 and values.max() < np.inf):
+        if np.isinf(values).any():
+            _refuse(table, np.isinf(values), "is not finite. Correct it, or leave the cell blank.")
+        if (values < 0).any():
+            advice = (
+                "Correct it, or blank the row."
+                if options.counts
+                else "Split a short position into a long and a short part, both positive."
+            )
+            _refuse(table, values < 0, f"is negative. {advice}")
+        values = _fill_blanks(table, options.blanks, notices)
+    if options.counts:
+        if table.sizes is not None:
+            raise ValueError("counts carry their own totals: pass either counts=True or sample_size, not both")
+        if (bad := (values != np.floor(values)) | (values > _LARGEST_COUNT)).any():
+            _refuse(table, bad, "is not a count. Give whole numbers, or pass shares with sample_size (--sample-size).")
+    elif table.sizes is not None:
+        values = _scaled_to_sizes(table, values, table.sizes)
+    elif _may_be_counts(values):
+        notices.append(
+            "These are whole numbers with small totals that vary widely. If they are counts, pass counts=True"
+            " (--counts), so that thin rows weigh less."
+        )
+    return replace(table, values=np.array(values, order="C"), notices=notices)

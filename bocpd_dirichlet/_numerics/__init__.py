@@ -1,0 +1,1 @@
+"""Vectors, special functions and the Newton solve."""

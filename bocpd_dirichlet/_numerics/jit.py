@@ -1,0 +1,45 @@
+"""How kernels are compiled and cached."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+# Kernels never allocate, so reference counting is off. No fastmath: NaN must stay visible.
+_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_COMPILED = ("_numerics", "_baseline", "_filter")
+_FILES = sorted(path for name in _COMPILED for path in (Path(__file__).parent.parent / name).glob("*.py"))
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in _FILES))
+
+Function = Callable[..., Any]
+
+
+def kernel(function: Function) -> Any:
+    """Compile a function that Python calls, cached on disk where some folder is writable."""
+    # Numba misses edits to a callee in another file, so the cache is named after all the sources.
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    try:
+        return njit(cache=True, **_FLAGS)(function)
+    except RuntimeError:
+        return njit(**_FLAGS)(function)
+
+
+def helper(function: Function) -> Any:
+    """Compile a function that only kernels may call: it has no Python entry point."""
+    return njit(no_cpython_wrapper=True, **_FLAGS)(function)
+
+
+def inlined(function: Function) -> Any:
+    """A helper small and hot enough to be copied into each caller."""
+    return njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function)
+
+
+def spliced(function: Function) -> Any:
+    """A helper pasted into its caller before typing.
+
+    Numba compiles a fresh copy of everything a helper calls. For those that lead to the solve, that
+    would double the wait on first use.
+    """
+    return njit(inline="always", no_cpython_wrapper=True, **_FLAGS)(function)

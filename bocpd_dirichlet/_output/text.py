@@ -1,0 +1,76 @@
+"""Findings in plain words."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._notices import printable
+from .._numerics.layout import BOTH, GRADUAL, SPLIT, SPREAD, Array
+
+_NAMED_PARTS = 3
+
+
+def _points(move: float) -> str:
+    points = 100 * move
+    if abs(points) >= 2.95:
+        return f"{points:+.0f}"
+    return f"{points:+.1f}" if abs(points) >= 0.1 else f"{points:+.1g}"
+
+
+def _level(names: Sequence[Hashable], moves: list[float], order: list[int]) -> str:
+    largest = abs(moves[order[0]])
+    told = [f"{names[k]} {_points(moves[k])}" for k in order if abs(moves[k]) >= 0.2 * largest]
+    return ", ".join([told[0] + " points", *told[1:]])
+
+
+def what_moved(names: Sequence[Hashable], moves: Array, kinds: Array, spread_ratios: Array) -> list[str]:
+    """A phrase per change. `spread_ratios` are of variances, after to before.
+
+    >>> what_moved(["Con", "Lab", "Brexit"], np.array([[-0.08, -0.002, 0.14]]), np.array([0]), np.array([1.0]))
+    ['Brexit +14 points, Con -8']
+    """
+    # Rounded, so that two parts that mirror each other are always named in the same order.
+    orders = np.argsort(-np.abs(moves).round(9), axis=1, kind="stable")[:, :_NAMED_PARTS].tolist()
+    phrases = []
+    for move, order, kind, ratio in zip(moves.tolist(), orders, kinds.tolist(), spread_ratios.tolist(), strict=True):
+        phrase = _level(names, move, order)
+        if kind in (SPREAD, BOTH):
+            fold = max(ratio, 1 / ratio) ** 0.5
+            spread = (
+                f"spread {'widened' if ratio > 1 else 'narrowed'} {f'{fold:.1f}' if fold < 100 else 'over 100'}-fold"
+            )
+            phrase = spread if kind == SPREAD else f"{phrase}; {spread}"
+        phrases.append({GRADUAL: "gradually, ", SPLIT: "off the expected split: "}.get(kind, "") + phrase)
+    return phrases
+
+
+def when(label: Any) -> str:
+    if isinstance(label, pd.Timestamp):
+        return f"{label:%Y-%m-%d}" if label == label.normalize() else label.isoformat(" ", "seconds")
+    return printable(label)
+
+
+def time_phrase(label: Any, position: int) -> str:
+    return f"row {position}" if isinstance(label, int | np.integer) and label == position else when(label)
+
+
+def chance(probability: float) -> str:
+    """Never rounded up to certainty."""
+    return "p > 0.99" if probability > 0.995 else f"p = {probability:.2f}"
+
+
+def finding(record: Any) -> str:
+    """One changepoint or alarm as a line."""
+    return f"{time_phrase(record.time, record.position)} ({chance(record.probability)}): {printable(record.moved)}"
+
+
+def percent(probability: float) -> str:
+    return ">99%" if probability > 0.995 else f"{probability:.0%}"
+
+
+def interval(change: Any) -> str:
+    first = time_phrase(change.earliest_time, change.earliest_position)
+    last = time_phrase(change.latest_time, change.latest_position)
+    return first if first == last else f"{first} to {last}"

@@ -1,0 +1,25 @@
+import ast
+from graphlib import TopologicalSorter
+
+from .support import ROOT
+
+PACKAGE = ROOT / "bocpd_dirichlet"
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            options = base.with_suffix(".py"), base / f"{node.names[0].name}.py", base / "__init__.py"
+            yield next(option for option in options if option.exists())
+
+
+def test_imports_point_one_way_between_files_and_between_folders():
+    files = {path: set(imports(path)) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"}
+    folders = {}
+    for path, targets in files.items():
+        home = path.relative_to(PACKAGE).parts[0]
+        folders.setdefault(home, set()).update({target.relative_to(PACKAGE).parts[0] for target in targets} - {home})
+    assert set(TopologicalSorter(files).static_order()) >= set(files)  # a circle raises CycleError
+    order = list(TopologicalSorter(folders).static_order())
+    assert order.index("_numerics") < order.index("_baseline") < order.index("_filter") < order.index("_cli")
