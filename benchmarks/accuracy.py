@@ -53,23 +53,29 @@ def thresholds(seeds):
 
 
 def calibration(seeds):
-    reports = []
-    for parts in 2, 3, 5, 10:
-        for size in 1.5, 3:
-            for case in cases(partial(scenarios.from_model, parts=parts, size=size), seeds):
-                found = detect(case.values).changepoints
-                near = [any(abs(row - change) <= 5 for change in case.changes) for row in found["position"]]
-                reports += zip(found["probability"], near, strict=True)
-    table = pd.DataFrame(reports, columns=["stated", "true"])
-    bands = table.groupby(pd.cut(table["stated"], [0, 0.5, 0.9, 1]), observed=True)
-    show("Calibration on series drawn from the model", bands.mean().assign(reports=bands.size()))
+    families = {
+        "from the model": [
+            partial(scenarios.from_model, parts=parts, size=size) for parts in (2, 3, 5, 10) for size in (1.5, 3)
+        ],
+        "wandering": [partial(scenarios.from_model, parts=parts, size=4, walk=0.15) for parts in (2, 3, 5, 10)],
+        "lingering": [partial(scenarios.from_model, parts=parts, size=3, linger=0.6) for parts in (2, 3, 5, 10)],
+    }
+    for name, family in families.items():
+        reports = []
+        for case in (case for scenario in family for case in cases(scenario, seeds)):
+            for found in detect(case.values).changepoints.itertuples():
+                near = any(found.position - 5 <= change <= found.end_position + 5 for change in case.changes)
+                reports.append((found.probability, near))
+        table = pd.DataFrame(reports, columns=["stated", "true"])
+        bands = table.groupby(pd.cut(table["stated"], [0, 0.5, 0.9, 1]), observed=True)
+        show(f"Calibration on series {name}", bands.mean().assign(reports=bands.size()))
 
 
 def pruning(seeds):
     rows = {}
     for name, scenario in scenarios.WITH_CHANGES.items():
         if name.startswith(("small shift", "spread")):
-            pairs = [(detect(case.values), detect(case.values, max_runs=None)) for case in cases(scenario, seeds)]
+            pairs = [(detect(case.values), detect(case.values, max_runs=None)) for case in cases(scenario, seeds[:3])]
             rows[name] = {
                 field: max(np.abs(getattr(pruned, field) - getattr(full, field)).max() for pruned, full in pairs)
                 for field in ("probability", "live_probability")

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
+from scipy.signal import lfilter
 
 ROWS = 1500
-STOCKS = ["AAPL", "BAC", "CVX", "HD", "JPM", "LLY", "MSFT", "PFE", "RRC", "WMT"]
+STOCKS = ("AAPL", "BAC", "CVX", "HD", "JPM", "LLY", "MSFT", "PFE", "RRC", "WMT")
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def _means(rng, parts, concentration, size, changes, centre=None):
 
 
 def _close(values):
-    return values / values.sum(axis=1, keepdims=True)
+    return values / values.sum(axis=-1, keepdims=True)
 
 
 def level(rng, parts, concentration, size, spacing=150):
@@ -106,15 +107,15 @@ def drifting(rng, parts, spacing=300):
 
 
 @cache
-def _stock_returns():
+def stock_prices(stocks):
     from skfolio.datasets import load_sp500_dataset
 
-    return np.diff(np.log(load_sp500_dataset()[STOCKS].tail(5000).to_numpy()), axis=0)
+    return load_sp500_dataset()[list(stocks)].tail(5000)
 
 
 def market(rng, spacing=300):
     """Real daily stock returns, with reallocations planted on known days."""
-    returns = _stock_returns()
+    returns = np.diff(np.log(stock_prices(STOCKS).to_numpy()), axis=0)
     start = rng.integers(len(returns) - ROWS)
     return _hold(rng, returns[start : start + ROWS], spacing)
 
@@ -138,13 +139,17 @@ def seasonal(rng, period):
     return Case(_close(rng.gamma(3000 * _close(_means(rng, 4, 3000, 16, changes, centre) * np.exp(cycle)))), changes)
 
 
-def from_model(rng, parts, size):
-    """Changes at the default hazard, each a step of random size, with Dirichlet noise."""
+def from_model(rng, parts, size, walk=0.0, linger=0.0):
+    """Changes at the default hazard, each a step of random size, with Dirichlet noise that may linger or walk."""
     changes = [int(row) for row in np.flatnonzero(rng.random(ROWS) < 1 / 250) if row]
     means = np.tile(rng.dirichlet(np.full(parts, 20.0)), (ROWS, 1))
     for start in changes:
         means[start:] = rng.dirichlet(means[start - 1] * 2000 * (parts - 1) / size**2)
-    return Case(_close(rng.gamma(2000 * means)), changes)
+    errors = np.log(rng.gamma(2000 * means) / (2000 * means))
+    errors = lfilter([np.sqrt(1 - linger**2)], [1, -linger], errors, axis=0)
+    if walk:
+        errors += (walk * rng.normal(size=means.shape) / np.sqrt(2000 * means)).cumsum(axis=0)
+    return Case(_close(means * np.exp(errors)), changes)
 
 
 Scenario = Callable[[np.random.Generator], Case]

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ._filter.filter import Progress
+from ._filter.runs import Progress
 from ._input.options import Options
 from ._input.rows import as_table, checked, doubts
 from ._notices import warn
-from ._output.analysis import analyse
+from ._output.analysis import Analysis
 from ._result import Result
 
 
@@ -17,17 +17,17 @@ def detect(data: Any, *, sample_size: Any = None, **options: Any) -> Result:
     array of fractions, percentages or amounts. A Series is one share of two. `sample_size` is a column
     name or a number per row. The options, shared with `Detector` and `detect_many`:
 
-    counts=False             rows are counts, so their totals say how much they weigh
-    expected_shares=None     with counts, the intended split, such as [90, 10]
-    min_shift=0              leave out level changes that move less than this fraction of the whole
-    threshold=0.95           the probability at which an alarm is raised
-    blanks="zero"            or "skip" or "error", for rows with blank cells
-    expected_run_length=250  mean rows between changes
-    drift="auto"             0 turns drift handling off
-    outliers=0.01            prior probability of a stray row; 0 turns it off
-    prior=None               a Boojum; by default it is learnt from the rows so far
-    predictive="laplace"     or "map"
-    max_runs=64              the most hypotheses kept; None turns pruning off
+    counts=False                rows are counts, so their totals say how much they weigh
+    expected_shares=None        with counts, the intended split, such as [90, 10]
+    min_shift=0                 leave out level changes that move less than this fraction of the whole
+    threshold=0.95              the probability at which an alarm is raised
+    blanks="zero"               or "skip" or "error", for rows with blank cells
+    expected_run_length="auto"  or the mean rows between changes
+    drift="auto"                0 holds the level steady between jumps
+    outliers=0.01               prior probability of a stray row; 0 turns it off
+    prior=None                  a Boojum; by default it is learnt from the rows
+    predictive="laplace"        or "map"
+    max_runs=64                 the most hypotheses kept; None turns pruning off
 
     >>> import pandas as pd
     >>> weights = pd.DataFrame([[60, 40]] * 20 + [[70, 30]] * 20, columns=["stocks", "bonds"])
@@ -49,4 +49,4 @@ def detect_with(data: Any, sample_size: Any, options: Options, progress: Progres
     notices = _from_reader(data)
     if not (notices and data.attrs.get("bocpd_columns") == tuple(map(str, getattr(data, "columns", ())))):
         notices += doubts(table)  # unless the reader has settled these very columns
-    return Result(table, options, *analyse(table, options, progress), notices + table.notices)
+    return Result(Analysis(table, options, progress), options, notices + table.notices)

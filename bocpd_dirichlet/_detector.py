@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._filter.filter import Filter, Output
+from ._filter.layout import STEP
+from ._filter.live import Filter, Output
+from ._filter.window import WINDOW
+from ._input.clock import day_of, days_of
 from ._input.limits import check_size
 from ._input.options import Options
 from ._input.rows import Table, as_table, checked, doubts, is_records
 from ._notices import listed, warn
-from ._numerics.layout import STEP, Array
+from ._numerics.layout import Array
 from ._output.analysis import alarm_columns
 from ._output.text import finding
 from ._state import storage
@@ -84,7 +87,7 @@ class Detector:
             time = row.name
         labels = [position if time is None else time]
         if run is not None and sample_size is None and (values := self._plain(row)) is not None:
-            output = run.feed(values)
+            output = run.feed(values, np.array([day_of(time)]))
         else:
             output = self._feed(_one_row(row, labels, position), sample_size, isinstance(row, Mapping | pd.Series))[0]
         step = output.steps[0].item()
@@ -197,7 +200,7 @@ class Detector:
         notices = {"blank" if "blank cell" in text else text: text for text in doubts(table) + table.notices}
         warn(text for topic, text in notices.items() if topic not in self._warned)
         self._warned |= notices.keys()
-        output = run.feed(table.values)
+        output = run.feed(table.values, days_of(table.labels))
         stream.filter, stream.names, stream.sized, stream.whole = run, table.names, sized, table.whole or stream.whole
         return output, table.labels
 
@@ -216,7 +219,7 @@ class Detector:
                 alarms.append(
                     Alarm(raised_time=label(fields["raised_position"]), time=label(fields["position"]), **fields)
                 )
-        if len(labels) == 1 and len(stream.labels) < 256:
+        if len(labels) == 1 and len(stream.labels) < 2 * WINDOW:
             stream.labels[first] = labels[0]
         else:
             stream.labels = {position: label(position) for position in stream.filter.possible_onsets()}

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ._filter.filter import Progress
+from ._filter.runs import Progress
 from ._groups.cluster import Prepare, analyse_partitions
 from ._groups.threads import analyse_groups
 from ._input.options import Options

@@ -1,19 +1,32 @@
 """What `detect` returns."""
 
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from ._input.options import Options
+from ._input.rows import Table
+from ._output.analysis import Analysis
 from ._output.findings import Findings
 from ._output.plot import notebook_figure
 from ._output.report import report, summary
 from ._state.atomic import write_atomically
+from ._state.first_release import Shell, stand_in_for_gone_modules
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+stand_in_for_gone_modules(__package__)
+
 
 class Result(Findings):
     """The changes in one series. Print it, plot it, or read its tables. Positions count input rows from 0."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(state["_table"], Shell):  # from the first release: its rows are analysed again
+            options = Options(**vars(state["_options"]))
+            super().__init__(Analysis(Table(**vars(state["_table"])), options), options, state["notices"])
+        else:
+            vars(self).update(state)
 
     def _repr_html_(self) -> str:
         return summary(self)

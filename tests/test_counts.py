@@ -97,7 +97,8 @@ def test_the_split_p_value_is_the_running_bayes_factor():
 def test_the_split_test_keeps_its_level_and_has_power():
     def rejected(share):
         arms = np.random.default_rng(0).multinomial(1000, [share, 1 - share], (200, 400))
-        return np.mean([detect(arm, counts=True, expected_shares=[9, 1]).split_p_value.min() <= 0.05 for arm in arms])
+        options = {"counts": True, "expected_shares": [9, 1], "drift": 0, "expected_run_length": 250}
+        return np.mean([detect(arm, **options).split_p_value.min() <= 0.05 for arm in arms])
 
     assert rejected(0.9) <= 0.05
     assert rejected(0.895) >= 0.95

@@ -128,9 +128,9 @@ def test_a_refused_row_leaves_the_detector_as_it_was(seen, row):
 
 
 def test_an_interrupt_leaves_the_detector_as_it_was(monkeypatch):
-    from bocpd_dirichlet._filter import filter
+    from bocpd_dirichlet._filter import runs
 
-    detector, advance = Detector(), filter.advance
+    detector, advance = Detector(), runs.advance
     detector.update_many(one_change())
     before = pickle.dumps(detector)
 
@@ -138,7 +138,7 @@ def test_an_interrupt_leaves_the_detector_as_it_was(monkeypatch):
         advance(*arguments)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(filter, "advance", interrupted)
+    monkeypatch.setattr(runs, "advance", interrupted)
     with pytest.raises(KeyboardInterrupt):
         detector.update_many(one_change(seed=1))
     assert pickle.dumps(detector) == before

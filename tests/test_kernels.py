@@ -1,34 +1,29 @@
-"""Each remaining kernel beside a slow twin. The filter's own recursion is in test_filter.py."""
+"""Each remaining kernel beside a slow twin. The filter's own recursion is in test_filter.py and test_twin.py."""
 
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
-from scipy import special, stats
+from scipy import special
 
-from bocpd_dirichlet import Boojum, Detector, detect
-from bocpd_dirichlet._baseline.learning import separation
-from bocpd_dirichlet._baseline.reading import rounding_unit
-from bocpd_dirichlet._filter.birth import log_base, score_unexplained
-from bocpd_dirichlet._filter.share_runs import loosen_shares
+from bocpd_dirichlet import Detector
+from bocpd_dirichlet._baseline.level import smoothed_level
+from bocpd_dirichlet._baseline.reading import BASE, ELAPSED, closed, observe
+from bocpd_dirichlet._baseline.shape import shapes_of, unshaped
+from bocpd_dirichlet._baseline.survey import rounding_unit, survey_of
+from bocpd_dirichlet._filter.layout import LOG_WEIGHT, START
+from bocpd_dirichlet._input.clock import days_of
 from bocpd_dirichlet._numerics import layout as at
 from bocpd_dirichlet._numerics.lanes import load, store
 from bocpd_dirichlet._numerics.series_solve import solve_in_series
-from bocpd_dirichlet._numerics.special import log_one_plus, rough_log, rough_log_gamma
+from bocpd_dirichlet._numerics.special import log_one_plus, rough_log
 
 from . import textbook
-from .support import AFTER, BEFORE, shares, traffic
-
-SERIES = {False: shares((40, BEFORE)), True: traffic((40, BEFORE))}
-
-
-def state_after(rows, **options):
-    detector = Detector(**options)
-    detector.update_many(rows)
-    return detector._stream.filter.state
+from .support import BEFORE, shares
 
 
 def test_the_rough_functions():
@@ -36,12 +31,12 @@ def test_the_rough_functions():
     def evaluate(x, out):
         for start in range(0, len(x), 8):
             values = load(x, (start,))
-            for row, result in enumerate((rough_log(values), rough_log_gamma(values), log_one_plus(values))):
+            for row, result in enumerate((rough_log(values), log_one_plus(values))):
                 store(out, (row, start), result)
 
-    x, out = np.geomspace(1e-6, 1e6, 800), np.empty((3, 800))
+    x, out = np.geomspace(1e-6, 1e6, 800), np.empty((2, 800))
     evaluate(x, out)
-    for got, twin, tolerance in zip(out, (np.log, special.gammaln, np.log1p), (2e-6, 1e-5, 1e-8), strict=True):
+    for got, twin, tolerance in zip(out, (np.log, np.log1p), (2e-6, 1e-8), strict=True):
         np.testing.assert_allclose(got, twin(x), rtol=1e-14, atol=tolerance)
 
 
@@ -54,7 +49,7 @@ def in_series(runs, cells):
 def test_the_series_solve_is_right_or_declines(parts, log_least, nu, seed):
     alpha = 10**log_least * np.random.default_rng(seed).uniform(1, 5, parts)
     chi = nu * (special.digamma(alpha) - special.digamma(alpha.sum()))
-    runs, cells = at.run_arrays(parts, 8)
+    runs, cells = at.solver_arrays(parts, 8)
     runs[at.NU], cells[at.CHI] = nu, chi[:, None]
     in_series(runs, cells)
     if runs[at.SOLVED, 0]:
@@ -64,103 +59,69 @@ def test_the_series_solve_is_right_or_declines(parts, log_least, nu, seed):
         assert alpha.min() < 5
 
 
-@njit
-def unexplained(heads, parts):
-    first, stray = score_unexplained(heads[0], parts)
-    return first + log_base(heads[0], parts), stray + log_base(heads[0], parts)
-
-
-@pytest.mark.parametrize("counts", [False, True])
-def test_the_first_row_and_stray_densities(counts):
-    heads, parts, *_ = state_after(SERIES[counts], counts=counts)
-    head, row, rung = heads[0], SERIES[counts][-1], np.arange(8)
-    nearest = 1 / (head["spread"] + (head["spread"] + head["typical_noise"]) / 0.35)
-    alphas = np.outer(nearest ** (1 - rung * (rung + 5) / 84), parts["centre"]) + 0.3
-    densities = [
-        stats.dirichlet_multinomial.logpmf(row, alpha, row.sum()) if counts else stats.dirichlet.logpdf(row, alpha)
-        for alpha in alphas
-    ]
-    expected = special.logsumexp(densities, b=[1 / 2] + [1 / 14] * 7), special.logsumexp(densities[2:], b=1 / 6)
-    assert unexplained(heads, parts) == pytest.approx(expected, abs=1e-4)
-
-
-def test_one_count_run():
-    prior, rows = Boojum.from_observations(shares((4, BEFORE), concentration=50)), traffic((15, AFTER), typical=30)
-    concentration = prior.mode().sum()
-    mean, excess, nu, level, evidence = prior.mode() / concentration, 1 / concentration, 4.0, 4 * concentration, 0.0
-    typical = 0.0
-    for row in rows:
-        total = row.sum()
-        evidence += stats.dirichlet_multinomial.logpmf(row, mean / (excess + 1 / level), total)
-        miss, expected, precision = row / total - mean, 1 / total + excess + 1 / level, 1 / (1 / total + excess)
-        seen = (miss**2 / (mean + expected / 2)).sum() / (mean * (1 - mean) / (mean + expected / 2)).sum()
-        weight = min(((excess + typical) / expected) ** 2, 4)
-        nu, level = nu + weight, level + precision
-        mean, excess = mean + precision / level * miss, max(excess + weight / nu * (seen - expected), 1e-12)
-        typical = typical**0.97 / total**0.03 if typical else 1 / total
-    result = detect(rows, counts=True, prior=prior, drift=0, outliers=0, expected_run_length=1e14)
-    assert result.log_evidence == pytest.approx(evidence, abs=1e-6)
-
-
-@njit
-def apart(heads, recent, lag):
-    return separation(heads[0], recent, lag)[0]
-
-
-@pytest.mark.parametrize("lag", [1, 4, 16])
-def test_the_distance_between_rows(lag):
-    heads, _, recent, *_ = state_after(SERIES[False])
-    x, y = SERIES[False][[-1, -1 - lag]]
-    assert apart(heads, recent, lag) == pytest.approx((stats.entropy(x, y) + stats.entropy(y, x)) / 4)
-    heads, _, recent, *_ = state_after(SERIES[True], counts=True)
-    pair = SERIES[True][[-1, -1 - lag]]
-    pearson = stats.chi2_contingency(pair).statistic * (1 - 1 / pair.sum())
-    assert apart(heads, recent, lag) == pytest.approx(pearson / 2 * (1 / pair.sum(axis=1)).mean())
-
-
-def test_what_is_learnt_matches_the_planted_noise():
-    rng = np.random.default_rng(0)
-    head = state_after(shares((2000, [0.2] * 5), concentration=1000)).heads[0]
-    assert (head["variance"], head["lag_4"] / head["lag_1"], 1 / head["alignment"]) == pytest.approx(
-        (1e-3, 1, 4), rel=0.3
-    )
-    head = state_after(np.exp(0.003 * np.outer(rng.normal(size=2000).cumsum(), [1, -1, 0, 0, 0]))).heads[0]
-    assert (head["lag_4"] / head["lag_1"], head["lag_16"] / head["lag_4"], head["temper"]) == pytest.approx(
-        (4, 4, 0.25), rel=0.4
-    )
-
-
-@njit
-def unit_of(parts):
-    return rounding_unit(parts, len(parts))
-
-
 @given(st.lists(st.integers(0, 1000), min_size=2, max_size=8).filter(any))
 def test_the_rounding_unit_is_the_greatest_common_divisor(row):
-    parts = np.zeros(len(row), at.PART)
-    parts["written"] = np.array(row) / sum(row)
-    assert unit_of(parts) == pytest.approx(math.gcd(*row) / sum(row))
-
-
-def test_loosening_keeps_the_centre_and_sets_memory_and_variance():
-    @njit
-    def loosen(heads, runs, cells):
-        loosen_shares(heads[0], runs, cells)
-
-    heads, _, _, runs, cells = state_after(SERIES[False])
-    count = heads["run_count"][0]
-    nu, centres = runs[at.NU, :count].copy(), special.softmax(cells[at.CHI, :, :count] / runs[at.NU, :count], axis=0)
-    heads["gain"], heads["floor"] = 0.2, 0.02
-    loosen(heads, runs, cells)
-    kept, mean_logs = np.minimum(nu, 4), cells[at.CHI, :, :count] / runs[at.NU, :count]
-    np.testing.assert_allclose(runs[at.NU, :count], kept)
-    np.testing.assert_allclose(special.softmax(mean_logs, axis=0), centres)
-    np.testing.assert_allclose(-special.logsumexp(mean_logs, axis=0) * kept / (kept + 2), 0.02)  # rate over shape
+    assert rounding_unit(np.array([row]) / sum(row)) == pytest.approx(math.gcd(*row) / sum(row))
 
 
 @pytest.mark.parametrize("cap", [2, 9, 64])
 def test_merging_keeps_the_cap_and_all_the_probability(cap):
-    heads, _, _, runs, _ = state_after(shares((500, [0.5, 0.5])), max_runs=cap)
-    count = heads["run_count"][0]
-    assert count < cap and len(set(runs[at.START, :count])) == count
-    assert special.logsumexp(runs[at.LOG_WEIGHT, :count]) == pytest.approx(0, abs=1e-6)
+    detector = Detector(max_runs=cap, drift=0)
+    detector.update_many(shares((500, [0.5, 0.5])))
+    runs = detector._stream.filter.runs
+    assert runs.count <= cap and len(set(runs.runs[START, : runs.count])) == runs.count
+    assert special.logsumexp(runs.runs[LOG_WEIGHT, : runs.count]) == pytest.approx(0, abs=1e-6)
+
+
+@given(st.integers(0, 999), st.sampled_from([0, 0.3]), st.sampled_from([0, 0.01]), st.booleans())
+def test_the_smoother_is_the_gaussian_posterior_mean(seed, walk, bend, sloping):
+    rng, count = np.random.default_rng(seed), 12
+    rows, elapsed, noise = shares((count, BEFORE), seed=seed), rng.uniform(0, 3, count), rng.uniform(0.5, 2, count)
+    noise[5], bend = np.inf, bend * sloping
+    motion = np.c_[noise, elapsed, walk * elapsed, np.full(count, bend), np.full(count, sloping)]
+    time = np.cumsum(elapsed) - elapsed[0]
+    since = np.maximum(time[:, None] - time, 0)  # a slope born at one row has carried the level this far by another
+    covariance = (
+        1e7 + 1e4 * sloping * np.outer(time, time) + walk * np.minimum.outer(time, time) + bend * since @ since.T
+    )
+    kept = np.isfinite(noise)
+    weights = np.linalg.solve(covariance[kept][:, kept] + np.diag(noise[kept]), rows[kept] - rows[0])
+    np.testing.assert_allclose(
+        smoothed_level(rows, motion, np.array([0])), rows[0] + covariance[:, kept] @ weights, atol=1e-6
+    )
+
+
+def read(values, days=None, **changes):
+    rows = closed(np.array(values, float), np.full(len(values), np.nan) if days is None else days_of(days))
+    survey = survey_of(rows, counts=False, every_column=False, exact=False)._replace(**changes)
+    return rows, survey, observe(rows, survey, None)
+
+
+def test_the_survey_finds_the_planted_noise_and_clock():
+    days = pd.bdate_range("2024-01-01", periods=2000).delete(range(100, 120))
+    _, survey, observed = read(shares((1980, [0.2] * 5), concentration=1000), days)
+    assert survey.scale == pytest.approx(1e-3, rel=0.1)
+    assert observed.facts[:, ELAPSED].tolist() == [1] * 100 + [21] + [1] * 1879
+
+
+def test_a_part_at_zero_drops_out_of_the_row_and_a_weekend_out_of_the_series():
+    values = shares((40, BEFORE))
+    values[20:, 2], values[[6, 7]] = 0, values[5]
+    observed = read(values)[2]
+    assert observed.positions.tolist() == [*range(6), *range(8, 40)]
+    assert np.isnan(observed.values[:, 2]).tolist() == (observed.positions > 25).tolist()
+    np.testing.assert_allclose(observed.values[-1, :2], np.log(values[-1, :2] / values[-1].sum()))
+
+
+def test_a_shape_evens_out_planted_noise_and_has_the_determinant_that_it_claims():
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(3000, 5)) * [1, 1, 2, 3, 4] + rng.normal(size=(3000, 1)) * [2, -2, 0, 3, -3]
+    rows, survey, plain = read(np.exp(0.01 * noise))
+    shape = shapes_of(rows, survey)[-1]
+    shaped = observe(rows, survey, shape)
+    variances = np.linalg.eigvalsh(np.cov(np.exp(shaped.values / 2).T))[1:]
+    assert variances.max() < 1.3 * variances.min()
+    before, after = (np.diff(logs - logs.mean(axis=0)) for logs in (plain.values, shaped.values))
+    log_det = np.linalg.slogdet(np.linalg.lstsq(before, after, rcond=None)[0])[1]
+    np.testing.assert_allclose(shaped.facts[:, BASE] - plain.facts[:, BASE], log_det, atol=1e-8)
+    np.testing.assert_allclose(unshaped(shape, np.exp(shaped.values[0])), rows.shares[0])

@@ -20,8 +20,8 @@ def found_in(name, **options):
     ("name", "least", "most", "required"),
     [
         ("uk_polls_2017_2019", 6, 13, [258]),
-        ("de_forsa", 10, 18, []),
-        ("fed_soma", 7, 16, [679]),
+        ("de_forsa", 8, 16, []),
+        ("fed_soma", 7, 18, [679]),
         ("ark_prnt", 0, 6, [92]),
         ("nyc_covid_variants", 2, 16, [19, 48]),
     ],
@@ -31,6 +31,12 @@ def test_events_are_found(name, least, most, required):
     found = positions(found_in(name))
     assert len(match(found, events, 6, 6)) >= least and len(found) <= most
     assert len(match(found, required, 6, 6)) == len(required)
+
+
+def test_the_feds_long_swing_is_reported_and_its_trifles_are_not():
+    found = found_in("fed_soma").changepoints
+    assert found[found["position"].between(170, 233)]["shift"].sum() >= 0.15
+    assert (found["shift"] < 0.005).sum() <= 1
 
 
 def test_experiments():

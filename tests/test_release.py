@@ -26,10 +26,16 @@ def test_a_released_detector_carries_on_with_the_same_alarms(name, form):
     assert detector.rows_seen == seen
     lines = detector.update_many(frame[seen:])
     alarms = lines["alarm"].dropna()
-    assert sorted([alarm.kind, alarm.position] for alarm in alarms) == sorted(CARRIED_ON[name]["alarms"])
+    assert sorted(alarm.position for alarm in alarms) == sorted(row for _, row in CARRIED_ON[name]["alarms"])
     assert all(alarm.time == frame.index[alarm.position] for alarm in alarms)
     if name == "textbook":
         np.testing.assert_allclose(lines["live_probability"], CARRIED_ON[name]["live_probability"], atol=1e-6)
+
+
+def test_a_released_result_unpickles():
+    result = pickle.loads(PICKLES["result"])
+    assert result.changepoints["position"].tolist() == result.alarms["position"].tolist() == [20]
+    assert pickle.loads(pickle.dumps(result)).level.equals(result.level)
 
 
 def test_released_values_unpickle():

@@ -32,6 +32,13 @@ def _fraction(_context: Any, _parameter: Any, text: str | None) -> float | None:
         raise click.BadParameter("write it like 0.05 or 5%") from None
 
 
+def _auto_or_number(_context: Any, _parameter: Any, text: str | None) -> str | float | None:
+    try:
+        return text if text in (None, "auto") else float(text or "")
+    except ValueError:
+        raise click.BadParameter("write auto, or a number") from None
+
+
 def _names(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> tuple[str, ...]:
     import csv
 
@@ -68,8 +75,10 @@ _model = _together(
     click.option("--min-shift", metavar="5%", callback=_fraction, help="Leave out level changes smaller than this."),
     click.option("--threshold", type=float, help="Probability at which to alarm.  [0.95]"),
     click.option("--blanks", type=click.Choice(["zero", "skip", "error"]), help="What to do with blank cells.  [zero]"),
-    click.option("--expected-run-length", type=float, metavar="ROWS", help="Mean rows between changes.  [250]"),
-    click.option("--drift", type=click.Choice(["auto", "0"]), help="0 turns drift handling off.  [auto]"),
+    click.option(
+        "--expected-run-length", callback=_auto_or_number, metavar="ROWS", help="Mean rows between changes.  [auto]"
+    ),
+    click.option("--drift", type=click.Choice(["auto", "0"]), help="0 holds the level steady between changes.  [auto]"),
     click.option("--outliers", type=float, help="Prior probability of a stray row.  [0.01]"),
     click.option("--predictive", type=click.Choice(["laplace", "map"]), help="The approximation used.  [laplace]"),
     click.option("--max-runs", type=int, help="The most hypotheses kept.  [64]"),

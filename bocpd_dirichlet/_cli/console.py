@@ -11,7 +11,7 @@ from typing import Any
 from numba.core import event
 
 from .._files.spec import Reading
-from .._filter.filter import Progress
+from .._filter.runs import Progress
 from .._input.options import Options
 from .._notices import DataWarning, printable
 

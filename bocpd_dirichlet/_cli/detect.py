@@ -14,7 +14,7 @@ from .._input.options import Options
 from .._many import ManyResult, detect_many_with
 from .._notices import optional
 from .._output.files import records, to_csv, to_json
-from .._output.text import interval, percent, time_phrase
+from .._output.text import interval, percent, span
 from .._result import Result
 from .._state.atomic import write_atomically
 from .console import given, notices_on_stderr, options_for, progress_bar, say, table
@@ -72,13 +72,14 @@ def _as_text(result: Result, flags: Flags) -> str:
         }
         document |= {"parts": [str(name) for name in result._table.names], "rows": len(result.probability)}
         document |= {"outliers": result.outliers.to_numpy().nonzero()[0].tolist(), "drift": result.drift}
+        document["baseline"] = result.baseline
         if result.split_p_value is not None and result.split_mismatch is not None:
             document["split_p_value"] = float(result.split_p_value.iloc[-1])
             document["split_mismatch"] = records(result.split_mismatch.to_frame().T)[0]
         return to_json(document | {"log_evidence": result.log_evidence, "notices": result.notices})
     rows = [
         (
-            time_phrase(change.time, change.position),
+            span(change),
             str(change.position),
             percent(change.probability),
             change.moved,
@@ -87,7 +88,7 @@ def _as_text(result: Result, flags: Flags) -> str:
         for change in result.changepoints.itertuples()
     ]
     return table(
-        result._headline(),
+        "\n".join(result._opening()),
         ("When", "Row", "Sure", "What moved", "Likely start"),
         rows,
         result._remarks(),

@@ -1,101 +1,58 @@
-"""When to raise an alarm, and what it says."""
+"""What an alarm says."""
 
-import math
+from typing import NamedTuple
 
-from .._numerics.jit import helper, inlined
-from .._numerics.layout import (
-    ALARM_FIELDS,
-    ALPHA,
-    BEFORE,
-    BOTH,
-    CONFIDENCE,
-    GRADUAL,
-    KIND,
-    LEVEL,
-    LEVEL_WEIGHT,
-    LOG_WEIGHT,
-    NU,
-    ONSET,
-    RAISED,
-    SPREAD,
-    SPREAD_RATIO,
-    START,
-    VARIANCE_BEFORE,
-    Array,
-    Record,
-)  # fmt: skip
-from .._numerics.series_solve import LEAST_Y
+import numpy as np
 
-TURNOVER = 0.55
-_PATIENCE = 30  # rows for which a shift under min_shift may still prove larger
-_SHARES = len(ALARM_FIELDS)
+from .._baseline.shape import unshaped
+from .._numerics.layout import Array
+from .._numerics.normalizer import mode_and_log_z
+from .kinds import FOLLOWS, GRADUAL, OF_LEVEL, classify
+from .layout import BEFORE, JUMP, LEVEL, LEVEL_LEVEL, LOG_WEIGHT, ONSET, ROWS, UNCLAIMED, VARIANCE, VARIANCE_BEFORE, WAY
+from .runs import Runs
+from .share_runs import gap_for
+
+_SETTLED_NU = 100.0  # a Boojum this heavy has its mode where its rows have their mean
 
 
-@helper
-def classify(distance: float, doubt: float, ratio: float, rows: float, dimensions: int) -> int:
-    """Whether level, spread or both changed.
+class Raised(NamedTuple):
+    raised_position: int
+    position: int
+    probability: float
+    kind: int
+    spread_ratio: float
+    before: Array
+    after: Array
 
-    `distance` is the squared distance between the two levels and `doubt` its variance per dimension;
-    `ratio` is that of the two variances, known from about `rows` rows.
-    """
-    level = 0.5 * (distance / doubt - dimensions) / math.sqrt(dimensions)
-    spread = 0.25 * rows * dimensions * math.log(ratio) ** 2
-    if level > 6.0:
-        return BOTH if spread > 10.0 and abs(math.log(ratio)) > math.log(3.0) else LEVEL
-    return SPREAD if spread > max(level, 1.0) else LEVEL
-
-
-@inlined
-def _concentration(head: Record, cells: Array, slot: int) -> float:
-    total = 0.0
-    for k in range(head.active):
-        total += cells[ALPHA, k, slot]
-    return total
+    @property
+    def shift(self) -> float:
+        return 0.5 * float(np.abs(self.after - self.before).sum())
 
 
-@inlined
-def note_level(head: Record, parts: Array, cells: Array, unclaimed: float) -> None:
-    """Keep the leading run's level, and see whether drift has carried it too far from the last alarm."""
-    variance, moved = 1.0 / _concentration(head, cells, head.leader), 0.0
-    for k in range(head.active):
-        parts[k].level = cells[ALPHA, k, head.leader] * variance
-        moved += abs(parts[k].level - parts[k].anchor)
-    head.leader_variance, head.has_small_parts = variance, False
-    for k in range(head.active):
-        head.has_small_parts |= cells[ALPHA, k, head.leader] < LEAST_Y
-    head.turned_over = head.gain > 0.0 and unclaimed < 0.5 and 0.5 * moved > TURNOVER
+def _mean_shares(runs: Runs, logs: Array, variance: float) -> Array:
+    """A run's level is the mean of the log shares. Where the noise is wide, that is far from the mean share."""
+    logs = logs - np.logaddexp.reduce(logs)
+    if runs.model["counts"][0]:
+        return np.exp(logs)
+    gap = gap_for.py_func(max(variance, 1e-9), _SETTLED_NU, len(logs))
+    mode = mode_and_log_z(_SETTLED_NU, _SETTLED_NU * (logs - gap))[0]
+    return mode / mode.sum()
 
 
-@helper
-def consider_alarm(
-    head: Record, parts: Array, runs: Array, cells: Array, alarm: Array, position: int, unclaimed: float
-) -> bool:
-    """Describe the likeliest change since the last alarm in `alarm`. False if it is too small to raise."""
-    slot, top = 0, -math.inf
-    for run in range(head.run_count):
-        if runs[START, run] > head.claimed and runs[LOG_WEIGHT, run] > top:
-            slot, top = run, runs[LOG_WEIGHT, run]
-    variance, width = 1.0 / _concentration(head, cells, slot), len(parts)
-    shift = distance = 0.0
-    for k in range(width):
-        before = after = 0.0
-        if k < head.active:
-            before = parts[k].anchor if head.turned_over else cells[BEFORE, k, slot]
-            after = cells[ALPHA, k, slot] * variance
-        alarm[_SHARES + parts[k].column], alarm[_SHARES + width + parts[k].column] = before, after
-        shift += 0.5 * abs(after - before)
-        distance += 4.0 * (math.sqrt(after) - math.sqrt(before)) ** 2
-    noise, rows = head.typical_noise, runs[NU, slot]
-    doubt = 1.0 / runs[LEVEL_WEIGHT, slot] if head.counts else variance / rows
-    kind = GRADUAL if head.turned_over else LEVEL
-    alarm[SPREAD_RATIO] = ratio = (variance + noise) / (runs[VARIANCE_BEFORE, slot] + noise)
-    if head.gain == 0.0 and not head.turned_over:
-        kind = classify(distance, doubt, ratio, max(rows - 2.0, 0.0), head.active - 1)
-    too_small = kind in (LEVEL, GRADUAL) and shift < head.min_shift
-    if too_small and position - runs[START, slot] < _PATIENCE and not head.turned_over:
-        return False
-    head.claimed = position
-    for k in range(head.active):
-        parts[k].anchor = cells[ALPHA, k, slot] * variance
-    alarm[RAISED], alarm[ONSET], alarm[CONFIDENCE], alarm[KIND] = position, runs[START, slot], unclaimed, kind
-    return not too_small
+def describe_alarm(runs: Runs, position: int, probability: float, width: int) -> Raised:
+    """The likeliest change that has had no alarm."""
+    baseline, sampling = runs.baseline, runs.baseline.survey.sampling
+    slot = np.argmax(np.exp(runs.runs[LOG_WEIGHT, : runs.count]) * runs.runs[UNCLAIMED, : runs.count])
+    run, columns = runs.runs[:, slot], baseline.survey.columns
+    sides = [
+        _mean_shares(runs, runs.cells[cell, :, slot], run[field])
+        for cell, field in ((BEFORE, VARIANCE_BEFORE), (LEVEL, VARIANCE))
+    ]
+    ratio = (run[VARIANCE] + sampling) / (run[VARIANCE_BEFORE] + sampling)
+    kind = OF_LEVEL if run[WAY] == JUMP else GRADUAL
+    if kind == OF_LEVEL and baseline.gain < FOLLOWS:
+        distance = 4 * (np.diff(np.sqrt(sides), axis=0) ** 2).sum()
+        kind = classify(distance, run[LEVEL_LEVEL] * (run[VARIANCE] + sampling), ratio, run[ROWS], len(sides[0]) - 1)
+    before, after = np.zeros((2, width))
+    before[columns], after[columns] = (unshaped(baseline.shape, side)[: len(columns)] for side in sides)
+    return Raised(position, int(run[ONSET]), probability, kind, float(ratio), before, after)

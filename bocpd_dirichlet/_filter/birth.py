@@ -1,128 +1,133 @@
-"""The run that starts at the present row, and how likely the row is under no run at all."""
+"""The runs that start at the present row, one for each way of starting.
+
+A newborn's weight comes from every run that could have ended, and its beliefs from the likeliest path among them.
+"""
 
 import math
 
-from .._baseline.learning import distance_from_centre
-from .._numerics.jit import inlined
-from .._numerics.lanes import WIDTH, Lanes, count_from, lane_max, lane_sum, load, repeat, store, where
-from .._numerics.layout import (
-    ALPHA,
+from .._baseline.model import UNPLACED
+from .._numerics.jit import helper, inlined
+from .._numerics.lanes import WIDTH, count_from, lane_sum, larger, load, repeat, where
+from .._numerics.layout import WARM_RATIO, Array, Record
+from .._numerics.special import exp
+from .layout import (
     BEFORE,
     BEST_OFFSET,
-    CHI,
-    GAP,
-    LEVEL_WEIGHT,
+    JUMP,
+    LEVEL,
+    LEVEL_LEVEL,
+    LEVEL_LINGER,
+    LEVEL_SLOPE,
+    LINGER,
+    LINGER_LINGER,
     LOG_WEIGHT,
-    LOG_Z,
-    NU,
+    NEVER,
+    ONSET,
+    QUICK,
+    REST,
+    ROWS,
+    SLOPE,
+    SLOPE_LINGER,
+    SLOPE_SLOPE,
+    SLOW,
     START,
+    UNCLAIMED,
+    VARIANCE,
     VARIANCE_BEFORE,
-    WARM_RATIO,
-    Array,
-    Record,
+    WAY,
 )  # fmt: skip
-from .._numerics.special import exp, rough_log_gamma
+from .slots import at_peak, by_way, copy_run, name_of
 
-_OFFSET = 0.3  # keeps a part that the centre lacks possible
-
-
-@inlined
-def prior_rows(size: int) -> float:
-    """The learnt prior's nu. It expects a shift of two or three times the noise, however many the parts."""
-    return min(0.25 * size - 0.4, 1.2)
+_LEAST_COUNT = 0.5  # Jeffreys' prior, for a part that the first row of counts lacks
 
 
 @inlined
-def gap_for(variance: float, nu: Lanes, size: int) -> Lanes:
-    """The gap at which a Boojum of weight nu expects this variance per dimension."""
-    return variance * ((nu + 1.0) * (0.5 * (size - 1)) + 1.0) / nu
+def _drop_slope(model: Record, runs: Array, cells: Array, slot: int) -> None:
+    runs[LEVEL_SLOPE, slot] = runs[SLOPE_LINGER, slot] = 0.0
+    runs[SLOPE_SLOPE, slot] = model.slope
+    for k in range(cells.shape[1]):
+        cells[SLOPE, k, slot] = 0.0
+
+
+@helper
+def _start_afresh(model: Record, centre: Array, runs: Array, cells: Array, slot: int) -> None:
+    """Make the run hold the prior Boojum, and nothing of earlier regimes."""
+    runs[ROWS, slot], runs[VARIANCE, slot] = model.prior_nu, model.prior_variance
+    runs[LEVEL_LEVEL, slot] = model.prior_variance / (model.prior_variance + model.sampling) / model.prior_nu
+    runs[LEVEL_LINGER, slot], runs[LINGER_LINGER, slot] = 0.0, model.linger_variance
+    _drop_slope(model, runs, cells, slot)
+    for k in range(cells.shape[1]):
+        cells[LEVEL, k, slot], cells[LINGER, k, slot], cells[WARM_RATIO, k, slot] = centre[k], 0.0, 1.0
+
+
+@helper
+def add_first_run(
+    model: Record, centre: Array, runs: Array, cells: Array, values: Array, row: int, total: float, position: int
+) -> None:
+    _start_afresh(model, centre, runs, cells, 0)
+    if not model.given_prior:
+        runs[LEVEL_LEVEL, 0] = min(UNPLACED, 1.0 / (model.scale + model.sampling))
+        for k in range(cells.shape[1]):
+            level = math.log(values[row, k] + _LEAST_COUNT / total) if model.counts else values[row, k]
+            cells[LEVEL, k, 0] = centre[k] if math.isnan(level) else level
+    runs[START, 0] = runs[ONSET, 0] = position
+    runs[WAY, 0], runs[VARIANCE_BEFORE, 0] = JUMP, model.prior_variance
+    runs[UNCLAIMED, 0] = runs[LOG_WEIGHT, 0] = runs[BEST_OFFSET, 0] = 0.0
+    for k in range(cells.shape[1]):
+        cells[BEFORE, k, 0] = cells[LEVEL, k, 0]
 
 
 @inlined
-def log_base(head: Record, parts: Array) -> float:
-    """The part of the row's log density that no hypothesis affects. Every score leaves it out."""
-    base = math.lgamma(head.total + 1.0) if head.counts else 0.0
-    for k in range(head.active):
-        base -= math.lgamma(parts[k].share * head.total + 1.0) if head.counts else parts[k].log
-    return base
+def carries_on(brief: float, parent_way: float, parent_rows: float, way: int) -> bool:
+    """Whether a run that follows this parent is the same change going on. It takes numbers or lanes."""
+    slowly = 1.0 if way >= SLOW else 0.0
+    return (parent_rows <= brief) | (parent_way == QUICK) | (parent_way * slowly == SLOW)
 
 
-@inlined
-def score_unexplained(head: Record, parts: Array) -> tuple[float, float]:
-    """The row's log density as the first of a regime, and as a stray.
-
-    Nobody knows how far a change will go, so both mix eight Dirichlets around the centre, from a
-    shift the size of the noise to anywhere at all. A stray is never a near miss.
-    """
-    noise = head.spread + head.typical_noise
-    nearest = 1.0 / (head.spread + noise / prior_rows(head.active))
-    rung = count_from(0.0)
-    height = rung * (rung + 5.0) * (1.0 / ((WIDTH - 1) * (WIDTH + 4)))
-    concentration = nearest * exp(height * -math.log(max(nearest, 8.0)))
-    density, total = repeat(0.0), repeat(0.0)
-    for k in range(head.active):
-        alpha = concentration * parts[k].centre + _OFFSET
-        if head.counts:
-            density += rough_log_gamma(alpha + parts[k].share * head.total)
-        else:
-            density += alpha * parts[k].log
-        density -= rough_log_gamma(alpha)
-        total += alpha
-    density += rough_log_gamma(total)
-    if head.counts:
-        density -= rough_log_gamma(total + head.total)
-    peak = lane_max(density)
-    relative = exp(density - peak)
-    first = lane_sum(relative * where(rung < 1.0, 0.5, 0.5 / (WIDTH - 1)))
-    stray = lane_sum(where(rung < 2.0, 0.0, relative)) / (WIDTH - 2)
-    return peak + math.log(first), peak + math.log(stray)
-
-
-@inlined
-def _fill(array: Array, index: tuple[int, ...], fresh: Lanes, value: float) -> None:
-    store(array, index, where(fresh, value, load(array, index)))
-
-
-@inlined
-def add_run(head: Record, parts: Array, runs: Array, cells: Array, position: int) -> None:
-    """Append a run that holds the prior. Spare lanes get copies, so they always hold a sound Boojum."""
-    size, slot = head.active, head.run_count
-    block = slot - slot % WIDTH
-    fresh = count_from(block) >= slot
-    noise = head.spread + head.typical_noise
-    if head.given_prior:
-        nu, gap, concentration = head.prior_nu, 1.0, 0.0
-        for k in range(size):
-            concentration += parts[k].prior_alpha
-        level_weight = nu * concentration
+@helper
+def _add(
+    model: Record, centre: Array, tally: Record, runs: Array, cells: Array, trace: Record,
+    parents: int, way: int, position: int,
+) -> None:  # fmt: skip
+    mass, going_on, unclaimed, best, found = repeat(0.0), repeat(0.0), repeat(0.0), repeat(NEVER), repeat(0.0)
+    for block in range(0, parents, WIDTH):
+        slot, parent_way, weight = count_from(block), load(runs, (WAY, block)), load(runs, (LOG_WEIGHT, block))
+        weight += by_way(model.ending, parent_way) if way == REST else repeat(model.log_hazard[way])
+        weight = where(slot < parents, weight, NEVER)
+        path, share = weight + load(runs, (BEST_OFFSET, block)), exp(weight)
+        same = carries_on(model.brief, parent_way, position - load(runs, (START, block)), way)
+        mass, going_on = mass + share, going_on + where(same, share, 0.0)
+        unclaimed += where(same, load(runs, (UNCLAIMED, block)), 1.0) * share
+        found, best = where(path > best, slot, found), larger(path, best)
+    best_path, parent = at_peak(best, found)
+    if best_path < 0.5 * NEVER:
+        return
+    born, total = tally.run_count, lane_sum(mass)
+    tally.run_count += 1
+    copy_run(runs, cells, parent, born)
+    runs[START, born], runs[WAY, born] = position, way
+    runs[LOG_WEIGHT, born], runs[BEST_OFFSET, born] = math.log(total), best_path - math.log(total)
+    runs[UNCLAIMED, born] = lane_sum(unclaimed) / total if position > tally.claimed else 0.0
+    if not carries_on(model.brief, runs[WAY, parent], position - runs[START, parent], way):
+        runs[ONSET, born], runs[VARIANCE_BEFORE, born] = position, runs[VARIANCE, parent]
+        for k in range(cells.shape[1]):
+            cells[BEFORE, k, born] = cells[LEVEL, k, parent]
+    if way == JUMP and model.given_prior:
+        _start_afresh(model, centre, runs, cells, born)
+    elif runs[WAY, parent] == QUICK or runs[WAY, parent] == SLOW:
+        _drop_slope(model, runs, cells, born)
+    trace.new_change[way] = 1.0 - lane_sum(going_on) / total
+    if way == REST:
+        trace.slide_parent = name_of(runs, parent)
     else:
-        # After a long jump the old level says little about the new one, and must not pass for noise.
-        jump = distance_from_centre(head, parts) - (size - 1) * (1.0 / head.total if head.counts else 0.0)
-        nu = 1.0 / max(1.0 / prior_rows(size), jump / (2.0 * (size - 1) * noise))
-        gap, concentration = gap_for(head.spread, nu, size), 1.0 / head.spread
-        if slot == 0:
-            # The first centre is this very row: it must not count twice, nor pass for a lack of noise.
-            nu *= 0.1
-            gap = gap_for(head.spread, nu + 1.0, size) * (nu + 1.0) / nu
-        level_weight = max(nu / noise, _OFFSET * size)
-    for k in range(size):
-        part = parts[k]
-        if head.given_prior:
-            chi, alpha = part.prior_chi, part.prior_alpha
-        elif head.counts:
-            chi, alpha = 0.0, concentration * (part.centre * level_weight + _OFFSET) / (level_weight + _OFFSET * size)
-        else:
-            chi, alpha = nu * (math.log(part.centre) - gap), 1.0
-        _fill(cells, (CHI, k, block), fresh, chi)
-        _fill(cells, (ALPHA, k, block), fresh, alpha)
-        _fill(cells, (WARM_RATIO, k, block), fresh, cells[WARM_RATIO, k, slot - 1] if slot else 1.0)
-        cells[BEFORE, k, slot] = part.level
-    _fill(runs, (NU, block), fresh, 2.0 if head.counts and not head.given_prior else nu)
-    _fill(runs, (GAP, block), fresh, 1.0)
-    _fill(runs, (LOG_Z, block), fresh, head.prior_log_z)
-    _fill(runs, (LEVEL_WEIGHT, block), fresh, level_weight)
-    _fill(runs, (START, block), fresh, position)
-    _fill(runs, (BEST_OFFSET, block), fresh, head.log_best)
-    _fill(runs, (LOG_WEIGHT, block), fresh, 0.0)
-    runs[VARIANCE_BEFORE, slot] = head.leader_variance
-    head.run_count += 1
+        trace.parent = name_of(runs, parent)
+
+
+@helper
+def add_runs(
+    model: Record, centre: Array, tally: Record, runs: Array, cells: Array, trace: Record, position: int
+) -> None:
+    """Append the newborns, the jump first."""
+    parents = tally.run_count
+    for way in range(REST + 1 if model.slides else JUMP + 1):
+        _add(model, centre, tally, runs, cells, trace, parents, way, position)

@@ -1,80 +1,56 @@
 """The compiled loop over rows."""
 
-from .._baseline.learning import learn
-from .._baseline.reading import read_row, take_logs
-from .._numerics.jit import kernel, spliced
-from .._numerics.layout import SCORE, Array, Record
-from .alarms import consider_alarm, note_level
-from .birth import add_run, log_base, score_unexplained
+import math
+
+from .._baseline.reading import BASE, ELAPSED, PRESENT, TOTAL
+from .._numerics.jit import kernel
+from .._numerics.layout import Array
+from .birth import add_first_run, add_runs
 from .count_runs import score_counts
-from .new_parts import admit_new_parts
-from .posterior import NEVER, record, summarise, weigh
+from .motion import condition, predict
+from .posterior import record, summarise, weigh
 from .pruning import prune
-from .share_runs import loosen_shares, refresh, score_shares
-
-_MERGED_AFTER = 5.0  # memories; by then drifting runs agree, and their starts mean nothing
-
-
-@spliced
-def _condition(head: Record, parts: Array, runs: Array, cells: Array, position: int) -> None:
-    """Start a run here, let every run score the row, and update the posterior."""
-    floor_in_reach = head.floor > 1e-3 * min(head.spread, head.leader_variance)  # always so under drift
-    if head.cleans and not head.counts and (floor_in_reach or head.easing < 1.0):
-        loosen_shares(head, runs, cells)
-    add_run(head, parts, runs, cells, position)
-    if head.counts:
-        score_counts(head, parts, runs, cells)
-    else:
-        score_shares(head, parts, runs, cells)
-    if head.given_prior:
-        first = stray = runs[SCORE, head.run_count - 1]
-    else:
-        first, stray = score_unexplained(head, parts)
-    head.log_evidence += weigh(head, parts, runs, cells, first, stray) + log_base(head, parts)
+from .share_runs import score_shares
+from .slots import fill_spare_lanes
 
 
 @kernel
 def advance(
-    heads: Array, parts: Array, recent: Array, runs: Array, cells: Array,
-    rows: Array, first_position: int, steps: Array, alarms: Array, starts: Array, probabilities: Array,
-) -> int:  # fmt: skip
-    """Filter `rows`, writing a step for each, and return how many alarms were written.
+    models: Array, centre: Array, tallies: Array, runs: Array, cells: Array,
+    values: Array, facts: Array, positions: Array, steps: Array, traces: Array, names: Array, probabilities: Array,
+    end: int, threshold: float,
+) -> tuple[int, float]:  # fmt: skip
+    """Filter rows until they run out or an alarm falls due. Returns how many, and the probability of that alarm.
 
-    The posterior of each row is appended to `starts` and `probabilities` unless they are empty.
-    If a solve fails to converge, it stops and returns -1 - row.
+    Each row's posterior is appended to `names` and `probabilities` from `end` on, unless they are empty.
+    The probability is NaN if the last row could not be scored.
     """
-    head, raised = heads[0], 0
-    for row in range(len(rows)):
-        position, step = first_position + row, steps[row]
-        step.outlier, step.best_start, step.turned_over = False, -1, False
-        step.live_probability, step.run_start = head.live_probability, head.run_start
-        if read_row(head, parts, rows, row):
-            if head.active - head.placeholder < len(parts):
-                known = head.active
-                admit_new_parts(head, parts, recent, runs, cells)
-                if head.active > known and not head.counts:
-                    refresh(head, runs, cells, 0, head.run_count)
-            take_logs(head, parts)
-            if head.observed < (2 if head.log_stray > NEVER else 1):  # a lone first row is a stray, not a regime
-                head.origin = head.claimed = position
-                for k in range(head.active):
-                    parts[k].anchor = parts[k].share
-            _condition(head, parts, runs, cells, position)
-            step.turned_over = head.turned_over
-            if len(starts):
-                head.history_end = record(head, runs, starts, probabilities, head.history_end)
-            unclaimed = summarise(head, runs, step, position, head.origin)
-            head.live_probability, head.run_start = step.live_probability, step.run_start
-            if position >= head.quiet_until and position != head.quiet_row:
-                if unclaimed >= head.threshold:
-                    raised += consider_alarm(head, parts, runs, cells, alarms[raised], position, unclaimed)
-                if head.gain > 0.0:
-                    head.claimed = max(head.claimed, position - int(min(_MERGED_AFTER / head.gain, 1e9)))
-            note_level(head, parts, cells, unclaimed)
-            if head.unconverged:
-                return -1 - row
-            if head.prunes:
-                prune(head, runs, cells, step, position)
-            learn(head, parts, recent)
-        step.gain, step.history_end = head.gain, head.history_end
-    return raised
+    model, tally, unclaimed = models[0], tallies[0], 0.0
+    for row in range(len(values)):
+        position, total, trace = positions[row], facts[row, TOTAL], traces[row if len(names) else 0]
+        jump, trace.merges = tally.run_count, 0
+        if jump:
+            add_runs(model, centre, tally, runs, cells, trace, position)
+        else:
+            add_first_run(model, centre, runs, cells, values, row, total, position)
+            tally.run_count, tally.origin = 1, position
+        count, present, converged = tally.run_count, int(facts[row, PRESENT]), True
+        fill_spare_lanes(runs, cells, count)
+
+        predict(model, runs, cells, count, position, present, facts[row, ELAPSED], 1.0 / total if model.counts else 0.0)
+        if model.counts:
+            score_counts(model, runs, cells, count, values, row, total, position)
+        else:
+            converged = score_shares(model, runs, cells, count, values, row, present)
+        tally.log_evidence += weigh(model, runs, count, jump) + facts[row, BASE]
+        if not (converged and math.isfinite(tally.log_evidence)):
+            return row + 1, math.nan
+        condition(model, runs, cells, count, position, present)
+
+        unclaimed = summarise(model, tally, runs, steps[row], position)
+        if len(names):
+            trace.end = end = record(runs, count, names, probabilities, end)
+        prune(model, tally, runs, cells, trace, position)
+        if unclaimed >= threshold:
+            return row + 1, unclaimed
+    return len(values), unclaimed

@@ -1,111 +1,77 @@
-"""The run-length posterior: weigh, normalise, summarise and record."""
+"""The posterior over runs: weigh, summarise and record."""
 
 import math
 
-from .._numerics.jit import inlined, spliced
-from .._numerics.lanes import (
-    WIDTH,
-    Lanes,
-    any_lane,
-    count_from,
-    lane_max,
-    lane_min,
-    lane_sum,
-    larger,
-    load,
-    magnitude,
-    repeat,
-    store,
-    where,
-)  # fmt: skip
-from .._numerics.layout import BEST_OFFSET, LOG_WEIGHT, PROBABILITY, SCORE, START, STRAY, Array, Record  # fmt: skip
+from .._numerics.jit import helper
+from .._numerics.lanes import WIDTH, count_from, lane_max, lane_sum, larger, load, magnitude, repeat, store, where
+from .._numerics.layout import Array, Record
 from .._numerics.special import exp, log_one_plus
-from .count_runs import absorb_counts
-from .share_runs import withdraw_shares
+from .layout import LOG_WEIGHT, NEVER, ONSET, PROBABILITY, SCORE, START, STRAY, UNCLAIMED, WAY, WAYS
+from .slots import at_peak, by_way, is_sliding
 
 LIVE_ROWS = 10
-NEVER = -1e30
+_SURELY_STRAY = 0.9  # at one half, the far tail of ordinary noise would be flagged
+_LEAST_LOG = -80.0  # hindsight stores probabilities as float32
 
 
-@spliced
-def weigh(head: Record, parts: Array, runs: Array, cells: Array, first: float, stray: float) -> float:
+@helper
+def weigh(model: Record, runs: Array, count: int, jump: int) -> float:
     """Add each run's score to its log weight, and return the row's log predictive.
 
-    `first` and `stray` are the row's log densities as the first of a regime and as a stray.
+    The newborns are the runs from `jump` on. A stray has the density that the first of them gives the row.
     """
-    newborn = head.run_count - 1
-    certain = newborn == 0 or head.turned_over
-    born = first + (0.0 if certain else head.log_hazard)
-    survival = NEVER if certain else head.log_survival
-    temper = head.temper
-    if head.counts:
-        temper += (1.0 - temper) / (1.0 + head.spread * head.total)  # sampling noise has every direction
-    as_stray = head.log_stray + first + temper * (stray - first)
-    offset = head.log_regular + (1.0 - temper) * first
-    peak = repeat(NEVER)
-    for block in range(0, head.run_count, WIDTH):
-        slot = count_from(block)
-        score = temper * load(runs, (SCORE, block)) + offset
-        is_stray = where((score < as_stray) & (slot < newborn), 1.0, 0.0)
-        if head.log_stray > NEVER:
-            score = larger(score, as_stray) + log_one_plus(exp(0.0 - magnitude(score - as_stray)))
-        weight = load(runs, (LOG_WEIGHT, block)) + score + survival
-        weight = where(slot < newborn, weight, where(slot == newborn, born, NEVER))
+    runs[SCORE, jump] += model.prior_offset
+    as_stray, peak = model.log_stray + runs[SCORE, jump], repeat(NEVER)
+    for block in range(0, count, WIDTH):
+        slot, score, stray = count_from(block), load(runs, (SCORE, block)), repeat(0.0)
+        if model.log_stray > NEVER:
+            regular = score + model.log_regular
+            odds = exp(0.0 - magnitude(regular - as_stray))
+            score = where(slot == jump, score, larger(regular, as_stray) + log_one_plus(odds))
+            stray = where(slot == jump, 0.0, where(regular < as_stray, 1.0, odds) / (1.0 + odds))
+        survival = where(slot < jump, by_way(model.log_survival, load(runs, (WAY, block))), 0.0)
+        weight = where(slot < count, load(runs, (LOG_WEIGHT, block)) + survival + score, NEVER)
         peak = larger(weight, peak)
         store(runs, (LOG_WEIGHT, block), weight)
-        store(runs, (STRAY, block), is_stray)
-        if head.counts:
-            absorb_counts(head, parts, runs, cells, block, is_stray)
-        elif any_lane(is_stray > 0.0):
-            withdraw_shares(head, parts, runs, cells, block, is_stray)
+        store(runs, (STRAY, block), stray)
     highest, total = lane_max(peak), repeat(0.0)
-    for block in range(0, head.run_count, WIDTH):
-        relative = exp(larger(load(runs, (LOG_WEIGHT, block)) - highest, -80.0))  # float32 must hold it
+    for block in range(0, count, WIDTH):
+        relative = exp(larger(load(runs, (LOG_WEIGHT, block)) - highest, _LEAST_LOG))
         store(runs, (PROBABILITY, block), relative)
         total += relative
     mass = lane_sum(total)
     log_predictive, scale = highest + math.log(mass), 1.0 / mass
-    for block in range(0, head.run_count, WIDTH):
+    for block in range(0, count, WIDTH):
         store(runs, (LOG_WEIGHT, block), load(runs, (LOG_WEIGHT, block)) - log_predictive)
         store(runs, (PROBABILITY, block), load(runs, (PROBABILITY, block)) * scale)
     return log_predictive
 
 
-@inlined
-def at_peak(values: Lanes, labels: Lanes) -> tuple[float, int]:
-    peak = lane_max(values)
-    return peak, int(lane_min(where(values == peak, labels, 1e18)))
-
-
-@inlined
-def summarise(head: Record, runs: Array, step: Record, position: int, origin: int) -> float:
+@helper
+def summarise(model: Record, tally: Record, runs: Array, step: Record, position: int) -> float:
     """Fill in the row's live output. Returns the probability of a change that has had no alarm yet."""
-    live, unclaimed, strays = repeat(0.0), repeat(0.0), repeat(0.0)
-    top, leader, best, best_start = repeat(NEVER), repeat(0.0), repeat(NEVER), repeat(0.0)
-    since = max(position - LIVE_ROWS, origin)
-    for block in range(0, head.run_count, WIDTH):
-        start, weight = load(runs, (START, block)), load(runs, (LOG_WEIGHT, block))
-        probability = load(runs, (PROBABILITY, block))
-        strays += load(runs, (STRAY, block))
-        live += where(start > since, probability, 0.0)
-        unclaimed += where(start > head.claimed, probability, 0.0)
+    live, unclaimed, top, leader = repeat(0.0), repeat(0.0), repeat(NEVER), repeat(0.0)
+    since = max(position - LIVE_ROWS, tally.origin)
+    for block in range(0, tally.run_count, WIDTH):
+        weight, probability = load(runs, (LOG_WEIGHT, block)), load(runs, (PROBABILITY, block))
+        # Once a moving level has forgotten the rows before a change, no later row can tell for or against it.
+        recent = (position - load(runs, (START, block)) < model.horizon) | is_sliding(load(runs, (WAY, block)))
+        share = where(recent, load(runs, (UNCLAIMED, block)), 0.0)
+        store(runs, (UNCLAIMED, block), share)
+        unclaimed += share * probability
+        live += where(load(runs, (ONSET, block)) > since, probability, 0.0)
         leader, top = where(weight > top, count_from(block), leader), larger(weight, top)
-        # A run's best path and its weight grow by the same scores, so their difference is fixed at birth.
-        path = weight + load(runs, (BEST_OFFSET, block))
-        best_start, best = where(path > best, start, best_start), larger(path, best)
-    head.leader = at_peak(top, leader)[1]
-    head.log_best, step.best_start = at_peak(best, best_start)
-    step.has_stray = any_lane(strays > 0.0)
+    slot = at_peak(top, leader)[1]
     step.live_probability = min(lane_sum(live), 1.0)
-    step.run_start, step.outlier = int(runs[START, head.leader]), runs[STRAY, head.leader] > 0.0
+    step.run_start, step.outlier = int(runs[ONSET, slot]), runs[STRAY, slot] > _SURELY_STRAY
     return min(lane_sum(unclaimed), 1.0)
 
 
-@inlined
-def record(head: Record, runs: Array, starts: Array, probabilities: Array, end: int) -> int:
+@helper
+def record(runs: Array, count: int, names: Array, probabilities: Array, end: int) -> int:
     """Append the posterior to the history. A run that took the row for a stray gets a minus sign."""
-    for block in range(0, head.run_count, WIDTH):
-        sign = 1.0 - 2.0 * load(runs, (STRAY, block))
-        store(starts, (end + block,), load(runs, (START, block)))
+    for block in range(0, count, WIDTH):
+        sign = where(load(runs, (STRAY, block)) > _SURELY_STRAY, -1.0, 1.0)
+        store(names, (end + block,), WAYS * load(runs, (START, block)) + load(runs, (WAY, block)))
         store(probabilities, (end + block,), sign * load(runs, (PROBABILITY, block)))
-    return end + head.run_count
+    return end + count

@@ -7,87 +7,80 @@ is merged into the other instead, and hindsight shares the result out again.
 
 import math
 
-from .._numerics.jit import inlined, spliced
+from .._numerics.jit import helper, inlined
 from .._numerics.lanes import WIDTH, count_from, lane_min, larger, load, magnitude, repeat, smaller, where
-from .._numerics.layout import (
-    BEST_OFFSET,
-    CELL_FIELDS,
-    CHI,
-    LOG_WEIGHT,
-    NU,
-    PROBABILITY,
-    RUN_FIELDS,
-    START,
-    Array,
-    Record,
-)
-from .posterior import at_peak
-from .share_runs import refresh
+from .._numerics.layout import Array, Record
+from .layout import BEST_OFFSET, JUMP, LEVEL, LINGER, LINGER_LINGER, LOG_WEIGHT, PROBABILITY, ROWS, START, WAY, WAYS
+from .slots import at_peak, copy_run, is_sliding, name_of
 
-_NEGLIGIBLE = 1e-9
+_FEW = 48  # six vectors; fewer runs are never merged by choice
 _GROWN = 50.0  # rows; a younger run can still overtake its neighbours
-_MERGE_BELOW = 1.5e-4
-_FEW = 48  # six vectors; fewer runs are never merged
-_RUN_FIELDS, _CELL_FIELDS = len(RUN_FIELDS), len(CELL_FIELDS)
+_INFANT = 4.0  # rows; a jump's first rows can look much worse than it is, so it is not dropped for them
+_BLENDED = 1e-3  # a guest with a smaller share would hardly move its host
 
 
 @inlined
-def _remove(head: Record, runs: Array, cells: Array, slot: int) -> None:
-    head.run_count -= 1
-    last = head.run_count
-    runs[PROBABILITY, slot] = runs[PROBABILITY, last]
-    for field in range(_RUN_FIELDS):
-        runs[field, slot] = runs[field, last]
-    for field in range(_CELL_FIELDS):
-        for k in range(head.active):
-            cells[field, k, slot] = cells[field, k, last]
-
-
-@inlined
-def _least_missed(head: Record, runs: Array, position: int) -> tuple[float, int]:
+def _least_missed(model: Record, runs: Array, count: int, position: int) -> tuple[float, int]:
     """One over the lowest probability, and its run. Youth counts in a run's favour."""
     top, found = repeat(0.0), repeat(0.0)
-    for block in range(0, head.run_count, WIDTH):
-        slot, start = count_from(block), load(runs, (START, block))
-        age = smaller((position + 1.0 - start) * (1.0 / _GROWN), 1.0)
-        idle = where(slot < head.run_count, age * age / load(runs, (PROBABILITY, block)), 0.0)
+    for block in range(0, count, WIDTH):
+        slot, rows = count_from(block), position + 1.0 - load(runs, (START, block))
+        age, probability = smaller(rows / _GROWN, 1.0), load(runs, (PROBABILITY, block))
+        infant = (rows <= _INFANT) & (load(runs, (WAY, block)) == JUMP)
+        probability = larger(probability, where(infant, model.mergeable, 0.0))
+        idle = where(slot < count, age * age / probability, 0.0)
         found, top = where(idle > top, slot, found), larger(idle, top)
     return at_peak(top, found)
 
 
 @inlined
-def _nearest(head: Record, runs: Array, run: int) -> int:
-    closest = repeat(math.inf)
-    for block in range(0, head.run_count, WIDTH):
+def _nearest(runs: Array, count: int, run: int) -> int:
+    """The run of the nearest start that slides as this one does, or rests as it does. -1 if there is none."""
+    closest, way = repeat(math.inf), runs[WAY, run]
+    way = way if is_sliding(way) else JUMP
+    for block in range(0, count, WIDTH):
         slot, distance = count_from(block), magnitude(load(runs, (START, block)) - runs[START, run])
-        # With the slot in the low digits, one minimum finds both.
-        key = distance * head.run_count + slot
-        closest = smaller(where((slot < head.run_count) & (distance > 0.0), key, math.inf), closest)
-    return int(lane_min(closest)) % head.run_count
+        other = load(runs, (WAY, block))
+        alike = (where(is_sliding(other), other, JUMP) == way) & (slot < count) & (magnitude(slot - run) > 0.0)
+        closest = smaller(where(alike, distance * count + slot, math.inf), closest)  # one minimum finds both
+    key = lane_min(closest)
+    return int(key) % count if key < math.inf else -1
 
 
-@spliced
-def prune(head: Record, runs: Array, cells: Array, step: Record, position: int) -> None:
-    """Drop negligible runs; then merge one pair, if that costs little or the next birth needs the room."""
-    idleness, guest = _least_missed(head, runs, position)
-    while runs[PROBABILITY, guest] < _NEGLIGIBLE * head.rarity:
-        _remove(head, runs, cells, guest)
-        idleness, guest = _least_missed(head, runs, position)
-    if head.run_count < head.max_runs and (head.run_count < _FEW or idleness * _MERGE_BELOW * head.rarity < 1.0):
-        return
-    host = _nearest(head, runs, guest)
+@inlined
+def _merge(runs: Array, cells: Array, trace: Record, guest: int, host: int) -> int:
+    """Give one run's probability to the other, and return the one that is to go."""
     if runs[LOG_WEIGHT, guest] + runs[BEST_OFFSET, guest] > runs[LOG_WEIGHT, host] + runs[BEST_OFFSET, host]:
         guest, host = host, guest  # the best segmentation must survive
     together = runs[PROBABILITY, guest] + runs[PROBABILITY, host]
-    step.guest, step.host = runs[START, guest], runs[START, host]
-    step.guest_share = runs[PROBABILITY, guest] / together
+    share = runs[PROBABILITY, guest] / together
+    trace.guest[trace.merges], trace.host[trace.merges] = name_of(runs, guest), name_of(runs, host)
+    trace.guest_share[trace.merges] = share
+    trace.merges += 1
     gained = math.log(together) - runs[LOG_WEIGHT, host]
+    runs[PROBABILITY, host] = together
     runs[LOG_WEIGHT, host] += gained
     runs[BEST_OFFSET, host] -= gained
-    if not head.counts and runs[PROBABILITY, guest] > _MERGE_BELOW:
-        # The blend of two Boojums predicts as their mixture does, to first order. It costs a solve.
-        runs[NU, host] += step.guest_share * (runs[NU, guest] - runs[NU, host])
-        for k in range(head.active):
-            cells[CHI, k, host] += step.guest_share * (cells[CHI, k, guest] - cells[CHI, k, host])
-        refresh(head, runs, cells, host - host % WIDTH, host + 1)
-    _remove(head, runs, cells, guest)
+    if share > _BLENDED:  # a blend of two runs predicts as their mixture does, to first order
+        for field in range(ROWS, LINGER_LINGER + 1):
+            runs[field, host] += share * (runs[field, guest] - runs[field, host])
+        for field in range(LEVEL, LINGER + 1):
+            for k in range(cells.shape[1]):
+                cells[field, k, host] += share * (cells[field, k, guest] - cells[field, k, host])
+    return guest
+
+
+@helper
+def prune(model: Record, tally: Record, runs: Array, cells: Array, trace: Record, position: int) -> None:
+    """Drop negligible runs, and merge others while that costs little or there are too many."""
+    while tally.run_count > 1 and model.negligible > 0.0:
+        idleness, guest = _least_missed(model, runs, tally.run_count, position)
+        if idleness * model.negligible < 1.0:
+            cheap = tally.run_count > _FEW and idleness * model.mergeable > 1.0 and trace.merges < WAYS
+            if not (cheap or tally.run_count > model.max_runs):
+                return
+            host = _nearest(runs, tally.run_count, guest)
+            if host >= 0 and trace.merges < WAYS:
+                guest = _merge(runs, cells, trace, guest, host)
+        tally.run_count -= 1
+        copy_run(runs, cells, tally.run_count, guest)

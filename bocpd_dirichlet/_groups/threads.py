@@ -1,6 +1,5 @@
 """The filter over every series of one pandas table, on threads."""
 
-import threading
 from collections.abc import Hashable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -8,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._filter.filter import Progress
+from .._filter.runs import Progress
 from .._input.limits import check_size
 from .._input.options import Options
 from .._input.rows import Table, checked, doubts, numbers_of, split_off_sizes, with_time_index
 from .._numerics.layout import Array
-from .._output.analysis import Columns, alarm_columns, analyse
+from .._output.analysis import Analysis, Columns, alarm_columns
 from .._output.frames import joined, labelled
 from .._output.many_findings import Tables
 
@@ -27,35 +26,17 @@ class _Outcome(NamedTuple):
     notices: list[str]
 
 
-class _Turn:
-    """Lets one thread at a time run Python, and any number filter.
-
-    Left to the GIL, threads swap at every NumPy call, which on short series costs all that they gain.
-    """
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-
-    def __enter__(self) -> None:
-        self.lock.release()
-
-    def __exit__(self, *_: object) -> None:
-        self.lock.acquire()
-
-
-def _analyse_one(table: Table, options: Options, turn: _Turn) -> _Outcome:
+def _analyse_one(table: Table, options: Options) -> _Outcome:
     if np.isnan(table.values).any():
         table.values[:, np.isnan(table.values).all(axis=0)] = 0.0  # parts that this series never holds
     table = checked(table, options)
     notices = doubts(table) + table.notices
-    analysis = analyse(table, options, turn=turn)[0]
+    analysis = Analysis(table, options)
     series: Columns = {"rows": np.array([len(table.values)])}
-    if options.expected_shares is not None:
-        series["split_p_value"] = np.array([analysis.filter.split_p_value])
+    if analysis.split:
+        series["split_p_value"] = np.array([analysis.split[0].p_value])
     alarms = alarm_columns(analysis.live.alarms, table.names)
-    return _Outcome(
-        analysis.changepoint_columns(), alarms, analysis.regime_columns(), series, analysis.regimes.means, notices
-    )
+    return _Outcome(analysis.changepoint_columns(), alarms, analysis.regime_columns(), series, analysis.means, notices)
 
 
 def _keyed(keys: pd.DataFrame, series: Any, table: pd.DataFrame) -> pd.DataFrame:
@@ -113,14 +94,13 @@ class _Groups:
 def analyse_groups(
     frame: pd.DataFrame, by: list[Hashable], sample_size: Any, options: Options, workers: int, progress: Progress | None
 ) -> Tables:
-    groups, turn = _Groups(frame, by, sample_size), _Turn()
+    groups = _Groups(frame, by, sample_size)
 
     def attempt(batch: Array) -> list[_Outcome | str]:
         outcomes: list[_Outcome | str] = []
         for series in batch:
             try:
-                with turn.lock:
-                    outcomes.append(_analyse_one(groups.table(series), options, turn))
+                outcomes.append(_analyse_one(groups.table(series), options))
             except ValueError as error:
                 outcomes.append(str(error))
         return outcomes

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._baseline.model import Prior
 from .._boojum import Boojum
-from .._filter.state import Prior, Settings
+from .._filter.settings import Settings
 from .._notices import listed
 from .._numerics.layout import Array
 
@@ -23,7 +24,7 @@ def _within(value: object, low: float, high: float) -> bool:
 @dataclass(frozen=True)
 class Options:
     counts: bool = False
-    expected_run_length: float = 250
+    expected_run_length: str | float = "auto"
     prior: Boojum | None = None
     predictive: str = "laplace"
     drift: str | float = "auto"
@@ -44,9 +45,10 @@ class Options:
 
     def __post_init__(self) -> None:
         whole_cap = isinstance(self.max_runs, Integral) and _within(self.max_runs, 2, 2**31)
+        run_length = self.expected_run_length in ("auto",) or _within(self.expected_run_length, 1 + 1e-9, 1e15)
         rules = {
             "counts": (isinstance(self.counts, bool | np.bool_), "True or False"),
-            "expected_run_length": (_within(self.expected_run_length, 1 + 1e-9, 1e15), "a number of rows above 1"),
+            "expected_run_length": (run_length, "'auto', or a number of rows above 1"),
             "prior": (self.prior is None or isinstance(self.prior, Boojum), "a Boojum, or None to learn it"),
             "predictive": (self.predictive in ("laplace", "map"), "'laplace' or 'map'"),
             "drift": (self.drift in ("auto", 0), "'auto', or 0 to turn it off"),
@@ -101,13 +103,13 @@ class Options:
                     f"the prior has {len(self.prior.chi)} parts but the data has {len(names)}:"
                     " give a prior with one part per column, or leave it out"
                 )
-            prior = Prior(self.prior.nu, self.prior.chi, self.prior.mode(), self.prior.log_normalizer("laplace"))
+            prior = Prior(self.prior.nu, self.prior.chi)
         return Settings(
             counts=bool(self.counts) or sized,
-            hazard=1 / float(self.expected_run_length),
+            hazard=None if self.expected_run_length == "auto" else 1 / float(self.expected_run_length),
             prior=prior,
             plug_in=self.predictive == "map",
-            learns_drift=self.drift == "auto",
+            moving=self.drift == "auto",
             outliers=float(self.outliers),
             max_runs=None if self.max_runs is None else int(self.max_runs),
             threshold=float(self.threshold),

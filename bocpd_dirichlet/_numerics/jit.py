@@ -9,9 +9,12 @@ from numba import njit
 
 # Kernels never allocate, so reference counting is off. No fastmath: NaN must stay visible.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_COMPILED = ("_numerics", "_baseline", "_filter")
-_FILES = sorted(path for name in _COMPILED for path in (Path(__file__).parent.parent / name).glob("*.py"))
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in _FILES))
+_FOLDERS = ("_numerics", "_baseline", "_filter")
+_FILES = sorted(path for name in _FOLDERS for path in (Path(__file__).parent.parent / name).glob("*.py"))
+_COMPILED = [
+    text for path in _FILES if b"jit import" in (text := path.read_bytes()) or path.stem in ("lanes", "layout", "model")
+]
+_SOURCES = zlib.crc32(b"".join(_COMPILED))
 
 Function = Callable[..., Any]
 

@@ -105,14 +105,5 @@ def gamma_functions(x: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 
 @inlined
-def rough_log_gamma(x: Lanes) -> Lanes:
-    """Log-gamma to 1e-5 for x up to 1e100, with no branch."""
-    y = x + 3.0
-    log_y, r = log_and_reciprocal(y)
-    stirling = (y - 0.5) * log_y + (r * (1 / 12 - r * r * (1 / 360)) + 0.5 * LOG_TWO_PI - y)
-    return stirling - rough_log(x * (x + 1.0) * (x + 2.0))
-
-
-@inlined
 def log_gamma(x: Lanes) -> Lanes:
     return gamma_functions(x)[0]

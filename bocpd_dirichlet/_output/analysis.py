@@ -1,23 +1,34 @@
 """One checked series through the filter and back: all that the results are made from, as arrays."""
 
 from collections.abc import Hashable, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._filter.filter import Filter, Output, Progress
-from .._filter.hindsight import Hindsight, History, look_back
-from .._filter.regimes import Regimes, describe
+from .._baseline.model import Prior
+from .._baseline.reading import closed, observe
+from .._filter.alarms import Raised
+from .._filter.changes import find_changes
+from .._filter.evidence import best_baseline
+from .._filter.hindsight import look_back, sample_posterior
+from .._filter.kinds import GRADUAL, KINDS, OF_LEVEL
+from .._filter.live import Filter, Output
+from .._filter.regimes import describe
+from .._filter.runs import Progress, Runs
+from .._filter.share_runs import gap_for
+from .._filter.split import SplitTest
+from .._input.clock import days_of
 from .._input.limits import MAX_UNPRUNED_ROWS
 from .._input.options import Options
 from .._input.rows import Table
-from .._numerics.layout import ALARM_FIELDS, CONFIDENCE, GRADUAL, KIND, KINDS, LEVEL, ONSET, RAISED, SPREAD_RATIO, Array
+from .._numerics.layout import Array
 from .text import what_moved
 
 Columns = dict[str, Any]
 _KIND_NAMES = np.array(KINDS, dtype=object)
+_PICTURED_ROWS = 700
+_LEAST_SHARE = 1e-12
 
 
 def _movement(names: Sequence[Hashable], moves: Array, kinds: Array, spread_ratios: Array) -> Columns:
@@ -28,62 +39,86 @@ def _movement(names: Sequence[Hashable], moves: Array, kinds: Array, spread_rati
     }
 
 
-def alarm_columns(alarms: Array, names: Sequence[Hashable]) -> Columns:
-    shares = alarms[:, len(ALARM_FIELDS) :]
-    moves = shares[:, len(names) :] - shares[:, : len(names)]
+def alarm_columns(alarms: list[Raised], names: Sequence[Hashable]) -> Columns:
+    def column(name: str, kind: type) -> Array:
+        return np.array([getattr(alarm, name) for alarm in alarms], kind)
+
+    moves = (column("after", float) - column("before", float)).reshape(-1, len(names))
     return {
-        "raised_position": alarms[:, RAISED].astype(np.int64),
-        "position": alarms[:, ONSET].astype(np.int64),
-        "probability": alarms[:, CONFIDENCE],
-        **_movement(names, moves, alarms[:, KIND].astype(np.int64), alarms[:, SPREAD_RATIO]),
+        "raised_position": column("raised_position", np.int64),
+        "position": column("position", np.int64),
+        "probability": column("probability", float),
+        **_movement(names, moves, column("kind", np.int64), column("spread_ratio", float)),
     }
 
 
-@dataclass(frozen=True)
 class Analysis:
-    names: list[Hashable]
-    filter: Filter
-    live: Output
-    hindsight: Hindsight
-    changes: Regimes  # of the best segmentation
-    reported: Array  # which of its changes pass min_shift
-    boundaries: Array  # between the reported changes
-    regimes: Regimes
+    """Hindsight is worked out at once, and live output when it is first asked for. Arrays have a line per input row."""
+
+    def __init__(self, table: Table, options: Options, progress: Progress | None = None) -> None:
+        count = len(table.values)
+        if not table.values.any():
+            raise ValueError("every row is blank or zero: give at least one row with a positive value")
+        if min(options.max_runs or count, count) > MAX_UNPRUNED_ROWS:
+            raise ValueError(f"keeping every run of {count:,} rows takes too much memory: set max_runs, say to 1000")
+        self.table, self.settings = table, options.settings(table.names, table.sizes is not None)
+        self._days = days_of(table.labels)
+        rows = closed(table.values, self._days)
+        self.baseline = best_baseline(rows, self.settings)
+        observed = observe(rows, self.baseline.survey, self.baseline.shape)
+        at = observed.positions
+        rows = rows if len(at) == len(rows.positions) else rows.take(np.searchsorted(rows.positions, at))
+        runs = Runs(self.settings, self.baseline, self.settings.max_runs)
+        seen = look_back(runs, observed, self.settings.max_runs, progress)
+        self.log_evidence, self._variance = runs.log_evidence, runs.variance
+        self.posterior = sample_posterior(seen.history, at, _PICTURED_ROWS)
+        changes, level, stray = find_changes(rows.shares, observed, seen, self.baseline, self.settings)
+        self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
+        changes = changes.take((changes.shifts >= options.min_shift) | ~np.isin(changes.kinds, (OF_LEVEL, GRADUAL)))
+        totals = rows.totals if self.settings.counts else None
+        self.means, self.concentrations = describe(rows.shares, totals, stray, np.append(0, changes.starts))
+        self.changes = changes._replace(
+            starts=at[changes.starts], ends=at[changes.ends], intervals=at[changes.intervals]
+        )
+        self.probability, self.stray = np.zeros(count), np.zeros(count, bool)
+        self.probability[at], self.stray[at] = seen.probability, stray
+        self.level = (
+            level if len(at) == count else level[np.maximum(np.searchsorted(at, np.arange(count), "right") - 1, 0)]
+        )
+        self.last_observed = int(at[-1])
+
+    @cached_property
+    def live(self) -> Output:
+        return Filter(self.settings, len(self.table.names)).feed(self.table.values, self._days)
+
+    @cached_property
+    def split(self) -> tuple[SplitTest, Array, list[Raised]] | None:
+        """The split test at the end, its p-value by row, and its alarm."""
+        if self.settings.expected_shares is None:
+            return None
+        return SplitTest(np.zeros(len(self.table.names))).after(self.table.values, self.settings.expected_shares, 0)
+
+    def next_prior(self) -> Prior:
+        """The Boojum of a regime that would start after the last row."""
+        prior, columns, size = self.baseline.prior, self.baseline.survey.columns, len(self.table.names)
+        if prior is not None and len(columns) > 1:
+            chi = np.full(size, prior.nu * np.log(_LEAST_SHARE))
+            chi[columns] = prior.chi
+            return Prior(prior.nu, chi)
+        centre = np.maximum(self.level[-1], _LEAST_SHARE)
+        return Prior(1.0, np.log(centre / centre.sum()) - gap_for.py_func(self._variance, 1.0, size))
 
     def changepoint_columns(self) -> Columns:
-        changes, keep = self.changes, self.reported
-        moves = changes.after[keep] - changes.before[keep]
+        changes = self.changes
         return {
-            "position": self.boundaries[1:-1],
-            "probability": self.hindsight.confidence[keep],
-            "earliest_position": self.hindsight.intervals[keep, 0],
-            "latest_position": self.hindsight.intervals[keep, 1],
-            **_movement(self.names, moves, changes.kinds[keep], changes.spread_ratios[keep]),
+            "position": changes.starts,
+            "probability": changes.confidence,
+            "earliest_position": changes.intervals[:, 0],
+            "latest_position": changes.intervals[:, 1],
+            **_movement(self.table.names, changes.after - changes.before, changes.kinds, changes.spread_ratios),
+            "end_position": changes.ends,
         }
 
     def regime_columns(self) -> Columns:
-        starts = np.concatenate([[0], self.boundaries[1:-1]]).astype(np.int64)
-        ends = self.boundaries[1:]
-        return {"start": starts, "end": ends - 1, "rows": ends - starts, "concentration": self.regimes.concentrations}
-
-
-def analyse(
-    table: Table, options: Options, progress: Progress | None = None, turn: AbstractContextManager[object] | None = None
-) -> tuple[Analysis, History]:
-    rows = table.values
-    if not rows.any():
-        raise ValueError("every row is blank or zero: give at least one row with a positive value")
-    if min(options.max_runs or len(rows), len(rows)) > MAX_UNPRUNED_ROWS:
-        raise ValueError(f"keeping every run of {len(rows):,} rows takes too much memory: set max_runs, say to 1000")
-    run = Filter(options.settings(table.names, table.sizes is not None), rows.shape[1])
-    run.around_kernel = turn or run.around_kernel
-    live, history = run.run_series(rows, progress)
-    hindsight = look_back(history, tidy=options.outliers > 0)
-    boundaries = hindsight.boundaries
-    changes = regimes = describe(rows, history.steps, hindsight, run.settings.counts, boundaries)
-    shifts = 0.5 * np.abs(changes.after - changes.before).sum(axis=1)
-    reported = (shifts >= options.min_shift) | ((changes.kinds != LEVEL) & (changes.kinds != GRADUAL))
-    if not reported.all():
-        boundaries = boundaries[np.concatenate([[True], reported, [True]])]
-        regimes = describe(rows, history.steps, hindsight, run.settings.counts, boundaries)
-    return Analysis(table.names, run, live, hindsight, changes, reported, boundaries, regimes), history
+        starts, ends = np.append(0, self.changes.starts), np.append(self.changes.starts, len(self.table.values))
+        return {"start": starts, "end": ends - 1, "rows": ends - starts, "concentration": self.concentrations}

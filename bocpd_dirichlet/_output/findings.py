@@ -1,41 +1,40 @@
 """The findings on one series, as tables and words."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._boojum import Boojum
-from .._filter.hindsight import History, sample_posterior
 from .._input.options import Options
-from .._input.rows import Table
 from .._notices import counted, printable
 from .._numerics.layout import Array
 from .analysis import Analysis, alarm_columns
 from .frames import joined, labelled
-from .text import finding, time_phrase
+from .ordinary import baseline_in_words, travel_in_words
+from .text import finding, moves_in_words, time_phrase
 
 _PRINTED_CHANGES = 30
-_PICTURED_ROWS = 700
+_MANY_CHANGES, _LEADING_CHANGES = 8, 3  # beyond the first, a summary leads with the largest few
 
 
 class Findings:
-    def __init__(self, table: Table, options: Options, analysis: Analysis, history: History, notices: list[str]):
-        self._table, self._options, self._analysis = table, options, analysis
-        self._posterior = sample_posterior(history, _PICTURED_ROWS)
+    def __init__(self, analysis: Analysis, options: Options, notices: list[str]):
+        self._table, self._options, self._analysis = analysis.table, options, analysis
         self.notices = tuple(notices)
-        self.log_evidence = float(analysis.filter.state.heads["log_evidence"][0])
+        self.log_evidence = analysis.log_evidence
 
     def _series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, index=self._table.labels, name=name, copy=True)
 
     def _per_change(self, shares: Array) -> pd.DataFrame:
-        positions = pd.Index(self._analysis.boundaries[1:-1], name="position")
-        return pd.DataFrame(shares[self._analysis.reported], index=positions, columns=self._table.names)
+        positions = pd.Index(self._analysis.changes.starts, name="position")
+        return pd.DataFrame(shares, index=positions, columns=self._table.names, copy=True)
 
     @cached_property
     def changepoints(self) -> pd.DataFrame:
-        """The changes seen in hindsight. `probability` is that of a change within five rows of `position`."""
+        """The changes seen in hindsight. `probability` is that of a change within five rows of its span."""
         return labelled(self._analysis.changepoint_columns(), self._table.labels)
 
     @cached_property
@@ -47,22 +46,22 @@ class Findings:
     def regimes(self) -> pd.DataFrame:
         """The stretches between changepoints, ends included, with each part's mean share."""
         table = labelled(self._analysis.regime_columns(), self._table.labels)
-        return joined(table, self._analysis.regimes.means, self._table.names)
+        return joined(table, self._analysis.means, self._table.names)
 
     @cached_property
     def before(self) -> pd.DataFrame:
-        """Each part's share before each changepoint."""
+        """Each part's level just before each changepoint."""
         return self._per_change(self._analysis.changes.before)
 
     @cached_property
     def after(self) -> pd.DataFrame:
-        """Each part's share after each changepoint."""
+        """Each part's level just after each changepoint has ended."""
         return self._per_change(self._analysis.changes.after)
 
     @cached_property
     def probability(self) -> pd.Series:
         """P(a regime starts at this row | all rows)."""
-        return self._series(self._analysis.hindsight.probability, "probability")
+        return self._series(self._analysis.probability, "probability")
 
     @cached_property
     def live_probability(self) -> pd.Series:
@@ -72,31 +71,42 @@ class Findings:
     @cached_property
     def outliers(self) -> pd.Series:
         """True for each stray row, which is neither a change nor part of its regime."""
-        return self._series(self._analysis.hindsight.stray, "outlier")
+        return self._series(self._analysis.stray, "outlier")
 
     @cached_property
     def split_p_value(self) -> pd.Series | None:
         """With `expected_shares`, the p-value of that split. It is valid however often you look."""
-        values = self._analysis.live.split_p_values
-        return None if values is None else self._series(values, "split_p_value")
+        split = self._analysis.split
+        return None if split is None else self._series(split[1], "split_p_value")
 
     @cached_property
     def split_mismatch(self) -> pd.Series | None:
         """With `expected_shares`, each part's share of all the counts, less its expected share."""
-        totals, expected = self._analysis.filter.split_totals, self._analysis.filter.settings.expected_shares
-        if expected is None:
+        split, expected = self._analysis.split, self._analysis.settings.expected_shares
+        if split is None:
             return None
+        totals = split[0].totals
         return pd.Series(totals / totals.sum() - expected, index=self._table.names, name="split_mismatch")
 
     @property
     def drift(self) -> float:
-        """The drift learnt by the last row: how far the level follows each new row. 0 is no drift."""
-        return float(self._analysis.filter.state.heads["gain"][0])
+        """How far the level follows each new row. 0 is a steady level."""
+        return self._analysis.baseline.gain
+
+    @cached_property
+    def level(self) -> pd.DataFrame:
+        """The estimated shares under the noise, at each row."""
+        return pd.DataFrame(self._analysis.level, index=self._table.labels, columns=self._table.names, copy=True)
+
+    @cached_property
+    def baseline(self) -> str:
+        """What was taken as ordinary."""
+        return baseline_in_words(self._analysis.baseline)
 
     @cached_property
     def prior(self) -> Boojum:
         """The prior you gave, or the one learnt by the last row for a regime that would start next."""
-        return self._options.prior or Boojum(*self._analysis.filter.state.learnt_prior())
+        return self._options.prior or Boojum(*self._analysis.next_prior())
 
     def _shares(self) -> Array:
         """The rows as fractions, NaN where there was no observation."""
@@ -109,20 +119,42 @@ class Findings:
         found = counted(len(self.changepoints), "change") if len(self.changepoints) else "No change"
         return f"{found} in {counted(rows, 'row')} of {parts} parts"
 
-    def _remarks(self) -> list[str]:
-        remarks = [
+    def _split_remarks(self) -> list[str]:
+        if self._analysis.split is None:
+            return []
+        test, _, raised = self._analysis.split
+        return [
             f"Alarm at {time_phrase(alarm.raised_time, alarm.raised_position)}: {printable(alarm.moved)}"
-            f" (split p-value now {self._analysis.filter.split_p_value:.1g})"
-            for alarm in self.alarms[self.alarms["kind"] == "split"].itertuples()
+            f" (split p-value now {test.p_value:.1g})"
+            for alarm in labelled(alarm_columns(raised, self._table.names), self._table.labels).itertuples()
         ]
-        if np.median(self._analysis.live.steps["gain"]) > 0.05:
-            remarks.append("The mix also drifts; its ordinary wander is not counted as change.")
-        if strays := int(self.outliers.sum()):
+
+    def _remarks(self) -> list[str]:
+        analysis, names, remarks = self._analysis, self._table.names, self._split_remarks()
+        if unconfirmed := analysis.stray[last := analysis.last_observed]:
+            row = self._table.values[last] / self._table.values[last].max()
+            moved = moves_in_words(names, row / row.sum() - analysis.level[last])
+            remarks.append(
+                f"The last row, {time_phrase(self._table.labels[last], last)}, jumped: {printable(moved)}."
+                " The next will tell whether that is a change or a stray."
+            )
+        if self.drift:
+            remarks.append(printable(travel_in_words(analysis)))
+        if strays := int(analysis.stray.sum() - unconfirmed):
             remarks.append(f"{counted(strays, 'stray row')} set aside.")
         return remarks
+
+    def _leading(self) -> list[Any]:
+        """Where the changes are too many to take in, the largest."""
+        many = len(self.changepoints) > _MANY_CHANGES
+        return list(self.changepoints.nlargest(_LEADING_CHANGES, "shift").itertuples()) if many else []
+
+    def _opening(self) -> list[str]:
+        largest = [f"  {finding(change)}" for change in self._leading()]
+        return [self._headline(), *(["The largest:", *largest, "In order:"] if largest else [])]
 
     def __repr__(self) -> str:
         lines = [finding(change) for change in self.changepoints.tail(_PRINTED_CHANGES).itertuples()]
         if hidden := len(self.changepoints) - len(lines):
             lines.insert(0, f"({counted(hidden, 'earlier change')} in .changepoints)")
-        return "\n".join([self._headline(), *lines, *self._remarks()])
+        return "\n".join([*self._opening(), *lines, *self._remarks()])

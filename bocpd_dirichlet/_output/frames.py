@@ -13,6 +13,7 @@ _TIME_COLUMNS = {
     "raised_position": "raised_time",
     "earliest_position": "earliest_time",
     "latest_position": "latest_time",
+    "end_position": "end_time",
     "start": "start_time",
     "end": "end_time",
 }

@@ -52,7 +52,7 @@ def _line(axes: Any, x: Array, values: Array, colour: str) -> Any:
     seen = ~np.isnan(values)
     x, values = x[seen], values[seen]
     if len(x) <= 2 * _POINTS:
-        return axes.plot(x, values, color=colour, linewidth=0.9 if len(x) < 1200 else 0.5, alpha=0.75)[0]
+        return axes.plot(x, values, color=colour, linewidth=0.9 if len(x) < 1200 else 0.5, alpha=0.45)[0]
     starts = np.linspace(0, len(x), _POINTS, endpoint=False).astype(int)
     low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
     axes.fill_between(x[starts], low, high, color=colour, alpha=0.15, linewidth=0)
@@ -64,9 +64,7 @@ def _line(axes: Any, x: Array, values: Array, colour: str) -> Any:
 def _draw_shares(
     figure: "Figure", axes: Any, other_axes: Any, result: Findings, x: Array, shares: Array, drawn: list[int]
 ) -> None:
-    means, regimes = result._analysis.regimes.means, result.regimes
-    starts = x[regimes["start"].to_numpy()]
-    ends = np.append(starts[1:], x[-1])
+    means = result._analysis.level
     series = [
         (_short(result._table.names[k]), axes, shares[:, k], means[:, k], colour)
         for k, colour in zip(drawn, _COLOURS, strict=False)
@@ -75,11 +73,12 @@ def _draw_shares(
         rest = 1 - shares[:, drawn].sum(axis=1), 1 - means[:, drawn].sum(axis=1)
         series.append((f"other ({shares.shape[1] - len(drawn)} parts)", other_axes, *rest, _GREY))
         other_axes.set_ylabel("other")
+    edges = result._analysis.changes.starts
+    drawn_rows = np.unique(np.r_[np.linspace(0, len(x) - 1, _POINTS).astype(int), edges - 1, edges])
     handles = []
     for _, target, values, levels, colour in series:
         handles.append(_line(target, x, values, colour))
-        if len(regimes) < _POINTS // 5:
-            target.hlines(levels, starts, ends, color=colour, linewidth=1.8, zorder=3)
+        target.plot(x[drawn_rows], levels[drawn_rows], color=colour, linewidth=1.6, zorder=3)
         target.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")
     columns = 8 if figure.get_figwidth() > 6 else 3
     longest = max(len(name) for name, *_ in series)
@@ -95,7 +94,7 @@ def _draw_shares(
     for text, handle, (name, *_) in zip(legend.get_texts(), legend.get_lines(), series, strict=True):
         text.set(text=name, parse_math=False, usetex=False)
         handle.set(linewidth=3, alpha=1)
-    axes.set_ylabel("share, with regime means")
+    axes.set_ylabel("share, and the level under it")
 
 
 def _draw_changes(axes: Any, result: Findings, x: Array) -> None:
@@ -103,8 +102,9 @@ def _draw_changes(axes: Any, result: Findings, x: Array) -> None:
     at, across = x[changes["position"].to_numpy()], axes.get_xaxis_transform()
     if len(changes) < _POINTS // 5:
         axes.vlines(at, 0, 1, transform=across, color=_INK, linewidth=0.7, linestyle=(0, (4, 2)))
-        for low, high in zip(changes["earliest_position"], changes["latest_position"], strict=True):
-            axes.axvspan(x[low], x[high], color=_INK, alpha=0.1, linewidth=0)
+        for change in changes.itertuples():
+            last = max(change.latest_position, change.end_position)
+            axes.axvspan(x[change.earliest_position], x[last], color=_INK, alpha=0.08, linewidth=0)
     if len(changes) <= _NUMBERED:
         room, taken = 0.22 / axes.figure.get_figwidth(), [-1.0, -1.0, -1.0]
         for number, place in enumerate(at, 1):
@@ -142,7 +142,7 @@ def _draw_probabilities(axes: Any, result: Findings, x: Array) -> None:
 def _draw_run_lengths(axes: Any, result: Findings, x: Array) -> None:
     from matplotlib.colors import PowerNorm
 
-    at, lengths, probabilities = result._posterior
+    at, lengths, probabilities = result._analysis.posterior
     rows, columns = np.unique(at, return_inverse=True)
     top = max(int(lengths[probabilities > 0.01].max(initial=0)) + 2, 10)
     edges = np.linspace(0, top, min(top, 70) + 1)

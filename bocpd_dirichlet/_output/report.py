@@ -15,7 +15,7 @@ from .._notices import counted, printable
 from .findings import Findings
 from .many_findings import ManyFindings
 from .plot import NARROW, WIDE, picture
-from .text import chance, finding, interval, percent, time_phrase
+from .text import chance, finding, interval, percent, span, time_phrase
 
 _MOST_LINES, _MOST_CARDS, _MOST_BARS = 200, 40, 8
 
@@ -43,26 +43,29 @@ def _changes_table(result: Findings) -> str:
     changes = _largest(result, _MOST_LINES)
     if not changes:
         return ""
-    rows = [(c.Index + 1, time_phrase(c.time, c.position), percent(c.probability), c.moved) for c in changes]
+    rows = [(c.Index + 1, span(c), percent(c.probability), c.moved) for c in changes]
     cut = f"<p>These are the {_MOST_LINES} largest.</p>" if len(result.changepoints) > len(changes) else ""
     return _table(("#", "When", "How sure", "What moved"), rows) + cut
 
 
 def summary(result: Findings) -> str:
-    return f"<p><b>{_text(result._headline())}</b></p>{_changes_table(result)}{_list(result._remarks())}"
+    leading = [f"Among the largest: {finding(change)}" for change in result._leading()]
+    return (
+        f"<p><b>{_text(result._headline())}</b></p>{_list(leading)}{_changes_table(result)}{_list(result._remarks())}"
+    )
 
 
 def _lead(result: Findings) -> str:
     labels, changes = result._table.labels, result.changepoints
-    span = f"From {time_phrase(labels[0], 0)} to {time_phrase(labels[-1], len(labels) - 1)}"
+    period = f"From {time_phrase(labels[0], 0)} to {time_phrase(labels[-1], len(labels) - 1)}"
     if changes.empty:
-        return f"<p class=lead>{_text(span)}, the mix did not change by more than its usual variation.</p>"
-    largest, latest = _largest(result, 1)[0], next(changes.tail(1).itertuples())
+        return f"<p class=lead>{_text(period)}, the mix did not change by more than its usual variation.</p>"
     times = {1: "once", 2: "twice"}.get(len(changes), f"{len(changes):,} times")
-    points = [f"Latest: {finding(latest)}."]
-    if largest.Index != latest.Index and largest.kind != "spread":
-        points.insert(0, f"Largest: {finding(largest)}.")
-    return f"<p class=lead>{_text(span)}, the mix changed {times}.</p>{_list(points)}"
+    latest, largest = next(changes.tail(1).itertuples()), result._leading() or _largest(result, 1)
+    largest = [change for change in largest if change.kind != "spread" and (len(largest) > 1 or change != latest)]
+    points = [f"{'Next largest' if place else 'Largest'}: {finding(change)}." for place, change in enumerate(largest)]
+    points.append(f"Latest: {finding(latest)}.")
+    return f"<p class=lead>{_text(period)}, the mix changed {times}.</p>{_list(points)}"
 
 
 def _figure(result: Findings) -> str:
@@ -73,9 +76,10 @@ def _figure(result: Findings) -> str:
     return (
         f'<figure><picture><source media="(max-width: 600px)" srcset="{narrow}">'
         f'<img src="{wide}" alt="The shares over time, with the changes marked"></picture>'
-        "<figcaption>Top: each part's share, with its mean between changes. Dashed lines are the changes, and grey"
-        " bands show where each may lie. Middle: the probability of a change, as seen live and in hindsight."
-        " Bottom: how long the regime of the day was believed to have lasted.</figcaption></figure>"
+        "<figcaption>Top: each part's share, and in bold the level under its noise. Dashed lines are the changes, and"
+        " grey bands run from where each may have begun to where it ended. Middle: the probability of a change, as seen"
+        " live and in hindsight. Bottom: how long the regime of the day was believed to have lasted."
+        "</figcaption></figure>"
     )
 
 
@@ -90,7 +94,7 @@ def _card(result: Findings, change: Any) -> str:
         f"<span class=value>{before[k]:.1%} &rarr; {after[k]:.1%}</span>"
         for k in shown
     )
-    title = f"{change.Index + 1}. {time_phrase(change.time, change.position)}"
+    title = f"{change.Index + 1}. {span(change)}"
     where = f"{chance(change.probability)}; likely start: {interval(change)}"
     words = f"<h3>{_text(title)}</h3><p>{_text(change.moved)}</p><p class=faint>{_text(where)}</p>"
     return f"<section>{words}<div class=bars>{bars}</div></section>"
@@ -117,22 +121,19 @@ def _page(title: str, body: str) -> str:
 
 def report(result: Findings) -> str:
     body = (
-        _lead(result)
-        + (f"<p class=faint>{_text(' '.join(result._remarks()))}</p>" if result._remarks() else "")
-        + _figure(result)
+        _lead(result) + f"<p class=faint>{_text(' '.join([*result._remarks(), result.baseline]))}</p>" + _figure(result)
     )
     if cards := [_card(result, change) for change in _largest(result, _MOST_CARDS)]:
         which = "each change" if len(cards) == len(result.changepoints) else f"the {len(cards)} largest changes"
         body += (
             f"<h2>The changes</h2>{_changes_table(result)}"
             "<p class=faint>How sure: the probability of a change within five"
-            " rows of that time. A point is one percent of the whole.</p><h2>Before and after</h2>"
+            " rows of that time or span. A point is one percent of the whole.</p><h2>Before and after</h2>"
             f"<p class=faint>The parts that moved most in {which}:"
             " <i class='key before'></i> before, <i class='key after'></i> after.</p>"
             f"<div class=cards>{''.join(cards)}</div>"
         )
-    learnt = f"Learnt: drift = {result.drift:.2g}; concentration of a new regime = {result.prior.mode().sum():,.0f}"
-    body += f"<h2>Settings</h2>{_list([*_settings(result._options), learnt])}"
+    body += f"<h2>Settings</h2>{_list(_settings(result._options))}"
     body += f"<h2>Data notices</h2>{_list(result.notices or ['None.'])}"
     return _page(result._headline(), body)
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._filter.kinds import GRADUAL, OF_BOTH, OF_SPREAD, SPLIT
 from .._notices import printable
-from .._numerics.layout import BOTH, GRADUAL, SPLIT, SPREAD, Array
+from .._numerics.layout import Array
 
 _NAMED_PARTS = 3
 
@@ -19,9 +20,10 @@ def _points(move: float) -> str:
     return f"{points:+.1f}" if abs(points) >= 0.1 else f"{points:+.1g}"
 
 
-def _level(names: Sequence[Hashable], moves: list[float], order: list[int]) -> str:
-    largest = abs(moves[order[0]])
-    told = [f"{names[k]} {_points(moves[k])}" for k in order if abs(moves[k]) >= 0.2 * largest]
+def moves_in_words(names: Sequence[Hashable], moves: Array) -> str:
+    # Rounded, so that two parts that mirror each other are always named in the same order.
+    order = np.argsort(-np.abs(moves).round(9), kind="stable")[:_NAMED_PARTS].tolist()
+    told = [f"{names[k]} {_points(moves[k])}" for k in order if abs(moves[k]) >= 0.2 * abs(moves[order[0]])]
     return ", ".join([told[0] + " points", *told[1:]])
 
 
@@ -31,17 +33,15 @@ def what_moved(names: Sequence[Hashable], moves: Array, kinds: Array, spread_rat
     >>> what_moved(["Con", "Lab", "Brexit"], np.array([[-0.08, -0.002, 0.14]]), np.array([0]), np.array([1.0]))
     ['Brexit +14 points, Con -8']
     """
-    # Rounded, so that two parts that mirror each other are always named in the same order.
-    orders = np.argsort(-np.abs(moves).round(9), axis=1, kind="stable")[:, :_NAMED_PARTS].tolist()
     phrases = []
-    for move, order, kind, ratio in zip(moves.tolist(), orders, kinds.tolist(), spread_ratios.tolist(), strict=True):
-        phrase = _level(names, move, order)
-        if kind in (SPREAD, BOTH):
+    for move, kind, ratio in zip(moves, kinds.tolist(), spread_ratios.tolist(), strict=True):
+        phrase = moves_in_words(names, move)
+        if kind in (OF_SPREAD, OF_BOTH):
             fold = max(ratio, 1 / ratio) ** 0.5
             spread = (
                 f"spread {'widened' if ratio > 1 else 'narrowed'} {f'{fold:.1f}' if fold < 100 else 'over 100'}-fold"
             )
-            phrase = spread if kind == SPREAD else f"{phrase}; {spread}"
+            phrase = spread if kind == OF_SPREAD else f"{phrase}; {spread}"
         phrases.append({GRADUAL: "gradually, ", SPLIT: "off the expected split: "}.get(kind, "") + phrase)
     return phrases
 
@@ -61,9 +61,17 @@ def chance(probability: float) -> str:
     return "p > 0.99" if probability > 0.995 else f"p = {probability:.2f}"
 
 
+def span(record: Any) -> str:
+    """When a changepoint or alarm began and, if it took several rows, when it ended."""
+    start = time_phrase(record.time, record.position)
+    if getattr(record, "end_position", record.position) == record.position:
+        return start
+    return f"{start} to {time_phrase(record.end_time, record.end_position)}"
+
+
 def finding(record: Any) -> str:
     """One changepoint or alarm as a line."""
-    return f"{time_phrase(record.time, record.position)} ({chance(record.probability)}): {printable(record.moved)}"
+    return f"{span(record)} ({chance(record.probability)}): {printable(record.moved)}"
 
 
 def percent(probability: float) -> str:

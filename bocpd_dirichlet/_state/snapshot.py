@@ -1,73 +1,115 @@
 """A filter as plain lists and numbers, keyed by field name so that the layout in memory may change."""
 
+import math
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from .._filter.filter import Filter
-from .._filter.state import Settings
-from .._filter.warm_up import WARM_UP_ROWS
-from .._numerics.lanes import WIDTH
-from .._numerics.layout import CELL_FIELDS, LEARNT, PART, RECENT, RUN_FIELDS
+from .._baseline.model import Baseline, Prior, Shape, Survey
+from .._baseline.reading import Rows, model_size
+from .._filter.layout import CELL_FIELDS, RUN_FIELDS, STEP, TALLY, WAYS
+from .._filter.live import Filter
+from .._filter.runs import Runs
+from .._filter.settings import Settings
+from .._filter.split import SplitTest
+from .._filter.window import Window
+
+Document = dict[str, Any]
 
 
-def _in_use(run_count: int) -> int:
-    """Spare lanes are kept too: they take part in deciding when a block's solve has converged."""
-    return -(-run_count // WIDTH) * WIDTH
+def plain(value: Any) -> Any:
+    """JSON has no NaN or infinity: null stands for both."""
+    if hasattr(value, "_asdict"):
+        return {name: plain(field) for name, field in value._asdict().items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.ma.masked_invalid(value).tolist()
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def snapshot(run: Filter) -> dict[str, Any]:
-    heads, parts, recent, runs, cells = run.state
-    used = _in_use(int(heads["run_count"][0]))
+def _record(array: np.ndarray) -> Document:
+    return dict(zip(array.dtype.names or (), array[0].item(), strict=True))
+
+
+def _posterior(runs: Runs) -> Document:
     return {
-        "position": run.position,
-        "warming": run.warming,
-        "held_rows": run.held_rows.tolist(),
-        "held_positions": run.held_positions.tolist(),
-        "split_totals": run.split_totals.tolist(),
-        "split_p_value": run.split_p_value,
-        "head": {name: heads[name][0].item() for name in LEARNT},
-        "parts": {name: parts[name].tolist() for name in PART.names or ()},
-        "recent": {name: recent[name].tolist() for name in RECENT.names or ()},
-        "runs": {name: runs[k, :used].tolist() for k, name in enumerate(RUN_FIELDS)},
-        "cells": {name: cells[k, :, :used].tolist() for k, name in enumerate(CELL_FIELDS)},
+        "baseline": {field.name: plain(getattr(runs.baseline, field.name)) for field in fields(Baseline)},
+        "tally": _record(runs.tally),
+        "runs": {name: runs.runs[field, : runs.count].tolist() for name, field in RUN_FIELDS.items()},
+        "cells": {name: runs.cells[field, :, : runs.count].tolist() for name, field in CELL_FIELDS.items()},
     }
 
 
-def _check(run: Filter, width: int) -> None:
-    """Kernels do not check bounds, so nothing that they index by may be out of range."""
-    head = run.state.heads[0]
-    sound = (
-        head["run_count"] < head["max_runs"]
-        and head["placeholder"] in (0, 1)
-        and (2 if not run.warming else 0) <= head["active"] <= width
-        and (not run.warming or head["active"] == head["observed"] == head["run_count"] == head["placeholder"] == 0)
-        and sorted(run.state.parts["column"]) == list(range(width))
-        and len(run.held_rows) == len(run.held_positions) < WARM_UP_ROWS
-        and run.held_rows.any(axis=1).all()
-    )
+def snapshot(run: Filter) -> Document:
+    return {
+        "position": run.position,
+        "seen": run.seen,
+        "reviewed": run.reviewed,
+        "window": plain(run.window.last()),
+        "latest": _record(run.latest),
+        "split": plain(run.split),
+        "posterior": run.runs and _posterior(run.runs),
+    }
+
+
+def _require(sound: Any) -> None:
     if not sound:
         raise ValueError("inconsistent state")
 
 
-def restore(saved: dict[str, Any], settings: Settings, width: int) -> Filter:
-    run, used = Filter(settings, width), len(saved["runs"]["start"])
-    if saved["head"]["run_count"] < 0 or used != _in_use(saved["head"]["run_count"]):
-        raise ValueError("inconsistent state")
-    run.state = run.state.resized(width, max(used, run.state.runs.shape[1]))
-    heads, parts, recent, runs, cells = run.state
-    run.position, run.warming = int(saved["position"]), bool(saved["warming"])
-    run.held_rows = np.array(saved["held_rows"], float).reshape(-1, width)
-    run.held_positions = np.array(saved["held_positions"], np.int64)
-    run.split_totals, run.split_p_value = np.array(saved["split_totals"], float), float(saved["split_p_value"])
-    for name in LEARNT:
-        heads[name] = saved["head"][name]
-    for records, values in (parts, saved["parts"]), (recent, saved["recent"]):
-        for name in records.dtype.names or ():
-            records[name] = values[name]
-    for k, name in enumerate(RUN_FIELDS):
-        runs[k, :used] = saved["runs"][name]
-    for k, name in enumerate(CELL_FIELDS):
-        cells[k, :, :used] = saved["cells"][name]
-    _check(run, width)
+def _floats(values: Any, *shape: int) -> np.ndarray:
+    """Kernels do not check bounds, so every array is held to its shape."""
+    array = np.array(values, float).reshape(shape)
+    _require(np.isfinite(array).all())
+    return array
+
+
+def _baseline(saved: Document, settings: Settings, width: int) -> Baseline:
+    columns = np.array(saved["survey"]["columns"], np.int64).reshape(-1)
+    numbers = {name: kind(saved["survey"][name]) for name, kind in Survey.__annotations__.items() if name != "columns"}
+    survey = Survey(columns=columns, **numbers)
+    _require(len(columns) and columns[0] >= 0 and columns[-1] < width and (np.diff(columns) > 0).all())
+    _require((survey.sampling > 0) == settings.counts and survey.scale > 0 and survey.least > 0)
+    size, shape, prior = model_size(survey), saved["shape"], saved["prior"]
+    if shape:
+        vectors = _floats(shape["centre"], size), _floats(shape["weights"], size)
+        factors = _floats(shape["axes"], len(shape["gains"]), size), _floats(shape["gains"], len(shape["gains"]))
+        shape = Shape(*vectors, *factors, float(shape["scale"]))
+    prior = settings.prior or (prior and Prior(float(prior["nu"]), _floats(prior["chi"], size)))
+    _require(prior is None or len(prior.chi) == size)
+    values = {name: float(_floats(saved[name])) for name in ("hazard", "walk", "linger", "trend", "reach", "allowance")}
+    _require(min(values.values()) >= 0 and max(values["walk"], values["linger"], values["hazard"]) < 1)
+    return Baseline(survey, shape=shape, tails=float(saved["tails"] or math.inf), prior=prior, **values)
+
+
+def _runs(saved: Document, settings: Settings, width: int) -> Runs:
+    runs = Runs(settings, _baseline(saved["baseline"], settings, width), settings.max_runs)
+    runs.tally[0] = tuple(saved["tally"][name] for name in TALLY.names or ())
+    count = runs.count
+    _require(0 < count == len(saved["runs"]["way"]) <= (settings.max_runs or count))
+    _require(set(saved["runs"]["way"]) <= set(range(WAYS)))
+    runs.reserve(count + WAYS)
+    for name, field in RUN_FIELDS.items():
+        runs.runs[field, :count] = _floats(saved["runs"][name], count)
+    for name, field in CELL_FIELDS.items():
+        runs.cells[field, :, :count] = _floats(saved["cells"][name], runs.cells.shape[1], count)
+    return runs
+
+
+def restore(saved: Document, settings: Settings, width: int) -> Filter:
+    run, window = Filter(settings, width), saved["window"]
+    run.position, run.seen, run.reviewed = int(saved["position"]), int(saved["seen"]), int(saved["reviewed"])
+    count = len(window["totals"])
+    days, positions = np.array(window["days"], float).reshape(count), _floats(window["positions"], count)
+    rows = Rows(
+        _floats(window["shares"], count, width), _floats(window["totals"], count), days, positions.astype(np.int64)
+    )
+    _require(count <= run.seen <= run.position and (np.diff(positions, append=run.position) > 0).all())
+    _require((rows.shares >= 0).all() and rows.shares.any(axis=1).all() and (rows.totals > 0).all())
+    run.window = Window(rows)
+    run.latest[0] = tuple(saved["latest"][name] for name in STEP.names or ())
+    run.split = SplitTest(_floats(saved["split"]["totals"], width), float(saved["split"]["p_value"]))
+    run.runs = saved["posterior"] and _runs(saved["posterior"], settings, width)
     return run

@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from .._boojum import Boojum
-from .._filter.filter import Filter
+from .._filter.live import Filter
 from .._input.options import Options
 from . import labels as label_codec
 from .atomic import write_atomically
 from .snapshot import restore, snapshot
+from .version_1 import migrated
 
 FORMAT = "bocpd-dirichlet state"
-VERSION = 1
+VERSION = 2
 Document = dict[str, Any]
 
 
@@ -52,7 +53,7 @@ def to_document(stream: Stream, encode: Callable[[Any], Any]) -> Document:
 
 
 def from_document(document: Document, decode: Callable[[Any], Any]) -> Stream:
-    if document["version"] != VERSION:
+    if not 1 <= document["version"] <= VERSION:
         raise ValueError(f"the state has format version {document['version']}. Upgrade bocpd-dirichlet to open it.")
     saved = dict(document["options"])
     if saved["prior"]:
@@ -60,12 +61,14 @@ def from_document(document: Document, decode: Callable[[Any], Any]) -> Stream:
     if isinstance(split := saved["expected_shares"], dict):
         saved["expected_shares"] = dict(zip(map(decode, split["names"]), split["shares"], strict=True))
     options, names = Options(**saved), [decode(name) for name in document["names"]]
-    run = None
-    if document["filter"]:
+    run, labels = None, {position: decode(label) for position, label in document["labels"]}
+    if saved_filter := document["filter"]:
         # Parts that appeared later have no expected share.
         known = names[: len(options.expected_shares)] if options.expected_shares else names
-        run = restore(document["filter"], options.settings(known, document["sized"]), len(names))
-    labels = {position: decode(label) for position, label in document["labels"]}
+        settings = options.settings(known, document["sized"])
+        if document["version"] == 1:
+            saved_filter = snapshot(migrated(saved_filter, settings, len(names), labels))
+        run = restore(saved_filter, settings, len(names))
     return Stream(options, run, names, document["sized"], document["whole"], labels, document["monitor"])
 
 

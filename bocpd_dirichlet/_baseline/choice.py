@@ -1,0 +1,114 @@
+"""Choosing a baseline by evidence. The plainest keeps its place unless another is clearly ahead."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from .model import UNPLACED, Baseline, Prior
+from .reading import Rows, observe
+from .shape import parameters, shapes_of
+
+_PER_PARAMETER = 1.5  # nats; what a number fitted to overlapping steps gains on its own rows and loses on others
+_LEARNT_NU = 1.0  # the earlier regimes together are worth one row of the next
+_BUSIEST = 1 / 60  # where the level moves anyway, what happens more often than this is ordinary
+# Prices have shocks that no calm spell foretells, so a pure walk is granted this many times its typical variance.
+# But a move of several points matters in any series, so the allowance summed over the parts has a limit.
+SHOCK, GREATEST_SHOCK = 20.0, 1e-3
+
+
+class Ladder(NamedTuple):
+    """The values that one field of a baseline may take, the plainest first."""
+
+    rungs: Sequence[Any]
+    entries: Sequence[int]  # tried from the plainest; from any other rung, its neighbours are
+
+
+MOTIONS = {
+    "walk": Ladder((0.0, 0.0003, 0.001, 0.004, 0.015, 0.06, 0.2, 0.5, 0.8, 0.98), (2, 5, 9)),
+    "linger": Ladder((0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94), (2, 5)),
+    "trend": Ladder((0.0, 0.01, 0.05, 0.25, 1.2, 6.0, 30.0, 150.0), (1, 3, 6)),
+}
+TAILS = Ladder((math.inf, 30.0, 12.0, 6.0, 3.0), (2, 4))
+REACHES = Ladder((1.0, 1.4, 2.0, 3.0, 5.0), (1,))
+HAZARDS = Ladder((1 / 250, 1 / 120, 1 / 60, 1 / 15), (1, 3))
+# Each of these two also has one rung the other way, numbered -1.
+LOWER = {"reach": 0.6, "hazard": 1 / 1000}
+Place = dict[str, int]  # the rung on each ladder, where it is not the first
+
+
+class Search:
+    """Steps along the ladders from the plainest baseline. `head_start` is in nats, for each thing that it lacks."""
+
+    def __init__(self, plain: Baseline, evidence: Callable[[Baseline], float], head_start: float) -> None:
+        self._plain, self._evidence, self._head_start = plain, evidence, head_start
+        self._ladders: dict[str, Ladder] = {}
+        self._merits: dict[frozenset[tuple[str, int]], float] = {}
+
+    def merit(self, baseline: Baseline) -> float:
+        """Its evidence, less the lead that it needs over the plainest."""
+        plain, fitted = self._plain, parameters(baseline.shape)
+        if baseline.gain and baseline.hazard > max(_BUSIEST, plain.hazard):
+            return -math.inf
+        extras = sum(getattr(baseline, name) != getattr(plain, name) for name in (*MOTIONS, "tails", "hazard", "reach"))
+        price = self._head_start * (extras + (baseline.shape is not None)) + _PER_PARAMETER * fitted
+        if baseline.prior is not plain.prior:  # its centre is fitted, and spares the first level the cost of its place
+            unplaced = min(max(1 / plain.survey.scale, 1.0), UNPLACED)
+            price += self._head_start + 0.5 * len(plain.survey.columns) * (_PER_PARAMETER + math.log(unplaced))
+        return self._evidence(baseline) - price
+
+    def _at(self, place: Place) -> Baseline:
+        chosen: dict[str, Any] = {
+            name: self._ladders[name].rungs[rung] if rung >= 0 else LOWER[name] for name, rung in place.items()
+        }
+        return replace(self._plain, **chosen)
+
+    def _merit_at(self, place: Place) -> float:
+        key = frozenset(step for step in place.items() if step[1])
+        if key not in self._merits:
+            self._merits[key] = self.merit(self._at(place))
+        return self._merits[key]
+
+    def _near(self, place: Place, name: str) -> list[Place]:
+        ladder, rung = self._ladders[name], place.get(name, 0)
+        rungs = (0, max(rung - 1, 0), rung + 1) if rung else (*ladder.entries, *[-1] * (name in LOWER))
+        return [place | {name: other} for other in rungs if other < len(ladder.rungs)]
+
+    def _climb(self, place: Place, *along: str) -> Place:
+        while True:
+            start = place
+            for name in filter(self._ladders.__contains__, along):
+                while (best := max([place, *self._near(place, name)], key=self._merit_at)) is not place:
+                    place = best
+            if place is start:
+                return place
+
+    def _allow_for_shocks(self, rows: Rows, place: Place) -> Place:
+        survey = self._plain.survey
+        allowance = min(SHOCK * self._at(place).walk ** 2 * survey.scale, GREATEST_SHOCK / survey.dimensions)
+        if allowance <= survey.scale:
+            return place
+        self._plain, self._merits = replace(self._plain, allowance=allowance), {}
+        if place.get("shape"):  # a quiet part has shocks too, so no scale of its own is much under the common one
+            shapes = [None, *shapes_of(rows, survey._replace(floor=survey.scale))]
+            self._ladders["shape"], place = Ladder(shapes, ()), place | {"shape": min(place["shape"], len(shapes) - 1)}
+        return self._climb({name: place[name] for name in place.keys() - {"reach", "hazard"}}, "hazard", "reach")
+
+    def best(self, rows: Rows, moving: bool, any_hazard: bool) -> tuple[Baseline, float]:
+        """The best baseline that is reached, and its merit before any allowance."""
+        plain, ladders = self._plain, self._ladders
+        ladders |= (MOTIONS | {"tails": TAILS} if moving else {}) | ({"hazard": HAZARDS} if any_hazard else {})
+        if plain.prior is None:
+            ladders |= {"reach": REACHES, "shape": Ladder([None, *shapes_of(rows, plain.survey)], (1, 2))}
+        start = self._climb({}, "shape", "tails")
+        # A motion can pass for another, or for many small changes, so each is fitted alone before they are mixed.
+        rivals = [self._climb(start, "hazard", "reach"), *(self._climb(start, name) for name in MOTIONS)]
+        best = self._climb(max(rivals, key=self._merit_at), "reach", "shape", "tails", *reversed(MOTIONS), "hazard")
+        if plain.prior is None and not plain.survey.sampling and len(plain.survey.columns) > 1:
+            logs = observe(rows, plain.survey._replace(dormancy=False), None).values
+            prior = Prior(_LEARNT_NU, _LEARNT_NU * logs.mean(axis=0))
+            if prior.gap > plain.survey.floor:
+                ladders["prior"] = Ladder((None, prior), ())
+                best = max(best, self._climb({"prior": 1}, "hazard"), key=self._merit_at)
+        merit = self._merit_at(best)
+        return self._at(self._allow_for_shocks(rows, best)), merit

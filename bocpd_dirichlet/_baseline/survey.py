@@ -1,0 +1,95 @@
+"""Measuring a series before it is filtered: its parts, rounding, noise and clock."""
+
+import math
+
+import numpy as np
+
+from .._numerics.jit import kernel
+from .._numerics.layout import Array
+from .model import Survey
+from .reading import SAME, Rows, weekday_of, working_days
+
+LEAST_VARIANCE = 1e-9
+LEAST_OVERDISPERSION = 1e-12
+_COARSEST_UNIT = 0.01  # 60/40 is read as whole percentages, not as fifths
+_FINEST_UNIT = 1e-6
+_EUCLID_ERROR = 1e-9
+_LEAST_SHARE, _LEAST_FLOAT = 1e-40, 1e-300
+_HIDDEN = 0.4  # a zero stands for this much of the smallest share seen: about what rounds down to it
+_UNNOTICED = 10.0  # and for at most this many variances, so that a part's arrival stands out
+_USUALLY = 0.4  # a series that moves on this share of its rows does not stand still by chance
+_FEW_STEPS, _STEEP = 8, 2.0  # with fewer steps, or a smaller ratio, steps may exceed their differences by chance
+_ROUNDING = 0.25  # squared units; three times a uniform error's variance, so that a flicker of one unit is noise
+
+
+@kernel
+def rounding_unit(shares: Array) -> float:
+    """The largest share of which, in each row, every part is a multiple; 0 at full precision.
+
+    It is found from ratios alone, so fractions, percentages and amounts agree.
+    """
+    finest = 1.0
+    for row in range(len(shares)):
+        unit = 1.0
+        for k in range(shares.shape[1]):
+            other = shares[row, k]
+            while other > _EUCLID_ERROR:
+                unit, other = other, abs(unit - other * math.floor(unit / other + 0.5))
+            if unit < _FINEST_UNIT:
+                return 0.0
+            unit = 1.0 / math.floor(1.0 / unit + 0.5)
+        finest = min(finest, unit)
+    return finest
+
+
+def median_to_mean(dimensions: float) -> float:
+    """Wilson and Hilferty's ratio for a chi-squared."""
+    return (1 - 2 / (9 * dimensions)) ** -3
+
+
+def _clock(days: Array) -> tuple[float, bool]:
+    days = days[np.isfinite(days)]
+    weekdays = len(days) > 1 and bool((weekday_of.py_func(days) < 5).all())
+    gaps = np.diff(working_days.py_func(days) if weekdays else days)
+    if not (gaps > 0).any():
+        return 0.0, False
+    # Rows that share a date, like two polls, share its step.
+    return float(np.median(gaps[gaps > 0]) * np.mean(gaps > 0)), weekdays
+
+
+def survey_of(rows: Rows, counts: bool, every_column: bool, exact: bool) -> Survey:
+    """With `exact`, nothing is assumed of rounding or repeats: positive shares are taken as they are."""
+    columns = np.arange(rows.shares.shape[1]) if every_column else np.flatnonzero(rows.shares.any(axis=0))
+    shares = rows.shares if len(columns) == rows.shares.shape[1] else np.ascontiguousarray(rows.shares[:, columns])
+    held = np.maximum(np.count_nonzero(shares[1:] + shares[:-1], axis=1) - 1, 1)
+    dimensions = float(np.median(held)) if len(held) else 1.0
+    moves = np.diff(np.sqrt(shares), axis=0)
+    steps = 2 * (moves**2).sum(axis=1) / held
+    moved = steps > SAME**2
+    repeats = not (counts or exact) and len(steps) > 0 and bool(moved.mean() > _USUALLY)
+    if counts:
+        sampling, floor = float(np.median(1 / rows.totals)), LEAST_OVERDISPERSION
+    else:
+        unit = min(rounding_unit(shares), _COARSEST_UNIT)
+        sampling, floor = 0.0, max(_ROUNDING * unit**2 * (dimensions + 1), LEAST_VARIANCE)
+    if repeats:
+        moves, steps, held = moves[moved], steps[moved], held[moved]
+    typical = float(np.median(steps)) if len(steps) else 0.0
+    if len(steps) > _FEW_STEPS:  # a steep trend is in every step, but not in their differences
+        typical = min(typical, float(np.median((np.diff(moves, axis=0) ** 2).sum(axis=1) / held[1:])) * _STEEP)
+    scale = max(typical * median_to_mean(dimensions) - sampling, floor)
+    smallest = min(float(shares.min(where=shares > 0, initial=1.0)), _COARSEST_UNIT)
+    stand_in = max(min(_HIDDEN * smallest, _UNNOTICED * scale), _LEAST_SHARE)
+    least = _LEAST_FLOAT if exact else _LEAST_SHARE
+    return Survey(
+        columns,
+        dimensions,
+        least,
+        stand_in,
+        scale,
+        0.0 if exact and not counts else floor,
+        sampling,
+        *_clock(rows.days),
+        not (counts or exact),
+        repeats,
+    )

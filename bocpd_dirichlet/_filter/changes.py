@@ -1,0 +1,167 @@
+"""From the most probable path to changes as a reader counts them, and the level on either side of each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._baseline import level as smoother
+from .._baseline.model import BEND, Baseline
+from .._baseline.reading import ELAPSED, TOTAL, Observations
+from .._numerics.layout import Array
+from .birth import carries_on
+from .hindsight import NEIGHBOURHOOD, Hindsight, assess, centre_jumps
+from .kinds import FOLLOWS, GRADUAL, OF_LEVEL, classify
+from .layout import JUMP, QUICK, REST, SLOW
+from .regimes import scatter
+from .settings import Settings, horizon
+from .slots import is_sliding
+
+LONGEST_CHANGE = 100  # rows; a longer slide is a trend, whose start and end are two changes
+TURN, REVERSAL = (
+    0.0,
+    -0.6,
+)  # cosines between two moves: under the first they part ways, under the second one undoes the other
+_PLAINER = 2.0  # nats by which a slide must beat a step
+_BESIDE = 100  # rows on either side that show the two levels
+_SLIDE_BEND = 1e-3  # lets the drawn level follow a slide that is not quite straight
+
+
+class Changes(NamedTuple):
+    starts: Array
+    ends: Array  # included
+    confidence: Array
+    intervals: Array
+    before: Array
+    after: Array
+    kinds: Array
+    spread_ratios: Array
+
+    @property
+    def shifts(self) -> Array:
+        return 0.5 * np.abs(self.after - self.before).sum(axis=1)
+
+    def take(self, chosen: Array) -> "Changes":
+        return Changes(*(field[chosen] for field in self))
+
+
+def _level(shares: Array, rows: Observations, baseline: Baseline, stray: Array, starts: Array, ways: Array) -> Array:
+    survey, elapsed = baseline.survey, rows.facts[:, ELAPSED]
+    sliding = np.repeat(is_sliding.py_func(ways), np.diff(starts, append=len(shares)))
+    # Lingering noise counts at its long-run variance, as independent noise that averages out as slowly.
+    noise: float | Array = (1 - baseline.walk) * (1 + baseline.linger) / (1 - baseline.linger) ** 2
+    if survey.sampling:
+        noise = (noise * survey.scale + 1 / rows.facts[:, TOTAL]) / (survey.scale + survey.sampling)
+    motion = np.empty((len(shares), 5))
+    motion[:, smoother.NOISE] = np.where(stray, np.inf, noise)
+    motion[:, smoother.ELAPSED] = np.where(sliding, 1.0, elapsed)
+    motion[:, smoother.WALK] = 2 * baseline.walk * elapsed
+    motion[:, smoother.BEND] = np.where(sliding, _SLIDE_BEND, BEND * baseline.trend**2 * elapsed)
+    motion[:, smoother.FRESH_SLOPE] = sliding | bool(baseline.trend)
+    return smoother.smoothed_level(shares, motion, starts)
+
+
+def _cosine(first: Array, second: Array) -> float:
+    return float(first @ second / max(np.sqrt((first @ first) * (second @ second)), 1e-300))
+
+
+def _spans(level: Array, starts: Array, ways: Array, brief: int) -> list[tuple[int, int]]:
+    """The first and last row of each change. Runs that carry one move on are joined."""
+    spans: list[tuple[int, int]] = []
+    edges = [*starts.tolist(), len(level)]
+    for run in range(1, len(starts)):
+        start, way, parent_rows = edges[run], int(ways[run]), edges[run] - edges[run - 1]
+        end = edges[run + 1] - 1 if way in (QUICK, SLOW) else start
+        end = end if end - start < LONGEST_CHANGE else start + LONGEST_CHANGE - 1
+        joins = bool(spans) and carries_on.py_func(brief, ways[run - 1], parent_rows, way)
+        joins = joins and parent_rows <= LONGEST_CHANGE
+        if joins and way == REST:
+            continue
+        if joins and end - spans[-1][0] < LONGEST_CHANGE:
+            before, between, after = np.sqrt(level[[spans[-1][0] - 1, start - 1, end]])
+            if _cosine(between - before, after - between) > (REVERSAL if start - spans[-1][0] <= brief else TURN):
+                start = spans.pop()[0]
+        spans.append((start, end))
+    return spans
+
+
+def _as_step(roots: Array, first: int, last: int) -> int | None:
+    """Where a step fits the rows as well as a slide from `first` to `last` does, if anywhere.
+
+    Among many parts a jump of an unexpected size can pass for a slide. Along the line between the two levels there is
+    only one dimension, and the two are easily told apart.
+    """
+    low, high = max(first - NEIGHBOURHOOD, 1), min(last + 1 + NEIGHBOURHOOD, len(roots) - 1)
+    before, after = roots[:low].mean(axis=0), roots[high:].mean(axis=0)
+    along = (roots - before) @ (after - before) / max((after - before) @ (after - before), 1e-300)
+    variance = (along[:low].var() * low + along[high:].var() * (len(roots) - high)) / max(
+        len(roots) - high + low - 2, 1
+    )
+    rows = np.arange(low, high)
+    steps = ((along[low:high] - (rows >= rows[:, None])) ** 2).sum(axis=1)
+    slide = ((along[low:high] - np.clip((rows - first + 1) / (last - first + 1), 0, 1)) ** 2).sum()
+    return int(rows[steps.argmin()]) if steps.min() < slide + 2 * _PLAINER * variance else None
+
+
+def _sharpened(
+    rows: Observations, counts: bool, stray: Array, spans: list[tuple[int, int]], starts: Array, ways: Array
+) -> tuple[Array, Array]:
+    """The path, with one jump in place of each change of several rows that a jump explains as well."""
+    path, edges = dict(zip(starts.tolist(), ways.tolist(), strict=True)), [(0, -1), *spans, (len(stray), 0)]
+    for (_, earlier), (first, last), (later, _) in zip(edges, spans, edges[2:], strict=False):
+        low, high = max(earlier + 1, first - _BESIDE), min(later, last + 1 + _BESIDE)
+        if last > first and min(first - low, high - last) > 2 * NEIGHBOURHOOD:
+            kept = np.flatnonzero(~stray[low:high]) + low
+            roots = np.sqrt(rows.values[kept]) if counts else np.nan_to_num(np.exp(0.5 * rows.values[kept]))
+            if (step := _as_step(roots, *np.searchsorted(kept, [first, last]))) is not None:
+                for row in range(first, last + 2):
+                    path.pop(row, None)
+                path[int(kept[step])] = JUMP
+    return np.array(sorted(path)), np.array([path[row] for row in sorted(path)])
+
+
+def find_changes(
+    shares: Array, rows: Observations, seen: Hindsight, baseline: Baseline, settings: Settings
+) -> tuple[Changes, Array, Array]:
+    """The changes, the level at each row, and which rows are strays."""
+    starts, ways, stray = seen.starts.copy(), seen.ways, seen.stray.copy()
+    if settings.outliers:
+        opening = np.flatnonzero((starts <= settings.brief + (ways == REST)) & ~is_sliding.py_func(ways))[-1]
+        if opening:  # what comes before is too brief to be a regime
+            stray[: starts[opening]], seen.probability[: starts[opening] + 1] = True, 0.0
+            starts, ways = np.append(0, starts[opening + 1 :]), np.append(JUMP, ways[opening + 1 :])
+        if len(starts) > 1 and starts[-1] == len(stray) - 1 and ways[-1] != REST:  # nor is a lone last one, yet
+            starts, ways, stray[-1] = starts[:-1], ways[:-1], True
+        for run in range(len(starts) - 1, 0, -1):  # a stray on the way to a new level is the first step there
+            row = starts[run] - 1
+            if ways[run] != REST and stray[row] and row > starts[run - 1]:
+                before, between, after = np.sqrt(shares[row - 1 : row + 2])
+                if _cosine(between - before, after - between) > REVERSAL:
+                    starts, ways, stray[row] = np.insert(starts, run, row), np.insert(ways, run, JUMP), False
+        if baseline.gain < FOLLOWS:
+            centre_jumps(seen.probability, stray, starts, ways)
+    level = _level(shares, rows, baseline, stray, starts, ways)
+    spans = _spans(level, starts, ways, settings.brief)
+    if not baseline.gain and any(last > first for first, last in spans):
+        starts, ways = _sharpened(rows, settings.counts, stray, spans, starts, ways)
+        level = _level(shares, rows, baseline, stray, starts, ways)
+        spans = _spans(level, starts, ways, settings.brief)
+    first, last = np.array(spans, np.int64).reshape(-1, 2).T.copy()
+    confidence, intervals = np.empty(len(first)), np.empty((len(first), 2), np.int64)
+    assess(seen, first, last, max(horizon(baseline), NEIGHBOURHOOD), confidence, intervals)
+    # After a slide that ends in a rest, the next row knows the new level best.
+    rests = np.isin(last + 1, starts[ways == REST])
+    before, after = level[first - 1], level[last + rests]
+    kinds, ratios = np.where(last > first, GRADUAL, OF_LEVEL), np.ones(len(first))
+    if baseline.gain < FOLLOWS:
+        totals = rows.facts[:, TOTAL] if settings.counts else None
+        number, variance, sampling = scatter(shares, level, totals, stray, np.append(0, first))
+        known = np.minimum(number, 2 / baseline.gain if baseline.gain else np.inf)
+        for change in np.flatnonzero(last == first):
+            both = slice(change, change + 2)
+            # Thinner traffic is not a wider spread: compare both regimes at one typical total.
+            earlier, later = variance[both] - sampling[both] + sampling[both].mean()
+            distance = 4 * ((np.sqrt(after[change]) - np.sqrt(before[change])) ** 2).sum()
+            dimensions = max(int(np.count_nonzero(before[change] + after[change])) - 1, 1)
+            ratios[change], doubt = later / earlier, (variance[both] / known[both]).sum()
+            kinds[change] = classify(distance, doubt, ratios[change], 1 / (1 / number[both]).sum(), dimensions)
+    return Changes(first, last, confidence, intervals, before, after, kinds, ratios), level, stray

@@ -1,0 +1,158 @@
+"""The filter as rows arrive: steps and alarms from past rows alone, in bounded memory.
+
+The baseline is chosen from the recent rows just as hindsight chooses it from all of them. It is reviewed as the
+series grows, and before an alarm. When it changes, the recent rows are filtered again.
+"""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from .._baseline.reading import LOOK_BACK, Rows, closed, empty_rows, observe
+from .._numerics.layout import Array
+from .alarms import Raised, describe_alarm
+from .evidence import best_baseline
+from .kinds import GRADUAL, OF_LEVEL
+from .layout import ONSET, STEP
+from .runs import Runs
+from .settings import Settings
+from .split import SplitTest
+from .window import WINDOW, Window
+
+WARM_UP_ROWS = 12
+_CHUNK = 256  # rows read ahead; what lies beyond an alarm is read again
+GROWTH = 2.0  # the baseline is reviewed each time the series has grown by this factor,
+_LONGEST_WAIT = 4 * WINDOW  # and at least this often
+STALE = 1 / 4  # before an alarm, it is reviewed if this share of the rows is new to it,
+_FLOOD = 50  # or if the last alarm came within this many rows
+_PATIENCE = 30  # rows for which a shift under min_shift may still prove larger
+
+
+class Output(NamedTuple):
+    steps: Array
+    alarms: list[Raised]
+    split_p_values: Array | None
+
+
+class Filter:
+    def __init__(self, settings: Settings, width: int) -> None:
+        self.settings, self.width = settings, width
+        self.position = 0  # rows taken in
+        self.seen = self.reviewed = 0  # rows that were not blank: all, and when the baseline was last chosen
+        self.window = Window(empty_rows(0, width))
+        self.runs: Runs | None = None
+        self.latest = np.zeros(1, STEP)
+        self.split = SplitTest(np.zeros(width))
+
+    def widen(self, width: int) -> None:
+        """Add parts that were zero until now."""
+        self.split = self.split._replace(totals=np.pad(self.split.totals, (0, width - self.width)))
+        self.window, self.width = self.window.widened(width), width
+
+    def possible_onsets(self) -> set[int]:
+        """The positions that a later alarm may name."""
+        onsets = self.runs.runs[ONSET, : self.runs.count].astype(int).tolist() if self.runs else []
+        return {0, *self.window.last().positions.tolist(), *onsets}
+
+    def feed(self, values: Array, days: Array) -> Output:
+        """Take in checked rows: all of them or, after an error or Ctrl-C, none."""
+        attributes, checkpoint = self.__dict__.copy(), self.runs and self.runs.checkpoint()
+        self.window = copy.copy(self.window)
+        try:
+            return self._feed(values, days)
+        except BaseException:
+            self.__dict__ = attributes
+            if self.runs and checkpoint:
+                self.runs.roll_back(checkpoint)
+            raise
+
+    def _feed(self, values: Array, days: Array) -> Output:
+        output = Output(np.zeros(len(values), STEP), [], None)
+        if self.settings.expected_shares is not None:
+            self.split, p_values, alarms = self.split.after(values, self.settings.expected_shares, self.position)
+            output = Output(output.steps, alarms, p_values)
+        output.steps["run_start"] = -1
+        rows, done, earlier = closed(values, days, self.position), 0, self.latest
+        while done < len(rows.totals):
+            done += self._take(rows.take(slice(done, done + min(_CHUNK, self._until_review()))), output)
+        if output.steps["run_start"].min() < 0:  # a row that is no observation says what the one before it said
+            steps = np.concatenate([earlier, output.steps])
+            source = np.maximum.accumulate(np.arange(len(steps)) * (steps["run_start"] >= 0))[1:]
+            for field in "live_probability", "run_start":
+                output.steps[field] = steps[field][source]
+        self.position += len(values)
+        output.alarms.sort(key=lambda alarm: alarm.raised_position)
+        return output
+
+    def _until_review(self) -> int:
+        if self.runs is None:
+            return max((WARM_UP_ROWS if self.settings.prior is None else 1) - self.seen, 1)
+        due = min(int(self.reviewed * GROWTH) + 1, self.reviewed + _LONGEST_WAIT)
+        return max(due - self.seen, 1)
+
+    def _take(self, rows: Rows, output: Output) -> int:
+        """Filter rows up to the first that calls for a review or an alarm, and return how many."""
+        count, review, unclaimed = len(rows.totals), len(rows.totals) == self._until_review(), 0.0
+        self.window.append(rows)
+        if self.runs:
+            taken, unclaimed, new_part = self._advance(self.runs, rows, output.steps)
+            self.window.take_back(count - taken)
+            count, review = taken, new_part or (review and taken == count)
+        self.seen += count
+        position = int(rows.positions[count - 1])
+        if self.runs and unclaimed >= self.settings.threshold:
+            review |= self.seen - self.reviewed >= STALE * self.seen or position - self.runs.claimed < _FLOOD
+        if review and (again := self.review(self.runs.claimed if self.runs else 0)) is not None:
+            output.steps[position - self.position], unclaimed = self.latest[0], again
+        # One alarm a row: beside a split alarm, a change waits for the next.
+        if unclaimed >= self.settings.threshold and all(alarm.raised_position != position for alarm in output.alarms):
+            self._raise(position, unclaimed, output.alarms)
+        return count
+
+    def _advance(self, runs: Runs, rows: Rows, steps: Array) -> tuple[int, float, bool]:
+        """The rows taken, the probability of an unreported change, and whether the last row holds a new part."""
+        survey, count, new_part = runs.baseline.survey, len(rows.totals), -1
+        recent = self.window.last(count + LOOK_BACK)
+        first = len(recent.totals) - count
+        if len(survey.columns) < self.width and (unknown := np.delete(rows.shares, survey.columns, 1).any(1)).any():
+            new_part = count = int(unknown.argmax()) + 1
+            recent = recent.take(slice(first + count))
+        observed = observe(recent, survey, runs.baseline.shape, first)
+        written = np.empty(len(observed.positions), STEP)
+        done, unclaimed = runs.advance(observed, written, self.settings.threshold)
+        if done:
+            steps[observed.positions[:done] - self.position], self.latest = written[:done], written[done - 1 : done]
+            if unclaimed >= self.settings.threshold:
+                count = int(np.searchsorted(rows.positions, observed.positions[done - 1])) + 1
+        return count, unclaimed, count == new_part
+
+    def review(self, claimed: int) -> float | None:
+        """Choose the baseline again. If it changes, returns the probability of an unreported change under it."""
+        rows, old, self.reviewed = self.window.last(), self.runs, self.seen
+        if old and self.settings.exact:
+            return None
+        # Runs that have seen more than the window know things that a replay would lose.
+        incumbent = old.baseline if old and self.seen > len(rows.totals) else None
+        baseline = best_baseline(rows, self.settings, claimed, incumbent)
+        if baseline is incumbent:
+            return None
+        self.runs = runs = Runs(self.settings, baseline, self.settings.max_runs)
+        runs.claim(claimed)
+        observed = observe(rows, baseline.survey, baseline.shape)
+        steps = np.empty(len(observed.positions), STEP)
+        runs.advance(observed.take(slice(1)), steps[:1])
+        if self.seen > len(rows.totals):  # the regime began before the window
+            runs.runs[ONSET, 0] = min(self.latest["run_start"][0], observed.positions[0])
+        unclaimed = runs.advance(observed.take(slice(1, None)), steps[1:])[1]
+        self.latest = steps[-1:]
+        return unclaimed
+
+    def _raise(self, position: int, probability: float, alarms: list[Raised]) -> None:
+        assert self.runs is not None
+        alarm = describe_alarm(self.runs, position, probability, self.width)
+        if alarm.kind not in (OF_LEVEL, GRADUAL) or alarm.shift >= self.settings.min_shift:
+            alarms.append(alarm)
+        elif position - alarm.position < _PATIENCE or alarm.kind == GRADUAL:
+            return
+        self.runs.claim(position)

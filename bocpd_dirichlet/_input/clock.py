@@ -1,0 +1,32 @@
+"""Row labels as days since 1970, on the wall clock of their own time zone. Other labels have no time: NaN."""
+
+import datetime
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._numerics.layout import Array
+
+_MICROSECONDS_A_DAY = 86_400e6
+
+
+def day_of(label: Any) -> float:
+    if isinstance(label, pd.Period):
+        label = label.start_time
+    if not isinstance(label, datetime.date | np.datetime64) or pd.isna(label):
+        return math.nan
+    moment = pd.Timestamp(label).tz_localize(None).to_datetime64()
+    return int(moment.astype("datetime64[us]").view("i8")) / _MICROSECONDS_A_DAY
+
+
+def days_of(labels: pd.Index) -> Array:
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    if isinstance(labels, pd.DatetimeIndex):
+        moments = labels.tz_localize(None).to_numpy().astype("datetime64[us]")
+        return np.where(np.isnat(moments), np.nan, moments.view("i8") / _MICROSECONDS_A_DAY)
+    if labels.dtype == object or labels.dtype.kind == "M":
+        return np.array([day_of(label) for label in labels], float)
+    return np.full(len(labels), np.nan)

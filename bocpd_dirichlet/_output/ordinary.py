@@ -1,0 +1,43 @@
+"""What was taken as ordinary, in plain words."""
+
+import math
+
+import numpy as np
+
+from .._baseline.model import Baseline
+from .analysis import Analysis
+from .text import moves_in_words
+
+_MOSTLY_WALK, _SLOW_WALK = 0.5, 0.02  # of a step's variance
+_ROUND_TRIP = 2.0  # a level that ranged over this many times its net travel went somewhere and came back
+
+
+def baseline_in_words(baseline: Baseline) -> str:
+    motions = ["follows a trend"] * bool(baseline.trend)
+    if baseline.walk >= _MOSTLY_WALK:
+        motions.append("moves on from each row to the next, as weights do with prices")
+    elif baseline.walk:
+        motions.append("wanders slowly" if baseline.walk < _SLOW_WALK else "wanders")
+    noise = (
+        [f"lingers ({baseline.linger:.0%} is left a row later)"]
+        if baseline.linger and baseline.walk <= _MOSTLY_WALK
+        else []
+    )
+    noise += ["has heavy tails"] * math.isfinite(baseline.tails)
+    if baseline.shape is not None:
+        noise.append("has its own size in each part")
+        noise += ["moves parts together"] * bool(len(baseline.shape.gains))
+    told = " and ".join(filter(None, [", ".join(noise[:-1]), *noise[-1:]])) or "is independent from row to row"
+    return f"Between changes the level {' and '.join(motions) or 'is steady'}. The noise {told}."
+
+
+def travel_in_words(analysis: Analysis) -> str:
+    """How far the level went without any change, which must never be hidden."""
+    names, starts = analysis.table.names, analysis.changes.starts
+    text = "The mix also drifts, which is no change in itself: between changes, "
+    text += moves_in_words(names, analysis.travel)
+    edges = zip([0, *(analysis.changes.ends + 1)], [*starts, len(analysis.level)], strict=True)
+    ranges = np.max([np.ptp(analysis.level[start:end], axis=0) for start, end in edges if start < end], axis=0)
+    if ranges.max() > _ROUND_TRIP * np.abs(analysis.travel).max():
+        text += f"; {names[ranges.argmax()]} ranged over {100 * ranges.max():.2g} points"
+    return text + "."

@@ -1,0 +1,40 @@
+"""A small sample of the benchmarks, so that a loss of accuracy cannot pass unseen. benchmarks/ has the full figures."""
+
+import numpy as np
+import pytest
+
+from benchmarks import field, methods, scenarios, scoring
+from bocpd_dirichlet import detect
+
+pytestmark = pytest.mark.filterwarnings("ignore::bocpd_dirichlet.DataWarning")
+SEEDS = range(2)
+FIELD = [
+    "wandering_opinion",
+    "rolling_tracker",
+    "steady_trend",
+    "slides",
+    "lingering_noise",
+    "uneven_noise",
+    "few_rows",
+]
+
+
+def test_plain_scenarios():
+    assert scoring.accuracy(methods.product, SEEDS)["f1"].mean() >= 0.97
+    assert scoring.false_reports(methods.product, SEEDS).mean() <= 2
+    assert scoring.false_reports(methods.product_alarms, SEEDS).mean() <= 5
+    few = {name: scenario for name, scenario in scenarios.WITH_CHANGES.items() if "30 parts" not in name}
+    live = scoring.accuracy(methods.product_alarms, SEEDS[:1], live=True, suite=few).mean()
+    assert live["f1"] >= 0.95 and live["lag"] <= 8
+
+
+def test_field_scenarios_with_wild_rows():
+    hindsight, live, changes, alarms = np.mean(
+        [field.score(field.product, SEEDS, name, wild=0.01) for name in FIELD], 0
+    )
+    assert hindsight >= 0.95 and live >= 0.85 and changes <= 3 and alarms <= 6
+
+
+def test_quiet_sparse_series():
+    rng = np.random.default_rng(0)
+    assert sum(len(detect(rng.dirichlet(rng.uniform(0, 0.2, 20), 150)).changepoints) for _ in range(30)) <= 1
