@@ -26,8 +26,9 @@ def product(case):
 
 
 def peer(method, case):
-    """A peer gets the rows alone, blanks filled forward, and raises no alarms."""
-    return method(scenarios.Case(case.frame.ffill().bfill().to_numpy(float), [], "counts" in case.given)), []
+    """A peer gets the rows and their shortest season alone, blanks filled forward, and raises no alarms."""
+    period = {"h": 24, "D": 7, "MS": 12}.get(case.frame.index.inferred_freq) if case.seasonal else None
+    return method(scenarios.Case(case.frame.ffill().bfill().to_numpy(float), [], "counts" in case.given, period)), []
 
 
 def hits(found, changes, early, late):
@@ -47,7 +48,7 @@ def spoilt(case, rng, wild, absent):
     frame.iloc[replaced] = unrelated.round() if "counts" in case.given else unrelated
     changes = [(int(kept[:first].sum()), int(kept[:last].sum())) for first, last in case.changes]
     given = {name: value[kept] if isinstance(value, np.ndarray) else value for name, value in case.given.items()}
-    return Case(frame[kept], changes, given, case.margin)
+    return Case(frame[kept], changes, given, case.margin, case.seasonal)
 
 
 def score(method, seeds, name, wild=0.0, absent=0.0):

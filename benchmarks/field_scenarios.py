@@ -18,6 +18,7 @@ class Case:
     changes: list[tuple[int, int]]  # first and last row of each change; equal for a jump
     given: dict = field(default_factory=dict)  # keywords for `detect`: what the user knows besides the rows
     margin: int = 5
+    seasonal: bool = False
 
 
 def _between(rng, low, high):
@@ -29,11 +30,11 @@ def _rows(rng, length, spacing, changing):
     return [int(row) for row in rows if changing and row < length - spacing // 4]
 
 
-def _case(values, rows, index="D", margin=5, **given):
+def _case(values, rows, index="D", margin=5, seasonal=False, **given):
     if isinstance(index, str):
         index = pd.date_range("2015-01-05", periods=len(values), freq=index)
     frame = pd.DataFrame(values, index, [f"part {k}" for k in range(values.shape[1])])
-    return Case(frame, [row if isinstance(row, tuple) else (row, row) for row in rows], given, margin)
+    return Case(frame, [row if isinstance(row, tuple) else (row, row) for row in rows], given, margin, seasonal)
 
 
 def _direction(rng, centre):
@@ -219,7 +220,7 @@ def hourly_traffic(rng, changing=True):
     offsets += (hours // 24 % 7 >= 5)[:, None] * _between(rng, 2, 6) * noise * _direction(rng, centre)
     totals = (typical * np.exp(0.8 * np.sin(hours * np.pi / 12))).astype(int)
     shares = _close(rng.gamma(_close(centre * np.exp(offsets)) / extra))
-    return _case(rng.multinomial(totals, shares), rows, "h", counts=True)
+    return _case(rng.multinomial(totals, shares), rows, "h", seasonal=True, counts=True)
 
 
 def _noisy(rng, centre, offsets, concentration):
@@ -232,7 +233,7 @@ def daily_seasons(rng, changing=True):
     noise, rows = concentration**-0.5, _rows(rng, 1826, 400, changing)
     offsets = _steps(rng, centre, 1826, rows, 3.5 * noise) + _cycle(rng, centre, days / 7, _between(rng, 1, 5) * noise)
     offsets += _cycle(rng, centre, days / 365.25, _between(rng, 2, 6) * noise)
-    return _case(_noisy(rng, centre, offsets, concentration), rows)
+    return _case(_noisy(rng, centre, offsets, concentration), rows, seasonal=True)
 
 
 def monthly_seasons(rng, changing=True):
@@ -240,7 +241,7 @@ def monthly_seasons(rng, changing=True):
     noise, rows = concentration**-0.5, _rows(rng, 180, 60, changing)
     offsets = _steps(rng, centre, 180, rows, 4.5 * noise)
     offsets += _cycle(rng, centre, np.arange(180) / 12, _between(rng, 2, 8) * noise)
-    return _case(_noisy(rng, centre, offsets, concentration), rows, "MS", margin=2)
+    return _case(_noisy(rng, centre, offsets, concentration), rows, "MS", margin=2, seasonal=True)
 
 
 def lingering_noise(rng, changing=True):

@@ -46,6 +46,19 @@ def skchange_gaussian(case):
     return list(PELT(cost=MultivariateGaussianCost()).fit_predict(whitened(case)))
 
 
+def rbeast(case):
+    """BEAST on each log-ratio, with the period given. Changes of its trend over 0.8 are pooled."""
+    from Rbeast import beast
+
+    season = {"season": "harmonic", "period": case.period} if case.period else {"season": "none"}
+    quiet, found = {"quiet": True, "print_param": False, "print_progress": False, "mcmc_seed": 1}, []
+    for ratio in whitened(case).T:
+        trend = beast(ratio, tcp_minmax=[0, 15], **season, **quiet).trend
+        found += [round(float(row)) - 1 for row, chance in zip(trend.cp, trend.cpPr, strict=True) if chance > 0.8]
+    found.sort()
+    return [row for place, row in enumerate(found) if not place or row - found[place - 1] > 5]
+
+
 def product_alarms(case):
     return _detect(case).alarms["raised_position"].tolist()
 

@@ -16,6 +16,7 @@ class Case:
     values: np.ndarray
     changes: list[int]
     counts: bool = False
+    period: float | None = None  # in rows, for a peer that must be told
 
 
 def _changes(rng, spacing):

@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._baseline.rows import closed
+from ._baseline.seasons import NAMES as DATED_SEASONS
 from ._filter.layout import STEP
 from ._filter.live import Filter, Output
 from ._filter.window import WINDOW
-from ._input.clock import day_of, days_of
+from ._input.beside import Beside, numbered
+from ._input.clock import day_of
 from ._input.limits import check_size
 from ._input.options import Options
 from ._input.rows import Table, as_table, checked, doubts, is_records
@@ -80,16 +83,17 @@ class Detector:
         """How many rows were taken in, which is the position of the next."""
         return self._stream.filter.position if self._stream.filter else 0
 
-    def update(self, row: Any, *, time: Any = None, sample_size: float | None = None) -> Step:
+    def update(self, row: Any, *, time: Any = None, sample_size: float | None = None, source: Hashable = None) -> Step:
         """Take in one row: a sequence, or a dict or Series by part name. A refused row changes nothing."""
         position, run = self.rows_seen, self._stream.filter
         if time is None and isinstance(row, pd.Series):
             time = row.name
         labels = [position if time is None else time]
-        if run is not None and sample_size is None and (values := self._plain(row)) is not None:
-            output = run.feed(values, np.array([day_of(time)]))
+        if run is not None and sample_size is None and source is None and (values := self._plain(row)) is not None:
+            output = run.feed(values, closed(values, np.array([day_of(time)]), position))
         else:
-            output = self._feed(_one_row(row, labels, position), sample_size, isinstance(row, Mapping | pd.Series))[0]
+            beside = Beside(sample_size, None if source is None else pd.Index([source], tupleize_cols=False))
+            output = self._feed(_one_row(row, labels, position), beside, isinstance(row, Mapping | pd.Series))[0]
         step = output.steps[0].item()
         alarms = self._alarms(output, position, labels) if time is not None or len(output.alarms) else []
         split = None if output.split_p_values is None else float(output.split_p_values[0])
@@ -103,11 +107,11 @@ class Detector:
             split,
         )
 
-    def update_many(self, data: Any, *, sample_size: Any = None) -> pd.DataFrame:
+    def update_many(self, data: Any, *, sample_size: Any = None, source: Any = None) -> pd.DataFrame:
         """Take in rows, all or none, and return a line for each with the fields of `Step`."""
         first = self.rows_seen
         named = is_records(data) or not isinstance(data, np.ndarray | list | tuple)
-        output, labels = self._feed(data, sample_size, named)
+        output, labels = self._feed(data, Beside(sample_size, source), named)
         positions = np.arange(first, self.rows_seen)
         raised = np.full(len(positions), None)
         for alarm in self._alarms(output, first, labels):
@@ -151,6 +155,8 @@ class Detector:
             row = row.tolist()
         if not isinstance(row, list | tuple) or len(row) != len(stream.names) or stream.sized:
             return None
+        if stream.sources or set(stream.options.seasons) & set(DATED_SEASONS):
+            return None
         try:
             if not (min(row) >= 0 and math.fsum(row) < 2**63):
                 return None
@@ -184,23 +190,27 @@ class Detector:
         )
         return replace(table, values=values, names=names)
 
-    def _feed(self, data: Any, sample_size: Any, named: bool) -> tuple[Output, pd.Index]:
+    def _feed(self, data: Any, beside: Beside, named: bool) -> tuple[Output, pd.Index]:
         stream, first = self._stream, self.rows_seen
-        table = as_table(data, sample_size, stream.options.counts, first, stream.whole)
+        table = as_table(data, beside, stream.options.counts, first, stream.whole)
         if isinstance(data, np.ndarray | list | tuple) and isinstance(table.labels, pd.RangeIndex):
             table = replace(table, labels=pd.RangeIndex(first, first + len(table.labels)))
-        sized = table.sizes is not None
+        sized, sourced = table.sizes is not None, table.sources is not None
         if stream.filter is not None and sized != stream.sized:
             raise ValueError(f"{table.place(0)}: give a sample_size with every row or with none")
-        table = checked(self._matched(table, named), stream.options)
-        run = copy.copy(stream.filter) or Filter(stream.options.settings(table.names, sized), len(table.names))
+        if stream.filter is not None and sourced != bool(stream.sources):
+            raise ValueError(f"{table.place(0)}: give a source with every row or with none")
+        table = checked(self._matched(table, named), stream.options, live=True)
+        numbers, sources = numbered(table.sources, stream.sources)
+        run = copy.copy(stream.filter) or Filter(stream.options.settings(table.names, sized, sourced), len(table.names))
         if run.width < len(table.names):
             run.widen(len(table.names))
         # Notices that differ only in their figures are one notice.
-        notices = {"blank" if "blank cell" in text else text: text for text in doubts(table) + table.notices}
+        notices = {_topic(text): text for text in doubts(table) + table.notices}
         warn(text for topic, text in notices.items() if topic not in self._warned)
         self._warned |= notices.keys()
-        output = run.feed(table.values, days_of(table.labels))
+        output = run.feed(table.values, table.rows(numbers, live=True))
+        stream.sources = sources
         stream.filter, stream.names, stream.sized, stream.whole = run, table.names, sized, table.whole or stream.whole
         return output, table.labels
 
@@ -224,6 +234,10 @@ class Detector:
         else:
             stream.labels = {position: label(position) for position in stream.filter.possible_onsets()}
         return alarms
+
+
+def _topic(notice: str) -> str:
+    return next((topic for topic in ("blank cell", "blank sample size", "blank source") if topic in notice), notice)
 
 
 def _one_row(row: Any, labels: list[Any], position: int) -> pd.DataFrame | pd.Series:

@@ -9,6 +9,7 @@ import pandas as pd
 from ._filter.runs import Progress
 from ._groups.cluster import Prepare, analyse_partitions
 from ._groups.threads import analyse_groups
+from ._input.beside import Beside
 from ._input.options import Options
 from ._input.rows import as_pandas, check_unique
 from ._notices import listed, quoted, warn
@@ -25,7 +26,13 @@ class ManyResult(ManyFindings):
 
 
 def detect_many(
-    data: Any, by: Hashable | list[Hashable], *, sample_size: Any = None, workers: int | None = None, **options: Any
+    data: Any,
+    by: Hashable | list[Hashable],
+    *,
+    sample_size: Any = None,
+    source: Any = None,
+    workers: int | None = None,
+    **options: Any,
 ) -> ManyResult:
     """`detect` for each series in a pandas, Polars or Dask DataFrame.
 
@@ -33,7 +40,7 @@ def detect_many(
     series. A series that cannot be used is listed in `errors`. `workers` is the number of threads, by
     default one per core; a Dask DataFrame runs on the current Dask client instead.
     """
-    result = detect_many_with(data, by, sample_size, Options.from_keywords(options), workers)
+    result = detect_many_with(data, by, Beside(sample_size, source), Options.from_keywords(options), workers)
     warn(result._problems())
     return result
 
@@ -41,7 +48,7 @@ def detect_many(
 def detect_many_with(
     data: Any,
     by: Hashable | list[Hashable],
-    sample_size: Any,
+    beside: Beside,
     options: Options,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -62,9 +69,9 @@ def detect_many_with(
     if not isinstance(workers, int) or workers < 1:
         raise ValueError(f"workers must be a whole number from 1 up, not {workers!r}")
     if on_dask:
-        pieces = analyse_partitions(frame, keys, sample_size, options, prepare)
+        pieces = analyse_partitions(frame, keys, beside, options, prepare)
     else:
-        pieces = [analyse_groups(frame, keys, sample_size, options, workers, progress)] if len(frame) else []
+        pieces = [analyse_groups(frame, keys, beside, options, workers, progress)] if len(frame) else []
     if not pieces:
         raise ValueError("the data has no rows: give at least one")
     return ManyResult(pieces, len(keys))

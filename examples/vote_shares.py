@@ -13,4 +13,6 @@ polls = polls.set_index(pd.to_datetime(polls["endDate"])).sort_index(kind="stabl
 shares = pd.DataFrame({"Labor": polls["ALP"], "Coalition": polls["Lib"] + polls["Nat"]})
 shares["Others"] = 100 - shares.sum(axis=1)
 
-print(detect(shares, sample_size=polls["sampleSize"]))
+result = detect(shares, sample_size=polls["sampleSize"], source=polls["org"])
+print(result)
+print("Each pollster's lean, in points:", (100 * result.source_effects).round(1), sep="\n")

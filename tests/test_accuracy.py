@@ -35,6 +35,14 @@ def test_field_scenarios_with_wild_rows():
     assert hindsight >= 0.95 and live >= 0.85 and changes <= 3 and alarms <= 6
 
 
+def test_field_scenarios_with_sources_and_seasons_and_absent_rows():
+    names = "pollsters", "hourly_traffic", "daily_seasons", "monthly_seasons"
+    hindsight, live, changes, alarms = np.mean(
+        [field.score(field.product, SEEDS, name, absent=0.1) for name in names], 0
+    )
+    assert hindsight >= 0.95 and live >= 0.8 and changes <= 3 and alarms <= 10
+
+
 def test_quiet_sparse_series():
     rng = np.random.default_rng(0)
     assert sum(len(detect(rng.dirichlet(rng.uniform(0, 0.2, 20), 150)).changepoints) for _ in range(30)) <= 1

@@ -33,5 +33,10 @@ def test_vote_shares(run):
     assert re.search(r"^(2006-12|2007-01)-\d\d .*Labor \+", run("vote_shares"), re.MULTILINE)
 
 
+def test_hourly_traffic(run, tmp_path):
+    printed = run("hourly_traffic")
+    assert re.findall(r"^(\d{4}-\d\d-\d\d)", printed, re.MULTILINE) == ["2025-04-09"] and "over the week" in printed
+
+
 def test_portfolio(run):
     assert re.findall(r"^(\d{4}-\d\d-\d\d)", run("portfolio"), re.MULTILINE) == ["2017-06-01"]

@@ -12,7 +12,8 @@ from scipy import special
 
 from bocpd_dirichlet import Detector
 from bocpd_dirichlet._baseline.level import smoothed_level
-from bocpd_dirichlet._baseline.reading import BASE, ELAPSED, closed, observe
+from bocpd_dirichlet._baseline.reading import BASE, ELAPSED, observe
+from bocpd_dirichlet._baseline.rows import closed
 from bocpd_dirichlet._baseline.shape import shapes_of, unshaped
 from bocpd_dirichlet._baseline.survey import rounding_unit, survey_of
 from bocpd_dirichlet._filter.layout import LOG_WEIGHT, START

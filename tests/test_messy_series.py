@@ -132,7 +132,7 @@ def test_blank_cells():
     frame = one_change()
     frame.iloc[[20, 30], 2] = np.nan
     with pytest.warns(DataWarning, match=r"2 blank cells counted as zero.*row 20 \(2024-01-21.*'c'") as caught:
-        assert detect(frame).probability.equals(detect(frame.fillna(0)).probability)
+        assert detect(frame, blanks="zero").probability.equals(detect(frame.fillna(0)).probability)
     assert len(caught) == 1
     with pytest.warns(DataWarning, match="2 rows with blank cells skipped"):
         assert detect(frame, blanks="skip").log_evidence == pytest.approx(detect(frame.dropna()).log_evidence)

@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 
 from benchmarks.scoring import match
@@ -37,6 +38,22 @@ def test_the_feds_long_swing_is_reported_and_its_trifles_are_not():
     found = found_in("fed_soma").changepoints
     assert found[found["position"].between(170, 233)]["shift"].sum() >= 0.15
     assert (found["shift"] < 0.005).sum() <= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "least", "most"), [("sweden_polls", 6, 18), ("trump_approval", 5, 25), ("france_2022_polls", 2, 6)]
+)
+def test_polls_with_their_pollsters(name, least, most):
+    given = {"source": "pollster", "sample_size": "sample_size"}
+    found = detect(read_table(real(f"{name}.csv"), **given), **given).changepoints["time"]
+    events = json.loads(real("catalog.json").read_text())[name]["events"]
+    days = [[pd.Timestamp(day).toordinal() for day in days] for days in (found, [event["date"] for event in events])]
+    assert len(match(*days, 7, 30)) >= least and len(found) <= most
+
+
+def test_traffic_with_seasons_and_holidays():
+    assert len(positions(found_in("bikeshare_hourly", counts=True))) <= 12
+    assert len(positions(found_in("usagov_devices", counts=True))) <= 1
 
 
 def test_experiments():

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bocpd_dirichlet._baseline.reading import closed, observe
+from bocpd_dirichlet._baseline.reading import observe
+from bocpd_dirichlet._baseline.rows import closed
 from bocpd_dirichlet._filter.evidence import plainest
 from bocpd_dirichlet._filter.hindsight import look_back
 from bocpd_dirichlet._filter.runs import Runs

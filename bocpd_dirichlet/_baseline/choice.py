@@ -5,13 +5,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .model import UNPLACED, Baseline, Prior
-from .reading import Rows, observe
+import numpy as np
+
+from .baseline import Baseline
+from .model import UNPLACED, Prior
+from .reading import observe
+from .rows import Rows
 from .shape import parameters, shapes_of
 
 _PER_PARAMETER = 1.5  # nats; what a number fitted to overlapping steps gains on its own rows and loses on others
 _LEARNT_NU = 1.0  # the earlier regimes together are worth one row of the next
-_BUSIEST = 1 / 60  # where the level moves anyway, what happens more often than this is ordinary
+_BUSIEST = 1 / 60  # unless regimes are plain and steady, what happens more often than this is ordinary
 # Prices have shocks that no calm spell foretells, so a pure walk is granted this many times its typical variance.
 # But a move of several points matters in any series, so the allowance summed over the parts has a limit.
 SHOCK, GREATEST_SHOCK = 20.0, 1e-3
@@ -33,7 +37,7 @@ TAILS = Ladder((math.inf, 30.0, 12.0, 6.0, 3.0), (2, 4))
 REACHES = Ladder((1.0, 1.4, 2.0, 3.0, 5.0), (1,))
 HAZARDS = Ladder((1 / 250, 1 / 120, 1 / 60, 1 / 15), (1, 3))
 # Each of these two also has one rung the other way, numbered -1.
-LOWER = {"reach": 0.6, "hazard": 1 / 1000}
+LOWER = {"reach": 0.6, "hazard": 1 / 500}
 Place = dict[str, int]  # the rung on each ladder, where it is not the first
 
 
@@ -48,7 +52,8 @@ class Search:
     def merit(self, baseline: Baseline) -> float:
         """Its evidence, less the lead that it needs over the plainest."""
         plain, fitted = self._plain, parameters(baseline.shape)
-        if baseline.gain and baseline.hazard > max(_BUSIEST, plain.hazard):
+        restless = baseline.gain or baseline.linger or math.isfinite(baseline.tails)
+        if restless and baseline.hazard > max(_BUSIEST, plain.hazard):
             return -math.inf
         extras = sum(getattr(baseline, name) != getattr(plain, name) for name in (*MOTIONS, "tails", "hazard", "reach"))
         price = self._head_start * (extras + (baseline.shape is not None)) + _PER_PARAMETER * fitted
@@ -106,7 +111,7 @@ class Search:
         best = self._climb(max(rivals, key=self._merit_at), "reach", "shape", "tails", *reversed(MOTIONS), "hazard")
         if plain.prior is None and not plain.survey.sampling and len(plain.survey.columns) > 1:
             logs = observe(rows, plain.survey._replace(dormancy=False), None).values
-            prior = Prior(_LEARNT_NU, _LEARNT_NU * logs.mean(axis=0))
+            prior = Prior(_LEARNT_NU, _LEARNT_NU * np.nanmean(logs, axis=0))
             if prior.gap > plain.survey.floor:
                 ladders["prior"] = Ladder((None, prior), ())
                 best = max(best, self._climb({"prior": 1}, "hazard"), key=self._merit_at)

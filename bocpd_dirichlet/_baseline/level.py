@@ -9,7 +9,7 @@ from .._numerics.jit import kernel
 from .._numerics.layout import Array
 
 _UNKNOWN_LEVEL, _UNKNOWN_SLOPE = 1e7, 1e4  # variances, in the noise's
-NOISE, ELAPSED, WALK, BEND, FRESH_SLOPE = range(5)
+NOISE, ELAPSED, WALK, BEND, FRESH_SLOPE, COLUMNS = range(6)
 _LEVEL_LEVEL, _LEVEL_SLOPE, _PRECISION = range(3)
 
 
@@ -40,10 +40,15 @@ def _smooth(shares: Array, motion: Array, start: int, end: int, doubt: Array, le
             on_slope += motion[row, ELAPSED] * on_level
 
 
-def smoothed_level(shares: Array, motion: Array, starts: Array) -> Array:
+def smoothed(shares: Array, motion: Array, starts: Array) -> Array:
     """Each run is smoothed alone, so nothing leaks across a change. A row of infinite NOISE is left out."""
+    shares = np.ascontiguousarray(shares)
     level, doubt = np.empty_like(shares), np.empty((len(shares), 3))
     for start, end in zip(starts.tolist(), [*starts[1:].tolist(), len(shares)], strict=True):
         _smooth(shares, motion, start, end, doubt, level)
-    np.maximum(level, 0.0, out=level)
+    return level
+
+
+def smoothed_level(shares: Array, motion: Array, starts: Array) -> Array:
+    level = np.maximum(smoothed(shares, motion, starts), 0.0)
     return level / level.sum(axis=1, keepdims=True)

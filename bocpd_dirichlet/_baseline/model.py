@@ -1,7 +1,5 @@
-"""A baseline: what is taken as ordinary in one series. docs/method.md has the equations."""
+"""The pieces of a baseline that kernels read."""
 
-import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +20,8 @@ class Survey(NamedTuple):
     scale: float  # half the variance of a typical step, per dimension and beyond sampling
     floor: float  # the variance under which rounding hides everything
     sampling: float  # for counts, one over the typical total
+    opening: Array  # the log shares of the first row, with stand-ins for the parts that it lacks
+    overlap: float  # what sample sizes are multiplied by, so that sampling is a small part of the noise
     step: float  # the usual days between rows; 0 without dates
     weekdays: bool  # the clock stands still at weekends
     dormancy: bool  # a part that stays at zero is left out of the row
@@ -29,7 +29,7 @@ class Survey(NamedTuple):
 
     def reads_as(self, other: "Survey") -> bool:
         """Whether both see the same parts and rows, so that evidence under them can be compared."""
-        return self.repeats == other.repeats and self.columns.tolist() == other.columns.tolist()
+        return (self.repeats, self.overlap, *self.columns) == (other.repeats, other.overlap, *other.columns)
 
 
 class Shape(NamedTuple):
@@ -50,24 +50,3 @@ class Prior(NamedTuple):
     def gap(self) -> float:
         """In logs: how much the rows that it stands for differ."""
         return -float(np.logaddexp.reduce(self.chi / self.nu))
-
-
-@dataclass(frozen=True, eq=False)
-class Baseline:
-    survey: Survey
-    hazard: float
-    shape: Shape | None = None
-    walk: float = 0.0  # the walk's share of the variance of a one-row step
-    linger: float = 0.0  # how much of the noise is left a row later
-    trend: float = 0.0  # the likely pace of a trend, in the noise's standard deviations a row
-    tails: float = math.inf  # the noise's degrees of freedom
-    reach: float = 1.0  # how far jumps go, as a multiple of the usual
-    allowance: float = 0.0  # the variance that a walk is granted for its shocks, however calm it is
-    prior: Prior | None = None  # that of every regime; with none, each starts from where the last one ended
-
-    @property
-    def gain(self) -> float:
-        """How far the level follows each row, once the filter has settled."""
-        ratio = 2 * self.walk / (1 - self.walk) * (1 - self.linger) ** 2
-        of_trend = -math.expm1(-math.sqrt(2 * self.trend * math.sqrt(BEND)))
-        return max(2 / (1 + math.sqrt(1 + 4 / ratio)) if ratio else 0.0, of_trend)

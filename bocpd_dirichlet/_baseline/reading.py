@@ -8,6 +8,7 @@ import numpy as np
 from .._numerics.jit import helper, kernel
 from .._numerics.layout import Array
 from .model import Shape, Survey
+from .rows import Rows
 
 # A row's facts: the usual steps since the last one, its sum, how many parts it holds, and the term of its log density
 # that no run affects.
@@ -15,7 +16,6 @@ ELAPSED, TOTAL, PRESENT, BASE = range(4)
 _LONG_WEEKEND = 4  # rows
 _DORMANT_AFTER = 6  # zeros in a row; by then the runs have settled whether the part's leaving was a change
 LOOK_BACK = 2 * _LONG_WEEKEND + 3  # earlier rows on which the reading of a row can depend
-LARGEST_TOTAL = 1e12  # beyond it, differences of log-gammas are mostly rounding
 SAME = 1e-13  # relative; what rescaling a row can do to its shares
 _FAR = 25.0  # typical squared steps; a mix that went this far and stays there was not filled forward
 _LONGEST_GAP = 1e4  # usual steps
@@ -23,52 +23,14 @@ _MONDAY = 4  # days after the epoch
 _NO_SHAPE = Shape(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty(0), 1.0)
 
 
-class Rows(NamedTuple):
-    """Rows that are not blank, as written but scaled to sum to one."""
-
-    shares: Array
-    totals: Array
-    days: Array  # NaN without a date
-    positions: Array
-
-    def take(self, chosen: slice | Array) -> "Rows":
-        return Rows(self.shares[chosen], self.totals[chosen], self.days[chosen], self.positions[chosen])
-
-
 class Observations(NamedTuple):
     values: Array  # log shares, NaN for a part that is absent; for counts, shares
     facts: Array
     positions: Array
+    factors: Array  # for counts, what multiplies the expected shares, with 0 for a missing part; else no columns
 
     def take(self, chosen: slice) -> "Observations":
-        return Observations(self.values[chosen], self.facts[chosen], self.positions[chosen])
-
-
-@kernel
-def _close(values: Array, days: Array, first: int, rows: Rows) -> int:
-    count = 0
-    for row in range(len(values)):
-        largest = total = 0.0
-        for k in range(values.shape[1]):
-            largest = max(largest, values[row, k])
-        if largest > 0.0:
-            for k in range(values.shape[1]):
-                total += values[row, k] / largest  # the plain sum may overflow
-            for k in range(values.shape[1]):
-                rows.shares[count, k] = values[row, k] / largest / total
-            rows.totals[count] = min(total * largest, LARGEST_TOTAL)
-            rows.days[count], rows.positions[count] = days[row], first + row
-            count += 1
-    return count
-
-
-def empty_rows(count: int, width: int) -> Rows:
-    return Rows(np.zeros((count, width)), np.empty(count), np.empty(count), np.empty(count, np.int64))
-
-
-def closed(values: Array, days: Array, first_position: int = 0) -> Rows:
-    rows = empty_rows(*values.shape)
-    return rows.take(slice(_close(values, days, first_position, rows)))
+        return Observations(self.values[chosen], self.facts[chosen], self.positions[chosen], self.factors[chosen])
 
 
 @helper
@@ -142,23 +104,57 @@ def _dormant(rows: Rows, row: int, column: int) -> bool:
 
 
 @helper
-def _take_logs(rows: Rows, survey: Survey, row: int, stand_in: float, logs: Array, slot: int) -> tuple[float, int]:
-    """Returns their sum, and how many parts are present."""
-    size, total, log_sum, dormant = logs.shape[1], 0.0, 0.0, 0
-    for column in survey.columns:
-        dormant += survey.dormancy and _dormant(rows, row, column)
-    dormant = dormant if size - dormant > 1 else 0  # a mix needs two parts
+def _factor(rows: Rows, survey: Survey, row: int, k: int) -> float:
+    return rows.factors[row, survey.columns[k]] if rows.factors.shape[1] and k < len(survey.columns) else 1.0
+
+
+@helper
+def _take_counts(rows: Rows, survey: Survey, row: int, out: Observations, slot: int) -> int:
+    """Returns how many parts are present."""
+    size, missing = out.values.shape[1], 0
     for k in range(size):
         share = rows.shares[row, survey.columns[k]] if k < len(survey.columns) else 0.0
-        if dormant and _dormant(rows, row, survey.columns[k]):
+        out.values[slot, k] = 0.0 if math.isnan(share) else share
+        if out.factors.shape[1]:
+            out.factors[slot, k] = 0.0 if math.isnan(share) else _factor(rows, survey, row, k)
+            missing += math.isnan(share)
+    return size - missing
+
+
+@helper
+def _take_logs(rows: Rows, survey: Survey, row: int, stand_in: float, logs: Array, slot: int) -> tuple[float, int]:
+    """Returns their sum, and how many parts are present."""
+    size, total, log_sum, dormant, missing = logs.shape[1], 0.0, 0.0, 0, 0
+    for column in survey.columns:
+        dormant += survey.dormancy and _dormant(rows, row, column)
+        missing += math.isnan(rows.shares[row, column])
+    dormant = dormant if size - dormant - missing > 1 else 0  # a mix needs two parts
+    missing = missing if size - missing > 1 else 0
+    for k in range(size):
+        share = rows.shares[row, survey.columns[k]] if k < len(survey.columns) else 0.0
+        if (dormant and _dormant(rows, row, survey.columns[k])) or (missing and math.isnan(share)):
             logs[slot, k] = math.nan
         else:
             logs[slot, k] = max(share if share > 0.0 else stand_in, survey.least)
+            logs[slot, k] /= _factor(rows, survey, row, k)
             total += logs[slot, k]
     for k in range(size):
         logs[slot, k] = math.log(logs[slot, k] / total)
         log_sum += 0.0 if math.isnan(logs[slot, k]) else logs[slot, k]
-    return log_sum, size - dormant
+    return log_sum, size - dormant - missing
+
+
+@helper
+def _as_counts(out: Observations, slot: int) -> float:
+    """Turn reshaped logs back into shares, and return their sum. Known effects are already out of them."""
+    log_sum = 0.0
+    for k in range(out.values.shape[1]):
+        given = not math.isnan(out.values[slot, k])
+        log_sum += out.values[slot, k] if given else 0.0
+        out.values[slot, k] = math.exp(out.values[slot, k]) if given else 0.0
+        if out.factors.shape[1]:
+            out.factors[slot, k] = given
+    return log_sum
 
 
 @kernel
@@ -168,17 +164,19 @@ def _read(rows: Rows, survey: Survey, shape: Shape, first: int, out: Observation
     for row in range(first, len(rows.totals)):
         if survey.repeats and _filled_forward(rows, survey, row):
             continue
-        total, base, present = rows.totals[row], 0.0, size
+        total, base, present = rows.totals[row] * survey.overlap, 0.0, size
         if not counts or len(shape.weights):
             log_sum, present = _take_logs(rows, survey, row, 0.5 / total if counts else survey.stand_in, values, count)
             base = (_reshape(shape, values, count) if len(shape.weights) else 0.0) - log_sum
+        else:
+            present = _take_counts(rows, survey, row, out, count)
+        if present < 2:
+            continue
         if counts:
+            if len(shape.weights):  # the map scales sampling's noise too, as if the counts were that much finer
+                base, total = base + _as_counts(out, count) - (present - 1) * math.log(shape.scale), total / shape.scale
             base += math.lgamma(total + 1.0)
             for k in range(size):
-                if len(shape.weights):
-                    base, values[count, k] = base + values[count, k], math.exp(values[count, k])
-                else:
-                    values[count, k] = rows.shares[row, survey.columns[k]] if k < len(survey.columns) else 0.0
                 base -= math.lgamma(values[count, k] * total + 1.0)
         out.facts[count, ELAPSED], out.facts[count, TOTAL], out.facts[count, BASE] = (
             _elapsed(rows, survey, row),
@@ -197,7 +195,9 @@ def model_size(survey: Survey) -> int:
 
 def observe(rows: Rows, survey: Survey, shape: Shape | None, first: int = 0) -> Observations:
     """The rows from `first` on, less those that were filled forward."""
-    count = len(rows.totals) - first
-    out = Observations(np.empty((count, model_size(survey))), np.empty((count, 4)), np.empty(count, np.int64))
+    count, size = len(rows.totals) - first, model_size(survey)
+    known = rows.factors.shape[1] or shape is not None or np.isnan(rows.shares).any()
+    factors = np.empty((count, size if survey.sampling and known else 0))
+    out = Observations(np.empty((count, size)), np.empty((count, 4)), np.empty(count, np.int64), factors)
     kept = _read(rows, survey, shape or _NO_SHAPE, first, out)
     return out if kept == count else out.take(slice(kept))

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._numerics.layout import Array
 from .model import Shape, Survey
-from .reading import Rows, observe
+from .reading import observe
+from .rows import Rows
 from .survey import median_to_mean
 
 _ROUNDS = 6
@@ -19,7 +20,7 @@ _GREATEST_GAIN = 4.0  # the same for a direction, in standard deviations
 _MOST_FACTORS = 16
 _ROWS_PER_PART = 3  # for factors; with fewer, the covariance is mostly chance
 _PRESENT = 0.02  # of its usual share; a part that falls lower has logs too wild to mix into other parts'
-_LEAST_COUNT = 10  # under it, counts are too far from normal to be reshaped
+_LEAST_COUNT, _THIN = 10, 0.3  # if a larger share of the counts is under it, they are too far from normal to reshape
 
 
 def _tame(misses: Array, weights: Array) -> Array:
@@ -75,9 +76,8 @@ def parameters(shape: Shape | None) -> int:
 def shapes_of(rows: Rows, survey: Survey) -> list[Shape]:
     """Own scales, then own scales with factors; fewer where the rows cannot show them."""
     size = len(survey.columns)
-    if size < 3 or (
-        survey.sampling and (rows.shares[:, survey.columns].min(axis=1) * rows.totals).min() < _LEAST_COUNT
-    ):
+    counts = rows.shares[:, survey.columns] * rows.totals[:, None]
+    if size < 3 or (survey.sampling and ((counts > 0) & (counts < _LEAST_COUNT)).mean() > _THIN):
         return []
     logs = observe(rows, survey._replace(sampling=0.0), None).values
     chosen = np.arange(1, len(logs), -(-len(logs) // _MOST_ROWS))

@@ -7,7 +7,8 @@ import numpy as np
 from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .model import Survey
-from .reading import SAME, Rows, weekday_of, working_days
+from .reading import SAME, weekday_of, working_days
+from .rows import Rows
 
 LEAST_VARIANCE = 1e-9
 LEAST_OVERDISPERSION = 1e-12
@@ -19,6 +20,8 @@ _HIDDEN = 0.4  # a zero stands for this much of the smallest share seen: about w
 _UNNOTICED = 10.0  # and for at most this many variances, so that a part's arrival stands out
 _USUALLY = 0.4  # a series that moves on this share of its rows does not stand still by chance
 _FEW_STEPS, _STEEP = 8, 2.0  # with fewer steps, or a smaller ratio, steps may exceed their differences by chance
+# Rows that differ by less than sampling would make them are a tracker's. Their noise is then learnt, so it can linger.
+_OVERLAPPING, _SAMPLING_LEFT = 0.55, 0.1
 _ROUNDING = 0.25  # squared units; three times a uniform error's variance, so that a flicker of one unit is noise
 
 
@@ -57,39 +60,39 @@ def _clock(days: Array) -> tuple[float, bool]:
     return float(np.median(gaps[gaps > 0]) * np.mean(gaps > 0)), weekdays
 
 
-def survey_of(rows: Rows, counts: bool, every_column: bool, exact: bool) -> Survey:
-    """With `exact`, nothing is assumed of rounding or repeats: positive shares are taken as they are."""
-    columns = np.arange(rows.shares.shape[1]) if every_column else np.flatnonzero(rows.shares.any(axis=0))
-    shares = rows.shares if len(columns) == rows.shares.shape[1] else np.ascontiguousarray(rows.shares[:, columns])
+def _typical_step(shares: Array, may_repeat: bool) -> tuple[float, float, bool]:
+    """Half its variance per dimension; the dimensions; and whether rows that repeat were filled forward."""
+    if len(shares) < 2:
+        return 0.0, 1.0, False
     held = np.maximum(np.count_nonzero(shares[1:] + shares[:-1], axis=1) - 1, 1)
-    dimensions = float(np.median(held)) if len(held) else 1.0
-    moves = np.diff(np.sqrt(shares), axis=0)
-    steps = 2 * (moves**2).sum(axis=1) / held
-    moved = steps > SAME**2
-    repeats = not (counts or exact) and len(steps) > 0 and bool(moved.mean() > _USUALLY)
-    if counts:
-        sampling, floor = float(np.median(1 / rows.totals)), LEAST_OVERDISPERSION
-    else:
-        unit = min(rounding_unit(shares), _COARSEST_UNIT)
-        sampling, floor = 0.0, max(_ROUNDING * unit**2 * (dimensions + 1), LEAST_VARIANCE)
-    if repeats:
-        moves, steps, held = moves[moved], steps[moved], held[moved]
-    typical = float(np.median(steps)) if len(steps) else 0.0
-    if len(steps) > _FEW_STEPS:  # a steep trend is in every step, but not in their differences
+    moves, dimensions = np.diff(np.sqrt(shares), axis=0), float(np.median(held))
+    moved = np.abs(moves).max(axis=1) > SAME
+    if repeats := may_repeat and bool(moved.mean() > _USUALLY):
+        moves, held = moves[moved], held[moved]
+    typical = float(np.median(2 * (moves**2).sum(axis=1) / held))
+    if len(moves) > _FEW_STEPS:  # a steep trend is in every step, but not in their differences
         typical = min(typical, float(np.median((np.diff(moves, axis=0) ** 2).sum(axis=1) / held[1:])) * _STEEP)
-    scale = max(typical * median_to_mean(dimensions) - sampling, floor)
-    smallest = min(float(shares.min(where=shares > 0, initial=1.0)), _COARSEST_UNIT)
-    stand_in = max(min(_HIDDEN * smallest, _UNNOTICED * scale), _LEAST_SHARE)
-    least = _LEAST_FLOAT if exact else _LEAST_SHARE
-    return Survey(
-        columns,
-        dimensions,
-        least,
-        stand_in,
-        scale,
-        0.0 if exact and not counts else floor,
-        sampling,
-        *_clock(rows.days),
-        not (counts or exact),
-        repeats,
-    )
+    return typical * median_to_mean(dimensions), dimensions, repeats
+
+
+def survey_of(rows: Rows, counts: bool, every_column: bool, exact: bool, may_overlap: bool = False) -> Survey:
+    """With `exact`, nothing is assumed of rounding or repeats: positive shares are taken as they are."""
+    written = rows.shares
+    columns = np.arange(written.shape[1]) if every_column else np.flatnonzero((written > 0).any(axis=0))
+    shares = rows.evened() if len(columns) == written.shape[1] else rows.evened()[:, columns]
+    typical, dimensions, repeats = _typical_step(shares, not (counts or exact))
+    sampling, floor, overlap = 0.0, LEAST_OVERDISPERSION, 1.0
+    if counts:
+        sampling = float(np.median(1 / rows.totals))
+        if may_overlap and len(shares) > _FEW_STEPS and 0 < typical < _OVERLAPPING * sampling:
+            overlap = sampling / (_SAMPLING_LEFT * typical)
+        sampling /= overlap
+    else:
+        floor = max(_ROUNDING * min(rounding_unit(written), _COARSEST_UNIT) ** 2 * (dimensions + 1), LEAST_VARIANCE)
+    scale = max(typical - sampling, floor)
+    smallest = min(float(written.min(where=written > 0, initial=1.0)), _COARSEST_UNIT)
+    stand_in = max(min(_HIDDEN * smallest, _UNNOTICED * (scale + sampling)), _LEAST_SHARE)
+    opening = np.log(np.maximum(np.append(shares[0], 0.0)[: max(len(columns), 2)], stand_in))
+    least, floor = _LEAST_FLOAT if exact else _LEAST_SHARE, 0.0 if exact and not counts else floor
+    noise = (scale, floor, sampling, opening, overlap)
+    return Survey(columns, dimensions, least, stand_in, *noise, *_clock(rows.days), not exact, repeats)

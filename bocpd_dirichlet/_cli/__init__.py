@@ -39,6 +39,13 @@ def _auto_or_number(_context: Any, _parameter: Any, text: str | None) -> str | f
         raise click.BadParameter("write auto, or a number") from None
 
 
+def _seasons(_context: Any, _parameter: Any, text: str | None) -> Any:
+    if text is None or text == "auto":
+        return text
+    words = [word.strip().lower() for word in text.split(",")]
+    return [float(word) if word.replace(".", "", 1).isdecimal() else word for word in words if word != "none"]
+
+
 def _names(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> tuple[str, ...]:
     import csv
 
@@ -62,6 +69,7 @@ _reading = _together(
     click.option("--value", metavar="COLUMN", help="In a long table, the column of amounts."),
     click.option("--period", metavar="SPAN", help="Add up or count rows per hour, day, week, 15min ..."),
     click.option("--sample-size", metavar="COLUMN", help="The column with each row's sample size."),
+    click.option("--source", metavar="COLUMN", help="The column that says who measured each row, such as a pollster."),
     click.option("--sheet", metavar="NAME", help="The Excel sheet, by name or number from 1."),
     click.option("--encoding", metavar="NAME", help="The text encoding, if it is not found."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if 1,234 is ambiguous."),
@@ -74,7 +82,10 @@ _model = _together(
     ),
     click.option("--min-shift", metavar="5%", callback=_fraction, help="Leave out level changes smaller than this."),
     click.option("--threshold", type=float, help="Probability at which to alarm.  [0.95]"),
-    click.option("--blanks", type=click.Choice(["zero", "skip", "error"]), help="What to do with blank cells.  [zero]"),
+    click.option(
+        "--blanks", type=click.Choice(["auto", "zero", "skip", "error"]), help="What blank cells mean.  [auto]"
+    ),
+    click.option("--season", metavar="day,week,...", callback=_seasons, help="Also year, rows, or none.  [auto]"),
     click.option(
         "--expected-run-length", callback=_auto_or_number, metavar="ROWS", help="Mean rows between changes.  [auto]"
     ),

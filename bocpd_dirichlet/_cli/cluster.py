@@ -48,4 +48,5 @@ def on_cluster(source: str, address: str, spec: Spec, chosen: dict[str, Any]) ->
         for notice in notices:
             say(notice)
         options = options_for(reading, chosen)
-        return detect_many_with(frame, list(spec.by), spec.sample_size, options, prepare=prepare), options, notices
+        beside = replace(spec, **reading.findings).beside
+        return detect_many_with(frame, list(spec.by), beside, options, prepare=prepare), options, notices

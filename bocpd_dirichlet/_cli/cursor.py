@@ -15,6 +15,7 @@ from .._state import labels
 
 def _fingerprints(frame: pd.DataFrame) -> list[str]:
     """Of each row's positive cells by name, so that column order and new columns do not matter."""
+    frame = frame.select_dtypes("number")
     names = [str(name) for name in frame.columns]
     rows = (
         sorted((name, cell) for name, cell in zip(names, row, strict=True) if cell > 0)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 from .._detect import detect_with
 from .._files import load
 from .._files.spec import Spec
+from .._input.beside import Beside
 from .._input.options import Options
 from .._many import ManyResult, detect_many_with
 from .._notices import optional
@@ -73,6 +75,10 @@ def _as_text(result: Result, flags: Flags) -> str:
         document |= {"parts": [str(name) for name in result._table.names], "rows": len(result.probability)}
         document |= {"outliers": result.outliers.to_numpy().nonzero()[0].tolist(), "drift": result.drift}
         document["baseline"] = result.baseline
+        if result.source_effects is not None:
+            document["source_effects"] = dict(
+                zip(map(str, result.source_effects.index), records(result.source_effects), strict=True)
+            )
         if result.split_p_value is not None and result.split_mismatch is not None:
             document["split_p_value"] = float(result.split_p_value.iloc[-1])
             document["split_mismatch"] = records(result.split_mismatch.to_frame().T)[0]
@@ -136,7 +142,7 @@ def _write_many(result: ManyResult, options: Options, notices: list[str], flags:
 
 def run_detect(source: str, flags: Flags) -> None:
     _check_outputs(source, flags)
-    spec, chosen = Spec(**given(flags, Spec)), given(flags, Options)
+    spec, chosen = Spec(**given(flags, Spec), finds_source=True), given(flags, Options)
     Options.from_keywords(chosen | {"counts": True})  # a mistyped option should not wait for a large file
     with notices_on_stderr():
         if flags["scheduler"]:
@@ -145,15 +151,13 @@ def run_detect(source: str, flags: Flags) -> None:
             result, options, notices = on_cluster(source, flags["scheduler"], spec, chosen)
             return _write_many(result, options, notices, flags)
         reading = load(source, spec)
-        notices, frame = reading.account, reading.frame
+        notices, frame, beside = reading.account, reading.frame, replace(spec, **reading.findings).beside
         options = options_for(reading, chosen)
         with progress_bar(*frame.shape) as progress:
             if spec.by:
-                found: Result | ManyResult = detect_many_with(
-                    frame, list(spec.by), spec.sample_size, options, progress=progress
-                )
+                found: Result | ManyResult = detect_many_with(frame, list(spec.by), beside, options, progress=progress)
             else:
-                found = detect_with(frame, spec.sample_size, options, progress)
+                found = detect_with(frame, beside, options, progress)
         # Only now, so that bad input gets its one line and nothing else.
         for notice in found.notices if isinstance(found, Result) else notices:
             say(notice)
@@ -166,4 +170,4 @@ def run_demo(flags: Flags) -> None:
     planted = ", ".join(f"{weights.index[row]:%Y-%m-%d}" for row in REALLOCATIONS)
     say(f"A simulated portfolio that drifts with its prices and was reallocated on {planted}.")
     with notices_on_stderr():
-        _write(detect_with(weights, None, Options()), flags)
+        _write(detect_with(weights, Beside(), Options()), flags)

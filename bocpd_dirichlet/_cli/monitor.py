@@ -29,6 +29,7 @@ _SETTLED = (
     "value",
     "period",
     "sample_size",
+    "source",
     "decimal",
     "day_first",
     "known_parts",
@@ -92,7 +93,7 @@ class _Monitor:
         )
         self._saved_cursor, self._cursor = saved["cursor"], None  # type: Any, TimeCursor | CountCursor | None
         spec = settled | spec
-        self.stream = TableStream(Spec(**spec), self._say_once)
+        self.stream = TableStream(Spec(**spec, finds_source=True), self._say_once)
 
     def _say_once(self, notice: str) -> None:
         if notice not in self._said:
@@ -156,7 +157,9 @@ class _Monitor:
         assert self._cursor is not None
         spec, first = self.stream.spec, self._detector.rows_seen
         labelled = rows if spec.time is not None else rows.set_axis(pd.RangeIndex(first, first + len(rows)))
-        for alarm in self._detector.update_many(labelled, sample_size=spec.sample_size)["alarm"].dropna():
+        for alarm in self._detector.update_many(labelled, sample_size=spec.sample_size, source=spec.source)[
+            "alarm"
+        ].dropna():
             sys.stdout.write(
                 to_json({"id": alarm.id} | {name: plain(value) for name, value in asdict(alarm).items()}, None)
             )

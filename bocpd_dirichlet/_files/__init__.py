@@ -25,8 +25,10 @@ def _several(names: Hashable | Sequence[Hashable] | None) -> tuple[Hashable, ...
 
 
 def read_table(
-    source: Any,
+    file: Any = None,
+    /,
     *,
+    source: Any = None,
     time: Hashable | None = None,
     columns: Sequence[Hashable] | None = None,
     part: Hashable | None = None,
@@ -41,13 +43,14 @@ def read_table(
 ) -> pd.DataFrame:
     """Read an export into a DataFrame for `detect`: oldest row first, time as the index, a column per part.
 
-    `source` is a path to CSV, TSV, Excel, Parquet or JSON Lines, an open file, "-" for standard input,
+    `file` is a path to CSV, TSV, Excel, Parquet or JSON Lines, an open file, "-" for standard input,
     or a DataFrame. Whatever is left out or assumed is said in a `DataWarning`.
 
     time, columns     the time column and the parts, where they are not found rightly
     part, value       for a long table: the columns that name the part and give its amount
     period            add rows up per "hour", "day", "15min" ...; with `part` alone, count them
-    by, sample_size   columns to keep beside the parts, for `detect_many` and `detect`
+    by, sample_size,  columns to keep beside the parts, for `detect_many` and `detect`;
+    source            with no `file`, `source` is the file
     sheet             an Excel sheet's name, or its number from 1
     encoding, decimal, day_first   settle what the file leaves ambiguous
 
@@ -58,9 +61,11 @@ def read_table(
     2024-01-30    60.5   39.5
     2024-01-31    61.0   39.0
     """
-    spec = Spec(
-        time, _several(columns), part, value, period, _several(by), sample_size, sheet, encoding, decimal, day_first
-    )
-    reading = load(source, spec)
+    if file is None:
+        file, source = source, None
+    if file is None:
+        raise TypeError("read_table needs a file to read")
+    roles = time, _several(columns), part, value, period, _several(by), sample_size
+    reading = load(file, Spec(*roles, sheet, encoding, decimal, day_first, source))
     warn(reading.notices)
     return reading.frame

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .._input.column_names import TOTAL, roles
+from .._input.column_names import TOTAL, names_a_source, roles
 from .._notices import counted, listed, quoted
 from .long_tables import period_starts, widened
 from .numbers import looks_numeric, parse_numbers
@@ -25,6 +25,7 @@ def _free_columns(reading: Reading, spec: Spec, long: bool) -> list[Hashable]:
         "value": [spec.value],
         "by": spec.by,
         "sample-size": [spec.sample_size],
+        "source": [spec.source],
     }
     taken: list[Hashable] = []
     for flag, chosen in (given | ({} if long else {"columns": spec.columns})).items():
@@ -56,9 +57,23 @@ def _long_roles(reading: Reading, spec: Spec, free: list[Hashable]) -> Spec:
     return replace(spec, part=part, value=value)
 
 
+def _with_source(reading: Reading, spec: Spec, free: list[Hashable]) -> Spec:
+    if not spec.finds_source or spec.source is not None or spec.part is not None or spec.period:
+        return spec
+    for name in free:
+        if names_a_source(name) and not looks_numeric(reading.frame[name]):
+            reading.notices.append(
+                f"Column {quoted(name)} says who measured each row, so their leans are taken out (--source)."
+            )
+            return replace(spec, source=name)
+    return spec
+
+
 def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list[Hashable]) -> tuple[pd.DataFrame, str]:
     if times is None:
         raise ValueError("a long table needs a time column: name it with --time")
+    if spec.source is not None:
+        raise ValueError("--source needs a column per part: pivot the table, or use --by for a series of each source")
     if spec.sample_size is not None:
         raise ValueError("--sample-size needs a column per part. For a long table of counts, pass --counts.")
     values = None if spec.value is None else parse_numbers(reading, [spec.value], replace(spec, by=()))[spec.value]
@@ -94,11 +109,13 @@ def _from_wide(reading: Reading, spec: Spec, times: pd.Series | None, free: list
     sizes = (
         parse_numbers(reading, [spec.sample_size], replace(spec, counts=True)) if spec.sample_size is not None else None
     )
-    frame = pd.concat([reading.frame[list(spec.by)], sizes, numbers], axis=1)
+    frame = pd.concat([reading.frame[[*spec.by, *[spec.source] * (spec.source is not None)]], sizes, numbers], axis=1)
     if times is None:
         return frame.reset_index(drop=True)
     if not spec.period:
         return frame.set_axis(pd.Index(times))
+    if spec.source is not None:
+        raise ValueError("--period adds rows up, which would mix the sources: leave out --period or --source")
     if sizes is not None:
         raise ValueError("--period adds rows up, which shares with --sample-size do not allow: pass counts instead")
     return frame.groupby([*spec.by, times], sort=False, observed=True).sum(min_count=1).reset_index(list(spec.by))
@@ -116,19 +133,21 @@ def arrange(reading: Reading, spec: Spec) -> Reading:
             raise ValueError("--period needs a column of dates: name it with --time")
         times = period_starts(times, spec.period)
     if not spec.known_parts:
-        spec = _long_roles(reading, spec, free)
-    reading.findings |= {"time": time, "part": spec.part, "value": spec.value}
+        spec = _with_source(reading, _long_roles(reading, spec, free), free)
+        free = [name for name in free if name != spec.source]
+    reading.findings |= {"time": time, "part": spec.part, "value": spec.value, "source": spec.source}
     frame, origin = (
         (_from_wide(reading, spec, times, free), "") if spec.part is None else _from_long(reading, spec, times, free)
     )
     if times is not None and (not spec.streaming or spec.part is not None):
         frame = in_time_order(frame, spec, reading.notices)
-    parts = [name for name in frame.columns if name not in (*spec.by, spec.sample_size)]
+    parts = [name for name in frame.columns if name not in (*spec.by, spec.sample_size, spec.source)]
     told = [
         f"Time: {'the row number' if time is None else quoted(time)}" + (f", per {spec.period}" if spec.period else "")
     ]
     told += [f"series: {listed(spec.by)}"] if spec.by else []
     told += [f"sample size: {quoted(spec.sample_size)}"] if spec.sample_size is not None else []
+    told += [f"source: {quoted(spec.source)}"] if spec.source is not None else []
     reading.columns_used = "; ".join([*told, f"{counted(len(parts), 'part')}{origin}: {listed(parts, 100)}."])
     reading.frame = frame
     return reading

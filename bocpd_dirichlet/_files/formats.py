@@ -106,7 +106,7 @@ def _json_lines(text: str, spec: Spec, notices: list[str], lines_before: int) ->
     first_seen = {name: number for number in reversed(records) for name in records[number]}
     check_size(len(records), len(first_seen))
     frame = pd.DataFrame(list(records.values()), index=list(records))
-    settled = {spec.time, spec.sample_size, *spec.by, *spec.known_parts, *roles(list(first_seen))}
+    settled = {spec.time, spec.sample_size, spec.source, *spec.by, *spec.known_parts, *roles(list(first_seen))}
     for name, number in first_seen.items():
         if name not in settled and frame[name].dtype.kind == "f":
             frame.loc[frame.index < number, name] = 0.0  # a part that appears later was zero, not blank

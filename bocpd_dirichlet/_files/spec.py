@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from .._input.beside import Beside
+
 
 @dataclass(frozen=True)
 class Spec:
@@ -20,11 +22,17 @@ class Spec:
     encoding: str | None = None
     decimal: str | None = None
     day_first: bool | None = None
+    source: Hashable | None = None
     counts: bool = False
+    finds_source: bool = False  # a column named like a pollster is the source
     # For a stream, whose earlier pieces have settled what its columns are.
     streaming: bool = False
     known_parts: tuple[Hashable, ...] = ()
     ignored: tuple[Hashable, ...] = ()
+
+    @property
+    def beside(self) -> Beside:
+        return Beside(self.sample_size, self.source)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

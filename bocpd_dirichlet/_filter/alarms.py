@@ -41,7 +41,7 @@ def _mean_shares(runs: Runs, logs: Array, variance: float) -> Array:
 
 def describe_alarm(runs: Runs, position: int, probability: float, width: int) -> Raised:
     """The likeliest change that has had no alarm."""
-    baseline, sampling = runs.baseline, runs.baseline.survey.sampling
+    baseline, sampling = runs.baseline, float(runs.model["sampling"][0])
     slot = np.argmax(np.exp(runs.runs[LOG_WEIGHT, : runs.count]) * runs.runs[UNCLAIMED, : runs.count])
     run, columns = runs.runs[:, slot], baseline.survey.columns
     sides = [

@@ -68,7 +68,7 @@ def add_first_run(
     if not model.given_prior:
         runs[LEVEL_LEVEL, 0] = min(UNPLACED, 1.0 / (model.scale + model.sampling))
         for k in range(cells.shape[1]):
-            level = math.log(values[row, k] + _LEAST_COUNT / total) if model.counts else values[row, k]
+            level = math.log(math.exp(centre[k]) + _LEAST_COUNT / total) if model.counts else values[row, k]
             cells[LEVEL, k, 0] = centre[k] if math.isnan(level) else level
     runs[START, 0] = runs[ONSET, 0] = position
     runs[WAY, 0], runs[VARIANCE_BEFORE, 0] = JUMP, model.prior_variance

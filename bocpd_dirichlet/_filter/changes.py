@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._baseline import level as smoother
-from .._baseline.model import BEND, Baseline
+from .._baseline.baseline import Baseline
+from .._baseline.model import BEND
 from .._baseline.reading import ELAPSED, TOTAL, Observations
 from .._numerics.layout import Array
 from .birth import carries_on
@@ -23,6 +24,7 @@ TURN, REVERSAL = (
 )  # cosines between two moves: under the first they part ways, under the second one undoes the other
 _PLAINER = 2.0  # nats by which a slide must beat a step
 _BESIDE = 100  # rows on either side that show the two levels
+_WEEK, _LASTING = 7.0, 0.5  # days; the share of a move that must be left for it to be no holiday
 _SLIDE_BEND = 1e-3  # lets the drawn level follow a slide that is not quite straight
 
 
@@ -50,8 +52,10 @@ def _level(shares: Array, rows: Observations, baseline: Baseline, stray: Array, 
     # Lingering noise counts at its long-run variance, as independent noise that averages out as slowly.
     noise: float | Array = (1 - baseline.walk) * (1 + baseline.linger) / (1 - baseline.linger) ** 2
     if survey.sampling:
-        noise = (noise * survey.scale + 1 / rows.facts[:, TOTAL]) / (survey.scale + survey.sampling)
-    motion = np.empty((len(shares), 5))
+        noise = (
+            noise * survey.scale + 1 / rows.facts[:, TOTAL] / (baseline.shape.scale if baseline.shape else 1.0)
+        ) / (survey.scale + survey.sampling)
+    motion = np.empty((len(shares), smoother.COLUMNS))
     motion[:, smoother.NOISE] = np.where(stray, np.inf, noise)
     motion[:, smoother.ELAPSED] = np.where(sliding, 1.0, elapsed)
     motion[:, smoother.WALK] = 2 * baseline.walk * elapsed
@@ -103,7 +107,7 @@ def _as_step(roots: Array, first: int, last: int) -> int | None:
 
 
 def _sharpened(
-    rows: Observations, counts: bool, stray: Array, spans: list[tuple[int, int]], starts: Array, ways: Array
+    roots: Array, stray: Array, spans: list[tuple[int, int]], starts: Array, ways: Array
 ) -> tuple[Array, Array]:
     """The path, with one jump in place of each change of several rows that a jump explains as well."""
     path, edges = dict(zip(starts.tolist(), ways.tolist(), strict=True)), [(0, -1), *spans, (len(stray), 0)]
@@ -111,16 +115,36 @@ def _sharpened(
         low, high = max(earlier + 1, first - _BESIDE), min(later, last + 1 + _BESIDE)
         if last > first and min(first - low, high - last) > 2 * NEIGHBOURHOOD:
             kept = np.flatnonzero(~stray[low:high]) + low
-            roots = np.sqrt(rows.values[kept]) if counts else np.nan_to_num(np.exp(0.5 * rows.values[kept]))
-            if (step := _as_step(roots, *np.searchsorted(kept, [first, last]))) is not None:
+            if (step := _as_step(roots[kept], *np.searchsorted(kept, [first, last]))) is not None:
                 for row in range(first, last + 2):
                     path.pop(row, None)
                 path[int(kept[step])] = JUMP
     return np.array(sorted(path)), np.array([path[row] for row in sorted(path)])
 
 
+def _holidays(shares: Array, level: Array, days: Array, spans: list[tuple[int, int]]) -> tuple[Array, Array]:
+    """The rows of changes that did not last, going by the weeks on either side; and the rows that were away."""
+    passing, away = np.zeros((2, len(days)), bool)
+    for first, last in spans:
+        move = level[last] - level[first - 1]
+        low, high = np.searchsorted(days, [days[first] - _WEEK, days[last] + _WEEK])
+        if (
+            low < first
+            and last < high
+            and min(days[first] - days[0], days[-1] - days[last]) >= _WEEK / 2
+            and move.any()
+        ):
+            along, drawn = (values[low:high] @ move / (move @ move) for values in (shares, level))
+            before, after = np.median(along[: first - low]), np.median(along[last - low :])
+            if after - before < _LASTING:
+                passing[first : last + 2] = True
+                near = np.abs(days[low:high] - days[first]) <= _WEEK / 2
+                away[low:high] |= near & (np.abs(drawn - (before + after) / 2) > _LASTING)
+    return passing, away
+
+
 def find_changes(
-    shares: Array, rows: Observations, seen: Hindsight, baseline: Baseline, settings: Settings
+    shares: Array, days: Array, rows: Observations, seen: Hindsight, baseline: Baseline, settings: Settings
 ) -> tuple[Changes, Array, Array]:
     """The changes, the level at each row, and which rows are strays."""
     starts, ways, stray = seen.starts.copy(), seen.ways, seen.stray.copy()
@@ -138,11 +162,22 @@ def find_changes(
                 if _cosine(between - before, after - between) > REVERSAL:
                     starts, ways, stray[row] = np.insert(starts, run, row), np.insert(ways, run, JUMP), False
         if baseline.gain < FOLLOWS:
-            centre_jumps(seen.probability, stray, starts, ways)
+            centre_jumps(seen.born[:, JUMP] * seen.history.traces["new_change"][:, JUMP], stray, starts, ways)
     level = _level(shares, rows, baseline, stray, starts, ways)
     spans = _spans(level, starts, ways, settings.brief)
     if not baseline.gain and any(last > first for first, last in spans):
-        starts, ways = _sharpened(rows, settings.counts, stray, spans, starts, ways)
+        shaped = rows.values if settings.counts else np.nan_to_num(np.exp(rows.values))
+        starts, ways = _sharpened(np.sqrt(shares if baseline.shape is None else shaped), stray, spans, starts, ways)
+        level = _level(shares, rows, baseline, stray, starts, ways)
+        spans = _spans(level, starts, ways, settings.brief)
+    if baseline.effects and any(term.cycle in ("day", "week") for term in baseline.effects.terms):
+        passing, away = _holidays(shares, level, days, spans)
+        starts, ways, stray, seen.probability[passing] = (
+            starts[~passing[starts]],
+            ways[~passing[starts]],
+            stray | away,
+            0.0,
+        )
         level = _level(shares, rows, baseline, stray, starts, ways)
         spans = _spans(level, starts, ways, settings.brief)
     first, last = np.array(spans, np.int64).reshape(-1, 2).T.copy()

@@ -4,8 +4,8 @@ Counts are multinomial around shares that are Dirichlet. Those shares are never 
 a run holds its Boojum as nu and the mode, which is the forecast over the variance, and moves it by matching moments.
 """
 
-from .._numerics.jit import helper
-from .._numerics.lanes import WIDTH, larger, load, repeat, smaller, store, where
+from .._numerics.jit import helper, inlined
+from .._numerics.lanes import WIDTH, Lanes, larger, load, repeat, smaller, store, where
 from .._numerics.layout import Array, Record
 from .._numerics.special import log_gamma
 from .layout import EXPECTED, MISS, ROWS, SCORE, SEEN, SPREAD, START, STRETCH, SURPRISE, TAILS, TAUGHT, VARIANCE
@@ -15,9 +15,27 @@ LEAST_OVERDISPERSION = 1e-12
 _MOST_TAUGHT = 4.0  # in typical rows; one huge row must not settle the overdispersion
 
 
+@inlined
+def _known_total(cells: Array, block: int, factors: Array, row: int) -> Lanes:
+    """One over the sum of the forecast, once what is known of the row is multiplied in."""
+    total = repeat(0.0)
+    for k in range(cells.shape[1]):
+        total += load(cells, (EXPECTED, k, block)) * factors[row, k]
+    return 1.0 / total
+
+
 @helper
 def score_counts(
-    model: Record, runs: Array, cells: Array, count: int, shares: Array, row: int, total: float, position: int
+    model: Record,
+    runs: Array,
+    cells: Array,
+    count: int,
+    shares: Array,
+    factors: Array,
+    row: int,
+    present: int,
+    total: float,
+    position: int,
 ) -> None:
     """The Dirichlet-multinomial around each run's forecast. SEEN is the overdispersion after the row."""
     size, sampling = cells.shape[1], 1.0 / total
@@ -25,23 +43,26 @@ def score_counts(
         variance = load(runs, (VARIANCE, block))
         expected = load(runs, (SPREAD, block)) * (variance + model.sampling)
         pearson, cells_used = repeat(0.0), repeat(0.0)
+        known = _known_total(cells, block, factors, row) if factors.shape[1] else repeat(1.0)
         for k in range(size):
-            mean = load(cells, (EXPECTED, k, block))
+            level = load(cells, (EXPECTED, k, block))
+            mean = level * known * (factors[row, k] if factors.shape[1] else 1.0)
             miss = shares[row, k] - mean
             weight = 1.0 / (mean + 0.5 * expected)  # parts expected to be empty would make the statistic erratic
             pearson, cells_used = pearson + miss * miss * weight, cells_used + mean * (1.0 - mean) * weight
-            store(cells, (MISS, k, block), miss / mean)
+            store(cells, (MISS, k, block), miss / larger(mean, level))  # where little is expected, little is learnt
         surprise = pearson / (larger(cells_used, 1e-9) * expected)
         # Sampling has light tails, so a row's are only as heavy as the rest of its variance is large.
         beyond = larger(1.0 - sampling / expected, 1e-6)
         tails = load(runs, (TAILS, block)) / where(load(runs, (START, block)) == position, 1.0, beyond * beyond)
-        factor, density = stretch(tails, surprise, size - 1, (sampling + model.floor) / (sampling + variance))
+        factor, density = stretch(tails, surprise, present - 1, (sampling + model.floor) / (sampling + variance))
         latent = variance if model.plug_in and model.given_prior else expected * factor - sampling
         concentration = 1.0 / larger(latent + repeat(0.0), LEAST_OVERDISPERSION)
         density += log_gamma(concentration) - log_gamma(concentration + total)
         for k in range(size):
             if shares[row, k] > 0.0:
-                alpha = load(cells, (EXPECTED, k, block)) * concentration
+                alpha = load(cells, (EXPECTED, k, block)) * (known * concentration)
+                alpha *= factors[row, k] if factors.shape[1] else 1.0
                 density += log_gamma(alpha + shares[row, k] * total) - log_gamma(alpha)
         # Fisher scoring: a row tells of overdispersion as far as its other noise is small.
         reach = (variance + model.sampling) / expected

@@ -5,25 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._baseline.baseline import Baseline
 from .._baseline.choice import Search
-from .._baseline.model import Baseline
-from .._baseline.reading import Observations, Rows, observe
+from .._baseline.effects import known
+from .._baseline.learning import LARGEST_POLL, learn_effects, usual_sizes
+from .._baseline.model import Survey
+from .._baseline.reading import Observations, observe
+from .._baseline.rows import Rows
 from .._baseline.survey import survey_of
+from .._numerics.layout import Array
 from .runs import Runs, Unscorable
 from .settings import USUAL_HAZARD, Settings
-from .window import WINDOW
 
 SCOUT_RUNS = 20  # with the newborns, three vectors: enough to weigh a baseline
 # Nats, for each thing that a plainer baseline does without. Live, too plain a baseline means false alarms.
 HEAD_START, LIVE_HEAD_START = 2.0, 1.2
-_LEAST_STRETCHES, _SAMPLED = 4, 1 / 32  # a long series is weighed on stretches of a window's length, evenly spread
+_TAKING_TURNS = 0.3  # the share of rows on which the source changes
+_NOWHERE = np.empty(0, np.int64)
+_STRETCHES, _STRETCH = 4, 5000  # a longer series is weighed on this many stretches of this many rows, evenly spread
 
 
 def _stretches(count: int) -> list[slice]:
-    number = max(_LEAST_STRETCHES, int(_SAMPLED * count / WINDOW))
-    if count <= number * WINDOW:
+    if count <= _STRETCHES * _STRETCH:
         return [slice(count)]
-    return [slice(start, start + WINDOW) for start in np.linspace(0, count - WINDOW, number).astype(int)]
+    return [slice(start, start + _STRETCH) for start in np.linspace(0, count - _STRETCH, _STRETCHES).astype(int)]
 
 
 def evidence(settings: Settings, baseline: Baseline, rows: Observations, claimed: int | None = None) -> float:
@@ -40,27 +45,43 @@ def evidence(settings: Settings, baseline: Baseline, rows: Observations, claimed
     return scout.log_evidence + (0.0 if claimed is None else math.log(2 - unclaimed - settings.threshold))
 
 
-def plainest(rows: Rows, settings: Settings) -> Baseline:
-    survey = survey_of(rows, settings.counts, settings.prior is not None, settings.exact)
-    return Baseline(survey, settings.hazard or USUAL_HAZARD, prior=settings.prior)
+def _survey(rows: Rows, settings: Settings) -> Survey:
+    # Among several sources, each one's overlap is in its own noise. A source on its own can have its noise linger.
+    alone = np.count_nonzero(np.diff(rows.sources)) < _TAKING_TURNS * len(rows.sources)
+    capped = settings.wanted.sourced and np.median(rows.totals) >= LARGEST_POLL
+    may_overlap = settings.wanted.polled and bool(alone and not capped)
+    return survey_of(rows, settings.counts, settings.prior is not None, settings.exact, may_overlap)
+
+
+def plainest(rows: Rows, settings: Settings, changing: Array = _NOWHERE) -> Baseline:
+    """A steady level under the effects that the rows show. `changing` are positions where it is known to move."""
+    sized = rows._replace(totals=usual_sizes(rows)) if settings.wanted.sourced else rows
+    survey = _survey(sized, settings)
+    if effects := learn_effects(sized, survey, settings.wanted, changing):
+        survey = _survey(effects.applied(rows), settings)
+    return Baseline(survey, settings.hazard or USUAL_HAZARD, effects=effects, prior=settings.prior)
+
+
+def observed(rows: Rows, baseline: Baseline, first: int = 0) -> Observations:
+    return observe(known(rows, baseline.effects), baseline.survey, baseline.shape, first)
 
 
 def best_baseline(
-    rows: Rows, settings: Settings, claimed: int | None = None, incumbent: Baseline | None = None
+    rows: Rows, settings: Settings, plain: Baseline, claimed: int | None = None, incumbent: Baseline | None = None
 ) -> Baseline:
     """The baseline that the evidence favours. An incumbent that reads the rows alike stays unless clearly beaten."""
-    plain, stretches = plainest(rows, settings), [rows.take(stretch) for stretch in _stretches(len(rows.totals))]
     if settings.exact:
         return plain
+    stretches = [rows.take(stretch) for stretch in _stretches(len(rows.totals))]
     read: dict[tuple[int, int], tuple[Baseline, list[Observations]]] = {}  # the baseline keeps its ids alive
 
     def weigh(baseline: Baseline) -> float:
         if (key := (id(baseline.survey), id(baseline.shape))) not in read:
-            read[key] = baseline, [observe(stretch, baseline.survey, baseline.shape) for stretch in stretches]
-        return sum(evidence(settings, baseline, observed, claimed) for observed in read[key][1])
+            read[key] = baseline, [observed(stretch, baseline) for stretch in stretches]
+        return sum(evidence(settings, baseline, stretch, claimed) for stretch in read[key][1])
 
     search = Search(plain, weigh, HEAD_START if claimed is None else LIVE_HEAD_START)
-    best, merit = search.best(rows, settings.moving, settings.hazard is None)
-    if incumbent is None or not plain.survey.reads_as(incumbent.survey):
+    best, merit = search.best(known(rows, plain.effects), settings.moving, settings.hazard is None)
+    if incumbent is None or incumbent.effects or plain.effects or not plain.survey.reads_as(incumbent.survey):
         return best
     return incumbent if search.merit(replace(incumbent, allowance=0.0)) + HEAD_START > merit else best

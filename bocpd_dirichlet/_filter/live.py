@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._baseline.reading import LOOK_BACK, Rows, closed, empty_rows, observe
+from .._baseline.reading import LOOK_BACK
+from .._baseline.rows import Rows, empty_rows
 from .._numerics.layout import Array
 from .alarms import Raised, describe_alarm
-from .evidence import best_baseline
+from .evidence import best_baseline, observed, plainest
 from .kinds import GRADUAL, OF_LEVEL
 from .layout import ONSET, STEP
 from .runs import Runs
@@ -26,6 +27,7 @@ GROWTH = 2.0  # the baseline is reviewed each time the series has grown by this 
 _LONGEST_WAIT = 4 * WINDOW  # and at least this often
 STALE = 1 / 4  # before an alarm, it is reviewed if this share of the rows is new to it,
 _FLOOD = 50  # or if the last alarm came within this many rows
+_STALE_EFFECTS = 1 / 100  # that share, of the window, where a new source or weekend may be the cause
 _PATIENCE = 30  # rows for which a shift under min_shift may still prove larger
 
 
@@ -55,25 +57,25 @@ class Filter:
         onsets = self.runs.runs[ONSET, : self.runs.count].astype(int).tolist() if self.runs else []
         return {0, *self.window.last().positions.tolist(), *onsets}
 
-    def feed(self, values: Array, days: Array) -> Output:
-        """Take in checked rows: all of them or, after an error or Ctrl-C, none."""
+    def feed(self, values: Array, rows: Rows) -> Output:
+        """Take in checked values, of which `rows` are those that are not blank: all or, after any error, none."""
         attributes, checkpoint = self.__dict__.copy(), self.runs and self.runs.checkpoint()
         self.window = copy.copy(self.window)
         try:
-            return self._feed(values, days)
+            return self._feed(values, rows)
         except BaseException:
             self.__dict__ = attributes
             if self.runs and checkpoint:
                 self.runs.roll_back(checkpoint)
             raise
 
-    def _feed(self, values: Array, days: Array) -> Output:
+    def _feed(self, values: Array, rows: Rows) -> Output:
         output = Output(np.zeros(len(values), STEP), [], None)
         if self.settings.expected_shares is not None:
             self.split, p_values, alarms = self.split.after(values, self.settings.expected_shares, self.position)
             output = Output(output.steps, alarms, p_values)
         output.steps["run_start"] = -1
-        rows, done, earlier = closed(values, days, self.position), 0, self.latest
+        done, earlier = 0, self.latest
         while done < len(rows.totals):
             done += self._take(rows.take(slice(done, done + min(_CHUNK, self._until_review()))), output)
         if output.steps["run_start"].min() < 0:  # a row that is no observation says what the one before it said
@@ -102,7 +104,8 @@ class Filter:
         self.seen += count
         position = int(rows.positions[count - 1])
         if self.runs and unclaimed >= self.settings.threshold:
-            review |= self.seen - self.reviewed >= STALE * self.seen or position - self.runs.claimed < _FLOOD
+            stale = STALE if self.runs.baseline.effects is None else _STALE_EFFECTS * min(1, WINDOW / self.seen)
+            review |= self.seen - self.reviewed >= stale * self.seen or position - self.runs.claimed < _FLOOD
         if review and (again := self.review(self.runs.claimed if self.runs else 0)) is not None:
             output.steps[position - self.position], unclaimed = self.latest[0], again
         # One alarm a row: beside a split alarm, a change waits for the next.
@@ -115,36 +118,42 @@ class Filter:
         survey, count, new_part = runs.baseline.survey, len(rows.totals), -1
         recent = self.window.last(count + LOOK_BACK)
         first = len(recent.totals) - count
-        if len(survey.columns) < self.width and (unknown := np.delete(rows.shares, survey.columns, 1).any(1)).any():
+        if (
+            len(survey.columns) < self.width
+            and (unknown := (np.delete(rows.shares, survey.columns, 1) > 0).any(1)).any()
+        ):
             new_part = count = int(unknown.argmax()) + 1
             recent = recent.take(slice(first + count))
-        observed = observe(recent, survey, runs.baseline.shape, first)
-        written = np.empty(len(observed.positions), STEP)
-        done, unclaimed = runs.advance(observed, written, self.settings.threshold)
+        read = observed(recent, runs.baseline, first)
+        written = np.empty(len(read.positions), STEP)
+        done, unclaimed = runs.advance(read, written, self.settings.threshold)
         if done:
-            steps[observed.positions[:done] - self.position], self.latest = written[:done], written[done - 1 : done]
+            steps[read.positions[:done] - self.position], self.latest = written[:done], written[done - 1 : done]
             if unclaimed >= self.settings.threshold:
-                count = int(np.searchsorted(rows.positions, observed.positions[done - 1])) + 1
+                count = int(np.searchsorted(rows.positions, read.positions[done - 1])) + 1
         return count, unclaimed, count == new_part
 
     def review(self, claimed: int) -> float | None:
         """Choose the baseline again. If it changes, returns the probability of an unreported change under it."""
         rows, old, self.reviewed = self.window.last(), self.runs, self.seen
-        if old and self.settings.exact:
+        if old and self.settings.exact and not any(self.settings.wanted[:2]):
             return None
         # Runs that have seen more than the window know things that a replay would lose.
         incumbent = old.baseline if old and self.seen > len(rows.totals) else None
-        baseline = best_baseline(rows, self.settings, claimed, incumbent)
+        baseline = best_baseline(rows, self.settings, plainest(rows, self.settings), claimed, incumbent)
         if baseline is incumbent:
             return None
         self.runs = runs = Runs(self.settings, baseline, self.settings.max_runs)
         runs.claim(claimed)
-        observed = observe(rows, baseline.survey, baseline.shape)
-        steps = np.empty(len(observed.positions), STEP)
-        runs.advance(observed.take(slice(1)), steps[:1])
+        read = observed(rows, baseline)
+        if not len(read.positions):  # no row has two parts to compare
+            self.runs = old
+            return None
+        steps = np.empty(len(read.positions), STEP)
+        runs.advance(read.take(slice(1)), steps[:1])
         if self.seen > len(rows.totals):  # the regime began before the window
-            runs.runs[ONSET, 0] = min(self.latest["run_start"][0], observed.positions[0])
-        unclaimed = runs.advance(observed.take(slice(1, None)), steps[1:])[1]
+            runs.runs[ONSET, 0] = min(self.latest["run_start"][0], read.positions[0])
+        unclaimed = runs.advance(read.take(slice(1, None)), steps[1:])[1]
         self.latest = steps[-1:]
         return unclaimed
 

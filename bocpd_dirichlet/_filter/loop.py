@@ -17,8 +17,8 @@ from .slots import fill_spare_lanes
 @kernel
 def advance(
     models: Array, centre: Array, tallies: Array, runs: Array, cells: Array,
-    values: Array, facts: Array, positions: Array, steps: Array, traces: Array, names: Array, probabilities: Array,
-    end: int, threshold: float,
+    values: Array, facts: Array, positions: Array, factors: Array,
+    steps: Array, traces: Array, names: Array, probabilities: Array, end: int, threshold: float,
 ) -> tuple[int, float]:  # fmt: skip
     """Filter rows until they run out or an alarm falls due. Returns how many, and the probability of that alarm.
 
@@ -39,7 +39,7 @@ def advance(
 
         predict(model, runs, cells, count, position, present, facts[row, ELAPSED], 1.0 / total if model.counts else 0.0)
         if model.counts:
-            score_counts(model, runs, cells, count, values, row, total, position)
+            score_counts(model, runs, cells, count, values, factors, row, present, total, position)
         else:
             converged = score_shares(model, runs, cells, count, values, row, present)
         tally.log_evidence += weigh(model, runs, count, jump) + facts[row, BASE]

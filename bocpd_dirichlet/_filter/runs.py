@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._baseline.model import Baseline
+from .._baseline.baseline import Baseline
 from .._baseline.reading import Observations
 from .._numerics.layout import WARM_RATIO, Array, aligned
 from .layout import (

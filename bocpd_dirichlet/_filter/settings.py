@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._baseline.model import BEND, Baseline, Prior
+from .._baseline.baseline import Baseline
+from .._baseline.learning import Wanted
+from .._baseline.model import BEND, Prior
 from .._baseline.reading import model_size
 from .._numerics import normalizer
 from .._numerics.layout import Array
@@ -32,6 +34,7 @@ _TOLERANCE = 1e-2  # relative Newton step; log Z is then off by about its square
 @dataclass(frozen=True)
 class Settings:
     counts: bool
+    wanted: Wanted
     hazard: float | None  # None to learn it
     prior: Prior | None
     plug_in: bool
@@ -104,7 +107,7 @@ def model_record(settings: Settings, baseline: Baseline, max_runs: int | None) -
         "inherited": baseline.walk,
         "floor": max(survey.floor, baseline.allowance) * shrunk,
         "scale": survey.scale * shrunk,
-        "sampling": survey.sampling,
+        "sampling": survey.sampling * shrunk,
         "prior_nu": 1.0,
         "prior_variance": max(survey.scale, baseline.allowance) * shrunk,
         "log_stray": _log(settings.outliers),
@@ -118,7 +121,7 @@ def model_record(settings: Settings, baseline: Baseline, max_runs: int | None) -
         "ending": [_log(chance * (1 - hazards.sum())) for chance in ENDING],
         "size": np.square(np.add(SIZE, np.multiply(WALK_SIZE, baseline.walk)) * [baseline.reach, 1, 1, 1]),
     }
-    model, centre = np.zeros(1, MODEL), np.full(dimensions + 1, math.log(survey.stand_in))
+    model, centre = np.zeros(1, MODEL), survey.opening.copy()
     if baseline.shape is not None:
         centre += np.log(baseline.shape.weights) - baseline.shape.centre
     if baseline.prior is not None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._baseline.reading import Rows, empty_rows
+from .._baseline.rows import Rows, empty_rows
 
 WINDOW = 1024  # rows; enough to tell a faint walk from a steady level
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._input.beside import Beside
 from .._input.options import Options
 from .._output.many_findings import Tables
 from .threads import analyse_groups
@@ -25,26 +26,27 @@ def _analyse(
     partition: pd.DataFrame,
     index_name: Hashable,
     by: list[Hashable],
-    sample_size: str | None,
+    beside: Beside,
     options: Options,
     prepare: Prepare | None,
 ) -> Tables | None:
     if partition.empty:
         return None
     frame = partition.sort_values(_ORDER).drop(columns=_ORDER).set_index(_LABEL).rename_axis(index_name)
-    return analyse_groups(prepare(frame) if prepare else frame, by, sample_size, options, workers=1, progress=None)
+    return analyse_groups(prepare(frame) if prepare else frame, by, beside, options, workers=1, progress=None)
 
 
 def analyse_partitions(
-    frame: Any, by: list[Hashable], sample_size: Any, options: Options, prepare: Prepare | None
+    frame: Any, by: list[Hashable], beside: Beside, options: Options, prepare: Prepare | None
 ) -> list[Tables]:
     import dask
 
-    if not isinstance(sample_size, str | None):
-        raise ValueError("with a Dask DataFrame, sample_size must be the name of a column")
+    for name in "sample_size", "source":
+        if not isinstance(getattr(beside, name), str | None):
+            raise ValueError(f"with a Dask DataFrame, {name} must be the name of a column")
     shuffled = frame.map_partitions(_numbered, meta=_numbered(frame._meta)).shuffle(on=by, ignore_index=True)
     task = dask.delayed(
-        partial(_analyse, index_name=frame.index.name, by=by, sample_size=sample_size, options=options, prepare=prepare)
+        partial(_analyse, index_name=frame.index.name, by=by, beside=beside, options=options, prepare=prepare)
     )
     tasks = [task(partition) for partition in shuffled.to_delayed()]
     return [tables for tables in dask.compute(*tasks) if tables is not None]

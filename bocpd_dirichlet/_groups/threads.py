@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .._filter.runs import Progress
+from .._input.beside import Beside, source_labels, split_off
 from .._input.limits import check_size
 from .._input.options import Options
-from .._input.rows import Table, checked, doubts, numbers_of, split_off_sizes, with_time_index
+from .._input.rows import Table, as_pandas, checked, doubts, numbers_of, with_time_index
 from .._numerics.layout import Array
 from .._output.analysis import Analysis, Columns, alarm_columns
 from .._output.frames import joined, labelled
@@ -53,7 +54,7 @@ def _messages(keys: pd.DataFrame, name: str, messages: list[tuple[int, str]]) ->
 class _Groups:
     """The table with each series' rows brought together, in their own order."""
 
-    def __init__(self, frame: pd.DataFrame, by: list[Hashable], sample_size: Any) -> None:
+    def __init__(self, frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> None:
         codes = frame.groupby(by, sort=False, dropna=False, observed=True).ngroup().to_numpy()
         order = np.argsort(codes, kind="stable")
         self.ends = np.cumsum(np.bincount(codes))
@@ -62,13 +63,12 @@ class _Groups:
         # Through lists, so that categories and Arrow strings come out as the same plain types.
         self.keys = pd.DataFrame({name: first_rows[name].tolist() for name in by})
         self.unnamed = self.keys.isna().any(axis=1).to_numpy()
-        parts = with_time_index(frame.drop(columns=by))
-        self.parts = parts.take(order)
-        self.sample_size: Any = sample_size
-        if not (isinstance(sample_size, str) and sample_size in parts.columns):
-            sizes = split_off_sizes(parts, sample_size)[1]
-            self.sample_size = None if sizes is None else sizes[order]
-        self.names = [name for name in parts.columns if not (isinstance(sample_size, str) and name == sample_size)]
+        self.parts = with_time_index(frame.drop(columns=by))
+        self.parts, sizes = split_off(self.parts, as_pandas(beside.sample_size), "sample_size", frame.index)
+        self.parts, sources = split_off(self.parts, as_pandas(beside.source), "source", frame.index)
+        self.parts, self.names = self.parts.take(order), list(self.parts.columns)
+        self._sizes = None if sizes is None else sizes.take(order).to_frame()
+        self._sources = None if sources is None else source_labels(sources)[order]
         check_size(len(frame), len(self.names))
         try:
             self.numbers: tuple[Array, Array | None] | None = self._convert(slice(None))
@@ -76,9 +76,8 @@ class _Groups:
             self.numbers = None  # text somewhere: convert series by series, so that only its own series fails
 
     def _convert(self, rows: slice) -> tuple[Array, Array | None]:
-        size = self.sample_size[rows] if isinstance(self.sample_size, np.ndarray) else self.sample_size
-        parts, sizes = split_off_sizes(self.parts.iloc[rows], size)
-        return np.array(numbers_of(parts), order="C"), sizes
+        sizes = None if self._sizes is None else numbers_of(self._sizes.iloc[rows])[:, 0]
+        return np.array(numbers_of(self.parts.iloc[rows]), order="C"), sizes
 
     def table(self, series: int) -> Table:
         if self.unnamed[series]:
@@ -88,13 +87,19 @@ class _Groups:
             values, sizes = self._convert(rows)
         else:
             values, sizes = self.numbers[0][rows], None if self.numbers[1] is None else self.numbers[1][rows]
-        return Table(values, self.parts.index[rows], self.names, sizes)
+        return Table(
+            values,
+            self.parts.index[rows],
+            self.names,
+            sizes,
+            sources=None if self._sources is None else self._sources[rows],
+        )
 
 
 def analyse_groups(
-    frame: pd.DataFrame, by: list[Hashable], sample_size: Any, options: Options, workers: int, progress: Progress | None
+    frame: pd.DataFrame, by: list[Hashable], beside: Beside, options: Options, workers: int, progress: Progress | None
 ) -> Tables:
-    groups = _Groups(frame, by, sample_size)
+    groups = _Groups(frame, by, beside)
 
     def attempt(batch: Array) -> list[_Outcome | str]:
         outcomes: list[_Outcome | str] = []

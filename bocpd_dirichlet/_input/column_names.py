@@ -14,13 +14,24 @@ _PATTERNS = {
     SAMPLE_SIZE: r"n_obs|(.*_)?(sample_?size|respondents)|sample|befragte",
     ID: r"(.*_)?id|index|row|row_(no|number)|nr|unnamed_0",
 }
+_SOURCE = (
+    r"(poll(ster|_source)|polling_(firm|house|company|organi[sz]ation|institute)|institute?|house|sondeur|encuestadora)"
+    r"(_name)?"
+)
 _LETTERS = {"n": SAMPLE_SIZE, "N": SAMPLE_SIZE, "t": TIME, "#": ID}
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()).strip("_")
 
 
 @lru_cache(maxsize=4096)
 def _role(name: str) -> str | None:
-    plain = re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()).strip("_")
-    return next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, plain)), None)
+    return next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, _plain(name))), None)
+
+
+def names_a_source(name: Hashable) -> bool:
+    return isinstance(name, str) and re.fullmatch(_SOURCE, _plain(name)) is not None
 
 
 def roles(names: Sequence[Hashable]) -> dict[Hashable, str]:

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._baseline.learning import Wanted
 from .._baseline.model import Prior
+from .._baseline.seasons import NAMES as SEASONS
 from .._boojum import Boojum
 from .._filter.settings import Settings
 from .._notices import listed
@@ -33,7 +35,8 @@ class Options:
     min_shift: float = 0
     expected_shares: Any = None
     threshold: float = 0.95
-    blanks: str = "zero"
+    blanks: str = "auto"
+    season: Any = "auto"
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
@@ -56,11 +59,12 @@ class Options:
             "max_runs": (self.max_runs is None or whole_cap, "a whole number from 2 up, or None"),
             "min_shift": (_within(self.min_shift, 0, 1), "a fraction from 0 to below 1 (0.05 is five points)"),
             "threshold": (_within(self.threshold, 0.5, 1), "a probability from 0.5 to below 1"),
-            "blanks": (self.blanks in ("zero", "skip", "error"), "'zero', 'skip' or 'error'"),
+            "blanks": (self.blanks in ("auto", "zero", "skip", "error"), "'auto', 'zero', 'skip' or 'error'"),
         }
         for name, (holds, wanted) in rules.items():
             if not holds:
                 raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+        object.__setattr__(self, "season", self._checked_season())
         if self.prior is not None:
             try:
                 self.prior.mode()
@@ -68,6 +72,23 @@ class Options:
                 raise ValueError(f"prior: {error}") from None
         if self.expected_shares is not None:
             object.__setattr__(self, "expected_shares", self._checked_split())
+
+    def _checked_season(self) -> Any:
+        several = isinstance(self.season, list | tuple)
+        for season in self.season if several else [] if self.season in (None, "auto") else [self.season]:
+            if not (season in SEASONS if isinstance(season, str) else _within(season, 2, 1e9)):
+                raise ValueError(
+                    "season must be 'auto', 'day', 'week', 'year', a number of rows from 2 up, a list of these or"
+                    f" None, not {season!r}"
+                )
+        return tuple(self.season) if several else self.season
+
+    @property
+    def seasons(self) -> tuple[str | float, ...]:
+        """None is looked for in the textbook filter."""
+        if self.season is None or (self.season == "auto" and self.prior is not None and self.drift == 0):
+            return ()
+        return self.season if isinstance(self.season, tuple) else (self.season,)
 
     def _checked_split(self) -> tuple[float, ...] | dict[Hashable, float]:
         if not self.counts:
@@ -94,8 +115,8 @@ class Options:
             raise ValueError(f"expected_shares has {len(split)} numbers: give one for each of {listed(names)}")
         return np.array(split) / sum(split)
 
-    def settings(self, names: Sequence[Hashable], sized: bool) -> Settings:
-        """What the filter needs for these parts. `sized` rows come with a sample size."""
+    def settings(self, names: Sequence[Hashable], sized: bool, sourced: bool = False) -> Settings:
+        """What the filter needs for these parts. `sized` rows come with a sample size, and `sourced` with a source."""
         prior = None
         if self.prior is not None:
             if len(self.prior.chi) != len(names):
@@ -105,7 +126,8 @@ class Options:
                 )
             prior = Prior(self.prior.nu, self.prior.chi)
         return Settings(
-            counts=bool(self.counts) or sized,
+            counts=bool(self.counts) or sized or sourced,
+            wanted=Wanted(self.seasons, sourced, (sized or sourced) and not self.counts),
             hazard=None if self.expected_run_length == "auto" else 1 / float(self.expected_run_length),
             prior=prior,
             plug_in=self.predictive == "map",

@@ -1,7 +1,6 @@
 """From whatever the user holds to checked rows of numbers."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,30 +8,15 @@ import pandas as pd
 
 from .._notices import counted, listed, quoted
 from .._numerics.layout import Array
+from .beside import UNNAMED, Beside, check_dates, source_labels, split_off
+from .blanks import fill_blanks
 from .column_names import TIME, roles
 from .dates import looks_like_dates, parse_dates
 from .limits import check_size
 from .options import Options
+from .table import Table
 
 _LARGEST_COUNT = 2.0**63
-
-
-@dataclass(frozen=True)
-class Table:
-    """Numbers that are not yet checked. Blanks are NaN."""
-
-    values: Array
-    labels: pd.Index
-    names: list[Hashable]
-    sizes: Array | None = None
-    first_position: int = 0
-    notices: list[str] = field(default_factory=list)
-    whole: float | None = None  # what a single column was a share of
-
-    def place(self, row: int, column: int | None = None) -> str:
-        position, label = self.first_position + int(row), self.labels[row]
-        named = "" if isinstance(self.labels, pd.RangeIndex) and label in (row, position) else f" ({quoted(label)})"
-        return f"row {position}{named}" + ("" if column is None else f", column {quoted(self.names[column])}")
 
 
 def as_pandas(data: Any) -> Any:
@@ -102,22 +86,15 @@ def numbers_of(frame: pd.DataFrame, first_position: int = 0) -> Array:
     return values
 
 
-def split_off_sizes(
-    frame: pd.DataFrame, sample_size: Any, first_position: int = 0
-) -> tuple[pd.DataFrame, Array | None]:
-    if sample_size is None:
-        return frame, None
-    if isinstance(sample_size, str):
-        if sample_size not in frame.columns:
-            raise ValueError(
-                f"sample_size: there is no column {quoted(sample_size)}. Choose from {listed(frame.columns)}."
-            )
-        return frame.drop(columns=sample_size), numbers_of(frame[[sample_size]], first_position)[:, 0]
-    sizes = np.asarray(as_pandas(sample_size))
-    if sizes.shape not in ((), (len(frame),)):
-        raise ValueError(f"sample_size has shape {sizes.shape}: give one number for each of the {len(frame)} rows")
-    column = pd.DataFrame({"sample_size": np.broadcast_to(sizes, len(frame))}, index=frame.index)
-    return frame, numbers_of(column, first_position)[:, 0]
+def split_off_beside(
+    frame: pd.DataFrame, beside: Beside, first_position: int = 0
+) -> tuple[pd.DataFrame, Array | None, Array | None]:
+    """The parts alone with their time as the index, the sample sizes, and the sources."""
+    labels, frame = frame.index, with_time_index(frame)
+    frame, sizes = split_off(frame, as_pandas(beside.sample_size), "sample_size", labels)
+    frame, sources = split_off(frame, as_pandas(beside.source), "source", labels)
+    numbers = None if sizes is None else numbers_of(sizes.to_frame(), first_position)[:, 0]
+    return frame, numbers, None if sources is None else source_labels(sources)
 
 
 def _share_of_two(series: pd.Series, first_position: int, whole: float | None) -> tuple[pd.DataFrame, float]:
@@ -138,7 +115,7 @@ def check_unique(names: pd.Index) -> None:
         raise ValueError(f"column {quoted(names[names.duplicated()][0])} appears twice: rename or sum them")
 
 
-def as_table(data: Any, sample_size: Any, counts: bool, first_position: int = 0, whole: float | None = None) -> Table:
+def as_table(data: Any, beside: Beside, counts: bool, first_position: int = 0, whole: float | None = None) -> Table:
     """`whole` is what a single column is a share of: 1, 100, or None to go by its values."""
     frame, notices = _as_frame(as_pandas(data)), []
     if len(frame) == 0:
@@ -150,10 +127,17 @@ def as_table(data: Any, sample_size: Any, counts: bool, first_position: int = 0,
         if whole != 1:
             notices.append(f"{quoted(frame.columns[0])} is read as a percentage, and the rest as a second part.")
     check_size(*frame.shape)
-    frame, sizes = split_off_sizes(with_time_index(frame), sample_size, first_position)
     check_unique(frame.columns)
+    frame, sizes, sources = split_off_beside(frame, beside, first_position)
     return Table(
-        numbers_of(frame, first_position), frame.index, list(frame.columns), sizes, first_position, notices, whole
+        numbers_of(frame, first_position),
+        frame.index,
+        list(frame.columns),
+        sizes,
+        first_position,
+        notices,
+        whole,
+        sources,
     )
 
 
@@ -172,27 +156,6 @@ def doubts(table: Table) -> list[str]:
 def _refuse(table: Table, bad: Array, problem: str) -> NoReturn:
     row, column = np.argwhere(bad)[0]
     raise ValueError(f"{table.place(row, column)}: {table.values[row, column]:g} {problem}")
-
-
-def _fill_blanks(table: Table, policy: str, notices: list[str]) -> Array:
-    blank = np.isnan(table.values)
-    values = np.where(blank, 0.0, table.values)
-    blank &= values.any(axis=1, keepdims=True)  # a row with nothing in it is simply no observation
-    if not blank.any():
-        return values
-    first, rows = table.place(*np.argwhere(blank)[0]), blank.any(axis=1)
-    if policy == "error":
-        raise ValueError(f"{first} is blank. Fill it in, or pass blanks='zero' or 'skip' (--blanks).")
-    columns = listed(name for name, has in zip(table.names, np.count_nonzero(blank, axis=0), strict=True) if has)
-    if policy == "skip":
-        values[rows] = 0.0
-        notices.append(f"{counted(rows.sum(), 'row')} with blank cells skipped, in {columns}; the first at {first}.")
-    else:
-        notices.append(
-            f"{counted(blank.sum(), 'blank cell')} counted as zero, in {columns}; the first at {first}."
-            " Pass blanks='skip' or 'error' (--blanks) to skip or refuse such rows."
-        )
-    return values
 
 
 def _scaled_to_sizes(table: Table, values: Array, sizes: Array) -> Array:
@@ -218,9 +181,10 @@ def _may_be_counts(values: Array) -> bool:
     )
 
 
-def checked(table: Table, options: Options) -> Table:
+def checked(table: Table, options: Options, live: bool = False) -> Table:
     """The table as the filter takes it: its own copy, finite and non-negative, scaled to any sample sizes."""
-    values, notices = table.values, list(table.notices)
+    values, missing, sizes, notices = table.values, None, table.sizes, list(table.notices)
+    check_dates(table, options.seasons)
     if len(table.names) < 2:
         raise ValueError(
             f"a mix needs two or more columns, and there is only {listed(table.names) or 'an index'}."
@@ -236,17 +200,30 @@ def checked(table: Table, options: Options) -> Table:
                 else "Split a short position into a long and a short part, both positive."
             )
             _refuse(table, values < 0, f"is negative. {advice}")
-        values = _fill_blanks(table, options.blanks, notices)
+        values, missing = fill_blanks(table, options.blanks, live, notices)
     if options.counts:
         if table.sizes is not None:
             raise ValueError("counts carry their own totals: pass either counts=True or sample_size, not both")
         if (bad := (values != np.floor(values)) | (values > _LARGEST_COUNT)).any():
             _refuse(table, bad, "is not a count. Give whole numbers, or pass shares with sample_size (--sample-size).")
-    elif table.sizes is not None:
-        values = _scaled_to_sizes(table, values, table.sizes)
+    elif table.sources is not None:
+        sizes = np.full(len(values), np.nan) if sizes is None else sizes
+        if table.sizes is not None and (unknown := np.isnan(sizes) & values.any(axis=1)).any():
+            notices.append(
+                f"{counted(unknown.sum(), 'blank sample size')} taken as the usual one of the row's source;"
+                f" the first at {table.place(unknown.argmax())}."
+            )
+        values = _scaled_to_sizes(table, values, np.nan_to_num(sizes, nan=1.0))
+    elif sizes is not None:
+        values = _scaled_to_sizes(table, values, sizes)
     elif _may_be_counts(values):
         notices.append(
             "These are whole numbers with small totals that vary widely. If they are counts, pass counts=True"
             " (--counts), so that thin rows weigh less."
         )
-    return replace(table, values=np.array(values, order="C"), notices=notices)
+    if table.sources is not None and (unnamed := table.sources == UNNAMED).any():
+        first = table.place(unnamed.argmax())
+        notices.append(
+            f"{counted(unnamed.sum(), 'row')} with a blank source taken as one source; the first at {first}."
+        )
+    return replace(table, values=np.array(values, order="C"), sizes=sizes, notices=notices, missing=missing)

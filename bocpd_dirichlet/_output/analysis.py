@@ -6,22 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from .._baseline.baseline import Baseline
+from .._baseline.effects import known
 from .._baseline.model import Prior
-from .._baseline.reading import closed, observe
+from .._baseline.reading import observe
+from .._baseline.rows import Rows
 from .._filter.alarms import Raised
-from .._filter.changes import find_changes
-from .._filter.evidence import best_baseline
-from .._filter.hindsight import look_back, sample_posterior
+from .._filter.changes import Changes, find_changes
+from .._filter.evidence import best_baseline, plainest
+from .._filter.hindsight import Hindsight, look_back, sample_posterior
 from .._filter.kinds import GRADUAL, KINDS, OF_LEVEL
 from .._filter.live import Filter, Output
 from .._filter.regimes import describe
 from .._filter.runs import Progress, Runs
 from .._filter.share_runs import gap_for
 from .._filter.split import SplitTest
-from .._input.clock import days_of
+from .._input.beside import check_spacing, numbered
 from .._input.limits import MAX_UNPRUNED_ROWS
 from .._input.options import Options
-from .._input.rows import Table
+from .._input.table import Table
 from .._numerics.layout import Array
 from .text import what_moved
 
@@ -61,18 +64,23 @@ class Analysis:
             raise ValueError("every row is blank or zero: give at least one row with a positive value")
         if min(options.max_runs or count, count) > MAX_UNPRUNED_ROWS:
             raise ValueError(f"keeping every run of {count:,} rows takes too much memory: set max_runs, say to 1000")
-        self.table, self.settings = table, options.settings(table.names, table.sizes is not None)
-        self._days = days_of(table.labels)
-        rows = closed(table.values, self._days)
-        self.baseline = best_baseline(rows, self.settings)
-        observed = observe(rows, self.baseline.survey, self.baseline.shape)
-        at = observed.positions
-        rows = rows if len(at) == len(rows.positions) else rows.take(np.searchsorted(rows.positions, at))
-        runs = Runs(self.settings, self.baseline, self.settings.max_runs)
-        seen = look_back(runs, observed, self.settings.max_runs, progress)
-        self.log_evidence, self._variance = runs.log_evidence, runs.variance
+        self.table, self.settings = (
+            table,
+            options.settings(table.names, table.sizes is not None, table.sources is not None),
+        )
+        if "day" in self.settings.wanted.seasons or "week" in self.settings.wanted.seasons:
+            check_spacing(table, self.settings.wanted.seasons)
+        self.source_numbers, self.source_names = numbered(table.sources, [])
+        written = table.rows(self.source_numbers, live=False)
+        changes, level, stray, rows, seen = self._look_back(written, plainest(written, self.settings), progress)
+        if self.baseline.effects and len(changes.starts):  # effects are seen best once the changes are known
+            moving = [
+                rows.positions[first : last + 1] for first, last in zip(changes.starts, changes.ends, strict=True)
+            ]
+            plain = plainest(written, self.settings, np.concatenate(moving))
+            changes, level, stray, rows, seen = self._look_back(written, plain, progress)
+        at = rows.positions
         self.posterior = sample_posterior(seen.history, at, _PICTURED_ROWS)
-        changes, level, stray = find_changes(rows.shares, observed, seen, self.baseline, self.settings)
         self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
         changes = changes.take((changes.shifts >= options.min_shift) | ~np.isin(changes.kinds, (OF_LEVEL, GRADUAL)))
         totals = rows.totals if self.settings.counts else None
@@ -85,11 +93,32 @@ class Analysis:
         self.level = (
             level if len(at) == count else level[np.maximum(np.searchsorted(at, np.arange(count), "right") - 1, 0)]
         )
-        self.last_observed = int(at[-1])
+        self.last_shares = rows.shares[-1].copy()
+        self.last_observed, self.last_day = int(at[-1]), float(np.fmax.reduce(rows.days))
+
+    def _look_back(
+        self, written: Rows, plain: Baseline, progress: Progress | None
+    ) -> tuple[Changes, Array, Array, Rows, Hindsight]:
+        """The changes, the level, the strays, the observed rows with effects taken out, and the posterior."""
+        self.baseline = baseline = best_baseline(written, self.settings, plain)
+        rows = known(written, baseline.effects)
+        read, runs = (
+            observe(rows, baseline.survey, baseline.shape),
+            Runs(self.settings, baseline, self.settings.max_runs),
+        )
+        if not len(read.positions):
+            raise ValueError("no row gives two parts to compare: fill in the blanks, or pass blanks='zero' (--blanks)")
+        if len(read.positions) < len(rows.positions):
+            rows = rows.take(np.searchsorted(rows.positions, read.positions))
+        rows, seen = rows._replace(shares=rows.evened()), look_back(runs, read, self.settings.max_runs, progress)
+        self.log_evidence, self._variance = runs.log_evidence, runs.variance
+        return *find_changes(rows.shares, rows.days, read, seen, baseline, self.settings), rows, seen
 
     @cached_property
     def live(self) -> Output:
-        return Filter(self.settings, len(self.table.names)).feed(self.table.values, self._days)
+        return Filter(self.settings, len(self.table.names)).feed(
+            self.table.values, self.table.rows(self.source_numbers, live=True)
+        )
 
     @cached_property
     def split(self) -> tuple[SplitTest, Array, list[Raised]] | None:

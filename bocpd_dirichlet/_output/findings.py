@@ -11,8 +11,9 @@ from .._input.options import Options
 from .._notices import counted, printable
 from .._numerics.layout import Array
 from .analysis import Analysis, alarm_columns
+from .effects import source_table
 from .frames import joined, labelled
-from .ordinary import baseline_in_words, travel_in_words
+from .ordinary import baseline_in_words, known_in_words, travel_in_words
 from .text import finding, moves_in_words, time_phrase
 
 _PRINTED_CHANGES = 30
@@ -101,7 +102,12 @@ class Findings:
     @cached_property
     def baseline(self) -> str:
         """What was taken as ordinary."""
-        return baseline_in_words(self._analysis.baseline)
+        return baseline_in_words(self._analysis)
+
+    @cached_property
+    def source_effects(self) -> pd.DataFrame | None:
+        """With `source`, how far each source's shares lie from the level."""
+        return source_table(self._analysis)
 
     @cached_property
     def prior(self) -> Boojum:
@@ -112,7 +118,8 @@ class Findings:
         """The rows as fractions, NaN where there was no observation."""
         with np.errstate(invalid="ignore"):
             relative = self._table.values / self._table.values.max(axis=1, keepdims=True)
-        return relative / relative.sum(axis=1, keepdims=True)
+        shares = relative / relative.sum(axis=1, keepdims=True)
+        return shares if self._table.missing is None else np.where(self._table.missing, np.nan, shares)
 
     def _headline(self) -> str:
         rows, parts = self._table.values.shape
@@ -132,14 +139,14 @@ class Findings:
     def _remarks(self) -> list[str]:
         analysis, names, remarks = self._analysis, self._table.names, self._split_remarks()
         if unconfirmed := analysis.stray[last := analysis.last_observed]:
-            row = self._table.values[last] / self._table.values[last].max()
-            moved = moves_in_words(names, row / row.sum() - analysis.level[last])
+            moved = moves_in_words(names, analysis.last_shares - analysis.level[last])
             remarks.append(
                 f"The last row, {time_phrase(self._table.labels[last], last)}, jumped: {printable(moved)}."
                 " The next will tell whether that is a change or a stray."
             )
         if self.drift:
             remarks.append(printable(travel_in_words(analysis)))
+        remarks += [printable(sentence) for sentence in known_in_words(analysis, briefly=True)]
         if strays := int(analysis.stray.sum() - unconfirmed):
             remarks.append(f"{counted(strays, 'stray row')} set aside.")
         return remarks

@@ -4,15 +4,36 @@ import math
 
 import numpy as np
 
-from .._baseline.model import Baseline
+from .._baseline.baseline import Baseline
 from .analysis import Analysis
-from .text import moves_in_words
+from .effects import changes_of_method, cycles
+from .text import moves_in_words, time_phrase
 
 _MOSTLY_WALK, _SLOW_WALK = 0.5, 0.02  # of a step's variance
 _ROUND_TRIP = 2.0  # a level that ranged over this many times its net travel went somewhere and came back
 
 
-def baseline_in_words(baseline: Baseline) -> str:
+def known_in_words(analysis: Analysis, briefly: bool = False) -> list[str]:
+    effects, told = analysis.baseline.effects, []
+    for cycle in cycles(analysis):
+        swings = np.ptp(cycle.moves, axis=0)
+        part = int(swings.round(9).argmax())
+        told.append(f"over the {cycle.name}, {analysis.table.names[part]} swings by {100 * swings[part]:.2g} points")
+    sentences = [f"Seasons are taken out: {'; '.join(told)}."] if told else []
+    if effects and effects.sources:
+        changed = [
+            f"{name} from {time_phrase(analysis.table.labels[row], row)}" for name, row in changes_of_method(analysis)
+        ]
+        sentences.append(f"The lean and noise of each source ({len(analysis.source_names):,} in all) are taken out.")
+        sentences += [f"These changed their method: {', '.join(changed)}."] * (bool(changed) and not briefly)
+    return sentences
+
+
+def baseline_in_words(analysis: Analysis) -> str:
+    return " ".join([_motion_in_words(analysis.baseline), *known_in_words(analysis)])
+
+
+def _motion_in_words(baseline: Baseline) -> str:
     motions = ["follows a trend"] * bool(baseline.trend)
     if baseline.walk >= _MOSTLY_WALK:
         motions.append("moves on from each row to the next, as weights do with prices")

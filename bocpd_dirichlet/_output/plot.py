@@ -1,5 +1,6 @@
 """A result as a Matplotlib figure."""
 
+import calendar
 import io
 import warnings
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ import pandas as pd
 
 from .._notices import optional, printable
 from .._numerics.layout import Array
+from .effects import cycles
 from .findings import Findings
 
 if TYPE_CHECKING:
@@ -40,11 +42,11 @@ def _short(name: object) -> str:
 
 def _drawn_parts(result: Findings, shares: Array) -> list[int]:
     """All parts if they have a colour each, else those that moved most."""
-    held = np.flatnonzero(np.nanmax(shares, axis=0) > 0)
+    held = np.flatnonzero(np.fmax.reduce(shares) > 0)
     if len(held) <= len(_COLOURS):
         return held.tolist()
     moves = np.abs(result.after.to_numpy() - result.before.to_numpy()).max(axis=0, initial=0)
-    ranking = moves if moves.any() else np.nanmean(shares, axis=0)
+    ranking = moves if moves.any() else np.nansum(shares, axis=0)
     return np.argsort(-ranking, kind="stable")[: len(_COLOURS) - 1].tolist()
 
 
@@ -162,7 +164,7 @@ def draw(figure: "Figure", result: Findings) -> "Figure":
     shares, (x, name) = result._shares(), _axis(result._table.labels)
     drawn = _drawn_parts(result, shares)
     # The rest gets its own strip: beside single holdings it is so large that it would flatten them.
-    has_other = bool(np.count_nonzero(np.nanmax(shares, axis=0)) > len(drawn))
+    has_other = bool(np.count_nonzero(np.fmax.reduce(shares)) > len(drawn))
     heights = [4, *[0.9] * has_other, 1.1, 1.5]
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     _draw_shares(figure, panels[0], panels[1] if has_other else None, result, x, shares, drawn)
@@ -187,16 +189,29 @@ def draw(figure: "Figure", result: Findings) -> "Figure":
     return figure
 
 
+def draw_cycles(figure: "Figure", result: Findings) -> "Figure":
+    found, drawn = cycles(result._analysis), _drawn_parts(result, result._shares())
+    for axes, cycle in zip(figure.subplots(len(found), squeeze=False)[:, 0], found, strict=True):
+        for k, colour in zip(drawn, _COLOURS, strict=False):
+            axes.plot(cycle.times, 100 * cycle.moves[:, k], color=colour, linewidth=1.4)
+        axes.axhline(0, color=_GREY, linewidth=0.6)
+        axes.set(xlabel=cycle.unit, ylabel="points from the level")
+        axes.spines[["top", "right"]].set_visible(False)
+        if cycle.name == "week":
+            axes.set(xlabel="", xticks=range(7), xticklabels=calendar.day_abbr[:])
+    return figure
+
+
 def notebook_figure(result: Findings) -> "Figure":
     """Made through pyplot, so that notebooks and `pyplot.show()` display it."""
     return draw(optional("matplotlib.pyplot", "plot").figure(figsize=WIDE, layout="constrained"), result)
 
 
-def picture(result: Findings, kind: str, size: tuple[float, float] = WIDE) -> bytes:
+def picture(result: Findings, kind: str, size: tuple[float, float] = WIDE, drawing: Any = draw) -> bytes:
     """The figure as the bytes of a PNG or SVG file."""
     figure, content = optional("matplotlib.figure", "plot").Figure(size, layout="constrained"), io.BytesIO()
     with warnings.catch_warnings(), optional("matplotlib", "plot").rc_context({"svg.fonttype": "none"}):
         if kind == "svg":
             warnings.filterwarnings("ignore", "Glyph")  # the viewer's own fonts draw the text
-        draw(figure, result).savefig(content, format=kind, dpi=130)
+        drawing(figure, result).savefig(content, format=kind, dpi=130)
     return content.getvalue()

@@ -12,12 +12,14 @@ import numpy as np
 from .. import __version__
 from .._input.options import Options
 from .._notices import counted, printable
+from .effects import cycles
 from .findings import Findings
 from .many_findings import ManyFindings
-from .plot import NARROW, WIDE, picture
-from .text import chance, finding, interval, percent, span, time_phrase
+from .plot import NARROW, WIDE, draw, draw_cycles, picture
+from .text import chance, finding, interval, moves_in_words, percent, span, time_phrase
 
-_MOST_LINES, _MOST_CARDS, _MOST_BARS = 200, 40, 8
+_MOST_LINES, _MOST_CARDS, _MOST_BARS, _MOST_SOURCES = 200, 40, 8, 25
+_LEAST_LEAN = 0.001
 
 
 def _text(value: object) -> str:
@@ -68,14 +70,46 @@ def _lead(result: Findings) -> str:
     return f"<p class=lead>{_text(period)}, the mix changed {times}.</p>{_list(points)}"
 
 
-def _figure(result: Findings) -> str:
+def _picture(result: Findings, alt: str, height: float | None = None, drawing: Any = draw) -> str:
     wide, narrow = (
-        f"data:image/svg+xml;base64,{base64.b64encode(picture(result, 'svg', size)).decode()}"
-        for size in (WIDE, NARROW)
+        "data:image/svg+xml;base64,"
+        + base64.b64encode(picture(result, "svg", (width, height or usual), drawing)).decode()
+        for width, usual in (WIDE, NARROW)
     )
+    return f'<picture><source media="(max-width: 600px)" srcset="{narrow}"><img src="{wide}" alt="{alt}"></picture>'
+
+
+def _lean(lean: Any) -> str:
+    moves = np.nan_to_num(lean.to_numpy())
+    return moves_in_words(lean.index, moves) if np.abs(moves).max() >= _LEAST_LEAN else "none to speak of"
+
+
+def _known(result: Findings) -> str:
+    """Sections on the seasons and the sources."""
+    body = ""
+    if found := cycles(result._analysis):
+        body += (
+            f"<h2>Seasons</h2><figure>{_picture(result, 'One turn of each season', 2.4 * len(found), draw_cycles)}"
+            "<figcaption>How far each part usually lies from its level, in the colours above.</figcaption></figure>"
+        )
+    if (leans := result.source_effects) is not None:
+        rows = np.bincount(np.asarray(result._analysis.source_numbers))
+        lines = [
+            (
+                leans.index[source],
+                f"{rows[source]:,}",
+                _lean(leans.iloc[source]),
+            )
+            for source in np.argsort(-rows, kind="stable")[:_MOST_SOURCES]
+        ]
+        body += f"<h2>Sources</h2>{_table(('Source', 'Rows', 'Its lean from the level'), lines)}"
+        body += f"<p class=faint>These are the {_MOST_SOURCES} with most rows.</p>" * (len(leans) > _MOST_SOURCES)
+    return body
+
+
+def _figure(result: Findings) -> str:
     return (
-        f'<figure><picture><source media="(max-width: 600px)" srcset="{narrow}">'
-        f'<img src="{wide}" alt="The shares over time, with the changes marked"></picture>'
+        f"<figure>{_picture(result, 'The shares over time, with the changes marked')}"
         "<figcaption>Top: each part's share, and in bold the level under its noise. Dashed lines are the changes, and"
         " grey bands run from where each may have begun to where it ended. Middle: the probability of a change, as seen"
         " live and in hindsight. Bottom: how long the regime of the day was believed to have lasted."
@@ -120,9 +154,8 @@ def _page(title: str, body: str) -> str:
 
 
 def report(result: Findings) -> str:
-    body = (
-        _lead(result) + f"<p class=faint>{_text(' '.join([*result._remarks(), result.baseline]))}</p>" + _figure(result)
-    )
+    ordinary = [*(line for line in result._remarks() if line not in result.baseline), result.baseline]
+    body = _lead(result) + f"<p class=faint>{_text(' '.join(ordinary))}</p>" + _figure(result)
     if cards := [_card(result, change) for change in _largest(result, _MOST_CARDS)]:
         which = "each change" if len(cards) == len(result.changepoints) else f"the {len(cards)} largest changes"
         body += (
@@ -133,7 +166,7 @@ def report(result: Findings) -> str:
             " <i class='key before'></i> before, <i class='key after'></i> after.</p>"
             f"<div class=cards>{''.join(cards)}</div>"
         )
-    body += f"<h2>Settings</h2>{_list(_settings(result._options))}"
+    body += f"{_known(result)}<h2>Settings</h2>{_list(_settings(result._options))}"
     body += f"<h2>Data notices</h2>{_list(result.notices or ['None.'])}"
     return _page(result._headline(), body)
 

@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._baseline.model import Baseline, Prior, Shape, Survey
-from .._baseline.reading import Rows, model_size
+from .._baseline.baseline import Baseline
+from .._baseline.effects import Effects, Sources
+from .._baseline.model import Prior, Shape, Survey
+from .._baseline.reading import model_size
+from .._baseline.rows import empty_rows
+from .._baseline.seasons import Term
 from .._filter.layout import CELL_FIELDS, RUN_FIELDS, STEP, TALLY, WAYS
 from .._filter.live import Filter
 from .._filter.runs import Runs
@@ -22,6 +26,8 @@ def plain(value: Any) -> Any:
     """JSON has no NaN or infinity: null stands for both."""
     if hasattr(value, "_asdict"):
         return {name: plain(field) for name, field in value._asdict().items()}
+    if isinstance(value, tuple):
+        return [plain(item) for item in value]
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
         return np.ma.masked_invalid(value).tolist()
     if isinstance(value, np.ndarray):
@@ -47,7 +53,7 @@ def snapshot(run: Filter) -> Document:
         "position": run.position,
         "seen": run.seen,
         "reviewed": run.reviewed,
-        "window": plain(run.window.last()),
+        "window": {name: values for name, values in plain(run.window.last()).items() if name != "factors"},
         "latest": _record(run.latest),
         "split": plain(run.split),
         "posterior": run.runs and _posterior(run.runs),
@@ -66,10 +72,24 @@ def _floats(values: Any, *shape: int) -> np.ndarray:
     return array
 
 
+def _effects(saved: Document) -> Effects:
+    terms = tuple(Term(**(term | {"knots": tuple(term["knots"])})) for term in saved["terms"])
+    columns, sources = sum(term.width for term in terms), saved["sources"]
+    if sources:
+        eras = np.array(sources["eras"], np.int64).reshape(-1, 2)
+        lines = [
+            _floats(sources[name], len(eras) + 1, *rest) for name, *rest in (("leans", -1), ("sizes",), ("noise",))
+        ]
+        sources = Sources(eras, lines[0], lines[1], lines[2], float(sources["extra"]), float(sources["most"]))
+    return Effects(terms, _floats(saved["weights"], columns, -1 if columns else 0), sources)
+
+
 def _baseline(saved: Document, settings: Settings, width: int) -> Baseline:
     columns = np.array(saved["survey"]["columns"], np.int64).reshape(-1)
-    numbers = {name: kind(saved["survey"][name]) for name, kind in Survey.__annotations__.items() if name != "columns"}
-    survey = Survey(columns=columns, **numbers)
+    numbers = {
+        name: kind(saved["survey"][name]) for name, kind in Survey.__annotations__.items() if kind in (float, bool)
+    }
+    survey = Survey(columns=columns, opening=_floats(saved["survey"]["opening"], max(len(columns), 2)), **numbers)
     _require(len(columns) and columns[0] >= 0 and columns[-1] < width and (np.diff(columns) > 0).all())
     _require((survey.sampling > 0) == settings.counts and survey.scale > 0 and survey.least > 0)
     size, shape, prior = model_size(survey), saved["shape"], saved["prior"]
@@ -81,7 +101,11 @@ def _baseline(saved: Document, settings: Settings, width: int) -> Baseline:
     _require(prior is None or len(prior.chi) == size)
     values = {name: float(_floats(saved[name])) for name in ("hazard", "walk", "linger", "trend", "reach", "allowance")}
     _require(min(values.values()) >= 0 and max(values["walk"], values["linger"], values["hazard"]) < 1)
-    return Baseline(survey, shape=shape, tails=float(saved["tails"] or math.inf), prior=prior, **values)
+    effects = saved["effects"] and _effects(saved["effects"])
+    _require(not effects or effects.weights.shape[1] <= width)
+    return Baseline(
+        survey, effects=effects, shape=shape, tails=float(saved["tails"] or math.inf), prior=prior, **values
+    )
 
 
 def _runs(saved: Document, settings: Settings, width: int) -> Runs:
@@ -102,12 +126,11 @@ def restore(saved: Document, settings: Settings, width: int) -> Filter:
     run, window = Filter(settings, width), saved["window"]
     run.position, run.seen, run.reviewed = int(saved["position"]), int(saved["seen"]), int(saved["reviewed"])
     count = len(window["totals"])
-    days, positions = np.array(window["days"], float).reshape(count), _floats(window["positions"], count)
-    rows = Rows(
-        _floats(window["shares"], count, width), _floats(window["totals"], count), days, positions.astype(np.int64)
-    )
-    _require(count <= run.seen <= run.position and (np.diff(positions, append=run.position) > 0).all())
-    _require((rows.shares >= 0).all() and rows.shares.any(axis=1).all() and (rows.totals > 0).all())
+    rows = empty_rows(count, width)
+    for name in "shares", "totals", "days", "positions", "sources":
+        getattr(rows, name)[:] = np.array(window[name], float).reshape(getattr(rows, name).shape)
+    _require(count <= run.seen <= run.position and (np.diff(rows.positions, append=run.position) > 0).all())
+    _require(not (rows.shares < 0).any() and (rows.shares > 0).any(axis=1).all() and not (rows.totals <= 0).any())
     run.window = Window(rows)
     run.latest[0] = tuple(saved["latest"][name] for name in STEP.names or ())
     run.split = SplitTest(_floats(saved["split"]["totals"], width), float(saved["split"]["p_value"]))

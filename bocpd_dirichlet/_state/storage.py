@@ -32,6 +32,7 @@ class Stream:
     whole: float | None = None
     labels: dict[int, Any] = field(default_factory=dict)
     monitor: Document | None = None  # where the monitor command stopped reading
+    sources: list[Hashable] = field(default_factory=list)
 
 
 def to_document(stream: Stream, encode: Callable[[Any], Any]) -> Document:
@@ -44,6 +45,7 @@ def to_document(stream: Stream, encode: Callable[[Any], Any]) -> Document:
         "version": VERSION,
         "options": options,
         "names": [encode(name) for name in stream.names],
+        "sources": [encode(name) for name in stream.sources],
         "sized": stream.sized,
         "whole": stream.whole,
         "labels": [[position, encode(label)] for position, label in sorted(stream.labels.items())],
@@ -61,15 +63,16 @@ def from_document(document: Document, decode: Callable[[Any], Any]) -> Stream:
     if isinstance(split := saved["expected_shares"], dict):
         saved["expected_shares"] = dict(zip(map(decode, split["names"]), split["shares"], strict=True))
     options, names = Options(**saved), [decode(name) for name in document["names"]]
+    sources = [decode(name) for name in document.get("sources", ())]
     run, labels = None, {position: decode(label) for position, label in document["labels"]}
     if saved_filter := document["filter"]:
         # Parts that appeared later have no expected share.
         known = names[: len(options.expected_shares)] if options.expected_shares else names
-        settings = options.settings(known, document["sized"])
+        settings = options.settings(known, document["sized"], bool(sources))
         if document["version"] == 1:
             saved_filter = snapshot(migrated(saved_filter, settings, len(names), labels))
         run = restore(saved_filter, settings, len(names))
-    return Stream(options, run, names, document["sized"], document["whole"], labels, document["monitor"])
+    return Stream(options, run, names, document["sized"], document["whole"], labels, document["monitor"], sources)
 
 
 def _canonical(document: Document) -> str:

@@ -1,10 +1,11 @@
 """Carrying on from a filter saved in format version 1."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._baseline.reading import closed
+from .._baseline.rows import closed
 from .._filter import layout as at
 from .._filter.evidence import plainest
 from .._filter.live import Filter
@@ -74,6 +75,13 @@ def migrated(saved: Document, settings: Settings, width: int, labels: dict[int, 
     if head["gain"] or head["placeholder"]:
         run.review(head["claimed"])  # drifting runs remembered no more than these rows do
     else:
-        run.runs, run.reviewed = Runs(settings, plainest(run.window.last(), settings), settings.max_runs), run.seen
+        run.runs, run.reviewed = (
+            Runs(
+                settings,
+                plainest(run.window.last(), replace(settings, wanted=settings.wanted._replace(seasons=()))),
+                settings.max_runs,
+            ),
+            run.seen,
+        )
         _carry_runs(saved, run.runs, settings.counts)
     return run

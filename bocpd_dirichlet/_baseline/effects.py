@@ -1,0 +1,67 @@
+"""What is known of a row before it is seen: a factor per part for its season and source, and that source's noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.jit import kernel
+from .._numerics.layout import Array
+from .rows import Rows
+from .seasons import Term
+
+_NOT_ASKED = -1.0  # in logs; a zero from a source that leans this far from a part says nothing of it
+
+
+@kernel
+def _add_product(columns: Array, weights: Array, out: Array) -> None:
+    """A matrix product whose rounding does not depend on how many rows come at once."""
+    for row in range(len(columns)):
+        for column in range(columns.shape[1]):
+            for k in range(weights.shape[1]):
+                out[row, k] += columns[row, column] * weights[column, k]
+
+
+def design(terms: tuple[Term, ...], rows: Rows) -> Array:
+    return np.hstack([np.empty((len(rows.days), 0)), *(term.columns(rows.days, rows.positions) for term in terms)])
+
+
+def era_of(eras: Array, rows: Rows) -> Array:
+    """Each row's place among the eras, or -1 if its source has none."""
+    keys = eras[:, 0] * 2**40 + eras[:, 1]
+    found = np.searchsorted(keys, rows.sources * 2**40 + rows.positions, "right") - 1
+    return np.where(eras[found, 0] == rows.sources, found, -1)
+
+
+class Sources(NamedTuple):
+    """Arrays have a line per era and, but for `eras`, a last one for a source that is new."""
+
+    eras: Array  # sorted (source, first position): a source that changes its method begins another
+    leans: Array  # [era, part], in logs
+    sizes: Array  # its usual sample size
+    noise: Array  # its variance, overlap between its rows included, over that of sampling and `extra`
+    extra: float  # the variance beyond sampling that all sources have
+    most: float  # no row is worth more counts than this
+
+
+class Effects(NamedTuple):
+    terms: tuple[Term, ...]
+    weights: Array  # [column of the terms, part], in logs
+    sources: Sources | None
+
+    def applied(self, rows: Rows) -> Rows:
+        """The rows with their factors, and with the totals that they are worth."""
+        logs, shares, totals = np.zeros(rows.shares.shape), rows.shares, rows.totals
+        if self.terms:
+            _add_product(design(self.terms, rows), self.weights, logs)
+        if sources := self.sources:
+            era = era_of(sources.eras, rows)
+            leans = np.zeros(logs.shape)
+            leans[:, : sources.leans.shape[1]] = sources.leans[era]
+            logs, shares = logs + leans, np.where((shares == 0) & (leans < _NOT_ASKED), np.nan, shares)
+            sizes = np.where(np.isnan(totals), sources.sizes[era], totals)
+            totals = np.clip(1 / (sources.noise[era] * (1 / sizes + sources.extra)), 1.0, sources.most)
+        return rows._replace(shares=shares, totals=totals, factors=np.exp(logs))
+
+
+def known(rows: Rows, effects: Effects | None) -> Rows:
+    return effects.applied(rows) if effects else rows

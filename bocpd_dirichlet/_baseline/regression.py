@@ -1,0 +1,79 @@
+"""Bayesian regression of log shares on blocks of columns, beside a level that walks and is free to jump."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.jit import kernel
+from .._numerics.layout import Array
+
+FREE = 1e6  # a step of this variance is a jump
+_ROUNDS = 4
+_LEAST_PRIOR, _MOST_PRIOR = 1e-4, 1e6  # a block's variance, in the noise's
+
+
+@kernel
+def _whiten(values: Array, noise: Array, walk: Array, level: Array, out: Array) -> float:
+    """Each column's standardised innovations about a walking level. Returns the sum of their log variances."""
+    doubt, log_det = FREE, 0.0
+    for row in range(len(values)):
+        doubt += walk[row]
+        variance = doubt + noise[row]
+        gain, scale = doubt / variance, variance**-0.5
+        for column in range(values.shape[1]):
+            miss = values[row, column] - level[column]
+            out[row, column], level[column] = miss * scale, level[column] + gain * miss
+        doubt, log_det = gain * noise[row], log_det + math.log(variance)
+    return log_det
+
+
+def whitened(values: Array, noise: Array, walk: Array) -> tuple[Array, float]:
+    values = np.ascontiguousarray(values)
+    out = np.empty_like(values)
+    return out, _whiten(values, noise, walk, values[0].copy(), out)
+
+
+class Fit(NamedTuple):
+    evidence: float
+    weights: Array  # [column, part]
+    priors: Array  # each block's variance; 0 for one that is left out
+
+
+class Regression:
+    """Every part has its own noise, at least `floors`, and its weights are shrunk in proportion."""
+
+    def __init__(self, logs: Array, columns: Array, blocks: Array, noise: Array, walk: Array, floors: Array) -> None:
+        (y, self._log_det), (x, _) = whitened(logs, noise, walk), whitened(columns, noise, walk)
+        self._gram, self._cross, self._squares = x.T @ x, x.T @ y, (y * y).sum(axis=0)
+        self._blocks, self._rows, self._floors = blocks, len(logs), floors * len(logs)
+
+    def _solve(self, priors: Array) -> tuple[Fit, Array]:
+        """The fit under these priors, and the priors that it suggests."""
+        parts, roots = len(self._squares), np.sqrt(priors[self._blocks])
+        precision = self._gram * np.outer(roots, roots) + np.eye(len(roots))
+        covariance, cross = np.linalg.inv(precision), self._cross * roots[:, None]
+        scaled = covariance @ cross
+        left = np.maximum(self._squares - (cross * scaled).sum(axis=0), 0.0) + self._floors
+        fit = np.linalg.slogdet(precision)[1] + self._log_det + self._rows * np.log(left).mean()
+        weights = scaled * roots[:, None]
+        # MacKay's update: a block's squared weights, over how many of them the rows determine.
+        sizes = np.bincount(self._blocks, (weights**2 * self._rows / left).mean(axis=1), len(priors))
+        determined = np.bincount(self._blocks, 1 - np.diag(covariance), len(priors))
+        suggested = np.clip(sizes / (determined + 1e-9), _LEAST_PRIOR, _MOST_PRIOR) * (priors > 0)
+        return Fit(-0.5 * (parts - 1) * float(fit), weights, priors), suggested
+
+    def fit(self, priors: Array, rounds: int = _ROUNDS) -> Fit:
+        for _ in range(rounds):
+            priors = self._solve(priors)[1]
+        return self._solve(priors)[0]
+
+    def pruned(self, priors: Array, optional: Array, lead: float) -> Fit:
+        """The fit without those optional blocks that do not add `lead` nats, less that lead for each that stays."""
+        best, blocks = self.fit(priors), np.arange(len(priors))
+        while len(kept := np.flatnonzero(optional & (best.priors > 0))):
+            rival = max((self.fit(best.priors * (blocks != block), 1) for block in kept), key=lambda fit: fit.evidence)
+            if rival.evidence + lead < best.evidence:
+                break
+            best = rival
+        return best._replace(evidence=best.evidence - lead * len(kept))

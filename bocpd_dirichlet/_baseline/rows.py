@@ -1,0 +1,69 @@
+"""Rows as the baseline and the filter take them: shares that sum to one, and what is known beside them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.jit import kernel
+from .._numerics.layout import Array
+
+LARGEST_TOTAL = 1e12  # beyond it, differences of log-gammas are mostly rounding
+_REMEMBERED = 100  # rows; a part that nobody has given for longer is no longer in the mix
+
+
+class Rows(NamedTuple):
+    """Rows that are not blank."""
+
+    shares: Array  # NaN for a part that is missing
+    totals: Array  # NaN for a sample size that is not known
+    days: Array  # NaN without a date
+    positions: Array
+    sources: Array  # numbered in order of first appearance
+    factors: Array  # [row, part]: what known effects multiply the level by. Without any, it has no columns.
+
+    def take(self, chosen: slice | Array) -> "Rows":
+        return Rows(*[field[chosen] for field in self])
+
+    def evened(self) -> Array:
+        """The shares with known effects taken out, and missing parts filled in from the rows around them."""
+        shares = self.shares / self.factors if self.factors.shape[1] else self.shares
+        missing, index = np.isnan(shares), np.arange(len(shares))
+        if missing.any():
+            shares = np.where(missing, 0.0, shares)
+            shares /= shares.sum(axis=1, keepdims=True)
+            for k in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
+                given, wanted = index[~missing[:, k]], index[missing[:, k]]
+                wanted = wanted[(wanted > given[0] - _REMEMBERED) & (wanted < given[-1] + _REMEMBERED)]
+                share = np.minimum(np.interp(wanted, given, shares[given, k]), 0.999)
+                shares[wanted, k] = share / (1 - share)
+        return shares if shares is self.shares else shares / shares.sum(axis=1, keepdims=True)
+
+
+@kernel
+def _close(values: Array, days: Array, first: int, rows: Rows) -> int:
+    count = 0
+    for row in range(len(values)):
+        largest = total = 0.0
+        for k in range(values.shape[1]):
+            largest = values[row, k] if values[row, k] > largest else largest
+        if largest > 0.0:
+            for k in range(values.shape[1]):
+                total += 0.0 if math.isnan(values[row, k]) else values[row, k] / largest  # the plain sum may overflow
+            for k in range(values.shape[1]):
+                rows.shares[count, k] = values[row, k] / largest / total
+            rows.totals[count] = min(total * largest, LARGEST_TOTAL)
+            rows.days[count], rows.positions[count] = days[row], first + row
+            count += 1
+    return count
+
+
+def empty_rows(count: int, width: int) -> Rows:
+    positions, sources = np.zeros((2, count), np.int64)
+    return Rows(np.zeros((count, width)), np.empty(count), np.empty(count), positions, sources, np.empty((count, 0)))
+
+
+def closed(values: Array, days: Array, first_position: int = 0) -> Rows:
+    rows = empty_rows(*values.shape)
+    count = _close(values, days, first_position, rows)
+    return rows if count == len(values) else rows.take(slice(count))

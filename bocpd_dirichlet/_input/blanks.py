@@ -1,0 +1,55 @@
+"""What a blank cell means."""
+
+import numpy as np
+
+from .._notices import counted, listed
+from .._numerics.layout import Array
+from .table import Table
+
+_LONGEST_STRAY = 2  # rows; a part that is blank for longer was sold, or has dropped out
+_SIZEABLE = 0.02  # of the whole; a smaller part may well have rounded to nothing
+
+
+def _between_sizeable_values(blank: Array, values: Array) -> Array:
+    shares = values / np.maximum(values.max(axis=1, keepdims=True), 1e-300)
+    sizeable = shares >= _SIZEABLE * np.maximum(shares.sum(axis=1, keepdims=True), 1.0)
+    rows = np.arange(len(blank))[:, None]
+    before = np.maximum.accumulate(np.where(blank, 0, rows), axis=0)
+    after = np.minimum.accumulate(np.where(blank, len(blank) - 1, rows)[::-1], axis=0)[::-1]
+    beside = np.take_along_axis(sizeable, before, 0) & np.take_along_axis(sizeable, after, 0)
+    return blank & beside & (after - before <= _LONGEST_STRAY + 1)
+
+
+def _where(table: Table, cells: Array) -> str:
+    columns = listed(name for name, has in zip(table.names, np.count_nonzero(cells, axis=0), strict=True) if has)
+    return f"in {columns}; the first at {table.place(*np.argwhere(cells)[0])}."
+
+
+def fill_blanks(table: Table, policy: str, live: bool, notices: list[str]) -> tuple[Array, Array | None]:
+    """The values with blanks as zero, and which of those are missing instead."""
+    blank = np.isnan(table.values)
+    values = np.where(blank, 0.0, table.values)
+    blank &= values.any(axis=1, keepdims=True)  # a row with nothing in it is simply no observation
+    if not blank.any():
+        return values, None
+    if policy == "error":
+        first = table.place(*np.argwhere(blank)[0])
+        raise ValueError(f"{first} is blank. Fill it in, or pass blanks='zero' or 'skip' (--blanks).")
+    if policy == "skip":
+        values[rows := blank.any(axis=1)] = 0.0
+        notices.append(f"{counted(rows.sum(), 'row')} with blank cells skipped, {_where(table, blank)}")
+        return values, None
+    missing = np.zeros_like(blank)
+    if policy == "auto" and (table.sources is not None or not live):
+        missing = blank if table.sources is not None else _between_sizeable_values(blank, values)
+    if missing.any():
+        notices.append(
+            f"{counted(missing.sum(), 'blank cell')} taken as missing, not as zero, {_where(table, missing)}"
+            " Pass blanks='zero' (--blanks) if they mean none."
+        )
+    if (zero := blank & ~missing).any():
+        notices.append(
+            f"{counted(zero.sum(), 'blank cell')} counted as zero, {_where(table, zero)}"
+            " Pass blanks='skip' or 'error' (--blanks) to skip or refuse such rows."
+        )
+    return values, missing if missing.any() else None

@@ -1,0 +1,44 @@
+"""A user's data as numbers, and what came with them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .._baseline.rows import Rows, closed
+from .._notices import quoted
+from .._numerics.layout import Array
+from .clock import days_of
+
+
+@dataclass(frozen=True)
+class Table:
+    """Until it is checked, blanks are NaN. Then they are zero, and `missing` marks those that mean "not given"."""
+
+    values: Array
+    labels: pd.Index
+    names: list[Hashable]
+    sizes: Array | None = None
+    first_position: int = 0
+    notices: list[str] = field(default_factory=list)
+    whole: float | None = None  # what a single column was a share of
+    sources: Array | None = None
+    missing: Array | None = None
+
+    def place(self, row: int | np.integer, column: int | None = None) -> str:
+        position, label = self.first_position + int(row), self.labels[row]
+        named = "" if isinstance(self.labels, pd.RangeIndex) and label in (row, position) else f" ({quoted(label)})"
+        return f"row {position}{named}" + ("" if column is None else f", column {quoted(self.names[column])}")
+
+    def rows(self, sources: Array | None, live: bool) -> Rows:
+        """For the filter. Without sources, only later rows can show that a blank was missing, so live it is zero."""
+        hidden = self.missing if sources is not None or not live else None
+        values = self.values if hidden is None else np.where(hidden, np.nan, self.values)
+        rows = closed(values, days_of(self.labels), self.first_position)
+        if sources is not None:
+            kept = rows.positions - self.first_position
+            rows.sources[:] = sources[kept]
+            if self.sizes is not None:
+                rows.totals[np.isnan(self.sizes[kept])] = np.nan
+        return rows

@@ -1,0 +1,84 @@
+"""Seasons and sources' leans as a reader sees them: in shares, at the series' mean level."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._baseline.effects import Effects
+from .._baseline.rows import empty_rows
+from .._baseline.seasons import YEAR
+from .._numerics.layout import Array
+from .analysis import Analysis
+
+_MONDAY = 4  # days after the epoch
+
+
+class Cycle(NamedTuple):
+    name: str
+    unit: str
+    times: Array
+    moves: Array  # [time, part], from the level
+
+
+def _moves(analysis: Analysis, logs: Array) -> Array:
+    usual = analysis.level.mean(axis=0)
+    moved = usual * np.exp(logs)
+    return moved / moved.sum(axis=1, keepdims=True) - usual
+
+
+def source_table(analysis: Analysis) -> pd.DataFrame | None:
+    """A source that changed its method shows its latest lean. A part that it never gave is blank."""
+    effects, table = analysis.baseline.effects, analysis.table
+    if effects is None or effects.sources is None or analysis.source_numbers is None:
+        return None
+    logs = np.zeros((len(analysis.source_names), len(table.names)))
+    logs[effects.sources.eras[:, 0]] = effects.sources.leans[:-1]
+    leans = _moves(analysis, logs)
+    if table.missing is not None:
+        leans[pd.DataFrame(table.missing).groupby(analysis.source_numbers).all().to_numpy()] = np.nan
+    return pd.DataFrame(leans, pd.Index(analysis.source_names, name="source", tupleize_cols=False), table.names)
+
+
+def changes_of_method(analysis: Analysis) -> list[tuple[Hashable, int]]:
+    """Each source that changed its method, and the row at which it did."""
+    effects = analysis.baseline.effects
+    eras = effects.sources.eras.tolist() if effects and effects.sources else []
+    return [(analysis.source_names[source], position) for source, position in eras if position]
+
+
+def cycles(analysis: Analysis) -> list[Cycle]:
+    """One turn of each season, as it stood at the last row."""
+    effects, found = analysis.baseline.effects, []
+    if effects is None:
+        return []
+    day, row = analysis.last_day, analysis.last_observed
+    names = {term.cycle for term in effects.terms}
+    weekly = "week" in names or any(term.weekend for term in effects.terms)
+    turns: dict[tuple[str, str], tuple[Array, Array, tuple[str | float, ...]]] = {}
+    if weekly:
+        times = np.arange(168) / 24 if "day" in names else np.arange(7.0)
+        turns["week", "days from Monday"] = times, day - (day - _MONDAY) % 7 + times, ("day", "week")
+    elif "day" in names:
+        turns["day", "hour"] = np.arange(24.0), np.floor(day) + np.arange(24) / 24, ("day",)
+    if "year" in names:
+        turns["year", "day of the year"] = np.arange(365.0), day - day % YEAR + np.arange(365), ("year",)
+    for period in {term.period for term in effects.terms if term.cycle == "rows"}:
+        rows = np.arange(int(period))
+        turns[f"{period:.4g} rows", "row"] = rows, row - row % period + rows, (period,)
+    owners = np.repeat(np.arange(len(effects.terms)), [term.width for term in effects.terms])
+    for (name, unit), (times, clock, of) in turns.items():
+        chosen = [
+            place
+            for place, term in enumerate(effects.terms)
+            if (term.period if term.cycle == "rows" else term.cycle) in of
+        ]
+        alone = Effects(tuple(effects.terms[place] for place in chosen), effects.weights[np.isin(owners, chosen)], None)
+        logs = np.log(
+            alone.applied(
+                empty_rows(len(times), len(analysis.table.names))._replace(days=clock, positions=clock)
+            ).factors
+        )
+        found.append(Cycle(name, unit, times, _moves(analysis, logs)))
+    return found

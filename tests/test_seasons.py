@@ -1,0 +1,133 @@
+"""Daily, weekly and yearly cycles, on simulated series with a planted truth."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from bocpd_dirichlet import Detector, detect
+from bocpd_dirichlet._baseline.regression import FREE, Regression
+
+from .support import BEFORE, command, one_change, positions, shares
+
+pytestmark = pytest.mark.filterwarnings("ignore::bocpd_dirichlet.DataWarning")
+
+
+def visits(times, cycle, change=None, total=5000, seed=0):
+    mobile = 0.45 + np.asarray(cycle) + 0.03 * (np.arange(len(times)) >= (change or np.inf))
+    first = np.random.default_rng(seed).binomial(total, mobile)
+    return pd.DataFrame({"mobile": first, "desktop": total - first}, times)
+
+
+def hourly(weeks=6, zone=None, **keywords):
+    """Weekday and weekend hours differ. Clocks go forward in the third week."""
+    hours = pd.date_range("2024-03-11", periods=168 * weeks, freq="h", tz=zone, name="time")
+    office = (hours.hour >= 9) & (hours.hour < 17) & (hours.weekday < 5)
+    return visits(hours, 0.06 * np.cos(hours.hour * np.pi / 12) - 0.1 * office, **keywords)
+
+
+@pytest.mark.parametrize("counts", [True, False])
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+def test_a_step_under_hours_and_weekends_with_gaps_and_a_clock_change(counts, zone):
+    frame = hourly(zone=zone, change=700)
+    result = detect(frame.drop(frame.index[np.r_[300:340, 3:600:11]]), counts=counts)
+    assert result.changepoints["time"].tolist() == [frame.index[700]] and "over the week" in result.baseline
+    assert [time for time in result.alarms["time"] if time > frame.index[336]] == [frame.index[700]]
+    assert np.ptp(result.level["mobile"]) == pytest.approx(0.03, abs=0.005)
+
+
+@pytest.mark.parametrize("frequency", ["D", "W", "MS"])
+def test_a_step_under_a_yearly_cycle(frequency):
+    days = pd.date_range("2010-01-01", "2017-12-31", freq=frequency)
+    result = detect(visits(days, 0.05 * np.sin(days.day_of_year * 2 * np.pi / 365), len(days) * 3 // 5), counts=True)
+    assert positions(result) == [len(days) * 3 // 5] and "over the year" in result.baseline
+    assert "<h2>Seasons</h2>" in result.to_html()
+
+
+@pytest.mark.parametrize("period", [2, 5, 7, 24, 52.18])
+def test_a_period_in_rows_is_found_without_dates(period):
+    rows = np.arange(600)
+    result = detect(visits(rows, 0.05 * np.cos(2 * np.pi * rows / period) ** 3, 350), counts=True)
+    assert positions(result) == [pytest.approx(350, abs=2)] and f"over the {int(period)}" in result.baseline
+
+
+def test_a_season_may_shift():
+    days = pd.date_range("2020-01-01", periods=1200)
+    result = detect(visits(days, (days.weekday > 4) * np.linspace(0.02, 0.12, 1200), 800), counts=True)
+    assert positions(result) == [pytest.approx(800, abs=3)]
+
+
+def test_a_holiday_is_a_stray():
+    frame = hourly(8)
+    frame.loc["2024-04-10", :] += np.array([600, -600])
+    result = detect(frame, counts=True)
+    assert result.changepoints.empty and result.outliers["2024-04-10"].sum() >= 22 and result.outliers.sum() <= 28
+
+
+@pytest.mark.parametrize("frequency", ["h", "D", "MS", None])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_series_without_a_season_loses_nothing(frequency, seed):
+    values = shares((400, BEFORE), (400, [0.45, 0.35, 0.2]), seed=seed)
+    values *= np.exp(0.01 * seed * np.random.default_rng(seed).normal(size=(800, 3)).cumsum(axis=0))
+    frame = pd.DataFrame(values, frequency and pd.date_range("1950-01-01", periods=800, freq=frequency))
+    assert detect(frame).log_evidence == detect(frame, season=None).log_evidence
+
+
+def test_a_season_can_be_named_or_turned_off():
+    frame = hourly(4)
+    assert "over the 168 rows" in detect(frame, counts=True, season=[24, 168]).baseline
+    assert "Seasons" in detect(frame, season="day").baseline and "Seasons" not in detect(frame, season=None).baseline
+
+
+@pytest.mark.parametrize(
+    ("data", "season", "message"),
+    [
+        (one_change().to_numpy(), "day", "needs dates.*number of rows"),
+        (one_change(), "day", "1 days apart.*longer season"),
+        (one_change(), "month", "season must be"),
+        (one_change(), [7, 1], "season must be"),
+    ],
+)
+def test_a_season_that_does_not_fit(data, season, message):
+    with pytest.raises(ValueError, match=message):
+        detect(data, season=season)
+
+
+def test_rows_batch_saved_state_and_the_monitor_agree(tmp_path):
+    frame, detector, live = hourly(3, "Europe/Berlin", change=440), Detector(counts=True), []
+    for time, row in frame.iterrows():
+        live.append(detector.update(row, time=time).live_probability)
+        if len(live) % 50 == 0:
+            detector.save(tmp_path / "state")
+            detector = Detector.load(tmp_path / "state")
+    assert live == detect(frame, counts=True).live_probability.tolist()
+    frame.tz_localize(None).to_csv(tmp_path / "f.csv")
+    done = command("monitor", tmp_path / "f.csv", "--counts", "--season", "day,week", "--state", tmp_path / "s")
+    assert json.loads(done.stdout.splitlines()[-1])["position"] == 440
+
+
+def test_the_regression_is_the_gaussian_one():
+    rng = np.random.default_rng(0)
+    logs, columns, noise, walk = (
+        rng.normal(size=(30, 2)),
+        rng.normal(size=(30, 3)),
+        rng.uniform(1, 2, 30),
+        np.full(30, 0.1),
+    )
+    logs[:, 1], priors, blocks = -logs[:, 0], np.array([0.5, 2.0]), np.array([0, 0, 1])
+    regression = Regression(logs, columns, blocks, noise, walk, np.zeros(2))
+    level = FREE + np.minimum.outer(walk.cumsum(), walk.cumsum()) + np.diag(noise)
+
+    def profile(priors):
+        covariance = level + (columns * priors[blocks]) @ columns.T
+        scale = logs[:, 0] @ np.linalg.solve(covariance, logs[:, 0]) / 30
+        weights = priors[blocks] * (columns.T @ np.linalg.solve(covariance, logs[:, 0]))
+        return stats.multivariate_normal(cov=scale * covariance).logpdf(logs[:, 0]), weights
+
+    (full, weights), (bare, _) = profile(priors), profile(0 * priors)
+    np.testing.assert_allclose(regression.fit(priors, 0).weights[:, 0], weights, atol=1e-5)
+    assert regression.fit(priors, 0).evidence - regression.fit(0 * priors, 0).evidence == pytest.approx(
+        full - bare, abs=1e-4
+    )
