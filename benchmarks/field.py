@@ -51,13 +51,12 @@ def spoilt(case, rng, wild, absent):
     return Case(frame[kept], changes, given, case.margin, case.seasonal)
 
 
-def score(method, seeds, name, wild=0.0, absent=0.0):
+def score(method, seeds, name, wild=0.0, absent=0.0, stocks=None):
+    scenario = partial(SCENARIOS[name], stocks=stocks) if stocks else SCENARIOS[name]
     right, total, false, rows = np.zeros(2), np.zeros(2), np.zeros(2), 0
     for seed in seeds:
         case, quiet = (
-            spoilt(
-                SCENARIOS[name](np.random.default_rng(seed), changing), np.random.default_rng([seed, 1]), wild, absent
-            )
+            spoilt(scenario(np.random.default_rng(seed), changing), np.random.default_rng([seed, 1]), wild, absent)
             for changing in (True, False)
         )
         with warnings.catch_warnings(action="ignore"):
@@ -77,11 +76,17 @@ def main():
     parser.add_argument("--series", type=int, default=20, help="series per scenario")
     parser.add_argument("--wild", type=float, default=0, help="the share of rows that are unrelated to the rest")
     parser.add_argument("--absent", type=float, default=0, help="the share of rows that are left out")
+    parser.add_argument("--other-stocks", action="store_true", help="for portfolios, ten wilder stocks")
     options = parser.parse_args()
     method = partial(peer, getattr(methods, options.peer)) if options.peer else product
     seeds = range(options.first_seed, options.first_seed + options.series)
+    stocks = scenarios.OTHER_STOCKS if options.other_stocks else None
     with ProcessPoolExecutor() as pool:
-        scores = list(pool.map(partial(score, method, seeds, wild=options.wild, absent=options.absent), options.names))
+        scores = list(
+            pool.map(
+                partial(score, method, seeds, wild=options.wild, absent=options.absent, stocks=stocks), options.names
+            )
+        )
     table = pd.DataFrame(scores, options.names, ["hindsight F1", "live F1", "quiet changes", "quiet alarms"])
     table.loc["mean"] = table.mean()
     print(table.round(2).to_string())

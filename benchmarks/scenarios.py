@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 ROWS = 1500
 STOCKS = ("AAPL", "BAC", "CVX", "HD", "JPM", "LLY", "MSFT", "PFE", "RRC", "WMT")
+OTHER_STOCKS = ("AMD", "BBY", "GE", "JNJ", "KO", "MRK", "PEP", "PG", "UNH", "XOM")
 
 
 @dataclass(frozen=True)

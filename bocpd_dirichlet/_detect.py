@@ -4,26 +4,29 @@ from typing import Any
 
 from ._filter.runs import Progress
 from ._input.beside import Beside
+from ._input.negatives import shorts_in_use
 from ._input.options import Options
 from ._input.rows import as_table, checked, doubts
 from ._notices import warn
 from ._output.analysis import Analysis
+from ._output.ordinary import renamings
 from ._result import Result
 
 
-def detect(data: Any, *, sample_size: Any = None, source: Any = None, **options: Any) -> Result:
+def detect(data: Any, *, sample_size: Any = None, source: Any = None, prices: Any = None, **options: Any) -> Result:
     """Find when the mix in `data` changed, how surely, and what moved.
 
     `data` has a row per time, oldest first, and a column per part: a pandas or Polars DataFrame or an
     array of fractions, percentages or amounts. A Series is one share of two. `sample_size` is a column
-    name or a number per row, and `source`, such as a pollster, a column name or a label per row. The
-    options, shared with `Detector` and `detect_many`:
+    name or a number per row, and `source`, such as a pollster, a column name or a label per row. `prices`
+    is a table of prices by time and part. The options, shared with `Detector` and `detect_many`:
 
     counts=False                rows are counts, so their totals say how much they weigh
     expected_shares=None        with counts, the intended split, such as [90, 10]
     min_shift=0                 leave out level changes that move less than this fraction of the whole
     threshold=0.95              the probability at which an alarm is raised
     season="auto"               or "day", "week", "year", a number of rows, a list of these, or None
+    negatives="error"           or "split" into a long and a short part, or "zero"
     blanks="auto"               or "zero", "skip" or "error", for rows with blank cells
     expected_run_length="auto"  or the mean rows between changes
     drift="auto"                0 holds the level steady between jumps
@@ -38,7 +41,7 @@ def detect(data: Any, *, sample_size: Any = None, source: Any = None, **options:
     1 change in 40 rows of 2 parts
     row 20 (p > 0.99): stocks +10 points, bonds -10
     """
-    result = detect_with(data, Beside(sample_size, source), Options.from_keywords(options))
+    result = detect_with(data, Beside(sample_size, source, prices), Options.from_keywords(options))
     warn(notice for notice in result.notices if notice not in _from_reader(data))
     return result
 
@@ -49,7 +52,10 @@ def _from_reader(data: Any) -> list[str]:
 
 def detect_with(data: Any, beside: Beside, options: Options, progress: Progress | None = None) -> Result:
     table = checked(as_table(data, beside, options.counts), options)
+    if options.negatives == "split":
+        table = table.with_columns(shorts_in_use(table.values))
     notices = _from_reader(data)
     if not (notices and data.attrs.get("bocpd_columns") == tuple(map(str, getattr(data, "columns", ())))):
         notices += doubts(table)  # unless the reader has settled these very columns
-    return Result(Analysis(table, options, progress), options, notices + table.notices)
+    analysis = Analysis(table, options, progress)
+    return Result(analysis, options, notices + table.notices + renamings(analysis))

@@ -83,16 +83,34 @@ class Detector:
         """How many rows were taken in, which is the position of the next."""
         return self._stream.filter.position if self._stream.filter else 0
 
-    def update(self, row: Any, *, time: Any = None, sample_size: float | None = None, source: Hashable = None) -> Step:
+    def update(
+        self,
+        row: Any,
+        *,
+        time: Any = None,
+        sample_size: float | None = None,
+        source: Hashable = None,
+        prices: Any = None,
+    ) -> Step:
         """Take in one row: a sequence, or a dict or Series by part name. A refused row changes nothing."""
         position, run = self.rows_seen, self._stream.filter
         if time is None and isinstance(row, pd.Series):
             time = row.name
         labels = [position if time is None else time]
-        if run is not None and sample_size is None and source is None and (values := self._plain(row)) is not None:
+        if (
+            run is not None
+            and sample_size is None
+            and source is None
+            and prices is None
+            and (values := self._plain(row)) is not None
+        ):
             output = run.feed(values, closed(values, np.array([day_of(time)]), position))
         else:
-            beside = Beside(sample_size, None if source is None else pd.Index([source], tupleize_cols=False))
+            beside = Beside(
+                sample_size,
+                None if source is None else pd.Index([source], tupleize_cols=False),
+                _one_price_row(prices, labels, position),
+            )
             output = self._feed(_one_row(row, labels, position), beside, isinstance(row, Mapping | pd.Series))[0]
         step = output.steps[0].item()
         alarms = self._alarms(output, position, labels) if time is not None or len(output.alarms) else []
@@ -107,11 +125,13 @@ class Detector:
             split,
         )
 
-    def update_many(self, data: Any, *, sample_size: Any = None, source: Any = None) -> pd.DataFrame:
+    def update_many(
+        self, data: Any, *, sample_size: Any = None, source: Any = None, prices: Any = None
+    ) -> pd.DataFrame:
         """Take in rows, all or none, and return a line for each with the fields of `Step`."""
         first = self.rows_seen
         named = is_records(data) or not isinstance(data, np.ndarray | list | tuple)
-        output, labels = self._feed(data, Beside(sample_size, source), named)
+        output, labels = self._feed(data, Beside(sample_size, source, prices), named)
         positions = np.arange(first, self.rows_seen)
         raised = np.full(len(positions), None)
         for alarm in self._alarms(output, first, labels):
@@ -155,7 +175,12 @@ class Detector:
             row = row.tolist()
         if not isinstance(row, list | tuple) or len(row) != len(stream.names) or stream.sized:
             return None
-        if stream.sources or set(stream.options.seasons) & set(DATED_SEASONS):
+        if (
+            stream.sources
+            or stream.priced
+            or stream.options.negatives == "split"
+            or set(stream.options.seasons) & set(DATED_SEASONS)
+        ):
             return None
         try:
             if not (min(row) >= 0 and math.fsum(row) < 2**63):
@@ -184,11 +209,19 @@ class Detector:
             )
         names: list[Hashable] = [*known, *fresh]
         check_size(len(table.values), len(names))
-        values = np.full((len(table.values), len(names)), np.nan)
-        values[:, pd.Index(names, tupleize_cols=False).get_indexer(pd.Index(table.names, tupleize_cols=False))] = (
-            table.values
+        places = pd.Index(names, tupleize_cols=False).get_indexer(pd.Index(table.names, tupleize_cols=False))
+
+        def spread(cells: Array) -> Array:
+            wide = np.full((len(cells), len(names)), np.nan)
+            wide[:, places] = cells
+            return wide
+
+        return replace(
+            table,
+            values=spread(table.values),
+            names=names,
+            prices=None if table.prices is None else spread(table.prices),
         )
-        return replace(table, values=values, names=names)
 
     def _feed(self, data: Any, beside: Beside, named: bool) -> tuple[Output, pd.Index]:
         stream, first = self._stream, self.rows_seen
@@ -200,7 +233,10 @@ class Detector:
             raise ValueError(f"{table.place(0)}: give a sample_size with every row or with none")
         if stream.filter is not None and sourced != bool(stream.sources):
             raise ValueError(f"{table.place(0)}: give a source with every row or with none")
-        table = checked(self._matched(table, named), stream.options, live=True)
+        if stream.filter is not None and (table.prices is not None) != stream.priced:
+            raise ValueError(f"{table.place(0)}: give prices with every row or with none")
+        names = (table := self._matched(table, named)).names
+        table = checked(table, stream.options, live=True)
         numbers, sources = numbered(table.sources, stream.sources)
         run = copy.copy(stream.filter) or Filter(stream.options.settings(table.names, sized, sourced), len(table.names))
         if run.width < len(table.names):
@@ -210,8 +246,8 @@ class Detector:
         warn(text for topic, text in notices.items() if topic not in self._warned)
         self._warned |= notices.keys()
         output = run.feed(table.values, table.rows(numbers, live=True))
-        stream.sources = sources
-        stream.filter, stream.names, stream.sized, stream.whole = run, table.names, sized, table.whole or stream.whole
+        stream.sources, stream.priced = sources, table.prices is not None
+        stream.filter, stream.names, stream.sized, stream.whole = run, names, sized, table.whole or stream.whole
         return output, table.labels
 
     def _alarms(self, output: Output, first: int, labels: Any) -> list[Alarm]:
@@ -223,7 +259,7 @@ class Detector:
             return labels[position - first] if position >= first else stream.labels.get(position, position)
 
         if len(output.alarms):
-            columns = alarm_columns(output.alarms, stream.names)
+            columns = alarm_columns(output.alarms, stream.parts, stream.filter.settings.counts)
             for values in zip(*(column.tolist() for column in columns.values()), strict=True):
                 fields = dict(zip(columns, values, strict=True))
                 alarms.append(
@@ -237,7 +273,20 @@ class Detector:
 
 
 def _topic(notice: str) -> str:
-    return next((topic for topic in ("blank cell", "blank sample size", "blank source") if topic in notice), notice)
+    return next(
+        (
+            topic
+            for topic in ("blank cell", "blank sample size", "blank source", "missing price", "negative value")
+            if topic in notice
+        ),
+        notice,
+    )
+
+
+def _one_price_row(prices: Any, labels: list[Any], position: int) -> Any:
+    if isinstance(prices, Mapping | pd.Series):
+        return _one_row(prices, labels, position)
+    return prices if prices is None or isinstance(prices, pd.DataFrame) else [prices]
 
 
 def _one_row(row: Any, labels: list[Any], position: int) -> pd.DataFrame | pd.Series:

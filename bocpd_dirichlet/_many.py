@@ -31,6 +31,7 @@ def detect_many(
     *,
     sample_size: Any = None,
     source: Any = None,
+    prices: Any = None,
     workers: int | None = None,
     **options: Any,
 ) -> ManyResult:
@@ -40,7 +41,7 @@ def detect_many(
     series. A series that cannot be used is listed in `errors`. `workers` is the number of threads, by
     default one per core; a Dask DataFrame runs on the current Dask client instead.
     """
-    result = detect_many_with(data, by, Beside(sample_size, source), Options.from_keywords(options), workers)
+    result = detect_many_with(data, by, Beside(sample_size, source, prices), Options.from_keywords(options), workers)
     warn(result._problems())
     return result
 

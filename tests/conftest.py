@@ -4,6 +4,7 @@ from pathlib import Path
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests already run on every core
 os.environ["PYTHONPATH"] = str(Path(__file__).parent.parent)  # commands run this checkout, from any folder
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

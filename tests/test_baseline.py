@@ -58,7 +58,7 @@ def test_a_step_on_a_trend_is_measured_apart_from_it():
 
 def test_a_wander_that_comes_back_is_not_hidden():
     frame = portfolio(600)
-    frame = pd.concat([frame, frame[-2::-1]], ignore_index=True)
+    frame = frame / (frame.iloc[-1] / frame.iloc[0]).to_numpy() ** np.linspace(0, 1, 600)[:, None]
     result, share = detect(frame), frame.div(frame.sum(axis=1), axis=0)
     assert result.changepoints.empty and f"{(share.max() - share.min()).idxmax()} ranged over" in str(result)
 

@@ -39,4 +39,5 @@ def test_hourly_traffic(run, tmp_path):
 
 
 def test_portfolio(run):
-    assert re.findall(r"^(\d{4}-\d\d-\d\d)", run("portfolio"), re.MULTILINE) == ["2017-06-01"]
+    printed = run("portfolio")
+    assert re.findall(r"^(\d{4}-\d\d-\d\d)", printed, re.MULTILINE) == ["2017-07-03"] and "10 rebalances" in printed

@@ -127,6 +127,24 @@ def test_a_refused_row_leaves_the_detector_as_it_was(seen, row):
     assert pickle.dumps(detector) == before
 
 
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda days: days,
+        lambda days: days.astype(str),
+        lambda days: days.strftime("%d %b %Y"),
+        lambda days: days.to_period("D"),
+        lambda days: days.astype("timestamp[s][pyarrow]"),
+        lambda days: pd.Index(days.date),
+    ],
+)
+def test_newest_first_dates_of_any_type_are_noticed(spell):
+    frame = one_change().set_axis(spell(one_change().index))
+    assert not detect(frame).notices
+    with pytest.warns(DataWarning, match="not in time order"):
+        detect(frame[::-1])
+
+
 def test_an_interrupt_leaves_the_detector_as_it_was(monkeypatch):
     from bocpd_dirichlet._filter import runs
 

@@ -56,6 +56,14 @@ def test_traffic_with_seasons_and_holidays():
     assert len(positions(found_in("usagov_devices", counts=True))) <= 1
 
 
+def test_a_real_accounts_trading_days():
+    prices = read_table(real("microcap_prices.csv"))
+    found = found_in("microcap", prices=prices).changepoints
+    trades = [event["row"] for event in json.loads(real("catalog.json").read_text())["microcap"]["events"]]
+    assert sum(((found["position"] <= row) & (row <= found["end_position"])).any() for row in trades) >= 32
+    assert (~found["position"].isin(trades)).sum() <= 1
+
+
 def test_experiments():
     found = positions(found_in("upworthy_4arm_impressions", counts=True))
     assert len(match(found, [233, 1086], 15, 15)) == 2 and len(found) <= 6

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .baseline import Baseline
-from .model import UNPLACED, Prior
+from .model import PURE_WALK, UNPLACED, Prior, allowance_for
 from .reading import observe
 from .rows import Rows
 from .shape import parameters, shapes_of
@@ -16,9 +16,7 @@ from .shape import parameters, shapes_of
 _PER_PARAMETER = 1.5  # nats; what a number fitted to overlapping steps gains on its own rows and loses on others
 _LEARNT_NU = 1.0  # the earlier regimes together are worth one row of the next
 _BUSIEST = 1 / 60  # unless regimes are plain and steady, what happens more often than this is ordinary
-# Prices have shocks that no calm spell foretells, so a pure walk is granted this many times its typical variance.
-# But a move of several points matters in any series, so the allowance summed over the parts has a limit.
-SHOCK, GREATEST_SHOCK = 20.0, 1e-3
+_LEAST_TRADE = 3e-6  # the variance, summed over the parts, at which a trade of half a point is just plain
 
 
 class Ladder(NamedTuple):
@@ -29,7 +27,7 @@ class Ladder(NamedTuple):
 
 
 MOTIONS = {
-    "walk": Ladder((0.0, 0.0003, 0.001, 0.004, 0.015, 0.06, 0.2, 0.5, 0.8, 0.98), (2, 5, 9)),
+    "walk": Ladder((0.0, 0.0003, 0.001, 0.004, 0.015, 0.06, 0.2, 0.5, 0.8, PURE_WALK), (2, 5, 9)),
     "linger": Ladder((0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94), (2, 5)),
     "trend": Ladder((0.0, 0.01, 0.05, 0.25, 1.2, 6.0, 30.0, 150.0), (1, 3, 6)),
 }
@@ -53,7 +51,7 @@ class Search:
         """Its evidence, less the lead that it needs over the plainest."""
         plain, fitted = self._plain, parameters(baseline.shape)
         restless = baseline.gain or baseline.linger or math.isfinite(baseline.tails)
-        if restless and baseline.hazard > max(_BUSIEST, plain.hazard):
+        if restless and not plain.survey.priced and baseline.hazard > max(_BUSIEST, plain.hazard):
             return -math.inf
         extras = sum(getattr(baseline, name) != getattr(plain, name) for name in (*MOTIONS, "tails", "hazard", "reach"))
         price = self._head_start * (extras + (baseline.shape is not None)) + _PER_PARAMETER * fitted
@@ -90,7 +88,7 @@ class Search:
 
     def _allow_for_shocks(self, rows: Rows, place: Place) -> Place:
         survey = self._plain.survey
-        allowance = min(SHOCK * self._at(place).walk ** 2 * survey.scale, GREATEST_SHOCK / survey.dimensions)
+        allowance = allowance_for(self._at(place).walk ** 2 * survey.scale, survey)
         if allowance <= survey.scale:
             return place
         self._plain, self._merits = replace(self._plain, allowance=allowance), {}
@@ -99,17 +97,27 @@ class Search:
             self._ladders["shape"], place = Ladder(shapes, ()), place | {"shape": min(place["shape"], len(shapes) - 1)}
         return self._climb({name: place[name] for name in place.keys() - {"reach", "hazard"}}, "hazard", "reach")
 
+    def best_with_prices(self, moving: bool, any_hazard: bool) -> Baseline:
+        """Holdings stay as they are until they are traded. It only remains to learn how often."""
+        survey = self._plain.survey
+        allowance = max(allowance_for(survey.scale - survey.floor, survey), _LEAST_TRADE / survey.dimensions)
+        self._plain = replace(self._plain, walk=PURE_WALK * moving, allowance=allowance)
+        self._ladders = {"hazard": HAZARDS._replace(rungs=(*HAZARDS.rungs, 1 / 4))} if any_hazard else {}
+        return self._at(self._climb({}, "hazard"))
+
     def best(self, rows: Rows, moving: bool, any_hazard: bool) -> tuple[Baseline, float]:
         """The best baseline that is reached, and its merit before any allowance."""
         plain, ladders = self._plain, self._ladders
-        ladders |= (MOTIONS | {"tails": TAILS} if moving else {}) | ({"hazard": HAZARDS} if any_hazard else {})
+        ladders |= ({"tails": TAILS} | ({} if plain.walk else MOTIONS) if moving else {}) | (
+            {"hazard": HAZARDS} if any_hazard else {}
+        )
         if plain.prior is None:
             ladders |= {"reach": REACHES, "shape": Ladder([None, *shapes_of(rows, plain.survey)], (1, 2))}
         start = self._climb({}, "shape", "tails")
         # A motion can pass for another, or for many small changes, so each is fitted alone before they are mixed.
         rivals = [self._climb(start, "hazard", "reach"), *(self._climb(start, name) for name in MOTIONS)]
         best = self._climb(max(rivals, key=self._merit_at), "reach", "shape", "tails", *reversed(MOTIONS), "hazard")
-        if plain.prior is None and not plain.survey.sampling and len(plain.survey.columns) > 1:
+        if plain.prior is None and not (plain.survey.sampling or plain.walk) and len(plain.survey.columns) > 1:
             logs = observe(rows, plain.survey._replace(dormancy=False), None).values
             prior = Prior(_LEARNT_NU, _LEARNT_NU * np.nanmean(logs, axis=0))
             if prior.gap > plain.survey.floor:

@@ -19,6 +19,7 @@ from .survey import median_to_mean
 LEAD = 6.0  # nats that a block of effects must add
 _WALKS = (1e-5, 1e-3, 0.008, 0.05, 0.4, 3.0, 30.0)  # the level's variance per step, in the noise's
 _SOURCED_WALKS = 4  # of those; a faster level would follow a tracker's overlapping rows
+_DECOYS, _OVER_DECOYS = (0.62, 0.78, 1.37), 2.0  # in years; how many times their gain the year must have
 _ROUNDS, _MOST_BREAKS = 3, 12
 _WILD = 4.0  # times the typical squared residual, beyond chance; a wilder row weighs less
 _QUIETEST = 0.1  # no part's variance is taken as less than this share of what a Dirichlet gives it
@@ -49,7 +50,7 @@ class _Learner:
         _, facts, positions, _ = observe(rows, survey, None)
         self.rows = rows = rows.take(np.searchsorted(rows.positions, positions))
         self.survey, self.wanted, self.elapsed = survey, wanted, facts[:, ELAPSED]
-        self.free = FREE * np.isin(positions, changing)
+        self.free, self.clock = FREE * np.isin(positions, changing), facts[:, ELAPSED]
         self.shares = rows.evened()[:, survey.columns]
         self.usual = np.maximum(self.shares.mean(axis=0), survey.stand_in)
         if wanted.polled:  # a poll's zero is rounded, and must not make a lean endless
@@ -113,8 +114,24 @@ class _Learner:
         if self.wanted.sourced:
             self.own = own_noise(residuals, era := era_of(self.eras, self.rows), len(self.eras))
             variances = variances * self.own[era]
-        self.noise = variances * wildness**2 / np.median(variances)
+        # Whether a wild row is a stray or a wild step cannot be told here, so it is allowed to be both.
+        self.noise, self.elapsed = variances * wildness**2 / np.median(variances), self.clock * wildness**2
         return residuals
+
+    def year_stands_out(self) -> bool:
+        """Any slow movement fits a few turns of a cycle. A real one fits far better than those of other lengths."""
+        terms, others, gains = self.terms, [term for term in self.terms if term.cycle != "year"], []
+        year = next(term for term in terms if term.cycle == "year")
+        for stretch in 1.0, *_DECOYS:
+            self.use([*others, year._replace(period=stretch * year.period)])
+            regression = self.regression(self.walk, self.eras)
+            fit = regression.fit(self.priors)
+            gains.append(
+                fit.evidence - regression.fit(fit.priors * (np.arange(len(fit.priors)) != len(others)), 0).evidence
+            )
+        real = gains[0] > LEAD + _OVER_DECOYS * max(gains[1:])
+        self.use(terms if real else others)
+        return real
 
     def split_a_source(self, fit: Fit, residuals: Array) -> bool:
         """Give a source a new era, if one clearly changed its method."""
@@ -162,8 +179,12 @@ def learn_effects(rows: Rows, survey: Survey, wanted: Wanted, changing: Array) -
 
     learner.use(max(rivals, key=merit) if len(rivals) > 1 else rivals[0])
     learner.reweigh(learner.regression(learner.walk, learner.eras).fit(learner.priors))
-    for _ in range(_ROUNDS):
+    for turn in range(_ROUNDS):
         fit = learner.fit()
+        yearly = any(term.cycle == "year" and prior for term, prior in zip(learner.terms, fit.priors, strict=False))
+        if turn == 0 and "auto" in wanted.seasons and any(term.cycle == "year" for term in learner.terms):
+            learner.use(learner.terms if yearly else [term for term in learner.terms if term.cycle != "year"])
+            fit = fit if yearly and learner.year_stands_out() else learner.fit()
         if not (wanted.sourced or fit.priors[:-1].any()):
             return None
         residuals = learner.reweigh(fit)

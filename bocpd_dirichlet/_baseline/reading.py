@@ -7,12 +7,13 @@ import numpy as np
 
 from .._numerics.jit import helper, kernel
 from .._numerics.layout import Array
-from .model import Shape, Survey
+from .model import Shape, Survey, allowance_for
+from .prices import growth
 from .rows import Rows
 
-# A row's facts: the usual steps since the last one, its sum, how many parts it holds, and the term of its log density
-# that no run affects.
-ELAPSED, TOTAL, PRESENT, BASE = range(4)
+# A row's facts: the usual steps since the last one, its sum, how many parts it holds, its slack, and the term of
+# its log density that no run affects.
+ELAPSED, TOTAL, PRESENT, SLACK, BASE = range(5)
 _LONG_WEEKEND = 4  # rows
 _DORMANT_AFTER = 6  # zeros in a row; by then the runs have settled whether the part's leaving was a change
 LOOK_BACK = 2 * _LONG_WEEKEND + 3  # earlier rows on which the reading of a row can depend
@@ -27,7 +28,9 @@ class Observations(NamedTuple):
     values: Array  # log shares, NaN for a part that is absent; for counts, shares
     facts: Array
     positions: Array
-    factors: Array  # for counts, what multiplies the expected shares, with 0 for a missing part; else no columns
+    # For counts, what multiplies the expected shares, with 0 for a missing part. For shares, the logs of what prices
+    # multiplied the level by. With nothing of the kind, it has no columns.
+    factors: Array
 
     def take(self, chosen: slice) -> "Observations":
         return Observations(self.values[chosen], self.facts[chosen], self.positions[chosen], self.factors[chosen])
@@ -62,6 +65,8 @@ def _filled_forward(rows: Rows, survey: Survey, row: int) -> bool:
 
 @helper
 def _elapsed(rows: Rows, survey: Survey, row: int) -> float:
+    if survey.priced:  # what the time did is known
+        return 1.0
     last = row - 1
     while last > max(row - _LONG_WEEKEND - 1, 0) and survey.repeats and _filled_forward(rows, survey, last):
         last -= 1
@@ -184,6 +189,7 @@ def _read(rows: Rows, survey: Survey, shape: Shape, first: int, out: Observation
             base,
         )
         out.facts[count, PRESENT], out.positions[count] = present, rows.positions[row]
+        out.facts[count, SLACK] = rows.slack[row] * shape.scale
         count += 1
     return count
 
@@ -198,6 +204,11 @@ def observe(rows: Rows, survey: Survey, shape: Shape | None, first: int = 0) -> 
     count, size = len(rows.totals) - first, model_size(survey)
     known = rows.factors.shape[1] or shape is not None or np.isnan(rows.shares).any()
     factors = np.empty((count, size if survey.sampling and known else 0))
-    out = Observations(np.empty((count, size)), np.empty((count, 4)), np.empty(count, np.int64), factors)
+    if survey.priced:
+        logs, unpriced = growth(rows, survey.quoted)
+        factors, slack = np.zeros((count, size)), max(survey.market, allowance_for(survey.market, survey))
+        factors[:, : len(survey.columns)] = logs[first:, survey.columns]
+        rows = rows._replace(slack=rows.slack + unpriced * 2 * slack)
+    out = Observations(np.empty((count, size)), np.empty((count, 5)), np.empty(count, np.int64), factors)
     kept = _read(rows, survey, shape or _NO_SHAPE, first, out)
     return out if kept == count else out.take(slice(kept))

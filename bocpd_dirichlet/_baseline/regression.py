@@ -9,7 +9,7 @@ from .._numerics.jit import kernel
 from .._numerics.layout import Array
 
 FREE = 1e6  # a step of this variance is a jump
-_ROUNDS = 4
+_ROUNDS, _SAMPLE = 4, 256
 _LEAST_PRIOR, _MOST_PRIOR = 1e-4, 1e6  # a block's variance, in the noise's
 
 
@@ -34,6 +34,17 @@ def whitened(values: Array, noise: Array, walk: Array) -> tuple[Array, float]:
     return out, _whiten(values, noise, walk, values[0].copy(), out)
 
 
+def _independent(innovations: Array, floors: Array) -> float:
+    """How many independent parts these are worth, by the participation ratio of their correlations."""
+    sample = innovations[:: -(-len(innovations) // _SAMPLE)]
+    sample = sample / np.sqrt((sample**2).mean(axis=0) + floors)
+    gram = (sample.T @ sample if sample.shape[1] < len(sample) else sample @ sample.T) / len(sample)
+    trace = np.trace(gram) + 1e-300
+    return float(
+        np.clip(trace**2 / max((gram**2).sum() - trace**2 / len(sample), 1e-300), 1, max(sample.shape[1] - 1, 1))
+    )
+
+
 class Fit(NamedTuple):
     evidence: float
     weights: Array  # [column, part]
@@ -46,11 +57,12 @@ class Regression:
     def __init__(self, logs: Array, columns: Array, blocks: Array, noise: Array, walk: Array, floors: Array) -> None:
         (y, self._log_det), (x, _) = whitened(logs, noise, walk), whitened(columns, noise, walk)
         self._gram, self._cross, self._squares = x.T @ x, x.T @ y, (y * y).sum(axis=0)
+        self.dimensions, self._innovations = max(logs.shape[1] - 1.0, 1.0), y
         self._blocks, self._rows, self._floors = blocks, len(logs), floors * len(logs)
 
     def _solve(self, priors: Array) -> tuple[Fit, Array]:
         """The fit under these priors, and the priors that it suggests."""
-        parts, roots = len(self._squares), np.sqrt(priors[self._blocks])
+        roots = np.sqrt(priors[self._blocks])
         precision = self._gram * np.outer(roots, roots) + np.eye(len(roots))
         covariance, cross = np.linalg.inv(precision), self._cross * roots[:, None]
         scaled = covariance @ cross
@@ -61,7 +73,7 @@ class Regression:
         sizes = np.bincount(self._blocks, (weights**2 * self._rows / left).mean(axis=1), len(priors))
         determined = np.bincount(self._blocks, 1 - np.diag(covariance), len(priors))
         suggested = np.clip(sizes / (determined + 1e-9), _LEAST_PRIOR, _MOST_PRIOR) * (priors > 0)
-        return Fit(-0.5 * (parts - 1) * float(fit), weights, priors), suggested
+        return Fit(-0.5 * self.dimensions * float(fit), weights, priors), suggested
 
     def fit(self, priors: Array, rounds: int = _ROUNDS) -> Fit:
         for _ in range(rounds):
@@ -70,6 +82,7 @@ class Regression:
 
     def pruned(self, priors: Array, optional: Array, lead: float) -> Fit:
         """The fit without those optional blocks that do not add `lead` nats, less that lead for each that stays."""
+        self.dimensions = _independent(self._innovations, self._floors / self._rows)  # or one factor counts many times
         best, blocks = self.fit(priors), np.arange(len(priors))
         while len(kept := np.flatnonzero(optional & (best.priors > 0))):
             rival = max((self.fit(best.priors * (blocks != block), 1) for block in kept), key=lambda fit: fit.evidence)

@@ -21,6 +21,8 @@ class Rows(NamedTuple):
     positions: Array
     sources: Array  # numbered in order of first appearance
     factors: Array  # [row, part]: what known effects multiply the level by. Without any, it has no columns.
+    prices: Array  # [row, part], NaN where unknown; or no columns
+    slack: Array  # the variance of a move that is known to be ordinary, such as a rebalance
 
     def take(self, chosen: slice | Array) -> "Rows":
         return Rows(*[field[chosen] for field in self])
@@ -58,12 +60,13 @@ def _close(values: Array, days: Array, first: int, rows: Rows) -> int:
     return count
 
 
-def empty_rows(count: int, width: int) -> Rows:
+def empty_rows(count: int, width: int, priced: bool = False) -> Rows:
     positions, sources = np.zeros((2, count), np.int64)
-    return Rows(np.zeros((count, width)), np.empty(count), np.empty(count), positions, sources, np.empty((count, 0)))
+    beside = np.empty((count, 0)), np.full((count, width * priced), np.nan), np.zeros(count)
+    return Rows(np.zeros((count, width)), np.empty(count), np.empty(count), positions, sources, *beside)
 
 
-def closed(values: Array, days: Array, first_position: int = 0) -> Rows:
-    rows = empty_rows(*values.shape)
+def closed(values: Array, days: Array, first_position: int = 0, priced: bool = False) -> Rows:
+    rows = empty_rows(len(values), values.shape[1], priced)
     count = _close(values, days, first_position, rows)
     return rows if count == len(values) else rows.take(slice(count))

@@ -7,6 +7,7 @@ import numpy as np
 from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .model import Survey
+from .prices import carried, growth
 from .reading import SAME, weekday_of, working_days
 from .rows import Rows
 
@@ -14,6 +15,7 @@ LEAST_VARIANCE = 1e-9
 LEAST_OVERDISPERSION = 1e-12
 _COARSEST_UNIT = 0.01  # 60/40 is read as whole percentages, not as fifths
 _FINEST_UNIT = 1e-6
+_SAMPLED_ROWS, _FINER_ROWS = 1024, 0.1  # this share of them may be written more finely than the rest
 _EUCLID_ERROR = 1e-9
 _LEAST_SHARE, _LEAST_FLOAT = 1e-40, 1e-300
 _HIDDEN = 0.4  # a zero stands for this much of the smallest share seen: about what rounds down to it
@@ -26,12 +28,7 @@ _ROUNDING = 0.25  # squared units; three times a uniform error's variance, so th
 
 
 @kernel
-def rounding_unit(shares: Array) -> float:
-    """The largest share of which, in each row, every part is a multiple; 0 at full precision.
-
-    It is found from ratios alone, so fractions, percentages and amounts agree.
-    """
-    finest = 1.0
+def _units(shares: Array, units: Array) -> None:
     for row in range(len(shares)):
         unit = 1.0
         for k in range(shares.shape[1]):
@@ -39,10 +36,20 @@ def rounding_unit(shares: Array) -> float:
             while other > _EUCLID_ERROR:
                 unit, other = other, abs(unit - other * math.floor(unit / other + 0.5))
             if unit < _FINEST_UNIT:
-                return 0.0
+                unit = 0.0
+                break
             unit = 1.0 / math.floor(1.0 / unit + 0.5)
-        finest = min(finest, unit)
-    return finest
+        units[row] = unit
+
+
+def rounding_unit(shares: Array) -> float:
+    """The largest share of which every part is a multiple, in all but a few rows; 0 at full precision.
+
+    It is found from ratios alone, so fractions, percentages and amounts agree.
+    """
+    sample = np.ascontiguousarray(shares[:: -(-len(shares) // _SAMPLED_ROWS)])
+    _units(sample, units := np.empty(len(sample)))
+    return float(np.sort(units)[int(_FINER_ROWS * len(units))])
 
 
 def median_to_mean(dimensions: float) -> float:
@@ -60,12 +67,12 @@ def _clock(days: Array) -> tuple[float, bool]:
     return float(np.median(gaps[gaps > 0]) * np.mean(gaps > 0)), weekdays
 
 
-def _typical_step(shares: Array, may_repeat: bool) -> tuple[float, float, bool]:
+def _typical_step(shares: Array, earlier: Array, may_repeat: bool) -> tuple[float, float, bool]:
     """Half its variance per dimension; the dimensions; and whether rows that repeat were filled forward."""
     if len(shares) < 2:
         return 0.0, 1.0, False
-    held = np.maximum(np.count_nonzero(shares[1:] + shares[:-1], axis=1) - 1, 1)
-    moves, dimensions = np.diff(np.sqrt(shares), axis=0), float(np.median(held))
+    held = np.maximum(np.count_nonzero(shares[1:] + earlier, axis=1) - 1, 1)
+    moves, dimensions = np.sqrt(shares[1:]) - np.sqrt(earlier), float(np.median(held))
     moved = np.abs(moves).max(axis=1) > SAME
     if repeats := may_repeat and bool(moved.mean() > _USUALLY):
         moves, held = moves[moved], held[moved]
@@ -80,7 +87,14 @@ def survey_of(rows: Rows, counts: bool, every_column: bool, exact: bool, may_ove
     written = rows.shares
     columns = np.arange(written.shape[1]) if every_column else np.flatnonzero((written > 0).any(axis=0))
     shares = rows.evened() if len(columns) == written.shape[1] else rows.evened()[:, columns]
-    typical, dimensions, repeats = _typical_step(shares, not (counts or exact))
+    typical, dimensions, repeats = _typical_step(shares, shares[:-1], not (counts or exact))
+    market, quoted, priced = typical, np.flatnonzero(~np.isnan(rows.prices).all(axis=0)), False
+    if (
+        len(quoted) and len(shares) > 1
+    ):  # one that is held at its target every day moves less than its prices would have it
+        traded = _typical_step(shares, carried(shares[:-1], growth(rows, quoted).logs[1:, columns]), False)[0]
+        if priced := traded < typical:
+            typical, repeats = traded, False
     sampling, floor, overlap = 0.0, LEAST_OVERDISPERSION, 1.0
     if counts:
         sampling = float(np.median(1 / rows.totals))
@@ -94,5 +108,5 @@ def survey_of(rows: Rows, counts: bool, every_column: bool, exact: bool, may_ove
     stand_in = max(min(_HIDDEN * smallest, _UNNOTICED * (scale + sampling)), _LEAST_SHARE)
     opening = np.log(np.maximum(np.append(shares[0], 0.0)[: max(len(columns), 2)], stand_in))
     least, floor = _LEAST_FLOAT if exact else _LEAST_SHARE, 0.0 if exact and not counts else floor
-    noise = (scale, floor, sampling, opening, overlap)
+    noise = (scale, floor, sampling, opening, overlap, max(market - sampling, floor), priced, quoted)
     return Survey(columns, dimensions, least, stand_in, *noise, *_clock(rows.days), not exact, repeats)

@@ -70,6 +70,9 @@ _reading = _together(
     click.option("--period", metavar="SPAN", help="Add up or count rows per hour, day, week, 15min ..."),
     click.option("--sample-size", metavar="COLUMN", help="The column with each row's sample size."),
     click.option("--source", metavar="COLUMN", help="The column that says who measured each row, such as a pollster."),
+    click.option("--prices", metavar="FILE", help="A table of prices by time and part, so that only trades show."),
+    click.option("--price", metavar="COLUMN", help="In a long table, the column of prices."),
+    click.option("--quantity", metavar="COLUMN", help="In a long table, the column of quantities held."),
     click.option("--sheet", metavar="NAME", help="The Excel sheet, by name or number from 1."),
     click.option("--encoding", metavar="NAME", help="The text encoding, if it is not found."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if 1,234 is ambiguous."),
@@ -84,6 +87,9 @@ _model = _together(
     click.option("--threshold", type=float, help="Probability at which to alarm.  [0.95]"),
     click.option(
         "--blanks", type=click.Choice(["auto", "zero", "skip", "error"]), help="What blank cells mean.  [auto]"
+    ),
+    click.option(
+        "--negatives", type=click.Choice(["error", "split", "zero"]), help="What to do with short positions.  [error]"
     ),
     click.option("--season", metavar="day,week,...", callback=_seasons, help="Also year, rows, or none.  [auto]"),
     click.option(

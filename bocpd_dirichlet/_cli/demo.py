@@ -11,13 +11,16 @@ REALLOCATIONS = {
     410: [0, -0.08, 0, 0.08, 0],
     600: [0.13, 0, -0.10, 0, -0.03],
 }
+REBALANCE = 380
 
 
 def simulated_portfolio() -> pd.DataFrame:
     """Three years of daily weights that drift with heavy-tailed returns between the reallocations."""
     days = pd.bdate_range("2022-01-03", periods=780, name="date")
     returns = np.random.default_rng(0).standard_t(5, (len(days), len(_HOLDINGS))) * _VOLATILITY
-    weights, held = np.empty_like(returns), np.array(_START)
+    weights, held, began = np.empty_like(returns), np.array(_START), 0
     for day, growth in enumerate(np.exp(returns)):
-        weights[day] = held = held * growth / (held @ growth) + REALLOCATIONS.get(day, 0)
+        held = held * growth / (held @ growth) + REALLOCATIONS.get(day, 0)
+        weights[day] = held = weights[began] if day == REBALANCE else held
+        began = day if day in REALLOCATIONS else began
     return pd.DataFrame(weights, index=days, columns=_HOLDINGS)

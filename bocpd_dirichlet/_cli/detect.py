@@ -2,25 +2,25 @@
 
 import os
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from .._detect import detect_with
-from .._files import load
+from .._files import beside_of, load
 from .._files.spec import Spec
 from .._input.beside import Beside
 from .._input.options import Options
 from .._many import ManyResult, detect_many_with
 from .._notices import optional
 from .._output.files import records, to_csv, to_json
+from .._output.many_findings import HEAD
 from .._output.text import interval, percent, span
 from .._result import Result
 from .._state.atomic import write_atomically
 from .console import given, notices_on_stderr, options_for, progress_bar, say, table
-from .demo import REALLOCATIONS, simulated_portfolio
+from .demo import REALLOCATIONS, REBALANCE, simulated_portfolio
 
 Flags = dict[str, Any]
 _OUTPUTS = ("output", "report", "plot", "probabilities")
@@ -36,7 +36,7 @@ def _check_outputs(source: str | None, flags: Flags) -> None:
     """Refuse now what would otherwise fail after the work is done."""
     paths = {flag: Path(flags[flag]) for flag in _OUTPUTS if flags[flag]}
     for flag, path in paths.items():
-        if source is not None and _is_input(path, source):
+        if any(_is_input(path, name) for name in (source, flags.get("prices")) if name is not None):
             raise ValueError(f"--{flag} {path} would overwrite the input: choose another name")
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise ValueError(f"--{flag} {path}: name a file in a folder that exists")
@@ -70,7 +70,7 @@ def _as_text(result: Result, flags: Flags) -> str:
         return to_csv(result.changepoints)
     if _format(flags) == "json":
         document: dict[str, Any] = {
-            name: records(getattr(result, name)) for name in ("changepoints", "alarms", "regimes")
+            name: records(getattr(result, name)) for name in ("changepoints", "alarms", "regimes", "rebalances")
         }
         document |= {"parts": [str(name) for name in result._table.names], "rows": len(result.probability)}
         document |= {"outliers": result.outliers.to_numpy().nonzero()[0].tolist(), "drift": result.drift}
@@ -135,7 +135,7 @@ def _write_many(result: ManyResult, options: Options, notices: list[str], flags:
         names = ("changepoints", "alarms", "regimes", "summary", "errors", "notices")
         _emit(to_json({name: records(getattr(result, name)) for name in names}), flags)
     else:
-        head, rows = ("Series", "Latest change", "Sure", "What moved"), result._latest(len(result.summary))
+        head, rows = HEAD, result._latest(len(result.summary))
         failures = ["Left out: " + ": ".join(map(str, row)) for row in result.errors.itertuples(index=False)]
         _emit(table(result._headline(), head, rows, failures, _styled(flags)), flags)
 
@@ -148,10 +148,10 @@ def run_detect(source: str, flags: Flags) -> None:
         if flags["scheduler"]:
             from .cluster import on_cluster
 
-            result, options, notices = on_cluster(source, flags["scheduler"], spec, chosen)
+            result, options, notices = on_cluster(source, flags["scheduler"], spec, chosen, flags["prices"])
             return _write_many(result, options, notices, flags)
         reading = load(source, spec)
-        notices, frame, beside = reading.account, reading.frame, replace(spec, **reading.findings).beside
+        notices, frame, beside = reading.account, reading.frame, beside_of(reading, spec, flags["prices"])
         options = options_for(reading, chosen)
         with progress_bar(*frame.shape) as progress:
             if spec.by:
@@ -169,5 +169,6 @@ def run_demo(flags: Flags) -> None:
     weights = simulated_portfolio()
     planted = ", ".join(f"{weights.index[row]:%Y-%m-%d}" for row in REALLOCATIONS)
     say(f"A simulated portfolio that drifts with its prices and was reallocated on {planted}.")
+    say(f"On {weights.index[REBALANCE]:%Y-%m-%d} it was only rebalanced.")
     with notices_on_stderr():
         _write(detect_with(weights, Beside(), Options()), flags)

@@ -12,8 +12,10 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from .._detector import Detector
+from .._files import beside_of
 from .._files.spec import Reading, Spec
 from .._files.stream import TableStream
+from .._input.beside import Beside
 from .._input.options import Options
 from .._output.files import plain, to_json
 from .._state.atomic import remove_drafts
@@ -30,6 +32,8 @@ _SETTLED = (
     "period",
     "sample_size",
     "source",
+    "price",
+    "quantity",
     "decimal",
     "day_first",
     "known_parts",
@@ -67,7 +71,7 @@ def _require_same(chosen: dict[str, Any], saved: dict[str, Any], state: str) -> 
 
 class _Monitor:
     def __init__(self, state: str, flags: dict[str, Any], piped: bool, signals: _Signals) -> None:
-        self.alarms = 0
+        self.alarms, self._price_file, self._beside = 0, flags["prices"], Beside()
         self._state, self._piped, self._signals = state, piped, signals
         self._said: set[str] = set()
         spec, chosen = given(flags, Spec), given(flags, Options)
@@ -124,7 +128,7 @@ class _Monitor:
         frame = frame[self._cursor.fresh(frame, reading.notices)]
         for notice in reading.notices:
             self._say_once(notice)
-        self.stream.spec = spec
+        self.stream.spec, self._beside = spec, beside_of(reading, spec, self._price_file)
         if len(frame):
             self._signals.working = True
             self._filter(frame)
@@ -157,9 +161,7 @@ class _Monitor:
         assert self._cursor is not None
         spec, first = self.stream.spec, self._detector.rows_seen
         labelled = rows if spec.time is not None else rows.set_axis(pd.RangeIndex(first, first + len(rows)))
-        for alarm in self._detector.update_many(labelled, sample_size=spec.sample_size, source=spec.source)[
-            "alarm"
-        ].dropna():
+        for alarm in self._detector.update_many(labelled, **self._beside._asdict())["alarm"].dropna():
             sys.stdout.write(
                 to_json({"id": alarm.id} | {name: plain(value) for name, value in asdict(alarm).items()}, None)
             )

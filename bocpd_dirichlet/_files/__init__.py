@@ -1,10 +1,12 @@
 """The one reader behind every command."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from .._input.beside import Beside
 from .._notices import warn
 from .arrange import arrange
 from .formats import open_source
@@ -16,6 +18,17 @@ def load(source: Any, spec: Spec) -> Reading:
     reading.frame.attrs = {"bocpd_notices": tuple(reading.account)}  # for the report
     reading.frame.attrs["bocpd_columns"] = tuple(map(str, reading.frame.columns))
     return reading
+
+
+def beside_of(reading: Reading, spec: Spec, prices: str | None) -> Beside:
+    """What came with the rows. `prices` is the path of a table of them."""
+    if prices is not None and reading.prices is not None:
+        raise ValueError("give the prices one way: with --prices, or with --price or --quantity")
+    found = replace(spec, **reading.findings)
+    table = (
+        reading.prices if prices is None else load(prices, Spec(decimal=found.decimal, day_first=found.day_first)).frame
+    )
+    return Beside(found.sample_size, found.source, table)
 
 
 def _several(names: Hashable | Sequence[Hashable] | None) -> tuple[Hashable, ...]:

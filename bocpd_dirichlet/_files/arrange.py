@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._input.column_names import TOTAL, names_a_source, roles
 from .._notices import counted, listed, quoted
-from .long_tables import period_starts, widened
+from .long_tables import period_starts, prices_in, widened
 from .numbers import looks_numeric, parse_numbers
 from .parts import choose_parts, explain
 from .spec import Reading, Spec
@@ -26,6 +26,8 @@ def _free_columns(reading: Reading, spec: Spec, long: bool) -> list[Hashable]:
         "by": spec.by,
         "sample-size": [spec.sample_size],
         "source": [spec.source],
+        "price": [spec.price],
+        "quantity": [spec.quantity],
     }
     taken: list[Hashable] = []
     for flag, chosen in (given | ({} if long else {"columns": spec.columns})).items():
@@ -45,7 +47,7 @@ def _long_roles(reading: Reading, spec: Spec, free: list[Hashable]) -> Spec:
     text = [name for name in others if name not in numeric]
     part, value = spec.part, spec.value
     if part is None and len(text) == 1 and not spec.columns and (value is not None or len(numeric) <= 1):
-        part = text[0] if value is not None or numeric or spec.period else None
+        part = text[0] if value is not None or numeric or spec.period or spec.price is not None else None
     if part is not None and value is None and not spec.period:
         if len(numeric) > 1:
             raise ValueError(
@@ -77,6 +79,14 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
     if spec.sample_size is not None:
         raise ValueError("--sample-size needs a column per part. For a long table of counts, pass --counts.")
     values = None if spec.value is None else parse_numbers(reading, [spec.value], replace(spec, by=()))[spec.value]
+    if spec.price is not None or spec.quantity is not None:
+        if values is None and None not in (spec.price, spec.quantity):
+            values = parse_numbers(reading, [spec.price, spec.quantity], replace(spec, by=())).prod(
+                axis=1, skipna=False
+            )
+        if values is None or spec.period:
+            raise ValueError("--price and --quantity need each row's amount, with no --period: name it with --value")
+        reading.prices = prices_in(reading, spec, times, values)
     if values is None:
         reading.findings["counts"] = True
     frame = widened(reading, spec, times, spec.part, values)
@@ -89,11 +99,19 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
     elif totals := [name for name, role in roles(list(frame.columns)).items() if role == TOTAL and name not in spec.by]:
         reading.notices += explain(dict.fromkeys(totals, TOTAL), frame)
         frame = frame.drop(columns=totals)
-    source = "rows counted" if values is None else f"values from {quoted(spec.value)}"
+    source = (
+        "rows counted"
+        if values is None
+        else "price times quantity"
+        if spec.value is None
+        else f"values from {quoted(spec.value)}"
+    )
     return frame, f" from {quoted(spec.part)}, {source}"
 
 
 def _from_wide(reading: Reading, spec: Spec, times: pd.Series | None, free: list[Hashable]) -> pd.DataFrame:
+    if spec.price is not None or spec.quantity is not None:
+        raise ValueError("--price and --quantity are for a long table: pass --part, or give the prices with --prices")
     numbers, left_out = choose_parts(reading, spec, free)
     if numbers.shape[1] < 2 and not spec.known_parts:
         raise ValueError(
@@ -148,6 +166,6 @@ def arrange(reading: Reading, spec: Spec) -> Reading:
     told += [f"series: {listed(spec.by)}"] if spec.by else []
     told += [f"sample size: {quoted(spec.sample_size)}"] if spec.sample_size is not None else []
     told += [f"source: {quoted(spec.source)}"] if spec.source is not None else []
-    reading.columns_used = "; ".join([*told, f"{counted(len(parts), 'part')}{origin}: {listed(parts, 100)}."])
+    reading.columns_used = "; ".join([*told, f"{counted(len(parts), 'part')}{origin}: {listed(parts)}."])
     reading.frame = frame
     return reading

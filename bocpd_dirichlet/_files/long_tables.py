@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .._input.limits import check_size
 from .._notices import counted, quoted
+from .numbers import parse_numbers
 from .spec import Reading, Spec
 
 _PERIODS = {
@@ -38,6 +40,14 @@ def period_starts(times: pd.Series, period: str) -> pd.Series:
     return starts.dt.tz_localize(zone, ambiguous=np.ones(len(starts), bool), nonexistent="shift_forward")
 
 
+def prices_in(reading: Reading, spec: Spec, times: pd.Series, values: pd.Series) -> pd.DataFrame:
+    """A price per time and part, from the price column or else as value over quantity."""
+    name = spec.quantity if spec.price is None else spec.price
+    numbers = parse_numbers(reading, [name], replace(spec, by=()))[name]
+    prices = (values / numbers if spec.price is None else numbers).abs().replace([0, np.inf], np.nan)
+    return prices.groupby([times, reading.frame[spec.part].astype(str)]).first().unstack()
+
+
 def widened(reading: Reading, spec: Spec, times: pd.Series, part: Hashable, values: pd.Series | None) -> pd.DataFrame:
     """A column per part and a row per series and time. Without `values`, rows are counted."""
     frame = reading.frame
@@ -57,7 +67,7 @@ def widened(reading: Reading, spec: Spec, times: pd.Series, part: Hashable, valu
     wide = np.bincount(cells, weights, len(first) * len(parts)).astype(float).reshape(len(first), len(parts))
     repeated = pd.Series(cells, index=frame.index).duplicated()
     if weights is not None:
-        if (weights < 0).any():
+        if (weights < 0).any() and spec.counts:  # holdings may net off
             wide.flat[cells[weights < 0]] = weights[weights < 0]  # a sum must not hide what will be refused
         if repeated.any() and not spec.period:
             reading.notices.append(

@@ -6,8 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from .._input.beside import Beside
-
 
 @dataclass(frozen=True)
 class Spec:
@@ -23,16 +21,14 @@ class Spec:
     decimal: str | None = None
     day_first: bool | None = None
     source: Hashable | None = None
+    price: Hashable | None = None
+    quantity: Hashable | None = None
     counts: bool = False
     finds_source: bool = False  # a column named like a pollster is the source
     # For a stream, whose earlier pieces have settled what its columns are.
     streaming: bool = False
     known_parts: tuple[Hashable, ...] = ()
     ignored: tuple[Hashable, ...] = ()
-
-    @property
-    def beside(self) -> Beside:
-        return Beside(self.sample_size, self.source)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -53,6 +49,7 @@ class Reading:
     notices: list[str] = field(default_factory=list)
     findings: dict[str, Any] = field(default_factory=dict)  # fields of Spec that the data settled
     columns_used: str = ""
+    prices: pd.DataFrame | None = None  # by time and part, from a long table
 
     @property
     def account(self) -> list[str]:

@@ -7,7 +7,8 @@ import numpy as np
 from .._baseline import level as smoother
 from .._baseline.baseline import Baseline
 from .._baseline.model import BEND
-from .._baseline.reading import ELAPSED, TOTAL, Observations
+from .._baseline.prices import carried
+from .._baseline.reading import ELAPSED, SLACK, TOTAL, Observations
 from .._numerics.layout import Array
 from .birth import carries_on
 from .hindsight import NEIGHBOURHOOD, Hindsight, assess, centre_jumps
@@ -25,6 +26,7 @@ TURN, REVERSAL = (
 _PLAINER = 2.0  # nats by which a slide must beat a step
 _BESIDE = 100  # rows on either side that show the two levels
 _WEEK, _LASTING = 7.0, 0.5  # days; the share of a move that must be left for it to be no holiday
+_FOLLOWED = 1e6  # with prices, the level is the row itself
 _SLIDE_BEND = 1e-3  # lets the drawn level follow a slide that is not quite straight
 
 
@@ -58,7 +60,9 @@ def _level(shares: Array, rows: Observations, baseline: Baseline, stray: Array, 
     motion = np.empty((len(shares), smoother.COLUMNS))
     motion[:, smoother.NOISE] = np.where(stray, np.inf, noise)
     motion[:, smoother.ELAPSED] = np.where(sliding, 1.0, elapsed)
-    motion[:, smoother.WALK] = 2 * baseline.walk * elapsed
+    motion[:, smoother.WALK] = (
+        2 * baseline.walk * elapsed + rows.facts[:, SLACK] / survey.scale + _FOLLOWED * survey.priced
+    )
     motion[:, smoother.BEND] = np.where(sliding, _SLIDE_BEND, BEND * baseline.trend**2 * elapsed)
     motion[:, smoother.FRESH_SLOPE] = sliding | bool(baseline.trend)
     return smoother.smoothed_level(shares, motion, starts)
@@ -165,7 +169,7 @@ def find_changes(
             centre_jumps(seen.born[:, JUMP] * seen.history.traces["new_change"][:, JUMP], stray, starts, ways)
     level = _level(shares, rows, baseline, stray, starts, ways)
     spans = _spans(level, starts, ways, settings.brief)
-    if not baseline.gain and any(last > first for first, last in spans):
+    if not (baseline.gain or baseline.survey.priced) and any(last > first for first, last in spans):
         shaped = rows.values if settings.counts else np.nan_to_num(np.exp(rows.values))
         starts, ways = _sharpened(np.sqrt(shares if baseline.shape is None else shaped), stray, spans, starts, ways)
         level = _level(shares, rows, baseline, stray, starts, ways)
@@ -186,6 +190,10 @@ def find_changes(
     # After a slide that ends in a rest, the next row knows the new level best.
     rests = np.isin(last + 1, starts[ways == REST])
     before, after = level[first - 1], level[last + rests]
+    if baseline.survey.priced:  # at the prices of the change's last row, so that the difference was traded
+        grown = np.zeros(shares.shape)
+        grown[:, baseline.survey.columns] = np.cumsum(rows.factors, axis=0)[:, : len(baseline.survey.columns)]
+        before, after = carried(before, grown[last] - grown[first - 1]), level[last]
     kinds, ratios = np.where(last > first, GRADUAL, OF_LEVEL), np.ones(len(first))
     if baseline.gain < FOLLOWS:
         totals = rows.facts[:, TOTAL] if settings.counts else None

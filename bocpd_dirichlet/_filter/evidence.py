@@ -56,10 +56,10 @@ def _survey(rows: Rows, settings: Settings) -> Survey:
 def plainest(rows: Rows, settings: Settings, changing: Array = _NOWHERE) -> Baseline:
     """A steady level under the effects that the rows show. `changing` are positions where it is known to move."""
     sized = rows._replace(totals=usual_sizes(rows)) if settings.wanted.sourced else rows
-    survey = _survey(sized, settings)
-    if effects := learn_effects(sized, survey, settings.wanted, changing):
-        survey = _survey(effects.applied(rows), settings)
-    return Baseline(survey, settings.hazard or USUAL_HAZARD, effects=effects, prior=settings.prior)
+    survey, hazard = _survey(sized, settings), settings.hazard or USUAL_HAZARD
+    if not survey.priced and (effects := learn_effects(sized, survey, settings.wanted, changing)):
+        return Baseline(_survey(effects.applied(rows), settings), hazard, effects=effects, prior=settings.prior)
+    return Baseline(survey, hazard, prior=settings.prior)
 
 
 def observed(rows: Rows, baseline: Baseline, first: int = 0) -> Observations:
@@ -81,6 +81,8 @@ def best_baseline(
         return sum(evidence(settings, baseline, stretch, claimed) for stretch in read[key][1])
 
     search = Search(plain, weigh, HEAD_START if claimed is None else LIVE_HEAD_START)
+    if plain.survey.priced:
+        return search.best_with_prices(settings.moving, settings.hazard is None)
     best, merit = search.best(known(rows, plain.effects), settings.moving, settings.hazard is None)
     if incumbent is None or incumbent.effects or plain.effects or not plain.survey.reads_as(incumbent.survey):
         return best

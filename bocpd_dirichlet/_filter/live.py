@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._baseline.reading import LOOK_BACK
+from .._baseline.rebalancing import may_rebalance, returns, routine_returns
 from .._baseline.rows import Rows, empty_rows
 from .._numerics.layout import Array
 from .alarms import Raised, describe_alarm
@@ -46,10 +47,12 @@ class Filter:
         self.runs: Runs | None = None
         self.latest = np.zeros(1, STEP)
         self.split = SplitTest(np.zeros(width))
+        self.target: Array | None = None  # the mix at which the regime began, to which a rebalance returns
 
     def widen(self, width: int) -> None:
         """Add parts that were zero until now."""
         self.split = self.split._replace(totals=np.pad(self.split.totals, (0, width - self.width)))
+        self.target = None if self.target is None else np.pad(self.target, (0, width - self.width))
         self.window, self.width = self.window.widened(width), width
 
     def possible_onsets(self) -> set[int]:
@@ -96,7 +99,11 @@ class Filter:
     def _take(self, rows: Rows, output: Output) -> int:
         """Filter rows up to the first that calls for a review or an alarm, and return how many."""
         count, review, unclaimed = len(rows.totals), len(rows.totals) == self._until_review(), 0.0
+        self.target = np.nan_to_num(rows.shares[0]) if self.target is None else self.target
         self.window.append(rows)
+        if self.runs and may_rebalance(self.runs.baseline):
+            recent = self.window.last(count + 2)
+            recent.slack[-count:] = returns(recent, self.runs.baseline, self.target)[-count:]
         if self.runs:
             taken, unclaimed, new_part = self._advance(self.runs, rows, output.steps)
             self.window.take_back(count - taken)
@@ -140,7 +147,12 @@ class Filter:
             return None
         # Runs that have seen more than the window know things that a replay would lose.
         incumbent = old.baseline if old and self.seen > len(rows.totals) else None
-        baseline = best_baseline(rows, self.settings, plainest(rows, self.settings), claimed, incumbent)
+        plain = plainest(rows, self.settings)
+        rows, plain = routine_returns(rows, plain) if self.settings.moving else (rows, plain)
+        baseline = best_baseline(rows, self.settings, plain, claimed, incumbent)
+        if may_rebalance(baseline) and self.target is not None:  # the last baseline may not have seen them
+            slack = np.maximum(returns(rows, baseline, self.target) * (rows.positions > claimed), rows.slack)
+            self.window = Window(rows := rows._replace(slack=slack))
         if baseline is incumbent:
             return None
         self.runs = runs = Runs(self.settings, baseline, self.settings.max_runs)
@@ -165,3 +177,6 @@ class Filter:
         elif position - alarm.position < _PATIENCE or alarm.kind == GRADUAL:
             return
         self.runs.claim(position)
+        rows = self.window.last()
+        began = alarm.position if alarm.kind != GRADUAL else position
+        self.target = np.nan_to_num(rows.shares[np.searchsorted(rows.positions, began)])

@@ -2,7 +2,7 @@
 
 import math
 
-from .._baseline.reading import BASE, ELAPSED, PRESENT, TOTAL
+from .._baseline.reading import BASE, PRESENT, TOTAL
 from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .birth import add_first_run, add_runs
@@ -37,7 +37,7 @@ def advance(
         count, present, converged = tally.run_count, int(facts[row, PRESENT]), True
         fill_spare_lanes(runs, cells, count)
 
-        predict(model, runs, cells, count, position, present, facts[row, ELAPSED], 1.0 / total if model.counts else 0.0)
+        predict(model, runs, cells, count, position, facts, factors, row)
         if model.counts:
             score_counts(model, runs, cells, count, values, factors, row, present, total, position)
         else:

@@ -5,11 +5,13 @@ This is a Kalman filter on the log shares. One 3 x 3 covariance serves every par
 
 import math
 
+from .._baseline.reading import ELAPSED, PRESENT, SLACK, TOTAL
 from .._numerics.jit import helper, inlined
 from .._numerics.lanes import WIDTH, Lanes, any_lane, larger, load, repeat, smaller, store, where
 from .._numerics.layout import Array, Record
 from .._numerics.special import exp, log, log_and_reciprocal
 from .layout import (
+    BEFORE,
     EXPECTED,
     JUMP,
     LEVEL,
@@ -58,10 +60,11 @@ def _widen(runs: Array, block: int, variance: Lanes) -> None:
 
 @helper
 def predict(
-    model: Record, runs: Array, cells: Array, count: int, position: int, present: int, elapsed: float, sampling: float
+    model: Record, runs: Array, cells: Array, count: int, position: int, facts: Array, factors: Array, row: int
 ) -> None:
     """Move every run on to this row. EXPECTED is then its forecast, with variance SPREAD and TAILS."""
-    size, kept = cells.shape[1], model.linger
+    size, kept, elapsed, present = cells.shape[1], model.linger, facts[row, ELAPSED], facts[row, PRESENT]
+    sampling, priced = 1.0 / facts[row, TOTAL] if model.counts else 0.0, factors.shape[1] and not model.counts
     for block in range(0, count, WIDTH):
         way, variance = load(runs, (WAY, block)), load(runs, (VARIANCE, block))
         stride = where(is_sliding(way), 1.0, elapsed)  # a slide's pace is by the row, a trend's by the clock
@@ -70,7 +73,7 @@ def predict(
         level_slope, slope_slope = load(runs, (LEVEL_SLOPE, block)), load(runs, (SLOPE_SLOPE, block))
         slope_linger = load(runs, (SLOPE_LINGER, block))
         level_level = load(runs, (LEVEL_LEVEL, block)) + stride * (2.0 * level_slope + stride * slope_slope)
-        level_level += model.walk * elapsed
+        level_level += model.walk * elapsed + facts[row, SLACK] * per_unit
         level_linger = kept * (load(runs, (LEVEL_LINGER, block)) + stride * slope_linger)
         linger_linger = kept * kept * load(runs, (LINGER_LINGER, block)) + model.linger_step * own
         spread = level_level + 2.0 * level_linger + linger_linger + model.white * own + sampling * per_unit
@@ -91,6 +94,9 @@ def predict(
         total = repeat(0.0)
         for k in range(size):
             move = larger(smaller(stride * load(cells, (SLOPE, k, block)), _LONGEST_MOVE), -_LONGEST_MOVE)
+            if priced:  # the level before the change is carried too, so that it differs by what was traded
+                move += factors[row, k]
+                store(cells, (BEFORE, k, block), load(cells, (BEFORE, k, block)) + factors[row, k])
             level, linger = load(cells, (LEVEL, k, block)) + move, kept * load(cells, (LINGER, k, block))
             share = exp(level + linger)
             store(cells, (LEVEL, k, block), level)

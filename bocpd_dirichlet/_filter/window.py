@@ -20,8 +20,9 @@ class Window:
         count, width = rows.shares.shape
         if self._end + count > len(self._buffer.totals):
             kept = self.last()
-            self._buffer, self._end = empty_rows(2 * len(kept.totals) + count, width), 0
-            self.append(kept)
+            self._buffer, self._end = empty_rows(2 * len(kept.totals) + count, width, rows.prices.shape[1] > 0), 0
+            if len(kept.totals):
+                self.append(kept)
         for field, values in zip(self._buffer, rows, strict=True):
             field[self._end : self._end + count] = values
         self._end += count
@@ -31,4 +32,6 @@ class Window:
 
     def widened(self, width: int) -> "Window":
         rows = self.last()
-        return Window(rows._replace(shares=np.pad(rows.shares, ((0, 0), (0, width - rows.shares.shape[1])))))
+        extra = (0, 0), (0, width - rows.shares.shape[1])
+        prices = np.pad(rows.prices, extra, constant_values=np.nan) if rows.prices.shape[1] else rows.prices
+        return Window(rows._replace(shares=np.pad(rows.shares, extra), prices=prices))

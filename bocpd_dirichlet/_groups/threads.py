@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,14 @@ import pandas as pd
 from .._filter.runs import Progress
 from .._input.beside import Beside, source_labels, split_off
 from .._input.limits import check_size
+from .._input.negatives import shorts_in_use, with_shorts
 from .._input.options import Options
-from .._input.rows import Table, as_pandas, checked, doubts, numbers_of, with_time_index
+from .._input.rows import Table, as_pandas, checked, doubts, numbers_of, with_prices, with_time_index
 from .._numerics.layout import Array
-from .._output.analysis import Analysis, Columns, alarm_columns
+from .._output.analysis import Analysis, Columns
 from .._output.frames import joined, labelled
 from .._output.many_findings import Tables
+from .._output.ordinary import renamings
 
 
 class _Outcome(NamedTuple):
@@ -36,7 +39,7 @@ def _analyse_one(table: Table, options: Options) -> _Outcome:
     series: Columns = {"rows": np.array([len(table.values)])}
     if analysis.split:
         series["split_p_value"] = np.array([analysis.split[0].p_value])
-    alarms = alarm_columns(analysis.live.alarms, table.names)
+    alarms, notices = analysis.alarm_columns(), notices + renamings(analysis)
     return _Outcome(analysis.changepoint_columns(), alarms, analysis.regime_columns(), series, analysis.means, notices)
 
 
@@ -67,6 +70,9 @@ class _Groups:
         self.parts, sizes = split_off(self.parts, as_pandas(beside.sample_size), "sample_size", frame.index)
         self.parts, sources = split_off(self.parts, as_pandas(beside.source), "source", frame.index)
         self.parts, self.names = self.parts.take(order), list(self.parts.columns)
+        if not isinstance(prices := as_pandas(beside.prices), pd.DataFrame | None):
+            raise ValueError("for many series, prices must be a DataFrame, with a row per time and a column per part")
+        self._prices = None if prices is None else with_time_index(prices)
         self._sizes = None if sizes is None else sizes.take(order).to_frame()
         self._sources = None if sources is None else source_labels(sources)[order]
         check_size(len(frame), len(self.names))
@@ -87,13 +93,14 @@ class _Groups:
             values, sizes = self._convert(rows)
         else:
             values, sizes = self.numbers[0][rows], None if self.numbers[1] is None else self.numbers[1][rows]
-        return Table(
+        table = Table(
             values,
             self.parts.index[rows],
             self.names,
             sizes,
             sources=None if self._sources is None else self._sources[rows],
         )
+        return with_prices(table, self._prices)
 
 
 def analyse_groups(
@@ -136,5 +143,9 @@ def analyse_groups(
         columns = {column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0]}
         return _keyed(groups.keys, series, labelled(columns, groups.parts.index, groups.starts[series]))
 
-    regimes = joined(stacked("regimes"), np.concatenate([outcome.means for outcome in good.values()]), groups.names)
+    means, names = np.concatenate([outcome.means for outcome in good.values()]), groups.names
+    if options.negatives == "split":
+        kept = shorts_in_use(means)
+        means, names = means[:, kept], list(compress(with_shorts(names), kept))
+    regimes = joined(stacked("regimes"), means, names)
     return Tables(stacked("changepoints"), stacked("alarms"), regimes, stacked("series"), errors, notices)

@@ -20,6 +20,7 @@ class Beside(NamedTuple):
 
     sample_size: Any = None
     source: Any = None
+    prices: Any = None
 
 
 def _by_label(given: pd.Series, labels: Sequence[pd.Index], what: str) -> pd.Series | None:

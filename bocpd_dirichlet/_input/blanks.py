@@ -16,8 +16,18 @@ def _between_sizeable_values(blank: Array, values: Array) -> Array:
     rows = np.arange(len(blank))[:, None]
     before = np.maximum.accumulate(np.where(blank, 0, rows), axis=0)
     after = np.minimum.accumulate(np.where(blank, len(blank) - 1, rows)[::-1], axis=0)[::-1]
-    beside = np.take_along_axis(sizeable, before, 0) & np.take_along_axis(sizeable, after, 0)
-    return blank & beside & (after - before <= _LONGEST_STRAY + 1)
+    held, sizeable = (
+        blank
+        & (after - before <= _LONGEST_STRAY + 1)
+        & np.take_along_axis(cells, before, 0)
+        & np.take_along_axis(cells, after, 0)
+        for cells in (values > 0, sizeable)
+    )
+    # Where much of a row is missing, as on one market's holiday, so are its small parts.
+    lost = (held * np.take_along_axis(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1.0), before, 0)).sum(
+        axis=1
+    )
+    return sizeable | (held & (lost >= 2 * _SIZEABLE)[:, None])
 
 
 def _where(table: Table, cells: Array) -> str:

@@ -37,6 +37,7 @@ class Options:
     threshold: float = 0.95
     blanks: str = "auto"
     season: Any = "auto"
+    negatives: str = "error"
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
@@ -59,6 +60,7 @@ class Options:
             "max_runs": (self.max_runs is None or whole_cap, "a whole number from 2 up, or None"),
             "min_shift": (_within(self.min_shift, 0, 1), "a fraction from 0 to below 1 (0.05 is five points)"),
             "threshold": (_within(self.threshold, 0.5, 1), "a probability from 0.5 to below 1"),
+            "negatives": (self.negatives in ("error", "split", "zero"), "'error', 'split' or 'zero'"),
             "blanks": (self.blanks in ("auto", "zero", "skip", "error"), "'auto', 'zero', 'skip' or 'error'"),
         }
         for name, (holds, wanted) in rules.items():

@@ -10,10 +10,13 @@ from .._notices import counted, listed, quoted
 from .._numerics.layout import Array
 from .beside import UNNAMED, Beside, check_dates, source_labels, split_off
 from .blanks import fill_blanks
+from .clock import days_of
 from .column_names import TIME, roles
 from .dates import looks_like_dates, parse_dates
 from .limits import check_size
+from .negatives import without_negatives
 from .options import Options
+from .prices import checked_prices, lined_up
 from .table import Table
 
 _LARGEST_COUNT = 2.0**63
@@ -129,16 +132,36 @@ def as_table(data: Any, beside: Beside, counts: bool, first_position: int = 0, w
     check_size(*frame.shape)
     check_unique(frame.columns)
     frame, sizes, sources = split_off_beside(frame, beside, first_position)
-    return Table(
-        numbers_of(frame, first_position),
-        frame.index,
-        list(frame.columns),
-        sizes,
-        first_position,
-        notices,
-        whole,
-        sources,
-    )
+    values = numbers_of(frame, first_position)
+    table = Table(values, frame.index, list(frame.columns), sizes, first_position, notices, whole, sources)
+    return with_prices(table, beside.prices)
+
+
+def with_prices(table: Table, prices: Any) -> Table:
+    if prices is None:
+        return table
+    if isinstance(prices := as_pandas(prices), str) or hasattr(prices, "__fspath__"):
+        raise ValueError("prices is a name: read the table first, as in prices=read_table(path)")
+    prices = lined_up(with_time_index(prices) if isinstance(prices, pd.DataFrame) else prices, table)
+    try:
+        return replace(table, prices=numbers_of(prices, table.first_position))
+    except ValueError as error:
+        raise ValueError(f"prices, {error}") from None
+
+
+def _out_of_order(labels: pd.Index) -> bool:
+    if labels.dtype.kind in "fiu" or len(labels) < 2:
+        return False
+    if labels.dtype.kind in "OU" and labels.inferred_type == "string":
+        try:
+            labels = (
+                pd.Index(parse_dates(cells, "row")[0]) if looks_like_dates(cells := pd.Series(labels)) else labels[:0]
+            )
+        except ValueError:
+            return False
+    if isinstance(labels, pd.DatetimeIndex):
+        return not labels.is_monotonic_increasing  # its own order is right when the clocks go back
+    return bool((np.diff(days_of(labels)) < 0).any())
 
 
 def doubts(table: Table) -> list[str]:
@@ -148,7 +171,7 @@ def doubts(table: Table) -> list[str]:
         f" {'Make it the index' if role == TIME else 'Drop it'}, or load the table with read_table."
         for name, role in roles(table.names).items()
     ]
-    if isinstance(table.labels, pd.DatetimeIndex) and not table.labels.is_monotonic_increasing:
+    if _out_of_order(table.labels):
         notices.append("The rows are not in time order, and are taken as they come. Sort them oldest first.")
     return notices
 
@@ -183,24 +206,22 @@ def _may_be_counts(values: Array) -> bool:
 
 def checked(table: Table, options: Options, live: bool = False) -> Table:
     """The table as the filter takes it: its own copy, finite and non-negative, scaled to any sample sizes."""
-    values, missing, sizes, notices = table.values, None, table.sizes, list(table.notices)
     check_dates(table, options.seasons)
     if len(table.names) < 2:
         raise ValueError(
             f"a mix needs two or more columns, and there is only {listed(table.names) or 'an index'}."
             " Add the other parts, or pass one share of two as a Series."
         )
-    if not (values.min() >= 0 and values.max() < np.inf):
-        if np.isinf(values).any():
-            _refuse(table, np.isinf(values), "is not finite. Correct it, or leave the cell blank.")
-        if (values < 0).any():
-            advice = (
-                "Correct it, or blank the row."
-                if options.counts
-                else "Split a short position into a long and a short part, both positive."
-            )
-            _refuse(table, values < 0, f"is negative. {advice}")
+    if np.isinf(table.values).any():
+        _refuse(table, np.isinf(table.values), "is not finite. Correct it, or leave the cell blank.")
+    table = without_negatives(table, options.negatives, options.counts)
+    values, missing, sizes, prices, notices = table.values, None, table.sizes, None, list(table.notices)
+    if np.isnan(values).any():
         values, missing = fill_blanks(table, options.blanks, live, notices)
+    if table.prices is not None:
+        if options.counts or sizes is not None or table.sources is not None:
+            raise ValueError("prices move holdings, not counts or polls: leave out prices, or counts, sizes and source")
+        prices = checked_prices(table, values, notices)
     if options.counts:
         if table.sizes is not None:
             raise ValueError("counts carry their own totals: pass either counts=True or sample_size, not both")
@@ -216,7 +237,7 @@ def checked(table: Table, options: Options, live: bool = False) -> Table:
         values = _scaled_to_sizes(table, values, np.nan_to_num(sizes, nan=1.0))
     elif sizes is not None:
         values = _scaled_to_sizes(table, values, sizes)
-    elif _may_be_counts(values):
+    elif prices is None and _may_be_counts(values):
         notices.append(
             "These are whole numbers with small totals that vary widely. If they are counts, pass counts=True"
             " (--counts), so that thin rows weigh less."
@@ -226,4 +247,6 @@ def checked(table: Table, options: Options, live: bool = False) -> Table:
         notices.append(
             f"{counted(unnamed.sum(), 'row')} with a blank source taken as one source; the first at {first}."
         )
-    return replace(table, values=np.array(values, order="C"), sizes=sizes, notices=notices, missing=missing)
+    return replace(
+        table, values=np.array(values, order="C"), sizes=sizes, notices=notices, missing=missing, prices=prices
+    )

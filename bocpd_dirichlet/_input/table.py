@@ -1,7 +1,7 @@
 """A user's data as numbers, and what came with them."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -25,19 +25,29 @@ class Table:
     whole: float | None = None  # what a single column was a share of
     sources: Array | None = None
     missing: Array | None = None
+    prices: Array | None = None
 
     def place(self, row: int | np.integer, column: int | None = None) -> str:
         position, label = self.first_position + int(row), self.labels[row]
         named = "" if isinstance(self.labels, pd.RangeIndex) and label in (row, position) else f" ({quoted(label)})"
         return f"row {position}{named}" + ("" if column is None else f", column {quoted(self.names[column])}")
 
+    def with_columns(self, kept: Array) -> "Table":
+        missing, prices = (None if cells is None else cells[:, kept] for cells in (self.missing, self.prices))
+        names = [name for name, keep in zip(self.names, kept, strict=True) if keep]
+        return replace(
+            self, values=np.ascontiguousarray(self.values[:, kept]), names=names, missing=missing, prices=prices
+        )
+
     def rows(self, sources: Array | None, live: bool) -> Rows:
         """For the filter. Without sources, only later rows can show that a blank was missing, so live it is zero."""
         hidden = self.missing if sources is not None or not live else None
         values = self.values if hidden is None else np.where(hidden, np.nan, self.values)
-        rows = closed(values, days_of(self.labels), self.first_position)
+        rows = closed(values, days_of(self.labels), self.first_position, self.prices is not None)
+        kept = rows.positions - self.first_position
+        if self.prices is not None:
+            rows.prices[:] = self.prices[kept]
         if sources is not None:
-            kept = rows.positions - self.first_position
             rows.sources[:] = sources[kept]
             if self.sizes is not None:
                 rows.totals[np.isnan(self.sizes[kept])] = np.nan

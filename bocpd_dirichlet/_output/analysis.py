@@ -10,6 +10,7 @@ from .._baseline.baseline import Baseline
 from .._baseline.effects import known
 from .._baseline.model import Prior
 from .._baseline.reading import observe
+from .._baseline.rebalancing import all_returns, may_rebalance, routine_returns, untouched
 from .._baseline.rows import Rows
 from .._filter.alarms import Raised
 from .._filter.changes import Changes, find_changes
@@ -32,26 +33,29 @@ Columns = dict[str, Any]
 _KIND_NAMES = np.array(KINDS, dtype=object)
 _PICTURED_ROWS = 700
 _LEAST_SHARE = 1e-12
+_SAME_WEIGHT = 0.06  # relative: a day's move
 
 
-def _movement(names: Sequence[Hashable], moves: Array, kinds: Array, spread_ratios: Array) -> Columns:
+def _movement(
+    names: Sequence[Hashable], before: Array, after: Array, kinds: Array, ratios: Array, book: bool
+) -> Columns:
     return {
-        "shift": 0.5 * np.abs(moves).sum(axis=1),
+        "shift": 0.5 * np.abs(after - before).sum(axis=1),
         "kind": _KIND_NAMES[kinds],
-        "moved": np.array(what_moved(names, moves, kinds, spread_ratios), dtype=object),
+        "moved": np.array(what_moved(names, before, after, kinds, ratios, book), dtype=object),
     }
 
 
-def alarm_columns(alarms: list[Raised], names: Sequence[Hashable]) -> Columns:
+def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], counts: bool) -> Columns:
     def column(name: str, kind: type) -> Array:
         return np.array([getattr(alarm, name) for alarm in alarms], kind)
 
-    moves = (column("after", float) - column("before", float)).reshape(-1, len(names))
+    before, after = (column(name, float).reshape(-1, len(names)) for name in ("before", "after"))
     return {
         "raised_position": column("raised_position", np.int64),
         "position": column("position", np.int64),
         "probability": column("probability", float),
-        **_movement(names, moves, column("kind", np.int64), column("spread_ratio", float)),
+        **_movement(names, before, after, column("kind", np.int64), column("spread_ratio", float), not counts),
     }
 
 
@@ -72,13 +76,25 @@ class Analysis:
             check_spacing(table, self.settings.wanted.seasons)
         self.source_numbers, self.source_names = numbered(table.sources, [])
         written = table.rows(self.source_numbers, live=False)
-        changes, level, stray, rows, seen = self._look_back(written, plainest(written, self.settings), progress)
+        plain = plainest(written, self.settings)
+        written, plain = routine_returns(written, plain) if self.settings.moving else (written, plain)
+        changes, level, stray, rows, seen = self._look_back(written, plain, progress)
         if self.baseline.effects and len(changes.starts):  # effects are seen best once the changes are known
             moving = [
                 rows.positions[first : last + 1] for first, last in zip(changes.starts, changes.ends, strict=True)
             ]
             plain = plainest(written, self.settings, np.concatenate(moving))
             changes, level, stray, rows, seen = self._look_back(written, plain, progress)
+        self.rebalances = np.empty(0, np.int64), np.empty(0)
+        if (
+            may_rebalance(self.baseline)
+            and (slack := all_returns(rows, self.baseline, changes.starts, changes.ends)).any()
+        ):
+            moves = (rows.shares - untouched(rows, self.baseline))[slack > 0]
+            self.rebalances = rows.positions[slack > 0], 0.5 * np.abs(moves).sum(axis=1)
+            if (slack > rows.slack).any():
+                written.slack[np.searchsorted(written.positions, rows.positions)] = np.maximum(slack, rows.slack)
+                changes, level, stray, rows, seen = self._look_back(written, plain, progress)
         at = rows.positions
         self.posterior = sample_posterior(seen.history, at, _PICTURED_ROWS)
         self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
@@ -127,6 +143,22 @@ class Analysis:
             return None
         return SplitTest(np.zeros(len(self.table.names))).after(self.table.values, self.settings.expected_shares, 0)
 
+    def alarm_columns(self) -> Columns:
+        return alarm_columns(self.live.alarms, self.table.names, self.settings.counts)
+
+    @cached_property
+    def renamed(self) -> list[tuple[int, int, int]]:
+        """Each row on which one part ends for good and a new one starts at its weight, and those two parts."""
+        held = self.table.values > 0
+        first, after_last = held.argmax(axis=0), len(held) - held[::-1].argmax(axis=0)
+        found = []
+        for row in np.intersect1d(first, after_last[held.any(axis=0)]).tolist() * (not self.settings.counts):
+            (new,), (old,) = np.nonzero(first == row), np.nonzero((after_last == row) & held.any(axis=0))
+            before, after = (self.table.values[place] / self.table.values[place].sum() for place in (row - 1, row))
+            if len(new) == len(old) == 1 and abs(after[new[0]] / before[old[0]] - 1) < _SAME_WEIGHT:
+                found.append((row, int(old[0]), int(new[0])))
+        return found
+
     def next_prior(self) -> Prior:
         """The Boojum of a regime that would start after the last row."""
         prior, columns, size = self.baseline.prior, self.baseline.survey.columns, len(self.table.names)
@@ -138,15 +170,25 @@ class Analysis:
         return Prior(1.0, np.log(centre / centre.sum()) - gap_for.py_func(self._variance, 1.0, size))
 
     def changepoint_columns(self) -> Columns:
-        changes = self.changes
-        return {
+        changes, names = self.changes, self.table.names
+        columns = {
             "position": changes.starts,
             "probability": changes.confidence,
             "earliest_position": changes.intervals[:, 0],
             "latest_position": changes.intervals[:, 1],
-            **_movement(self.table.names, changes.after - changes.before, changes.kinds, changes.spread_ratios),
+            **_movement(
+                self.table.names,
+                changes.before,
+                changes.after,
+                changes.kinds,
+                changes.spread_ratios,
+                not self.settings.counts,
+            ),
             "end_position": changes.ends,
         }
+        for row, old, new in self.renamed:
+            columns["moved"][changes.starts == row] += f"; {names[old]} may only have been renamed {names[new]}"
+        return columns
 
     def regime_columns(self) -> Columns:
         starts, ends = np.append(0, self.changes.starts), np.append(self.changes.starts, len(self.table.values))

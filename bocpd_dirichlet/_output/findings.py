@@ -41,13 +41,19 @@ class Findings:
     @cached_property
     def alarms(self) -> pd.DataFrame:
         """The alarms that a `Detector` would have raised, given these rows one at a time."""
-        return labelled(alarm_columns(self._analysis.live.alarms, self._table.names), self._table.labels)
+        return labelled(self._analysis.alarm_columns(), self._table.labels)
 
     @cached_property
     def regimes(self) -> pd.DataFrame:
         """The stretches between changepoints, ends included, with each part's mean share."""
         table = labelled(self._analysis.regime_columns(), self._table.labels)
         return joined(table, self._analysis.means, self._table.names)
+
+    @cached_property
+    def rebalances(self) -> pd.DataFrame:
+        """Each return to the mix at which its regime began. These are no changes."""
+        positions, shifts = self._analysis.rebalances
+        return labelled({"position": positions, "shift": shifts}, self._table.labels)
 
     @cached_property
     def before(self) -> pd.DataFrame:
@@ -133,7 +139,7 @@ class Findings:
         return [
             f"Alarm at {time_phrase(alarm.raised_time, alarm.raised_position)}: {printable(alarm.moved)}"
             f" (split p-value now {test.p_value:.1g})"
-            for alarm in labelled(alarm_columns(raised, self._table.names), self._table.labels).itertuples()
+            for alarm in labelled(alarm_columns(raised, self._table.names, True), self._table.labels).itertuples()
         ]
 
     def _remarks(self) -> list[str]:
@@ -143,6 +149,12 @@ class Findings:
             remarks.append(
                 f"The last row, {time_phrase(self._table.labels[last], last)}, jumped: {printable(moved)}."
                 " The next will tell whether that is a change or a stray."
+            )
+        if len(rebalances := self.rebalances):
+            latest = time_phrase(rebalances["time"].iloc[-1], rebalances["position"].iloc[-1])
+            remarks.append(
+                f"{counted(len(rebalances), 'rebalance')} back to the same mix, which is no change:"
+                f" typically {rebalances['shift'].median():.1%} of the whole, the last at {latest}."
             )
         if self.drift:
             remarks.append(printable(travel_in_words(analysis)))

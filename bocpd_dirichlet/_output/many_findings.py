@@ -9,6 +9,8 @@ from .._notices import counted, printable
 from .text import percent, time_phrase
 
 PRINTED_SERIES = 20
+HEAD = ("Series", "Latest change", "Sure", "What moved", "Largest change")
+_SAME = "the latest"
 
 
 def _key(row: Sequence[Any], width: int) -> str:
@@ -58,8 +60,12 @@ class ManyFindings:
         latest = latest.drop_duplicates(keys, keep="last")[keys + shown]
         latest = latest.astype({name: "Int64" for name in ("position", "time") if latest[name].dtype.kind == "i"})
         summary = series.set_axis([*keys, *series.columns[self._width :]], axis=1).merge(latest, how="left", on=keys)
+        largest = changes.loc[grouped.idxmax(), [*keys, "position", "time", "moved"]]
+        largest = largest.astype({name: "Int64" for name in ("position", "time") if largest[name].dtype.kind == "i"})
+        largest = largest.rename(columns=lambda name: name if name in keys else f"largest_{name}")
         summary["changes"] = summary["changes"].fillna(0).astype(int)
         summary["rows_since"] = summary["rows"] - 1 - summary["position"]
+        summary = summary.merge(largest, how="left", on=keys)
         recency, ascending = ("time", False) if summary["time"].dtype.kind == "M" else ("rows_since", True)
         summary = summary.sort_values([recency, "shift"], ascending=[ascending, False], ignore_index=True)
         names = [f"{name} (key)" if name in summary.columns else name for name in names]
@@ -80,8 +86,8 @@ class ManyFindings:
         changed = int((self.summary["changes"] > 0).sum())
         return f"{counted(len(self.changepoints), 'change')} in {changed:,} of {len(self.summary):,} series"
 
-    def _latest(self, most: int) -> list[tuple[str, str, str, str]]:
-        """Series, when, how sure and what moved, from the top of the summary."""
+    def _latest(self, most: int) -> list[tuple[str, ...]]:
+        """The cells under HEAD, from the top of the summary."""
         rows: list[Any] = list(self.summary[self.summary["changes"] > 0].head(most).itertuples(index=False))
         return [
             (
@@ -89,12 +95,18 @@ class ManyFindings:
                 time_phrase(row.time, row.position),
                 percent(row.probability),
                 printable(row.moved),
+                _SAME
+                if row.largest_position == row.position
+                else f"{time_phrase(row.largest_time, row.largest_position)}: {printable(row.largest_moved)}",
             )
             for row in rows
         ]
 
     def __repr__(self) -> str:
-        lines = ["{}: {} ({}): {}".format(*row) for row in self._latest(PRINTED_SERIES)]
+        lines = [
+            "{}: {} ({}): {}".format(*row) + f". Largest: {row[-1]}" * (row[-1] != _SAME)
+            for row in self._latest(PRINTED_SERIES)
+        ]
         if hidden := int((self.summary["changes"] > 0).sum()) - len(lines):
             lines.append(f"({hidden:,} more in .summary)")
         failed = self._problems()[:1] if len(self.errors) else []

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._baseline.baseline import Baseline
+from .._notices import quoted
 from .analysis import Analysis
 from .effects import changes_of_method, cycles
 from .text import moves_in_words, time_phrase
@@ -34,6 +35,8 @@ def baseline_in_words(analysis: Analysis) -> str:
 
 
 def _motion_in_words(baseline: Baseline) -> str:
+    if baseline.survey.priced:
+        return "Between trades the holdings follow their prices."
     motions = ["follows a trend"] * bool(baseline.trend)
     if baseline.walk >= _MOSTLY_WALK:
         motions.append("moves on from each row to the next, as weights do with prices")
@@ -50,6 +53,16 @@ def _motion_in_words(baseline: Baseline) -> str:
         noise += ["moves parts together"] * bool(len(baseline.shape.gains))
     told = " and ".join(filter(None, [", ".join(noise[:-1]), *noise[-1:]])) or "is independent from row to row"
     return f"Between changes the level {' and '.join(motions) or 'is steady'}. The noise {told}."
+
+
+def renamings(analysis: Analysis) -> list[str]:
+    """A notice for each change in which one name may only have become another."""
+    table = analysis.table
+    return [
+        f"{quoted(table.names[old])} ends and {quoted(table.names[new])} starts at the same weight, at"
+        f" {table.place(row)}. If it was only renamed, give both one name."
+        for row, old, new in analysis.renamed
+    ]
 
 
 def travel_in_words(analysis: Analysis) -> str:

@@ -14,7 +14,7 @@ from .._input.options import Options
 from .._notices import counted, printable
 from .effects import cycles
 from .findings import Findings
-from .many_findings import ManyFindings
+from .many_findings import HEAD, ManyFindings
 from .plot import NARROW, WIDE, draw, draw_cycles, picture
 from .text import chance, finding, interval, moves_in_words, percent, span, time_phrase
 
@@ -174,7 +174,7 @@ def report(result: Findings) -> str:
 def many_summary(result: ManyFindings, most: int = _MOST_LINES) -> str:
     rows = result._latest(most)
     cut = f"<p>Only the first {counted(most, 'line')} are shown.</p>" if len(rows) == most else ""
-    return _table(("Series", "Latest change", "How sure", "What moved"), rows) + cut if rows else ""
+    return _table(HEAD, rows) + cut if rows else ""
 
 
 def many_report(result: ManyFindings, options: Options, notices: Sequence[str]) -> str:

@@ -11,6 +11,11 @@ from .._notices import printable
 from .._numerics.layout import Array
 
 _NAMED_PARTS = 3
+_HELD, _GONE = (
+    0.001,
+    0.05,
+)  # a name is in or out if it is over the first on one side, and this little of it on the other
+_MOST, _NOTABLE = 0.6, 0.02  # of the movement; a turnover worth a mention
 
 
 def _points(move: float) -> str:
@@ -27,15 +32,35 @@ def moves_in_words(names: Sequence[Hashable], moves: Array) -> str:
     return ", ".join([told[0] + " points", *told[1:]])
 
 
-def what_moved(names: Sequence[Hashable], moves: Array, kinds: Array, spread_ratios: Array) -> list[str]:
-    """A phrase per change. `spread_ratios` are of variances, after to before.
+def _some(names: Sequence[Hashable], chosen: Array, sizes: Array) -> str:
+    order = [k for k in np.argsort(-sizes, kind="stable") if chosen[k]]
+    more = f" and {len(order) - _NAMED_PARTS} more" * (len(order) > _NAMED_PARTS)
+    return ", ".join(str(names[k]) for k in order[:_NAMED_PARTS]) + more
 
-    >>> what_moved(["Con", "Lab", "Brexit"], np.array([[-0.08, -0.002, 0.14]]), np.array([0]), np.array([1.0]))
-    ['Brexit +14 points, Con -8']
+
+def _as_a_book(names: Sequence[Hashable], before: Array, after: Array) -> str:
+    """The turnover and the names in and out, where the largest moves alone would mislead."""
+    came, left = (after > _HELD) & (before < _GONE * after), (before > _HELD) & (after < _GONE * before)
+    moves = np.abs(after - before)
+    scattered = np.sort(moves)[-_NAMED_PARTS:].sum() < _MOST * moves.sum() and moves.sum() > 2 * _NOTABLE
+    told = [
+        f"{side}: {_some(names, chosen, moves)}; " for side, chosen in (("in", came), ("out", left)) if chosen.any()
+    ]
+    return f"{_points(moves.sum() / 2)[1:]}% turnover; {''.join(told)}" if told or scattered else ""
+
+
+def what_moved(
+    names: Sequence[Hashable], before: Array, after: Array, kinds: Array, ratios: Array, book: bool
+) -> list[str]:
+    """A phrase per change. `ratios` are of variances, after to before. In a `book`, parts are names that come and go.
+
+    >>> shares = np.array([[0.5, 0.5, 0]]), np.array([[0.4, 0.46, 0.14]])
+    >>> what_moved(["A", "B", "C"], *shares, np.array([0]), np.array([1.0]), True)
+    ['14% turnover; in: C; C +14 points, A -10, B -4']
     """
     phrases = []
-    for move, kind, ratio in zip(moves, kinds.tolist(), spread_ratios.tolist(), strict=True):
-        phrase = moves_in_words(names, move)
+    for old, new, kind, ratio in zip(before, after, kinds.tolist(), ratios.tolist(), strict=True):
+        phrase = (_as_a_book(names, old, new) if book else "") + moves_in_words(names, new - old)
         if kind in (OF_SPREAD, OF_BOTH):
             fold = max(ratio, 1 / ratio) ** 0.5
             spread = (

@@ -56,6 +56,7 @@ def snapshot(run: Filter) -> Document:
         "window": {name: values for name, values in plain(run.window.last()).items() if name != "factors"},
         "latest": _record(run.latest),
         "split": plain(run.split),
+        "target": plain(run.target),
         "posterior": run.runs and _posterior(run.runs),
     }
 
@@ -89,7 +90,12 @@ def _baseline(saved: Document, settings: Settings, width: int) -> Baseline:
     numbers = {
         name: kind(saved["survey"][name]) for name, kind in Survey.__annotations__.items() if kind in (float, bool)
     }
-    survey = Survey(columns=columns, opening=_floats(saved["survey"]["opening"], max(len(columns), 2)), **numbers)
+    survey = Survey(
+        columns=columns,
+        quoted=np.array(saved["survey"]["quoted"], np.int64),
+        opening=_floats(saved["survey"]["opening"], max(len(columns), 2)),
+        **numbers,
+    )
     _require(len(columns) and columns[0] >= 0 and columns[-1] < width and (np.diff(columns) > 0).all())
     _require((survey.sampling > 0) == settings.counts and survey.scale > 0 and survey.least > 0)
     size, shape, prior = model_size(survey), saved["shape"], saved["prior"]
@@ -122,17 +128,18 @@ def _runs(saved: Document, settings: Settings, width: int) -> Runs:
     return runs
 
 
-def restore(saved: Document, settings: Settings, width: int) -> Filter:
+def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Filter:
     run, window = Filter(settings, width), saved["window"]
     run.position, run.seen, run.reviewed = int(saved["position"]), int(saved["seen"]), int(saved["reviewed"])
     count = len(window["totals"])
-    rows = empty_rows(count, width)
-    for name in "shares", "totals", "days", "positions", "sources":
+    rows = empty_rows(count, width, priced)
+    for name in "shares", "totals", "days", "positions", "sources", "prices", "slack":
         getattr(rows, name)[:] = np.array(window[name], float).reshape(getattr(rows, name).shape)
     _require(count <= run.seen <= run.position and (np.diff(rows.positions, append=run.position) > 0).all())
     _require(not (rows.shares < 0).any() and (rows.shares > 0).any(axis=1).all() and not (rows.totals <= 0).any())
     run.window = Window(rows)
     run.latest[0] = tuple(saved["latest"][name] for name in STEP.names or ())
     run.split = SplitTest(_floats(saved["split"]["totals"], width), float(saved["split"]["p_value"]))
+    run.target = None if saved["target"] is None else _floats(saved["target"], width)
     run.runs = saved["posterior"] and _runs(saved["posterior"], settings, width)
     return run

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._boojum import Boojum
 from .._filter.live import Filter
+from .._input.negatives import with_shorts
 from .._input.options import Options
 from . import labels as label_codec
 from .atomic import write_atomically
@@ -33,6 +34,12 @@ class Stream:
     labels: dict[int, Any] = field(default_factory=dict)
     monitor: Document | None = None  # where the monitor command stopped reading
     sources: list[Hashable] = field(default_factory=list)
+    priced: bool = False
+
+    @property
+    def parts(self) -> list[Hashable]:
+        """The names as the filter has them."""
+        return with_shorts(self.names) if self.options.negatives == "split" else self.names
 
 
 def to_document(stream: Stream, encode: Callable[[Any], Any]) -> Document:
@@ -46,6 +53,7 @@ def to_document(stream: Stream, encode: Callable[[Any], Any]) -> Document:
         "options": options,
         "names": [encode(name) for name in stream.names],
         "sources": [encode(name) for name in stream.sources],
+        "priced": stream.priced,
         "sized": stream.sized,
         "whole": stream.whole,
         "labels": [[position, encode(label)] for position, label in sorted(stream.labels.items())],
@@ -64,15 +72,17 @@ def from_document(document: Document, decode: Callable[[Any], Any]) -> Stream:
         saved["expected_shares"] = dict(zip(map(decode, split["names"]), split["shares"], strict=True))
     options, names = Options(**saved), [decode(name) for name in document["names"]]
     sources = [decode(name) for name in document.get("sources", ())]
-    run, labels = None, {position: decode(label) for position, label in document["labels"]}
+    labels = {position: decode(label) for position, label in document["labels"]}
+    stream = Stream(options, None, names, document["sized"], document["whole"], labels, document["monitor"], sources)
+    stream.priced, parts = bool(document.get("priced")), stream.parts
     if saved_filter := document["filter"]:
         # Parts that appeared later have no expected share.
-        known = names[: len(options.expected_shares)] if options.expected_shares else names
-        settings = options.settings(known, document["sized"], bool(sources))
+        known = parts[: len(options.expected_shares)] if options.expected_shares else parts
+        settings = options.settings(known, stream.sized, bool(sources))
         if document["version"] == 1:
-            saved_filter = snapshot(migrated(saved_filter, settings, len(names), labels))
-        run = restore(saved_filter, settings, len(names))
-    return Stream(options, run, names, document["sized"], document["whole"], labels, document["monitor"], sources)
+            saved_filter = snapshot(migrated(saved_filter, settings, len(parts), labels))
+        stream.filter = restore(saved_filter, settings, len(parts), stream.priced)
+    return stream
 
 
 def _canonical(document: Document) -> str:

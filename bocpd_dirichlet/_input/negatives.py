@@ -1,0 +1,52 @@
+"""Negative values: dust, and short positions."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._notices import counted, quoted
+from .._numerics.layout import Array
+from .table import Table
+
+_DUST = 0.001  # of the row's absolute total
+
+
+def with_shorts(names: Sequence[Hashable]) -> list[Hashable]:
+    """Each part, then its short side."""
+    both = [side for name in names for side in (name, f"{name} short")]
+    if len(set(both)) < len(both):
+        clash = next(name for name in names if f"{name} short" in names)
+        raise ValueError(f"negatives='split' needs the name {quoted(f'{clash} short')}, which a column has: rename it")
+    return both
+
+
+def without_negatives(table: Table, policy: str, counts: bool) -> Table:
+    """Under "split" every part gets a short side, held or not, so that the parts never depend on the rows."""
+    values, notices = table.values, list(table.notices)
+    if (negative := values < 0).any():
+        dust = negative & (-values < _DUST * np.nansum(np.abs(values), axis=1, keepdims=True)) & (not counts)
+        if (rest := negative & ~dust).any() and (counts or policy == "error"):
+            row, column = np.argwhere(rest)[0]
+            advice = "Pass negatives='split' (--negatives) for a long and a short part, or 'zero' to drop it."
+            raise ValueError(
+                f"{table.place(row, column)}: {values[row, column]:g} is negative."
+                f" {'Correct it, or blank the row.' if counts else advice}"
+            )
+        if (zeroed := negative if policy == "zero" else dust).any():
+            small = "" if policy == "zero" else " under 0.1% of the row"
+            notices.append(
+                f"{counted(zeroed.sum(), 'negative value')}{small} counted as zero;"
+                f" the first at {table.place(*np.argwhere(zeroed)[0])}."
+            )
+            values = np.where(zeroed, 0.0, values)
+    if policy != "split":
+        return replace(table, values=values, notices=notices)
+    sides = np.stack([np.maximum(values, 0.0), np.where(values < 0, -values, 0.0)], axis=2).reshape(len(values), -1)
+    prices = None if table.prices is None else np.repeat(table.prices, 2, axis=1)
+    return replace(table, values=sides, names=with_shorts(table.names), prices=prices, notices=notices)
+
+
+def shorts_in_use(values: Array) -> Array:
+    """Which columns of a split table to keep: every long side, and the short sides that are ever held."""
+    return (np.arange(values.shape[1]) % 2 == 0) | (values > 0).any(axis=0)
