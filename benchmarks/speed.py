@@ -6,14 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bocpd_dirichlet import Detector, detect, detect_many
-from bocpd_dirichlet._input.options import Options
-from bocpd_dirichlet._input.rows import as_table
-from bocpd_dirichlet._output.analysis import analyse
 
 from . import kernels
 from .methods import whitened
@@ -57,14 +55,6 @@ def special_functions():
             lambda x=x, out=out: kernels.vectorised(x, out), lambda x=x, out=out: kernels.scalar(x, out), repeats=500
         )
         print(f"{name}: {fast / 1024e-9:.1f} ns vectorised, {slow / 1024e-9:.1f} ns scalar, ratio {slow / fast:.1f}")
-    for parts in 2, 5:
-        values = series(parts)
-        runs = analyse(as_table(values, None, False), Options())[1].steps["history_end"][-1]
-        (seconds,) = race(lambda values=values: with_tables(values))
-        print(
-            f"{parts} parts: {runs / ROWS:.0f} runs a row, {seconds / runs * 1e9:.0f} ns per run and row, all included;"
-            f" floor of {parts + 2} evaluations {(parts + 2) * fast / 1024e-9:.1f} ns"
-        )
     packed = len(
         re.findall(
             r"v?(?:fmadd|mul|add)\w*pd|f(?:mla|mul|add)\s+v\d", next(iter(kernels.vectorised.inspect_asm().values()))
@@ -191,6 +181,30 @@ def many():
         )
 
 
+def rerun():
+    """Cron's run of the monitor over 1,000 tests of 60 days, of which the last is new, against the demo."""
+    days, tests = pd.date_range("2025-01-01", periods=60, name="date").repeat(1000), np.tile(np.arange(1000), 60)
+    frame = pd.DataFrame(np.random.default_rng(0).multinomial(2000, [0.5, 0.5], len(days)), days, ["a", "b"])
+    with tempfile.TemporaryDirectory() as folder:
+        rows, state = Path(folder, "rows.csv"), Path(folder, "state.json")
+
+        def command(*arguments):
+            subprocess.run([sys.executable, "-m", "bocpd_dirichlet", *arguments], capture_output=True, check=True)
+
+        def monitor(saved):
+            state.write_bytes(saved) if saved else None
+            command("monitor", rows, "--state", state, "--by", "test", "--counts", "--expected", "50,50")
+
+        frame.assign(test=tests)[:-1000].to_csv(rows)
+        (first,) = race(lambda: monitor(None), repeats=1)
+        frame.assign(test=tests).to_csv(rows)
+        saved = state.read_bytes()
+        again, demo = race(lambda: monitor(saved), lambda: command("demo"), repeats=3)
+    print(
+        f"first run {first:.0f} s, state {len(saved) / 1e6:.0f} MB; rerun {again:.2f} s, {again / demo:.1f} x the demo"
+    )
+
+
 def start_up():
     with tempfile.TemporaryDirectory() as cache:
 
@@ -209,7 +223,7 @@ def start_up():
     )
 
 
-SECTIONS = {section.__name__: section for section in (special_functions, peers, scaling, memory, many, start_up)}
+SECTIONS = {section.__name__: section for section in (special_functions, peers, scaling, memory, many, rerun, start_up)}
 
 if __name__ == "__main__":
     with_tables(series(2, 100))

@@ -22,10 +22,11 @@ def detect(data: Any, *, sample_size: Any = None, source: Any = None, prices: An
     is a table of prices by time and part. The options, shared with `Detector` and `detect_many`:
 
     counts=False                rows are counts, so their totals say how much they weigh
-    expected_shares=None        with counts, the intended split, such as [90, 10]
+    expected_shares=None        with counts, the intended split, such as [90, 10], or a table of them by time
     min_shift=0                 leave out level changes that move less than this fraction of the whole
     threshold=0.95              the probability at which an alarm is raised
     season="auto"               or "day", "week", "year", a number of rows, a list of these, or None
+    cumulative=False            rows are running totals
     negatives="error"           or "split" into a long and a short part, or "zero"
     blanks="auto"               or "zero", "skip" or "error", for rows with blank cells
     expected_run_length="auto"  or the mean rows between changes

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ._baseline.rows import closed
-from ._baseline.seasons import NAMES as DATED_SEASONS
 from ._filter.layout import STEP
 from ._filter.live import Filter, Output
 from ._filter.window import WINDOW
@@ -20,11 +19,13 @@ from ._input.clock import day_of
 from ._input.limits import check_size
 from ._input.options import Options
 from ._input.rows import Table, as_table, checked, doubts, is_records
+from ._input.splits import with_every_arm
 from ._notices import listed, warn
 from ._numerics.layout import Array
 from ._output.analysis import alarm_columns
 from ._output.text import finding
 from ._state import storage
+from ._state.labels import opened
 
 _LIVE, _START, _OUTLIER = (list(STEP.fields or ()).index(name) for name in ("live_probability", "run_start", "outlier"))
 
@@ -175,12 +176,7 @@ class Detector:
             row = row.tolist()
         if not isinstance(row, list | tuple) or len(row) != len(stream.names) or stream.sized:
             return None
-        if (
-            stream.sources
-            or stream.priced
-            or stream.options.negatives == "split"
-            or set(stream.options.seasons) & set(DATED_SEASONS)
-        ):
+        if stream.sources or stream.priced or not stream.options.takes_rows_as_they_are:
             return None
         try:
             if not (min(row) >= 0 and math.fsum(row) < 2**63):
@@ -235,8 +231,8 @@ class Detector:
             raise ValueError(f"{table.place(0)}: give a source with every row or with none")
         if stream.filter is not None and (table.prices is not None) != stream.priced:
             raise ValueError(f"{table.place(0)}: give prices with every row or with none")
-        names = (table := self._matched(table, named)).names
-        table = checked(table, stream.options, live=True)
+        names = (table := self._matched(with_every_arm(table, stream.options.expected_shares), named)).names
+        table = checked(table, stream.options, live=True, earlier_totals=stream.running_totals)
         numbers, sources = numbered(table.sources, stream.sources)
         run = copy.copy(stream.filter) or Filter(stream.options.settings(table.names, sized, sourced), len(table.names))
         if run.width < len(table.names):
@@ -245,7 +241,8 @@ class Detector:
         notices = {_topic(text): text for text in doubts(table) + table.notices}
         warn(text for topic, text in notices.items() if topic not in self._warned)
         self._warned |= notices.keys()
-        output = run.feed(table.values, table.rows(numbers, live=True))
+        output = run.feed(table.values, table.rows(numbers, live=True), table.stages)
+        stream.running_totals = table.running_totals
         stream.sources, stream.priced = sources, table.prices is not None
         stream.filter, stream.names, stream.sized, stream.whole = run, names, sized, table.whole or stream.whole
         return output, table.labels
@@ -263,7 +260,9 @@ class Detector:
             for values in zip(*(column.tolist() for column in columns.values()), strict=True):
                 fields = dict(zip(columns, values, strict=True))
                 alarms.append(
-                    Alarm(raised_time=label(fields["raised_position"]), time=label(fields["position"]), **fields)
+                    Alarm(
+                        raised_time=label(fields["raised_position"]), time=opened(label(fields["position"])), **fields
+                    )
                 )
         if len(labels) == 1 and len(stream.labels) < 2 * WINDOW:
             stream.labels[first] = labels[0]

@@ -8,7 +8,7 @@ from bocpd_dirichlet import detect
 rng = np.random.default_rng(0)
 hours = pd.date_range("2025-03-03", "2025-04-27 23:00", freq="h", tz="Europe/London")
 evening = np.cos((hours.hour - 22) * np.pi / 12)
-mobile = 0.5 + 0.12 * evening + 0.1 * (hours.weekday >= 5) + 0.03 * (hours >= "2025-04-09 10:00")
+mobile = 0.5 + 0.12 * evening + 0.1 * (hours.day_of_week >= 5) + 0.03 * (hours >= "2025-04-09 10:00")
 visits = (3000 * np.exp(-evening)).astype(int)
 on_mobile = rng.binomial(visits, mobile)
 

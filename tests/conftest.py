@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -8,3 +9,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests already run on every
 os.environ["PYTHONPATH"] = str(Path(__file__).parent.parent)  # commands run this checkout, from any folder
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def state(tmp_path):
+    return tmp_path / "state.json"

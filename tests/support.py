@@ -1,5 +1,6 @@
 """Simulated series and other things that tests share."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+
+from bocpd_dirichlet import Detector
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "bocpd_dirichlet"]
@@ -38,6 +41,19 @@ def positions(result):
 
 def command(*arguments, text=True, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=text, timeout=200, **options)
+
+
+def monitor(state, text, *flags, piped=False):
+    """The finished process, with its alarms parsed."""
+    path = state.with_name("rows.txt")
+    path.write_text(text)
+    done = command("monitor", "-" if piped else path, "--state", state, *flags, input=text if piped else None)
+    done.alarms = [json.loads(line) for line in done.stdout.splitlines()]
+    return done
+
+
+def rows_seen(state):
+    return Detector.load(state).rows_seen if state.exists() else 0
 
 
 def real(name):

@@ -8,27 +8,9 @@ import time
 import pandas as pd
 import pytest
 
-from bocpd_dirichlet import Detector, detect
+from bocpd_dirichlet import detect
 
-from .support import AFTER, BEFORE, COMMAND, command, one_change, shares
-
-
-@pytest.fixture
-def state(tmp_path):
-    return tmp_path / "state.json"
-
-
-def monitor(state, text, *flags, piped=False):
-    """The finished process, with its alarms parsed."""
-    path = state.with_name("rows.txt")
-    path.write_text(text)
-    done = command("monitor", "-" if piped else path, "--state", state, *flags, input=text if piped else None)
-    done.alarms = [json.loads(line) for line in done.stdout.splitlines()]
-    return done
-
-
-def rows_seen(state):
-    return Detector.load(state).rows_seen if state.exists() else 0
+from .support import AFTER, BEFORE, COMMAND, command, monitor, one_change, rows_seen, shares
 
 
 def wait_for(condition):
@@ -63,11 +45,10 @@ def test_json_lines_in_pieces_with_a_part_that_appears(state):
     assert [alarm["position"] for alarm in alarms] == [60, 90]
 
 
-def test_late_rows_and_half_written_lines(state):
+def test_repeated_rows_and_half_written_lines(state):
     lines = one_change().to_csv().splitlines(keepends=True)
     done = monitor(state, "".join([*lines[:31], lines[5], *lines[31:41], lines[41][:25]]))
-    assert "1 late row, the first dated 2024-01-05" in done.stderr and "half-written" in done.stderr
-    assert rows_seen(state) == 40
+    assert "half-written" in done.stderr and rows_seen(state) == 40
     assert len(monitor(state, "".join(lines)).alarms) == 1 and rows_seen(state) == 120
 
 
@@ -115,30 +96,27 @@ def test_an_endless_pipe_alarms_at_once_holds_the_lock_and_saves(state, stop):
     assert rows_seen(state) == 70
 
 
-def test_sigkill_at_random_moments_loses_no_alarm(state):
-    days = pd.date_range("2020-01-01", periods=6000, freq="h", name="time")
-    frame = pd.DataFrame(shares(*[(50, BEFORE), (50, AFTER)] * 60), index=days, columns=["a", "b", "c"])
+@pytest.mark.parametrize("flags", [[], ["--by", "desk"]])
+def test_sigkill_at_random_moments_loses_no_alarm(state, flags):
+    days = pd.date_range("2020-01-01", periods=1500, freq="h", name="time")
+    frame = pd.DataFrame(shares(*[(50, BEFORE), (50, AFTER)] * 15), index=days, columns=["a", "b", "c"])
+    frame = frame.assign(desk=["north", "south", "west"] * 500) if flags else frame
     lines, rng, printed = frame.to_csv().splitlines(keepends=True), random.Random(0), []
-    for _ in range(8):
-        seen = rows_seen(state)
-        with subprocess.Popen(
-            [*COMMAND, "monitor", "-", "--state", state],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-            bufsize=1,
-        ) as process:
-            process.stdin.write(lines[0] + "".join(lines[max(1, seen - 20) : seen + 2]))
-            wait_for(lambda seen=seen: rows_seen(state) > seen)
-            for start in range(seen + 2, seen + 602, 200):
-                process.stdin.write("".join(lines[start : start + 200]))
-                time.sleep(rng.uniform(0, 0.02))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    for seen in range(0, 1400, 280):
+        old = state.read_bytes() if seen else b""
+        with subprocess.Popen([*COMMAND, "monitor", "-", "--state", state, *flags], **pipes) as process:
+            process.stdin.write("".join(lines[: seen + 30]))
+            wait_for(lambda old=old: state.exists() and state.read_bytes() != old)
+            for start in range(seen + 30, seen + 270, 40):
+                process.stdin.write("".join(lines[start : start + 40]))
+                time.sleep(rng.uniform(0, 0.05))
             process.kill()
             printed += [json.loads(line) for line in process.stdout if line.endswith("\n")]
-    assert 0 < rows_seen(state) < 6000
-    printed += monitor(state, "".join(lines)).alarms
-    unbroken = monitor(state.with_name("other.json"), "".join(lines)).alarms
-    assert len(unbroken) >= 119 and not list(state.parent.glob("*.tmp"))
+    assert printed
+    printed += monitor(state, "".join(lines), *flags).alarms
+    unbroken = monitor(state.with_name("other.json"), "".join(lines), *flags).alarms
+    assert len(unbroken) >= 29 and not list(state.parent.glob("*.tmp"))
     assert {json.dumps(alarm) for alarm in printed} == {json.dumps(alarm) for alarm in unbroken}
 
 

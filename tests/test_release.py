@@ -8,7 +8,8 @@ import pytest
 
 from bocpd_dirichlet import Boojum, Detector, read_table
 
-from .data.release_0_1 import make
+from .data.release_0_1 import make, make_monitors
+from .support import monitor, rows_seen
 
 PICKLES = pickle.loads((make.HERE / "pickles.pickle").read_bytes())
 CARRIED_ON = json.loads((make.HERE / "carried_on.json").read_text())
@@ -33,6 +34,16 @@ def test_a_released_detector_carries_on_with_the_same_alarms(name, form):
     assert all(alarm.time == frame.index[alarm.position] for alarm in alarms)
     if name == "textbook":
         np.testing.assert_allclose(lines["live_probability"], CARRIED_ON[name]["live_probability"], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", make_monitors.files())
+def test_a_released_monitor_carries_on(state, name):
+    lines = make_monitors.files()[name][0]
+    state.write_bytes((make.HERE / f"monitor_{name}.json").read_bytes())
+    assert monitor(state, "".join(lines[:86])).alarms == [] and rows_seen(state) == 85
+    alarms = monitor(state, "".join(lines)).alarms
+    assert [alarm["position"] for alarm in alarms if alarm["kind"] != "split"] == [90] and rows_seen(state) == 130
+    assert len(alarms) == 1 + (name == "split")
 
 
 def test_a_released_result_unpickles():

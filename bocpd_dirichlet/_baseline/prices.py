@@ -7,7 +7,7 @@ import numpy as np
 from .._numerics.layout import Array
 from .rows import Rows
 
-_INCOME = 0.003  # of the whole; cash that grows by less than this in a row got dividends or interest
+_INCOME = 0.003  # of the whole; cash that moves by less than this in a row got dividends or paid fees
 _SPLITS = np.log([1.25, 4 / 3, 1.5, 2.5, *range(2, 21), 25, 30, 40, 50, 100])
 _SPLIT_ERROR = 0.01  # in logs; what rounding does to a quantity that is worked out from weight and price
 
@@ -37,7 +37,8 @@ def growth(rows: Rows, quoted: Array) -> Growth:
         # In a split the quantity moves by a round ratio, and the price by about the reverse.
         sudden = np.abs(changes + logs) < np.abs(logs) / 2
         sudden[sudden] = np.abs(np.abs(changes[sudden])[:, None] - _SPLITS).min(axis=1) < _SPLIT_ERROR
-        income = cash & (changes > 0) & (earlier * np.expm1(changes) < _INCOME)
+        # Both ways: rounding would otherwise add up to a slide.
+        income = cash & (earlier * np.abs(np.expm1(changes)) < _INCOME)
     logs = np.where(sudden | income, logs + changes, logs)
     return Growth(np.vstack([np.zeros((1, logs.shape[1])), logs]), np.append(False, unpriced))
 

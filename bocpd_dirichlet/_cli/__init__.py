@@ -73,6 +73,7 @@ _reading = _together(
     click.option("--prices", metavar="FILE", help="A table of prices by time and part, so that only trades show."),
     click.option("--price", metavar="COLUMN", help="In a long table, the column of prices."),
     click.option("--quantity", metavar="COLUMN", help="In a long table, the column of quantities held."),
+    click.option("--by", metavar="COLUMN", multiple=True, callback=_names, help="The column that names each series."),
     click.option("--sheet", metavar="NAME", help="The Excel sheet, by name or number from 1."),
     click.option("--encoding", metavar="NAME", help="The text encoding, if it is not found."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if 1,234 is ambiguous."),
@@ -83,6 +84,8 @@ _model = _together(
     click.option(
         "--expected", "expected_shares", metavar="90,10", callback=_split, help="With --counts, test this split."
     ),
+    click.option("--schedule", metavar="FILE", help="With --counts, a table of intended splits and when each begins."),
+    click.option("--cumulative", is_flag=True, default=None, help="Rows are running totals."),
     click.option("--min-shift", metavar="5%", callback=_fraction, help="Leave out level changes smaller than this."),
     click.option("--threshold", type=float, help="Probability at which to alarm.  [0.95]"),
     click.option(
@@ -139,9 +142,6 @@ def demo(**flags: Any) -> None:
 @cli.command()
 @click.argument("file")
 @_reading
-@click.option(
-    "--by", metavar="COLUMN", multiple=True, callback=_names, help="The column that names each of many series."
-)
 @click.option("--scheduler", metavar="ADDRESS", help="With --by, run on this Dask cluster.")
 @_model
 @_writing
@@ -205,6 +205,9 @@ def _run() -> int:
         return _fail(str(error))
     except KeyboardInterrupt:
         return 130
+    except Exception as error:  # Python would exit with 1, which a user may have chosen for an alarm
+        _fail(f"unexpected {type(error).__name__}: {error}")
+        return 70
 
 
 def main() -> None:

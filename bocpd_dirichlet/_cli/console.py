@@ -10,7 +10,8 @@ from typing import Any
 
 from numba.core import event
 
-from .._files.spec import Reading
+from .._files import load
+from .._files.spec import Reading, Spec
 from .._filter.runs import Progress
 from .._input.options import Options
 from .._notices import DataWarning, printable
@@ -22,6 +23,15 @@ def given(flags: dict[str, Any], kind: Any) -> dict[str, Any]:
     """The flags that the user set, among the fields of a dataclass."""
     chosen = {field.name: flags[field.name] for field in fields(kind) if flags.get(field.name) not in (None, ())}
     return chosen | ({"drift": 0} if chosen.get("drift") == "0" else {})
+
+
+def chosen_options(flags: dict[str, Any]) -> dict[str, Any]:
+    chosen = given(flags, Options)
+    if flags["schedule"] is None:
+        return chosen
+    if "expected_shares" in chosen:
+        raise ValueError("give the intended split one way: with --expected, or with --schedule")
+    return chosen | {"expected_shares": load(flags["schedule"], Spec(day_first=flags["day_first"])).frame}
 
 
 def options_for(reading: Reading, chosen: dict[str, Any]) -> Options:

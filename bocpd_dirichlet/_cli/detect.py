@@ -19,7 +19,7 @@ from .._output.many_findings import HEAD
 from .._output.text import interval, percent, span
 from .._result import Result
 from .._state.atomic import write_atomically
-from .console import given, notices_on_stderr, options_for, progress_bar, say, table
+from .console import chosen_options, given, notices_on_stderr, options_for, progress_bar, say, table
 from .demo import REALLOCATIONS, REBALANCE, simulated_portfolio
 
 Flags = dict[str, Any]
@@ -36,7 +36,9 @@ def _check_outputs(source: str | None, flags: Flags) -> None:
     """Refuse now what would otherwise fail after the work is done."""
     paths = {flag: Path(flags[flag]) for flag in _OUTPUTS if flags[flag]}
     for flag, path in paths.items():
-        if any(_is_input(path, name) for name in (source, flags.get("prices")) if name is not None):
+        if any(
+            _is_input(path, name) for name in (source, flags.get("prices"), flags.get("schedule")) if name is not None
+        ):
             raise ValueError(f"--{flag} {path} would overwrite the input: choose another name")
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise ValueError(f"--{flag} {path}: name a file in a folder that exists")
@@ -65,9 +67,19 @@ def _styled(flags: Flags) -> bool:
     return sys.stdout.isatty() and not flags["output"]
 
 
+def _with_split_alarms(changes: pd.DataFrame, alarms: pd.DataFrame) -> pd.DataFrame:
+    """A split that was wrong from the start is no changepoint, but must not be missed. It ends where it was raised."""
+    if alarms.empty:
+        return changes
+    lines = alarms.rename(columns={"raised_position": "end_position", "raised_time": "end_time"})
+    for side in "earliest", "latest":
+        lines[[f"{side}_position", f"{side}_time"]] = lines[["position", "time"]]
+    return pd.concat([changes, lines[changes.columns]], ignore_index=True) if len(changes) else lines[changes.columns]
+
+
 def _as_text(result: Result, flags: Flags) -> str:
     if _format(flags) == "csv":
-        return to_csv(result.changepoints)
+        return to_csv(_with_split_alarms(result.changepoints, result._split_alarms))
     if _format(flags) == "json":
         document: dict[str, Any] = {
             name: records(getattr(result, name)) for name in ("changepoints", "alarms", "regimes", "rebalances")
@@ -130,19 +142,19 @@ def _write_many(result: ManyResult, options: Options, notices: list[str], flags:
 
         write_atomically(flags["report"], many_report(result, options, notices).encode())
     if _format(flags) == "csv":
-        _emit(to_csv(result.changepoints), flags)
+        _emit(to_csv(_with_split_alarms(result.changepoints, result._split_alarms)), flags)
     elif _format(flags) == "json":
         names = ("changepoints", "alarms", "regimes", "summary", "errors", "notices")
         _emit(to_json({name: records(getattr(result, name)) for name in names}), flags)
     else:
         head, rows = HEAD, result._latest(len(result.summary))
         failures = ["Left out: " + ": ".join(map(str, row)) for row in result.errors.itertuples(index=False)]
-        _emit(table(result._headline(), head, rows, failures, _styled(flags)), flags)
+        _emit(table(result._headline(), head, rows, [*result._split_remarks(), *failures], _styled(flags)), flags)
 
 
 def run_detect(source: str, flags: Flags) -> None:
     _check_outputs(source, flags)
-    spec, chosen = Spec(**given(flags, Spec), finds_source=True), given(flags, Options)
+    spec, chosen = Spec(**given(flags, Spec), finds_source=True), chosen_options(flags)
     Options.from_keywords(chosen | {"counts": True})  # a mistyped option should not wait for a large file
     with notices_on_stderr():
         if flags["scheduler"]:

@@ -88,7 +88,7 @@ class TableStream:
             text = text.lstrip("\ufeff") if wide else decode(text.encode("latin-1"), None, notices)
             for notice in notices:
                 self._tell(notice)
-            return text
+            return re.sub(r"(?m)^\ufeff", "", text)  # each file that is sent down a pipe may bring its own mark
 
         while content:
             whole, rest = _finished(rest + decoder.decode(content))

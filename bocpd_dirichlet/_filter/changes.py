@@ -61,7 +61,9 @@ def _level(shares: Array, rows: Observations, baseline: Baseline, stray: Array, 
     motion[:, smoother.NOISE] = np.where(stray, np.inf, noise)
     motion[:, smoother.ELAPSED] = np.where(sliding, 1.0, elapsed)
     motion[:, smoother.WALK] = (
-        2 * baseline.walk * elapsed + rows.facts[:, SLACK] / survey.scale + _FOLLOWED * survey.priced
+        2 * baseline.walk * elapsed
+        + rows.facts[:, SLACK] / (survey.scale + survey.sampling)
+        + _FOLLOWED * survey.priced
     )
     motion[:, smoother.BEND] = np.where(sliding, _SLIDE_BEND, BEND * baseline.trend**2 * elapsed)
     motion[:, smoother.FRESH_SLOPE] = sliding | bool(baseline.trend)

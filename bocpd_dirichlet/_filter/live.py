@@ -58,24 +58,30 @@ class Filter:
     def possible_onsets(self) -> set[int]:
         """The positions that a later alarm may name."""
         onsets = self.runs.runs[ONSET, : self.runs.count].astype(int).tolist() if self.runs else []
-        return {0, *self.window.last().positions.tolist(), *onsets}
+        return {0, self.split.began, *self.window.last().positions.tolist(), *onsets}
 
-    def feed(self, values: Array, rows: Rows) -> Output:
+    def feed(self, values: Array, rows: Rows, stages: Array | None = None) -> Output:
         """Take in checked values, of which `rows` are those that are not blank: all or, after any error, none."""
         attributes, checkpoint = self.__dict__.copy(), self.runs and self.runs.checkpoint()
         self.window = copy.copy(self.window)
         try:
-            return self._feed(values, rows)
+            return self._feed(values, rows, stages)
         except BaseException:
             self.__dict__ = attributes
             if self.runs and checkpoint:
                 self.runs.roll_back(checkpoint)
             raise
 
-    def _feed(self, values: Array, rows: Rows) -> Output:
+    def _feed(self, values: Array, rows: Rows, stages: Array | None) -> Output:
         output = Output(np.zeros(len(values), STEP), [], None)
         if self.settings.expected_shares is not None:
-            self.split, p_values, alarms = self.split.after(values, self.settings.expected_shares, self.position)
+            if stages is None:
+                stages = np.zeros(len(values), np.int64)
+            else:
+                self.split.allow_steps(rows, stages[rows.positions - self.position])
+            self.split, p_values, alarms = self.split.after(
+                values, self.settings.expected_shares, stages, self.position
+            )
             output = Output(output.steps, alarms, p_values)
         output.steps["run_start"] = -1
         done, earlier = 0, self.latest

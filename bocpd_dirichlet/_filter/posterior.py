@@ -36,7 +36,7 @@ def weigh(model: Record, runs: Array, count: int, jump: int) -> float:
         store(runs, (STRAY, block), stray)
     highest, total = lane_max(peak), repeat(0.0)
     for block in range(0, count, WIDTH):
-        relative = exp(larger(load(runs, (LOG_WEIGHT, block)) - highest, _LEAST_LOG))
+        relative = exp(larger(_LEAST_LOG, load(runs, (LOG_WEIGHT, block)) - highest))  # in this order, NaN gets through
         store(runs, (PROBABILITY, block), relative)
         total += relative
     mass = lane_sum(total)

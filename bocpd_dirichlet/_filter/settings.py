@@ -43,7 +43,7 @@ class Settings:
     max_runs: int | None
     threshold: float
     min_shift: float
-    expected_shares: Array | None
+    expected_shares: Array | None  # [stage, part]
 
     @property
     def exact(self) -> bool:

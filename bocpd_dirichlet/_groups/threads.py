@@ -14,6 +14,7 @@ from .._input.limits import check_size
 from .._input.negatives import shorts_in_use, with_shorts
 from .._input.options import Options
 from .._input.rows import Table, as_pandas, checked, doubts, numbers_of, with_prices, with_time_index
+from .._input.splits import arms_of
 from .._numerics.layout import Array
 from .._output.analysis import Analysis, Columns
 from .._output.frames import joined, labelled
@@ -143,7 +144,8 @@ def analyse_groups(
         columns = {column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0]}
         return _keyed(groups.keys, series, labelled(columns, groups.parts.index, groups.starts[series]))
 
-    means, names = np.concatenate([outcome.means for outcome in good.values()]), groups.names
+    means = np.concatenate([outcome.means for outcome in good.values()])
+    names = list(dict.fromkeys([*groups.names, *arms_of(options.expected_shares)]))
     if options.negatives == "split":
         kept = shorts_in_use(means)
         means, names = means[:, kept], list(compress(with_shorts(names), kept))

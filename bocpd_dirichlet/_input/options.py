@@ -1,7 +1,6 @@
 """The keyword options that `detect`, `Detector` and `detect_many` share."""
 
 import difflib
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -15,7 +14,7 @@ from .._baseline.seasons import NAMES as SEASONS
 from .._boojum import Boojum
 from .._filter.settings import Settings
 from .._notices import listed
-from .._numerics.layout import Array
+from .splits import Schedule, by_stage, checked_split
 
 
 def _within(value: object, low: float, high: float) -> bool:
@@ -38,6 +37,7 @@ class Options:
     blanks: str = "auto"
     season: Any = "auto"
     negatives: str = "error"
+    cumulative: bool = False
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
@@ -60,6 +60,7 @@ class Options:
             "max_runs": (self.max_runs is None or whole_cap, "a whole number from 2 up, or None"),
             "min_shift": (_within(self.min_shift, 0, 1), "a fraction from 0 to below 1 (0.05 is five points)"),
             "threshold": (_within(self.threshold, 0.5, 1), "a probability from 0.5 to below 1"),
+            "cumulative": (isinstance(self.cumulative, bool | np.bool_), "True or False"),
             "negatives": (self.negatives in ("error", "split", "zero"), "'error', 'split' or 'zero'"),
             "blanks": (self.blanks in ("auto", "zero", "skip", "error"), "'auto', 'zero', 'skip' or 'error'"),
         }
@@ -73,7 +74,9 @@ class Options:
             except ValueError as error:
                 raise ValueError(f"prior: {error}") from None
         if self.expected_shares is not None:
-            object.__setattr__(self, "expected_shares", self._checked_split())
+            if not self.counts:
+                raise ValueError("expected_shares tests counts against a split: also pass counts=True (--counts)")
+            object.__setattr__(self, "expected_shares", checked_split(self.expected_shares))
 
     def _checked_season(self) -> Any:
         several = isinstance(self.season, list | tuple)
@@ -92,30 +95,11 @@ class Options:
             return ()
         return self.season if isinstance(self.season, tuple) else (self.season,)
 
-    def _checked_split(self) -> tuple[float, ...] | dict[Hashable, float]:
-        if not self.counts:
-            raise ValueError("expected_shares tests counts against a split: also pass counts=True (--counts)")
-        split = self.expected_shares
-        names = list(split.keys()) if hasattr(split, "keys") else None
-        try:
-            shares = [float(share) for share in (split if names is None else (split[name] for name in names))]
-        except (TypeError, ValueError):
-            shares = []
-        if isinstance(split, str) or len(shares) < 2 or min(shares) < 0 or not 0 < sum(shares) < math.inf:
-            raise ValueError(f"expected_shares must be a non-negative number per part, like [90, 10], not {split!r}")
-        return tuple(shares) if names is None else dict(zip(names, shares, strict=True))
-
-    def _split_over(self, names: Sequence[Hashable]) -> Array | None:
-        split = self.expected_shares
-        if split is None:
-            return None
-        if isinstance(split, dict):
-            if split.keys() != set(names):
-                raise ValueError(f"expected_shares names {listed(split)}: give one for each of {listed(names)}")
-            split = [split[name] for name in names]
-        if len(split) != len(names):
-            raise ValueError(f"expected_shares has {len(split)} numbers: give one for each of {listed(names)}")
-        return np.array(split) / sum(split)
+    @property
+    def takes_rows_as_they_are(self) -> bool:
+        """Whether a row of good numbers needs no more preparing or checking."""
+        prepared = self.negatives == "split" or self.cumulative or isinstance(self.expected_shares, Schedule)
+        return not (prepared or set(self.seasons) & set(SEASONS))
 
     def settings(self, names: Sequence[Hashable], sized: bool, sourced: bool = False) -> Settings:
         """What the filter needs for these parts. `sized` rows come with a sample size, and `sourced` with a source."""
@@ -138,5 +122,5 @@ class Options:
             max_runs=None if self.max_runs is None else int(self.max_runs),
             threshold=float(self.threshold),
             min_shift=float(self.min_shift),
-            expected_shares=self._split_over(names),
+            expected_shares=None if self.expected_shares is None else by_stage(self.expected_shares, names),
         )

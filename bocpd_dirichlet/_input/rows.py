@@ -17,6 +17,8 @@ from .limits import check_size
 from .negatives import without_negatives
 from .options import Options
 from .prices import checked_prices, lined_up
+from .running_totals import HINT, differenced, look_cumulative
+from .splits import Schedule, stages_of, with_every_arm
 from .table import Table
 
 _LARGEST_COUNT = 2.0**63
@@ -204,9 +206,12 @@ def _may_be_counts(values: Array) -> bool:
     )
 
 
-def checked(table: Table, options: Options, live: bool = False) -> Table:
+def checked(table: Table, options: Options, live: bool = False, earlier_totals: Array | None = None) -> Table:
     """The table as the filter takes it: its own copy, finite and non-negative, scaled to any sample sizes."""
     check_dates(table, options.seasons)
+    table = with_every_arm(table, options.expected_shares)
+    if isinstance(options.expected_shares, Schedule):
+        table = replace(table, stages=stages_of(table, options.expected_shares))
     if len(table.names) < 2:
         raise ValueError(
             f"a mix needs two or more columns, and there is only {listed(table.names) or 'an index'}."
@@ -215,6 +220,11 @@ def checked(table: Table, options: Options, live: bool = False) -> Table:
     if np.isinf(table.values).any():
         _refuse(table, np.isinf(table.values), "is not finite. Correct it, or leave the cell blank.")
     table = without_negatives(table, options.negatives, options.counts)
+    if options.cumulative:
+        added, totals = differenced(table, earlier_totals)
+        table = replace(table, values=added, running_totals=totals)
+    elif options.counts and look_cumulative(table.values):
+        table = replace(table, notices=[*table.notices, HINT])
     values, missing, sizes, prices, notices = table.values, None, table.sizes, None, list(table.notices)
     if np.isnan(values).any():
         values, missing = fill_blanks(table, options.blanks, live, notices)

@@ -26,6 +26,8 @@ class Table:
     sources: Array | None = None
     missing: Array | None = None
     prices: Array | None = None
+    stages: Array | None = None  # of a schedule of splits
+    running_totals: Array | None = None  # at the last row
 
     def place(self, row: int | np.integer, column: int | None = None) -> str:
         position, label = self.first_position + int(row), self.labels[row]

@@ -1,11 +1,13 @@
 """How kernels are compiled and cached."""
 
+import contextlib
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 # Kernels never allocate, so reference counting is off. No fastmath: NaN must stay visible.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -19,14 +21,30 @@ _SOURCES = zlib.crc32(b"".join(_COMPILED))
 Function = Callable[..., Any]
 
 
+class _Cache(FunctionCache):
+    """A cache that is damaged or cannot be written only costs a compilation."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a cut or garbled pickle can raise nearly anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, compiled)
+
+
 def kernel(function: Function) -> Any:
     """Compile a function that Python calls, cached on disk where some folder is writable."""
     # Numba misses edits to a callee in another file, so the cache is named after all the sources.
     function.__qualname__ += f"_{_SOURCES:08x}"
-    try:
-        return njit(cache=True, **_FLAGS)(function)
-    except RuntimeError:
-        return njit(**_FLAGS)(function)
+    compiled = njit(**_FLAGS)(function)
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 def helper(function: Function) -> Any:

@@ -76,6 +76,8 @@ class Analysis:
             check_spacing(table, self.settings.wanted.seasons)
         self.source_numbers, self.source_names = numbered(table.sources, [])
         written = table.rows(self.source_numbers, live=False)
+        if table.stages is not None:
+            SplitTest(np.empty(0)).allow_steps(written, table.stages[written.positions])
         plain = plainest(written, self.settings)
         written, plain = routine_returns(written, plain) if self.settings.moving else (written, plain)
         changes, level, stray, rows, seen = self._look_back(written, plain, progress)
@@ -133,7 +135,7 @@ class Analysis:
     @cached_property
     def live(self) -> Output:
         return Filter(self.settings, len(self.table.names)).feed(
-            self.table.values, self.table.rows(self.source_numbers, live=True)
+            self.table.values, self.table.rows(self.source_numbers, live=True), self.table.stages
         )
 
     @cached_property
@@ -141,7 +143,13 @@ class Analysis:
         """The split test at the end, its p-value by row, and its alarm."""
         if self.settings.expected_shares is None:
             return None
-        return SplitTest(np.zeros(len(self.table.names))).after(self.table.values, self.settings.expected_shares, 0)
+        return SplitTest(np.zeros(len(self.table.names))).after(
+            self.table.values, self.settings.expected_shares, self.stages, 0
+        )
+
+    @property
+    def stages(self) -> Array:
+        return np.zeros(len(self.table.values), np.int64) if self.table.stages is None else self.table.stages
 
     def alarm_columns(self) -> Columns:
         return alarm_columns(self.live.alarms, self.table.names, self.settings.counts)

@@ -14,7 +14,7 @@ from .analysis import Analysis, alarm_columns
 from .effects import source_table
 from .frames import joined, labelled
 from .ordinary import baseline_in_words, known_in_words, travel_in_words
-from .text import finding, moves_in_words, time_phrase
+from .text import finding, moves_in_words, split_alarm, time_phrase
 
 _PRINTED_CHANGES = 30
 _MANY_CHANGES, _LEADING_CHANGES = 8, 3  # beyond the first, a summary leads with the largest few
@@ -89,10 +89,10 @@ class Findings:
     @cached_property
     def split_mismatch(self) -> pd.Series | None:
         """With `expected_shares`, each part's share of all the counts, less its expected share."""
-        split, expected = self._analysis.split, self._analysis.settings.expected_shares
-        if split is None:
+        if (plan := self._analysis.settings.expected_shares) is None:
             return None
-        totals = split[0].totals
+        totals = self._table.values.sum(axis=0)
+        expected = self._table.values.sum(axis=1) @ plan[self._analysis.stages] / totals.sum()
         return pd.Series(totals / totals.sum() - expected, index=self._table.names, name="split_mismatch")
 
     @property
@@ -132,15 +132,17 @@ class Findings:
         found = counted(len(self.changepoints), "change") if len(self.changepoints) else "No change"
         return f"{found} in {counted(rows, 'row')} of {parts} parts"
 
+    @property
+    def _split_alarms(self) -> pd.DataFrame:
+        """These need no live filter."""
+        raised = self._analysis.split[2] if self._analysis.split else []
+        return labelled(alarm_columns(raised, self._table.names, True), self._table.labels)
+
     def _split_remarks(self) -> list[str]:
         if self._analysis.split is None:
             return []
-        test, _, raised = self._analysis.split
-        return [
-            f"Alarm at {time_phrase(alarm.raised_time, alarm.raised_position)}: {printable(alarm.moved)}"
-            f" (split p-value now {test.p_value:.1g})"
-            for alarm in labelled(alarm_columns(raised, self._table.names, True), self._table.labels).itertuples()
-        ]
+        p_value = self._analysis.split[0].p_value
+        return [f"{split_alarm(alarm)} (split p-value now {p_value:.1g})" for alarm in self._split_alarms.itertuples()]
 
     def _remarks(self) -> list[str]:
         analysis, names, remarks = self._analysis, self._table.names, self._split_remarks()

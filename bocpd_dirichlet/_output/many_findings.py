@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .._notices import counted, printable
-from .text import percent, time_phrase
+from .text import percent, split_alarm, time_phrase
 
 PRINTED_SERIES = 20
 HEAD = ("Series", "Latest change", "Sure", "What moved", "Largest change")
@@ -82,9 +82,17 @@ class ManyFindings:
                 )
         return lines
 
+    @property
+    def _split_alarms(self) -> pd.DataFrame:
+        return self.alarms[self.alarms["kind"] == "split"]
+
+    def _split_remarks(self) -> list[str]:
+        return [f"{_key(row, self._width)}: {split_alarm(row)}" for row in self._split_alarms.itertuples(index=False)]
+
     def _headline(self) -> str:
+        off = f"; {len(self._split_alarms):,} off the expected split" * bool(len(self._split_alarms))
         changed = int((self.summary["changes"] > 0).sum())
-        return f"{counted(len(self.changepoints), 'change')} in {changed:,} of {len(self.summary):,} series"
+        return f"{counted(len(self.changepoints), 'change')} in {changed:,} of {len(self.summary):,} series{off}"
 
     def _latest(self, most: int) -> list[tuple[str, ...]]:
         """The cells under HEAD, from the top of the summary."""
@@ -110,4 +118,11 @@ class ManyFindings:
         if hidden := int((self.summary["changes"] > 0).sum()) - len(lines):
             lines.append(f"({hidden:,} more in .summary)")
         failed = self._problems()[:1] if len(self.errors) else []
-        return "\n".join([self._headline() + ("; the latest of each:" if lines else ""), *lines, *failed])
+        return "\n".join(
+            [
+                self._headline() + ("; the latest of each:" if lines else ""),
+                *lines,
+                *self._split_remarks()[:PRINTED_SERIES],
+                *failed,
+            ]
+        )

@@ -154,8 +154,17 @@ def _page(title: str, body: str) -> str:
 
 
 def report(result: Findings) -> str:
-    ordinary = [*(line for line in result._remarks() if line not in result.baseline), result.baseline]
-    body = _lead(result) + f"<p class=faint>{_text(' '.join(ordinary))}</p>" + _figure(result)
+    splits = result._split_remarks()
+    ordinary = [
+        *(line for line in result._remarks() if line not in splits and line not in result.baseline),
+        result.baseline,
+    ]
+    body = (
+        "".join(f"<p class=lead>{_text(line)}.</p>" for line in splits)
+        + _lead(result)
+        + f"<p class=faint>{_text(' '.join(ordinary))}</p>"
+        + _figure(result)
+    )
     if cards := [_card(result, change) for change in _largest(result, _MOST_CARDS)]:
         which = "each change" if len(cards) == len(result.changepoints) else f"the {len(cards)} largest changes"
         body += (
@@ -174,7 +183,8 @@ def report(result: Findings) -> str:
 def many_summary(result: ManyFindings, most: int = _MOST_LINES) -> str:
     rows = result._latest(most)
     cut = f"<p>Only the first {counted(most, 'line')} are shown.</p>" if len(rows) == most else ""
-    return _table(HEAD, rows) + cut if rows else ""
+    splits = result._split_remarks()[:most]
+    return (_list(splits) if splits else "") + (_table(HEAD, rows) + cut if rows else "")
 
 
 def many_report(result: ManyFindings, options: Options, notices: Sequence[str]) -> str:

@@ -61,6 +61,8 @@ def what_moved(
     phrases = []
     for old, new, kind, ratio in zip(before, after, kinds.tolist(), ratios.tolist(), strict=True):
         phrase = (_as_a_book(names, old, new) if book else "") + moves_in_words(names, new - old)
+        if kind == SPLIT and (closed := (old == 0) & (new > 0)).any():
+            phrase = f"{_some(names, closed, new)} should have no rows, and has some"
         if kind in (OF_SPREAD, OF_BOTH):
             fold = max(ratio, 1 / ratio) ** 0.5
             spread = (
@@ -97,6 +99,10 @@ def span(record: Any) -> str:
 def finding(record: Any) -> str:
     """One changepoint or alarm as a line."""
     return f"{span(record)} ({chance(record.probability)}): {printable(record.moved)}"
+
+
+def split_alarm(alarm: Any) -> str:
+    return f"Alarm at {time_phrase(alarm.raised_time, alarm.raised_position)}: {printable(alarm.moved)}"
 
 
 def percent(probability: float) -> str:

@@ -40,8 +40,9 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
         with contextlib.suppress(OSError):
             draft.unlink()
     if os.name == "posix":
-        folder = os.open(target.parent, os.O_RDONLY)  # the rename is durable only once the folder is
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        with contextlib.suppress(OSError):  # some file systems cannot, and the file is written all the same
+            folder = os.open(target.parent, os.O_RDONLY)  # the rename is durable only once the folder is
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)

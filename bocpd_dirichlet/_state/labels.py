@@ -1,13 +1,25 @@
 """Row labels and column names as JSON, and back with their types."""
 
 import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 
+class Sealed(NamedTuple):
+    """A saved label that is not decoded until it is needed, as most never are."""
+
+    saved: Any
+
+
+def opened(label: Any) -> Any:
+    return decode(label.saved) if isinstance(label, Sealed) else label
+
+
 def encode(label: Any) -> Any:
+    if isinstance(label, Sealed):
+        return label.saved
     if isinstance(label, np.datetime64):
         label = pd.Timestamp(label)
     elif isinstance(label, np.generic):

@@ -1,4 +1,4 @@
-"""A filter as plain lists and numbers, keyed by field name so that the layout in memory may change."""
+"""A filter as plain lists and numbers, and back, with nothing impossible let in."""
 
 import math
 from dataclasses import fields
@@ -10,32 +10,35 @@ from .._baseline.baseline import Baseline
 from .._baseline.effects import Effects, Sources
 from .._baseline.model import Prior, Shape, Survey
 from .._baseline.reading import model_size
-from .._baseline.rows import empty_rows
+from .._baseline.rows import LARGEST_TOTAL, empty_rows
 from .._baseline.seasons import Term
-from .._filter.layout import CELL_FIELDS, RUN_FIELDS, STEP, TALLY, WAYS
+from .._filter import layout as at
 from .._filter.live import Filter
 from .._filter.runs import Runs
 from .._filter.settings import Settings
 from .._filter.split import SplitTest
 from .._filter.window import Window
+from .._numerics.layout import WARM_RATIO, Array
+from .arrays import LARGEST, floats, packed, require
 
 Document = dict[str, Any]
+_RUNS, _CELLS = list(at.RUN_FIELDS.values()), list(at.CELL_FIELDS.values())
+_LAST_POSITION = 2**53
+_LOGS = 1e4  # beyond any log share or log weight that matters
 
 
 def plain(value: Any) -> Any:
-    """JSON has no NaN or infinity: null stands for both."""
+    """JSON has no infinity: null stands for it."""
     if hasattr(value, "_asdict"):
         return {name: plain(field) for name, field in value._asdict().items()}
     if isinstance(value, tuple):
         return [plain(item) for item in value]
-    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
-        return np.ma.masked_invalid(value).tolist()
     if isinstance(value, np.ndarray):
-        return value.tolist()
+        return packed(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _record(array: np.ndarray) -> Document:
+def _record(array: Array) -> Document:
     return dict(zip(array.dtype.names or (), array[0].item(), strict=True))
 
 
@@ -43,8 +46,8 @@ def _posterior(runs: Runs) -> Document:
     return {
         "baseline": {field.name: plain(getattr(runs.baseline, field.name)) for field in fields(Baseline)},
         "tally": _record(runs.tally),
-        "runs": {name: runs.runs[field, : runs.count].tolist() for name, field in RUN_FIELDS.items()},
-        "cells": {name: runs.cells[field, :, : runs.count].tolist() for name, field in CELL_FIELDS.items()},
+        "runs": packed(runs.runs[_RUNS, : runs.count]),
+        "cells": packed(runs.cells[_CELLS, :, : runs.count]),
     }
 
 
@@ -61,85 +64,116 @@ def snapshot(run: Filter) -> Document:
     }
 
 
-def _require(sound: Any) -> None:
-    if not sound:
-        raise ValueError("inconsistent state")
+def _number(value: Any, low: float, high: float) -> float:
+    require(not isinstance(value, str) and low <= value <= high)
+    return float(value)
 
 
-def _floats(values: Any, *shape: int) -> np.ndarray:
-    """Kernels do not check bounds, so every array is held to its shape."""
-    array = np.array(values, float).reshape(shape)
-    _require(np.isfinite(array).all())
-    return array
+def _whole(values: Any, *shape: int, high: float = _LAST_POSITION) -> Array:
+    return floats(values, *shape, low=0, high=high).astype(np.int64)
 
 
-def _effects(saved: Document) -> Effects:
-    terms = tuple(Term(**(term | {"knots": tuple(term["knots"])})) for term in saved["terms"])
+def _effects(saved: Document, width: int) -> Effects:
+    terms = []
+    for term in saved["terms"]:
+        knots, waves = tuple(floats(term["knots"], -1).tolist()), int(_number(term["waves"], 0, 100))
+        terms.append(Term(str(term["cycle"]), _number(term["period"], 1, 1e9), waves, bool(term["weekend"]), knots))
     columns, sources = sum(term.width for term in terms), saved["sources"]
+    weights = floats(saved["weights"], columns, -1 if columns else 0, low=-100, high=100)
     if sources:
-        eras = np.array(sources["eras"], np.int64).reshape(-1, 2)
-        lines = [
-            _floats(sources[name], len(eras) + 1, *rest) for name, *rest in (("leans", -1), ("sizes",), ("noise",))
-        ]
-        sources = Sources(eras, lines[0], lines[1], lines[2], float(sources["extra"]), float(sources["most"]))
-    return Effects(terms, _floats(saved["weights"], columns, -1 if columns else 0), sources)
+        eras = _whole(sources["eras"], -1, 2, high=2**40)
+        leans = floats(sources["leans"], len(eras) + 1, -1, low=-100, high=100)
+        sizes, noise = (floats(sources[name], len(eras) + 1, low=1e-30) for name in ("sizes", "noise"))
+        sources = Sources(
+            eras, leans, sizes, noise, _number(sources["extra"], 0, 1e3), _number(sources["most"], 1, 1e12)
+        )
+        require(len(eras) and leans.shape[1] <= width)
+    require(weights.shape[1] <= width)
+    return Effects(tuple(terms), weights, sources or None)
+
+
+def _survey(saved: Document, width: int) -> Survey:
+    columns, quoted = (_whole(saved[name], -1, high=width - 1) for name in ("columns", "quoted"))
+    require(len(columns) and (np.diff(columns) > 0).all())
+    values: Document = {name: bool(saved[name]) for name, kind in Survey.__annotations__.items() if kind is bool}
+    values |= {name: _number(saved[name], 1e-300, 1e3) for name in ("least", "stand_in", "scale", "market")}
+    values |= {name: _number(saved[name], 0, 1e3) for name in ("floor", "sampling")}
+    values |= {name: _number(saved[name], 1, LARGEST) for name in ("dimensions", "overlap")}
+    opening = floats(saved["opening"], max(len(columns), 2), low=-_LOGS, high=1)
+    return Survey(columns=columns, quoted=quoted, opening=opening, step=_number(saved["step"], 0, LARGEST), **values)
 
 
 def _baseline(saved: Document, settings: Settings, width: int) -> Baseline:
-    columns = np.array(saved["survey"]["columns"], np.int64).reshape(-1)
-    numbers = {
-        name: kind(saved["survey"][name]) for name, kind in Survey.__annotations__.items() if kind in (float, bool)
-    }
-    survey = Survey(
-        columns=columns,
-        quoted=np.array(saved["survey"]["quoted"], np.int64),
-        opening=_floats(saved["survey"]["opening"], max(len(columns), 2)),
-        **numbers,
-    )
-    _require(len(columns) and columns[0] >= 0 and columns[-1] < width and (np.diff(columns) > 0).all())
-    _require((survey.sampling > 0) == settings.counts and survey.scale > 0 and survey.least > 0)
+    survey = _survey(saved["survey"], width)
     size, shape, prior = model_size(survey), saved["shape"], saved["prior"]
     if shape:
-        vectors = _floats(shape["centre"], size), _floats(shape["weights"], size)
-        factors = _floats(shape["axes"], len(shape["gains"]), size), _floats(shape["gains"], len(shape["gains"]))
-        shape = Shape(*vectors, *factors, float(shape["scale"]))
-    prior = settings.prior or (prior and Prior(float(prior["nu"]), _floats(prior["chi"], size)))
-    _require(prior is None or len(prior.chi) == size)
-    values = {name: float(_floats(saved[name])) for name in ("hazard", "walk", "linger", "trend", "reach", "allowance")}
-    _require(min(values.values()) >= 0 and max(values["walk"], values["linger"], values["hazard"]) < 1)
-    effects = saved["effects"] and _effects(saved["effects"])
-    _require(not effects or effects.weights.shape[1] <= width)
-    return Baseline(
-        survey, effects=effects, shape=shape, tails=float(saved["tails"] or math.inf), prior=prior, **values
+        gains = floats(shape["gains"], -1, low=1e-30, high=100)
+        vectors = floats(shape["centre"], size, low=-_LOGS, high=1), floats(shape["weights"], size, low=1e-300, high=1)
+        shape = Shape(*vectors, floats(shape["axes"], len(gains), size), gains, _number(shape["scale"], 1e-30, 1e30))
+    prior = settings.prior or (
+        prior and Prior(_number(prior["nu"], 0.1, 1e3), floats(prior["chi"], size, low=-1e7, high=0))
     )
+    require((survey.sampling > 0) == settings.counts and (not prior or (len(prior.chi) == size and prior.gap > 0)))
+    values = {name: _number(saved[name], 0, 0.999) for name in ("walk", "linger")}
+    values |= {name: _number(saved[name], 0, 1e3) for name in ("trend", "reach", "allowance")}
+    tails = math.inf if saved["tails"] is None else _number(saved["tails"], 1, LARGEST)
+    effects = _effects(saved["effects"], width) if saved["effects"] else None
+    require(bool(effects and effects.sources) == settings.wanted.sourced)
+    hazard = _number(saved["hazard"], 1e-16, 1 - 1e-10)
+    return Baseline(survey, hazard, shape or None, effects, tails=tails, prior=prior or None, **values)
 
 
-def _runs(saved: Document, settings: Settings, width: int) -> Runs:
-    runs = Runs(settings, _baseline(saved["baseline"], settings, width), settings.max_runs)
-    runs.tally[0] = tuple(saved["tally"][name] for name in TALLY.names or ())
-    count = runs.count
-    _require(0 < count == len(saved["runs"]["way"]) <= (settings.max_runs or count))
-    _require(set(saved["runs"]["way"]) <= set(range(WAYS)))
-    runs.reserve(count + WAYS)
-    for name, field in RUN_FIELDS.items():
-        runs.runs[field, :count] = _floats(saved["runs"][name], count)
-    for name, field in CELL_FIELDS.items():
-        runs.cells[field, :, :count] = _floats(saved["cells"][name], runs.cells.shape[1], count)
+def _runs(saved: Document, settings: Settings, width: int, position: int) -> Runs:
+    runs, tally = Runs(settings, _baseline(saved["baseline"], settings, width), settings.max_runs), saved["tally"]
+    count = int(_number(tally["run_count"], 1, settings.max_runs or _LAST_POSITION))
+    fields = floats(saved["runs"], len(at.RUN_FIELDS), count)
+    runs.tally[0] = (
+        count,
+        *(_number(tally[name], 0, position) for name in ("origin", "claimed")),
+        _number(tally["log_evidence"], -LARGEST, LARGEST),
+    )
+    runs.reserve(count + at.WAYS)
+    runs.runs[_RUNS, :count] = fields
+    runs.cells[_CELLS, :, :count] = floats(saved["cells"], len(at.CELL_FIELDS), runs.cells.shape[1], count)
+    values = runs.runs[:, :count]
+    require(np.isin(values[at.WAY], range(at.WAYS)).all() and (runs.cells[WARM_RATIO, :, :count] > 0).all())
+    floats(values[[at.START, at.ONSET]], 2, count, low=0, high=position - 1)
+    floats(values[[at.ROWS, at.VARIANCE, at.VARIANCE_BEFORE]], 3, count, low=1e-300)
+    floats(values[[at.UNCLAIMED, at.SLOPE_SLOPE]], 2, count, low=0)
+    require(-_LOGS < values[at.LOG_WEIGHT].max() < 1e-6 and values[at.UNCLAIMED].max() < 1 + 1e-6)
     return runs
 
 
 def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Filter:
-    run, window = Filter(settings, width), saved["window"]
-    run.position, run.seen, run.reviewed = int(saved["position"]), int(saved["seen"]), int(saved["reviewed"])
-    count = len(window["totals"])
-    rows = empty_rows(count, width, priced)
-    for name in "shares", "totals", "days", "positions", "sources", "prices", "slack":
-        getattr(rows, name)[:] = np.array(window[name], float).reshape(getattr(rows, name).shape)
-    _require(count <= run.seen <= run.position and (np.diff(rows.positions, append=run.position) > 0).all())
-    _require(not (rows.shares < 0).any() and (rows.shares > 0).any(axis=1).all() and not (rows.totals <= 0).any())
+    run, window, split, latest = Filter(settings, width), saved["window"], saved["split"], saved["latest"]
+    run.position = position = int(_number(saved["position"], 0, _LAST_POSITION))
+    totals = floats(window["totals"], -1, low=0, high=LARGEST_TOTAL, blanks=settings.wanted.sourced)
+    run.seen = int(_number(saved["seen"], count := len(totals), position))
+    run.reviewed = int(_number(saved["reviewed"], 0, run.seen))
+    rows = empty_rows(count, width, priced)._replace(
+        shares=floats(window["shares"], count, width, low=0, high=1, blanks=True),
+        totals=totals,
+        days=floats(window["days"], count, low=-1e9, high=1e9, blanks=True),
+        positions=_whole(window["positions"], count),
+        sources=_whole(window["sources"], count, high=2**22),
+        prices=floats(window["prices"], count, width * priced, low=1e-300, high=1e308, blanks=True),
+        slack=floats(window["slack"], count, low=0, high=100),
+    )
+    require((np.diff(rows.positions, append=position) > 0).all() and width > 1)
+    require(
+        (np.abs(np.nansum(rows.shares, axis=1) - 1) < 1e-6).all() and not (settings.counts and (totals < 0.5).any())
+    )
     run.window = Window(rows)
-    run.latest[0] = tuple(saved["latest"][name] for name in STEP.names or ())
-    run.split = SplitTest(_floats(saved["split"]["totals"], width), float(saved["split"]["p_value"]))
-    run.target = None if saved["target"] is None else _floats(saved["target"], width)
-    run.runs = saved["posterior"] and _runs(saved["posterior"], settings, width)
+    run.latest[0] = (
+        _number(latest["live_probability"], 0, 1),
+        _number(latest["run_start"], 0, position),
+        bool(latest["outlier"]),
+    )
+    stages = 0 if settings.expected_shares is None else len(settings.expected_shares)
+    stage, began = int(_number(split["stage"], -1, stages - 1)), int(_number(split["began"], 0, position))
+    p_value, earlier = _number(split["p_value"], 0, 1), _number(split["earlier"], -LARGEST, LARGEST)
+    run.split = SplitTest(floats(split["totals"], width, low=0), p_value, stage, began, earlier)
+    run.target = None if saved["target"] is None else floats(saved["target"], width, low=0, high=1)
+    run.runs = _runs(saved["posterior"], settings, width, position) if saved["posterior"] else None
+    require(count or not run.runs)
     return run

@@ -2,17 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._boojum import Boojum
 from .._filter.live import Filter
 from .._input.negatives import with_shorts
 from .._input.options import Options
+from .._input.splits import Schedule, arms_of
+from .._numerics.layout import Array
 from . import labels as label_codec
+from .arrays import floats, require
 from .atomic import write_atomically
 from .snapshot import restore, snapshot
 from .version_1 import migrated
@@ -20,6 +26,7 @@ from .version_1 import migrated
 FORMAT = "bocpd-dirichlet state"
 VERSION = 2
 Document = dict[str, Any]
+Coder = Callable[[Any], Any]
 
 
 @dataclass
@@ -35,6 +42,7 @@ class Stream:
     monitor: Document | None = None  # where the monitor command stopped reading
     sources: list[Hashable] = field(default_factory=list)
     priced: bool = False
+    running_totals: Array | None = None
 
     @property
     def parts(self) -> list[Hashable]:
@@ -42,47 +50,85 @@ class Stream:
         return with_shorts(self.names) if self.options.negatives == "split" else self.names
 
 
-def to_document(stream: Stream, encode: Callable[[Any], Any]) -> Document:
-    options = {option.name: getattr(stream.options, option.name) for option in fields(Options)}
-    if prior := stream.options.prior:
-        options["prior"] = {"nu": prior.nu, "chi": prior.chi.tolist()}
-    if isinstance(split := stream.options.expected_shares, dict):
-        options["expected_shares"] = {"names": [encode(name) for name in split], "shares": list(split.values())}
+def _options_document(options: Options, encode: Coder) -> Document:
+    saved = {option.name: getattr(options, option.name) for option in fields(Options)}
+    if prior := options.prior:
+        saved["prior"] = {"nu": prior.nu, "chi": prior.chi.tolist()}
+    if isinstance(split := options.expected_shares, dict):
+        saved["expected_shares"] = {"names": [encode(name) for name in split], "shares": list(split.values())}
+    elif isinstance(split, Schedule):
+        saved["expected_shares"] = split._asdict() | {"names": [encode(name) for name in split.names]}
+    return saved
+
+
+def _options(document: Document, decode: Coder) -> Options:
+    saved = dict(document)
+    if saved["prior"]:
+        saved["prior"] = Boojum(**saved["prior"])
+    if isinstance(split := saved["expected_shares"], dict):
+        names = tuple(map(decode, split["names"]))
+        if "starts" in split:
+            saved["expected_shares"] = Schedule(
+                names, tuple(map(float, split["starts"])), bool(split["dated"]), split["shares"]
+            )
+        else:
+            saved["expected_shares"] = dict(zip(names, split["shares"], strict=True))
+    return Options(**saved)
+
+
+def _stream_document(stream: Stream, encode: Coder) -> Document:
     return {
         "version": VERSION,
-        "options": options,
         "names": [encode(name) for name in stream.names],
         "sources": [encode(name) for name in stream.sources],
         "priced": stream.priced,
         "sized": stream.sized,
         "whole": stream.whole,
+        "running_totals": None if stream.running_totals is None else stream.running_totals.tolist(),
         "labels": [[position, encode(label)] for position, label in sorted(stream.labels.items())],
         "filter": stream.filter and snapshot(stream.filter),
-        "monitor": stream.monitor,
     }
 
 
-def from_document(document: Document, decode: Callable[[Any], Any]) -> Stream:
-    if not 1 <= document["version"] <= VERSION:
-        raise ValueError(f"the state has format version {document['version']}. Upgrade bocpd-dirichlet to open it.")
-    saved = dict(document["options"])
-    if saved["prior"]:
-        saved["prior"] = Boojum(**saved["prior"])
-    if isinstance(split := saved["expected_shares"], dict):
-        saved["expected_shares"] = dict(zip(map(decode, split["names"]), split["shares"], strict=True))
-    options, names = Options(**saved), [decode(name) for name in document["names"]]
-    sources = [decode(name) for name in document.get("sources", ())]
-    labels = {position: decode(label) for position, label in document["labels"]}
-    stream = Stream(options, None, names, document["sized"], document["whole"], labels, document["monitor"], sources)
+def _stream(document: Document, options: Options, decode: Coder, decode_label: Coder) -> Stream:
+    names, sources = ([decode(name) for name in document.get(key, ())] for key in ("names", "sources"))
+    labels = {int(position): decode_label(label) for position, label in document["labels"]}
+    stream = Stream(options, None, names, bool(document["sized"]), document["whole"], labels, None, sources)
     stream.priced, parts = bool(document.get("priced")), stream.parts
+    require(len(set(names)) == len(names) and stream.whole in (None, 1, 100))
+    if document.get("running_totals") is not None:
+        stream.running_totals = floats(document["running_totals"], len(parts))
     if saved_filter := document["filter"]:
         # Parts that appeared later have no expected share.
-        known = parts[: len(options.expected_shares)] if options.expected_shares else parts
-        settings = options.settings(known, stream.sized, bool(sources))
+        split = options.expected_shares
+        settings = options.settings(parts[: len(arms_of(split) or split or parts)], stream.sized, bool(sources))
         if document["version"] == 1:
             saved_filter = snapshot(migrated(saved_filter, settings, len(parts), labels))
         stream.filter = restore(saved_filter, settings, len(parts), stream.priced)
     return stream
+
+
+def to_document(stream: Stream, encode: Coder) -> Document:
+    options = _options_document(stream.options, encode)
+    return _stream_document(stream, encode) | {"options": options, "monitor": stream.monitor}
+
+
+def from_document(document: Document, decode: Coder) -> Stream:
+    if not 1 <= document["version"] <= VERSION:
+        raise ValueError(f"the state has format version {document['version']}. Upgrade bocpd-dirichlet to open it.")
+    stream = _stream(document, _options(document["options"], decode), decode, decode)
+    stream.monitor = document["monitor"]
+    return stream
+
+
+def frozen(stream: Stream) -> str:
+    """The stream without its options, as text that costs nothing to carry until it is thawed."""
+    return _canonical(_stream_document(stream, label_codec.encode))
+
+
+def thawed(text: str, options: Options) -> Stream:
+    with refusing_damage("the state"):
+        return _stream(json.loads(text), options, label_codec.decode, label_codec.Sealed)
 
 
 def _canonical(document: Document) -> str:
@@ -91,31 +137,35 @@ def _canonical(document: Document) -> str:
     )
 
 
-def _checksum(document: Document) -> str:
-    return hashlib.sha256(_canonical(document).encode()).hexdigest()
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def save(path: str | PathLike[str], stream: Stream) -> None:
-    document = {"format": FORMAT, **to_document(stream, label_codec.encode)}
-    write_atomically(path, _canonical({**document, "sha256": _checksum(document)}).encode())
+    text = _canonical({"format": FORMAT, **to_document(stream, label_codec.encode)})
+    write_atomically(path, f'{{"sha256":"{_checksum(text)}",{text[1:]}'.encode())
+
+
+@contextmanager
+def refusing_damage(name: str) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):  # impossible values are refused once they are worked out
+            yield
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+        raise ValueError(
+            f"{name} is cut short, damaged or not a saved detector."
+            " Restore it from a backup, or start again with a new state file."
+        ) from error
 
 
 def load(path: str | PathLike[str]) -> Stream:
     content = Path(path).read_bytes()
-    try:
+    with refusing_damage(fspath(path)):
         document = json.loads(content)
-        if document["format"] != FORMAT:
-            raise ValueError("another format")
-        version = document["version"]
-        if version <= VERSION:
-            if document.pop("sha256") != _checksum(document):
-                raise ValueError("wrong checksum")
+        require(document["format"] == FORMAT)
+        if (version := document["version"]) <= VERSION:
+            require(document.pop("sha256") == _checksum(_canonical(document)))
             return from_document(document, label_codec.decode)
-    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as error:
-        raise ValueError(
-            f"{fspath(path)} is cut short, damaged or not a saved detector."
-            " Restore it from a backup, or start again with a new state file."
-        ) from error
     raise ValueError(
         f"{fspath(path)} has format version {version}, newer than the {VERSION} that this release reads."
         " Upgrade bocpd-dirichlet."

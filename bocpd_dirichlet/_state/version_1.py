@@ -16,6 +16,7 @@ from .._filter.split import SplitTest
 from .._filter.window import Window
 from .._input.clock import day_of
 from .._numerics.layout import WARM_RATIO, Array
+from .arrays import floats, require
 
 Document = dict[str, Any]
 _RING = 32
@@ -62,7 +63,13 @@ def _carry_runs(saved: Document, runs: Runs, counts: bool) -> None:
 
 def migrated(saved: Document, settings: Settings, width: int, labels: dict[int, Any]) -> Filter:
     run, head = Filter(settings, width), saved["head"]
+    # No kernel may run on impossible values. Only the logarithms, and the row for quiet, could be negative.
+    floats([value for name, value in head.items() if name not in ("log_best", "log_evidence", "quiet_row")], -1, low=0)
+    require(sorted(saved["parts"]["column"]) == list(range(width)) and head["run_count"] <= len(saved["runs"]["start"]))
+    require(isinstance(saved["position"], int) and 0 <= saved["position"] < 2**53)
     values, positions = _recent_rows(saved, settings.counts)
+    floats(values, len(positions), width, low=0, high=1e308)
+    require((np.diff(positions, prepend=-1, append=saved["position"]) > 0).all())
     rows = closed(
         np.ascontiguousarray(values), np.array([day_of(labels.get(row)) for row in positions.tolist()], float)
     )
@@ -72,6 +79,7 @@ def migrated(saved: Document, settings: Settings, width: int, labels: dict[int, 
     run.latest[0] = head["live_probability"], head["run_start"], False
     if not head["run_count"]:
         return run
+    require(len(rows.totals) and not (settings.counts and (rows.totals < 0.5).any()))
     if head["gain"] or head["placeholder"]:
         run.review(head["claimed"])  # drifting runs remembered no more than these rows do
     else:

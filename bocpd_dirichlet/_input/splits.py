@@ -1,0 +1,114 @@
+"""The split that was intended: one for all rows, or a schedule of them."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._notices import listed, quoted
+from .._numerics.layout import Array
+from .clock import days_of
+from .table import Table
+
+
+class Schedule(NamedTuple):
+    names: tuple[Hashable, ...]
+    starts: tuple[float, ...]  # in days since 1970 if `dated`, and otherwise as the rows are labelled
+    dated: bool
+    shares: tuple[tuple[float, ...], ...]
+
+    def __str__(self) -> str:
+        return f"a schedule of {len(self.starts)} splits"
+
+    def extends(self, other: object) -> bool:
+        """Whether it is the other with more steps at the end."""
+        steps = len(other.starts) if isinstance(other, Schedule) else 0
+        return other == self._replace(starts=self.starts[:steps], shares=self.shares[:steps])
+
+
+Split = tuple[float, ...] | dict[Hashable, float] | Schedule
+
+
+def _numbers(values: Any, whole: Any) -> tuple[float, ...]:
+    try:
+        shares = tuple(float(share) for share in values)
+    except (TypeError, ValueError):
+        shares = ()
+    if isinstance(values, str) or len(shares) < 2 or min(shares) < 0 or not 0 < sum(shares) < math.inf:
+        raise ValueError(f"expected_shares must be a non-negative number per part, like [90, 10], not {whole!r}")
+    return shares
+
+
+def _schedule(table: pd.DataFrame) -> Schedule:
+    days = days_of(table.index)
+    if not (dated := bool(len(days)) and bool(np.isfinite(days).all())) and table.index.dtype.kind not in "fiu":
+        raise ValueError(
+            "expected_shares: a schedule's index must hold the dates, or the rows, from which splits apply"
+        )
+    starts = days if dated else table.index.to_numpy(float)
+    rows = tuple(
+        tuple(np.nan_to_num(row, nan=0.0)) for row in table.apply(pd.to_numeric).to_numpy(float)[np.argsort(starts)]
+    )
+    return Schedule(tuple(table.columns), tuple(np.sort(starts).tolist()), dated, rows)
+
+
+def checked_split(split: Any) -> Split:
+    split = _schedule(split) if isinstance(split, pd.DataFrame) else split
+    if isinstance(split, Schedule):
+        if not (len(split.starts) == len(split.shares) > 0 and (np.diff(split.starts) > 0).all()):
+            raise ValueError(
+                "expected_shares: a schedule needs a row for each time from which a split applies, once each"
+            )
+        return split._replace(shares=tuple(_numbers(row, list(map(float, row))) for row in split.shares))
+    if hasattr(split, "keys"):
+        names = list(split.keys())
+        return dict(zip(names, _numbers((split[name] for name in names), split), strict=True))
+    return _numbers(split, split)
+
+
+def arms_of(split: Split | None) -> list[Hashable]:
+    return list(split.names if isinstance(split, Schedule) else split if isinstance(split, dict) else ())
+
+
+def by_stage(split: Split, names: Sequence[Hashable]) -> Array:
+    """[stage, part]: the intended shares of these parts."""
+    shares = np.array(
+        split.shares if isinstance(split, Schedule) else [list(split.values()) if isinstance(split, dict) else split]
+    )
+    if arms := arms_of(split):
+        if set(arms) != set(names):
+            raise ValueError(f"expected_shares names {listed(arms)}: give one for each of {listed(names)}")
+        shares = shares[:, [arms.index(name) for name in names]]
+    if shares.shape[1] != len(names):
+        raise ValueError(f"expected_shares has {shares.shape[1]} numbers: give one for each of {listed(names)}")
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+def with_every_arm(table: Table, split: Split | None) -> Table:
+    """An arm that is expected and has no column got no rows."""
+    absent = [arm for arm in arms_of(split) if arm not in table.names]
+    if not absent or len(absent) == len(arms_of(split)):
+        return table
+    return replace(table, values=np.pad(table.values, ((0, 0), (0, len(absent)))), names=[*table.names, *absent])
+
+
+def stages_of(table: Table, schedule: Schedule) -> Array:
+    if schedule.dated:
+        times = days_of(table.labels)
+    else:
+        numbered = table.labels.dtype.kind in "fiu"
+        times = table.labels.to_numpy(float) if numbered else table.first_position + np.arange(len(table.labels))
+    stages = np.searchsorted(schedule.starts, times, "right") - 1
+    for row in np.flatnonzero((stages < 0) | np.isnan(times))[:1]:
+        problem = "has no date" if np.isnan(times[row]) else f"comes before it begins, at {quoted(_start(schedule))}"
+        raise ValueError(
+            f"expected_shares is a schedule, and {table.place(row)} {problem}. Give a split for every row's time."
+        )
+    return stages
+
+
+def _start(schedule: Schedule) -> Any:
+    return pd.Timestamp(round(schedule.starts[0] * 86_400), unit="s") if schedule.dated else schedule.starts[0]

@@ -1,0 +1,156 @@
+"""All the series of one monitor, and their state file."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._detector import Alarm, Detector
+from .._files import beside_of
+from .._files.spec import Reading, Spec
+from .._input.options import Options
+from .._input.splits import Schedule
+from .._notices import counted, printable
+from .._output.text import when
+from .._state import labels, storage
+from .delivery import Batch, batches, is_ordered
+from .series import Context, Series
+
+Key = tuple[Any, ...]
+_SETTLED = ("time", "columns", "part", "value", "period", "by", "sample_size", "source", "price", "quantity")
+_LEARNT = ("decimal", "day_first", "known_parts", "ignored")
+
+
+def _require_same(chosen: dict[str, Any], saved: dict[str, Any], state: str) -> None:
+    for name, value in chosen.items():
+        if name in saved and value != saved[name] and not (isinstance(value, Schedule) and value.extends(saved[name])):
+            flag = {"expected_shares": "schedule" if isinstance(value, Schedule) else "expected"}.get(name, name)
+            raise ValueError(
+                f"--{flag.replace('_', '-')} is {value}, but {state} was saved with {saved[name]}."
+                " Leave the option out to keep the saved one, or start a new state file."
+            )
+
+
+def _oldest_first(batch: Batch) -> Batch:
+    steps = np.sign(np.diff(batch.times))
+    batch = batch.take(slice(None, None, -1)) if steps.sum() < 0 else batch
+    return batch if (steps >= 0).all() else batch.take(np.argsort(batch.times, kind="stable"))
+
+
+class Watch:
+    def __init__(self, path: str, reading: dict[str, Any], chosen: dict[str, Any], tell: Callable[[str], None]) -> None:
+        """`reading` and `chosen` are the fields of Spec and of Options that the user gave."""
+        self.failed: dict[Key, str] = {}
+        self._path, self._chosen, self._tell = path, chosen, tell
+        self._options: Options | None = None  # for a new state, the first rows say if they were counted
+        self._series: dict[Key, Series] = {}
+        self._like: Any = None
+        wanted, settled = Options.from_keywords({"counts": True} | chosen), {}
+        if os.path.exists(path):
+            detector = Detector.load(path)
+            options = detector._stream.options
+            _require_same({name: getattr(wanted, name) for name in chosen}, vars(options), path)
+            if "expected_shares" in chosen and wanted.expected_shares != options.expected_shares:
+                options = replace(options, expected_shares=wanted.expected_shares)
+                detector._stream = storage.thawed(storage.frozen(detector._stream), options)
+            with storage.refusing_damage(path):
+                settled = self._restore(detector)
+            self._options, reading = options, reading | {"counts": options.counts}
+        fixed = {name: value for name, value in settled.items() if value is not None or name in _SETTLED}
+        _require_same(reading, fixed, path)
+        self.spec = Spec(**(settled | reading), finds_source=True)
+
+    def _restore(self, detector: Detector) -> dict[str, Any]:
+        saved, detector._stream.monitor = detector._stream.monitor, None
+        if saved or detector.rows_seen:
+            saved = {"reading": {}, "cursor": None, "series": None, "like": None} | (saved or {})
+            self._like = labels.decode(saved["like"] or (saved["cursor"] or {}).get("time"))
+            if saved["series"] is None:
+                self._series[()] = Series(detector).restore(saved["cursor"]).begin_at(detector)
+            for key, text, cursor in saved["series"] or ():
+                self._series[labels.decode(key)] = Series(text).restore(cursor)
+            reading: dict[str, Any] = {"by": []} | {
+                name: saved["reading"][name] for name in _SETTLED + _LEARNT if name in saved["reading"]
+            }
+            return {name: tuple(value) if isinstance(value, list) else value for name, value in reading.items()}
+        return {}
+
+    def save(self) -> None:
+        if self._options is None or not self._series:
+            return
+        saved = {
+            "reading": {name: getattr(self.spec, name) for name in _SETTLED + _LEARNT},
+            "like": labels.encode(self._like),
+        }
+        if self.spec.by:
+            stream = storage.Stream(self._options)
+            saved["series"] = [[labels.encode(key), one.frozen(), one.saved()] for key, one in self._series.items()]
+        else:
+            stream, saved["cursor"] = self._series[()].detector(self._options)._stream, self._series[()].saved()
+        if stream.filter or self.spec.by:
+            storage.save(self._path, replace(stream, monitor=saved))
+
+    def _check_times(self, time: Any) -> None:
+        kinds = [(isinstance(label, pd.Timestamp), getattr(label, "tz", None) is None) for label in (time, self._like)]
+        if self._like is not None and kinds[0] != kinds[1]:
+            raise ValueError(
+                f"the time {when(time)} cannot be compared with those before it."
+                " Write all times one way, all with a time zone or all without."
+            )
+        self._like = time
+
+    def take(self, reading: Reading, piped: bool, price_file: str | None = None) -> Iterator[tuple[Key, list[Alarm]]]:
+        """Each series' new alarms. At each yield the state is sound, and may be saved."""
+        frame, spec = reading.frame, replace(self.spec, **reading.findings)
+        filling = spec.part is not None or bool(spec.period)
+        if filling and piped:
+            raise ValueError(
+                "a long table or --period needs a file: from a pipe, give a row per time and a column per part"
+            )
+        if filling:
+            frame = frame[frame.index != frame.index.max()]
+            reading.notices.append("The latest time may still be filling, and will be read once a later one appears.")
+        if frame.empty:
+            return
+        self._options = self._options or Options.from_keywords(
+            {"counts": reading.findings.get("counts", False)} | self._chosen
+        )
+        if ordered := is_ordered(frame, spec):
+            self._check_times(frame.index[0])
+        for notice in reading.account:
+            self._tell(notice)
+        self.spec, context = (
+            spec,
+            Context(self._options, spec, piped, self._like, beside_of(reading, spec, price_file).prices),
+        )
+        for key, rows, batch in batches(frame, spec):
+
+            def tell(notice: str, key: Key = key) -> None:
+                self._tell(f"{name_of(key)}: {notice}" if key else notice)
+
+            try:
+                if isinstance(batch, ValueError):
+                    raise batch
+                series = self._series.setdefault(key, Series())
+                if ordered:
+                    pieces = series.take(batch if piped else _oldest_first(batch), context, tell)
+                else:
+                    pieces = series.take_in_order(frame.iloc[rows].drop(columns=list(spec.by)), context, tell)
+                yield from ((key, alarms) for alarms in pieces)
+            except ValueError as error:
+                if not spec.by:
+                    raise
+                self.failed[key] = str(error)
+                self._tell(f"Error in {name_of(key)}: {error}")
+
+    def finish(self) -> list[str]:
+        repeated = sum(series.repeated for series in self._series.values())
+        notices = [notice for series in self._series.values() for notice in series.finish()]
+        return [*dict.fromkeys(notices), *[f"Skipped {counted(repeated, 'row')} already seen."] * bool(repeated)]
+
+
+def name_of(key: Key) -> str:
+    return ", ".join(map(printable, key))

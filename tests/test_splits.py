@@ -1,0 +1,91 @@
+"""Splits as they are run: ramps, dead and closed arms, running totals."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import dirichlet_multinomial, multinomial
+
+from bocpd_dirichlet import DataWarning, Detector, detect
+from bocpd_dirichlet._filter.split import SplitTest
+
+from .support import command, monitor
+
+DAYS = pd.date_range("2024-01-01", periods=60, name="date")
+RAMP = np.array([[0.99, 0.01], [0.9, 0.1], [0.5, 0.5]])
+PLAN, STAGES = pd.DataFrame(RAMP, DAYS[::20], ["a", "b"]), np.arange(60) // 20
+
+
+def visitors(split, seed=0, size=2000):
+    split = np.broadcast_to(split, (60, np.shape(split)[-1]))
+    return pd.DataFrame(np.random.default_rng(seed).multinomial(size, split), DAYS, list("abc")[: split.shape[1]])
+
+
+def test_fair_ramps_alarm_at_most_as_often_as_promised():
+    rng = np.random.default_rng(0)
+    runs = (rng.multinomial(rng.integers(100, 20_000, 60), RAMP[STAGES]).astype(float) for _ in range(2000))
+    assert sum(len(SplitTest(np.zeros(2)).after(run, RAMP, STAGES, 0)[2]) for run in runs) <= 0.015 * 2000
+
+
+def test_the_p_value_is_that_of_the_stages_bayes_factors():
+    frame = visitors((RAMP + np.array([-0.004, 0.004]))[STAGES], size=300)
+
+    def log_factor(end):
+        totals = frame[:end].groupby(STAGES[:end]).sum().to_numpy()
+        return sum(
+            dirichlet_multinomial.logpmf(row, 1000 * split, row.sum()) - multinomial.logpmf(row, row.sum(), split)
+            for row, split in zip(totals, RAMP, strict=False)
+        )
+
+    expected = np.minimum.accumulate([min(1, np.exp(-log_factor(end))) for end in range(1, 61)])
+    assert expected[-1] < 0.5
+    np.testing.assert_allclose(detect(frame, counts=True, expected_shares=PLAN).split_p_value, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_planned_step_is_no_alarm_and_a_missed_one_is(seed):
+    kept = detect(visitors(RAMP[STAGES], seed), counts=True, expected_shares=PLAN)
+    assert kept.alarms.empty and kept.changepoints.empty
+    missed = detect(visitors(RAMP[np.minimum(STAGES, 1)], seed), counts=True, expected_shares=PLAN).alarms
+    assert missed[["kind", "time"]].values.tolist() == [["split", DAYS[40]]]
+
+
+def test_a_monitor_s_schedule_can_be_extended_but_not_rewritten(state):
+    frame, plan = visitors(RAMP[STAGES]), state.with_name("plan.csv")
+    for steps, status in (PLAN[:2], 0), (PLAN, 0), (PLAN.iloc[:, ::-1].set_axis(["a", "b"], axis=1), 2):
+        steps.to_csv(plan)
+        done = monitor(state, frame[: 20 * len(steps)].to_csv(), "--counts", "--schedule", plan)
+        assert (done.returncode, done.alarms) == (status, [])
+
+
+def test_dead_and_closed_arms_are_named():
+    dead = detect(visitors([0.5, 0.5]), counts=True, expected_shares={"a": 45, "b": 45, "c": 10}).alarms
+    assert dead["kind"].tolist() == ["split"] and "c -" in dead["moved"][0]
+    closed = visitors([0.5, 0.5, 0])
+    closed.iloc[30, 2] = 1
+    alarms = detect(closed, counts=True, expected_shares=[1, 1, 0]).alarms
+    assert alarms["raised_position"].tolist() == [30] and "c should have no rows" in alarms["moved"][0]
+
+
+@pytest.mark.parametrize("form", ["table", "csv", "json"])
+@pytest.mark.parametrize("by", [[], ["--by", "site"]])
+def test_a_wrong_split_shows_in_every_output(tmp_path, by, form):
+    wrong = visitors([0.9, 0.1])
+    frame = pd.concat([visitors([0.5, 0.5]).assign(site="north"), wrong.assign(site="south")]) if by else wrong
+    frame.to_csv(tmp_path / "f.csv")
+    flags = "--counts", "--expected", "50,50", "--format", form, "--report", tmp_path / "r.html"
+    for text in command("detect", tmp_path / "f.csv", *by, *flags).stdout, (tmp_path / "r.html").read_text():
+        assert "split" in text and "a +" in text and ("south" in text or not by)
+
+
+def test_running_totals_are_their_differences(state):
+    daily = visitors([0.5, 0.5])
+    totals, fair = daily.cumsum(), {"counts": True, "expected_shares": [1, 1]}
+    with pytest.warns(DataWarning, match="cumulative"):
+        detect(totals, counts=True)
+    assert detect(totals, cumulative=True, **fair).split_p_value.equals(detect(daily, **fair).split_p_value)
+    for end in 25, 60:
+        assert monitor(state, totals[:end].to_csv(), "--counts", "--cumulative", "--expected", "1,1").alarms == []
+    assert Detector.load(state)._stream.filter.split.totals.tolist() == daily.sum().tolist()
+    totals.iloc[30, 1] = 5
+    with pytest.raises(ValueError, match=r"2024-01-31.*'b'.*falls"):
+        detect(totals, counts=True, cumulative=True)
