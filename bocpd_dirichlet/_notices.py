@@ -1,17 +1,28 @@
 """Telling users about their data and their set-up."""
 
 import importlib
+import re
 import sys
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
+_STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 class DataWarning(UserWarning):
     """The data was usable, but something was assumed about it."""
+
+
+class Unsettled(ValueError):
+    """The data can be read in more than one way. `flags` are the options of the likeliest."""
+
+    def __init__(self, message: str, flags: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.flags = flags or {}
 
 
 def warn(notices: Iterable[str]) -> None:
@@ -25,10 +36,7 @@ def warn(notices: Iterable[str]) -> None:
 
 def printable(text: object) -> str:
     """The text with control characters spelled out, so that it cannot steer a terminal."""
-    text = str(text)
-    if text.isprintable():
-        return text
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return _STEERING.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def quoted(value: object) -> str:

@@ -1,6 +1,8 @@
 """The command line. This module only declares it: the work is imported once a command runs."""
 
 import os
+import shlex
+import subprocess
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from .._notices import printable
+from .._notices import Unsettled, printable
 
 Decorator = Callable[[Any], Any]
 
@@ -52,6 +54,12 @@ def _names(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> tuple[str,
     return tuple(name.strip() for row in csv.reader(texts, skipinitialspace=True) for name in row)
 
 
+def _pairs(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
+    if not all("=" in text for text in texts):
+        raise click.BadParameter("write it like country=France")
+    return tuple(tuple(word.strip() for word in text.split("=", 1)) for text in texts)
+
+
 def _together(*options: Decorator) -> Decorator:
     def decorate(command: Any) -> Any:
         for option in reversed(options):
@@ -74,6 +82,7 @@ _reading = _together(
     click.option("--price", metavar="COLUMN", help="In a long table, the column of prices."),
     click.option("--quantity", metavar="COLUMN", help="In a long table, the column of quantities held."),
     click.option("--by", metavar="COLUMN", multiple=True, callback=_names, help="The column that names each series."),
+    click.option("--where", metavar="COLUMN=VALUE", multiple=True, callback=_pairs, help="Keep only such rows."),
     click.option("--sheet", metavar="NAME", help="The Excel sheet, by name or number from 1."),
     click.option("--encoding", metavar="NAME", help="The text encoding, if it is not found."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if 1,234 is ambiguous."),
@@ -140,13 +149,13 @@ def demo(**flags: Any) -> None:
 
 
 @cli.command()
-@click.argument("file")
+@click.argument("file", nargs=-1, required=True)
 @_reading
 @click.option("--scheduler", metavar="ADDRESS", help="With --by, run on this Dask cluster.")
 @_model
 @_writing
-def detect(file: str, **flags: Any) -> None:
-    """Find the changes in a CSV, Excel, Parquet or JSON Lines FILE (- for standard input).
+def detect(file: tuple[str, ...], **flags: Any) -> None:
+    """Find the changes in a CSV, Excel, Parquet or JSON FILE, or a folder of them (- for standard input).
 
     \b
     Examples:
@@ -157,18 +166,18 @@ def detect(file: str, **flags: Any) -> None:
     """
     from .detect import run_detect
 
-    run_detect(file, flags)
+    run_detect(file if file[1:] else file[0], flags)
 
 
 @cli.command()
-@click.argument("file")
+@click.argument("file", nargs=-1, required=True)
 @click.option("--state", required=True, metavar="FILE", help="Where to keep what was learnt between runs.")
 @click.option(
     "--alarm-exit-code", type=click.IntRange(0, 255), default=0, metavar="N", help="Exit with N after an alarm."
 )
 @_reading
 @_model
-def monitor(file: str, state: str, alarm_exit_code: int, **flags: Any) -> int:
+def monitor(file: tuple[str, ...], state: str, alarm_exit_code: int, **flags: Any) -> int:
     """Print each alarm as a line of JSON, for the new rows of FILE (- for standard input).
 
     \b
@@ -178,12 +187,29 @@ def monitor(file: str, state: str, alarm_exit_code: int, **flags: Any) -> int:
     """
     from .monitor import run_monitor
 
-    return run_monitor(file, state, alarm_exit_code, flags)
+    return run_monitor(file if file[1:] else file[0], state, alarm_exit_code, flags)
 
 
 def _fail(message: str) -> int:
     click.echo(f"Error: {printable(' '.join(message.splitlines()))}", err=True)
     return 2
+
+
+def _command_with(flags: dict[str, Any]) -> str:
+    """The command that was run, and these flags."""
+    words = ["bocpd-dirichlet", *sys.argv[1:]]
+    for name, value in flags.items():
+        if name == "day_first":
+            words.append("--day-first" if value else "--month-first")
+        elif name == "where":
+            words += [word for column, wanted in value for word in ("--where", f"{column}={wanted}")]
+        elif isinstance(value, tuple):
+            names = [str(one) for one in value if name != "by" or str(one) not in sys.argv]
+            safe = ('"' + one.replace('"', '""') + '"' if {",", '"'} & set(one) else one for one in names)
+            words += [f"--{name}", ",".join(safe)]
+        elif name not in ("negatives", "part") or f"--{name}" not in sys.argv:
+            words += [f"--{name}", str(value)]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _run() -> int:
@@ -201,6 +227,11 @@ def _run() -> int:
         return 141
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+    except Unsettled as question:
+        _fail(f"{question}{' The likeliest command is:' * bool(question.flags)}")
+        if question.flags:
+            click.echo(f"  {printable(_command_with(question.flags))}", err=True)
+        return 2
     except (ValueError, ImportError) as error:
         return _fail(str(error))
     except KeyboardInterrupt:

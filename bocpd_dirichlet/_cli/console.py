@@ -1,11 +1,14 @@
 """What the commands say on the terminal, and how their flags become options."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
+from fnmatch import fnmatch
+from pathlib import Path
 from typing import Any
 
 from numba.core import event
@@ -17,6 +20,16 @@ from .._input.options import Options
 from .._notices import DataWarning, printable
 
 _LONG_RUN = 500_000  # cells
+
+
+def is_input(path: Path, source: str | tuple[str, ...]) -> bool:
+    if not isinstance(source, str):
+        return any(is_input(path, name) for name in source)
+    if source != "-" and Path(source).resolve() in (path.resolve(), *path.resolve().parents):
+        return True
+    if source != "-" and not os.path.exists(source):
+        return fnmatch(os.path.abspath(path), os.path.abspath(source))
+    return path.is_file() and os.path.samestat(path.stat(), os.fstat(0) if source == "-" else os.stat(source))
 
 
 def given(flags: dict[str, Any], kind: Any) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The detect and demo commands."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -19,25 +18,19 @@ from .._output.many_findings import HEAD
 from .._output.text import interval, percent, span
 from .._result import Result
 from .._state.atomic import write_atomically
-from .console import chosen_options, given, notices_on_stderr, options_for, progress_bar, say, table
+from .console import chosen_options, given, is_input, notices_on_stderr, options_for, progress_bar, say, table
 from .demo import REALLOCATIONS, REBALANCE, simulated_portfolio
 
 Flags = dict[str, Any]
 _OUTPUTS = ("output", "report", "plot", "probabilities")
 
 
-def _is_input(path: Path, source: str) -> bool:
-    if source != "-" and Path(source).resolve() in (path.resolve(), *path.resolve().parents):
-        return True
-    return path.is_file() and os.path.samestat(path.stat(), os.fstat(0) if source == "-" else os.stat(source))
-
-
-def _check_outputs(source: str | None, flags: Flags) -> None:
+def _check_outputs(source: str | tuple[str, ...] | None, flags: Flags) -> None:
     """Refuse now what would otherwise fail after the work is done."""
     paths = {flag: Path(flags[flag]) for flag in _OUTPUTS if flags[flag]}
     for flag, path in paths.items():
         if any(
-            _is_input(path, name) for name in (source, flags.get("prices"), flags.get("schedule")) if name is not None
+            is_input(path, name) for name in (source, flags.get("prices"), flags.get("schedule")) if name is not None
         ):
             raise ValueError(f"--{flag} {path} would overwrite the input: choose another name")
         if path.is_dir() or not path.resolve().parent.is_dir():
@@ -59,6 +52,8 @@ def _format(flags: Flags) -> str:
 def _emit(text: str, flags: Flags) -> None:
     if flags["output"]:
         write_atomically(flags["output"], text.encode())
+    elif _format(flags) != "table" and hasattr(sys.stdout, "buffer"):
+        sys.stdout.buffer.write(text.encode())  # whatever the terminal's encoding
     else:
         sys.stdout.write(text)
 
@@ -152,7 +147,7 @@ def _write_many(result: ManyResult, options: Options, notices: list[str], flags:
         _emit(table(result._headline(), head, rows, [*result._split_remarks(), *failures], _styled(flags)), flags)
 
 
-def run_detect(source: str, flags: Flags) -> None:
+def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
     _check_outputs(source, flags)
     spec, chosen = Spec(**given(flags, Spec), finds_source=True), chosen_options(flags)
     Options.from_keywords(chosen | {"counts": True})  # a mistyped option should not wait for a large file

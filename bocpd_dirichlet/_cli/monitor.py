@@ -11,12 +11,13 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from .._detector import Alarm
+from .._files.folders import files_of
 from .._files.spec import Reading, Spec
 from .._files.stream import TableStream
 from .._monitor.watch import Key, Watch
 from .._output.files import plain, to_json
 from .._state.atomic import remove_drafts
-from .console import chosen_options, given, notices_on_stderr, say
+from .console import chosen_options, given, is_input, notices_on_stderr, say
 
 _SAVE_EVERY, _WORK_PER_SAVE = 5.0, 10.0  # seconds, while working through a long file; and times what a save takes
 _REMEMBERED_NOTICES = 1000
@@ -79,19 +80,23 @@ class _Monitor:
         if self._signals.received:
             raise _Stopped
 
-    def follow(self, source: str) -> None:
-        piped, stream = source == "-" or not os.path.isfile(source), TableStream(self.watch.spec, self._say_once)
-        with open(sys.stdin.fileno() if source == "-" else source, "rb", buffering=0, closefd=source != "-") as file:
-            for reading in stream.from_pipe(lambda: file.read(1 << 18)) if piped else stream.from_file(file.read()):
-                self._take(reading, piped)
-                stream.spec = replace(self.watch.spec, streaming=True)
+    def follow(self, source: str | tuple[str, ...]) -> None:
+        stream = TableStream(self.watch.spec, self._say_once)
+        if not isinstance(source, str) or files_of(source):
+            self._take(next(stream.from_files(source)), piped=False)
+        else:
+            piped = source == "-" or not os.path.isfile(source)
+            with open(sys.stdin.fileno() if source == "-" else source, "rb", 0, closefd=source != "-") as file:
+                for reading in stream.from_pipe(lambda: file.read(1 << 18)) if piped else stream.from_file(file.read()):
+                    self._take(reading, piped)
+                    stream.spec = replace(self.watch.spec, streaming=True, piecewise=True)
         for notice in self.watch.finish():
             say(notice)
 
 
-def run_monitor(source: str, state: str, alarm_exit_code: int, flags: dict[str, Any]) -> int:
-    if source != "-" and Path(source).resolve() == Path(state).resolve():
-        raise ValueError(f"--state {state} would overwrite the input: choose another name")
+def run_monitor(source: str | tuple[str, ...], state: str, alarm_exit_code: int, flags: dict[str, Any]) -> int:
+    if source != "-" and is_input(Path(state), source):
+        raise ValueError(f"--state {state} would overwrite the input, or be read as part of it: choose another name")
     if not Path(state).resolve().parent.is_dir():
         raise ValueError(f"--state {state}: name a file in a folder that exists")
     signals = _Signals()

@@ -1,20 +1,41 @@
 """The one reader behind every command."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from .._input.beside import Beside
-from .._notices import warn
+from .._notices import Unsettled, warn
 from .arrange import arrange
 from .formats import open_source
 from .spec import Reading, Spec
 
+_MOST_QUESTIONS = 5
+
+
+def _complete(question: Unsettled, cells: Reading, spec: Spec) -> None:
+    """Add the answers to the questions that would follow this one, so that one more try is enough."""
+    for _ in range(_MOST_QUESTIONS if question.flags else 0):
+        try:
+            frame = arrange(cells.copy(), replace(spec, **question.flags)).frame
+        except Unsettled as further:
+            question.flags |= further.flags
+        except ValueError:
+            return
+        else:
+            question.flags |= {"negatives": "split"} if (frame.select_dtypes("float") < 0).any(axis=None) else {}
+            return
+
 
 def load(source: Any, spec: Spec) -> Reading:
-    reading = arrange(open_source(source, spec), spec)
+    cells = open_source(source, spec)
+    try:
+        reading = arrange(cells.copy(), spec)
+    except Unsettled as question:
+        _complete(question, cells, spec)
+        raise
     reading.frame.attrs = {"bocpd_notices": tuple(reading.account)}  # for the report
     reading.frame.attrs["bocpd_columns"] = tuple(map(str, reading.frame.columns))
     return reading
@@ -53,17 +74,20 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    where: Mapping[Hashable, Any] | None = None,
 ) -> pd.DataFrame:
     """Read an export into a DataFrame for `detect`: oldest row first, time as the index, a column per part.
 
-    `file` is a path to CSV, TSV, Excel, Parquet or JSON Lines, an open file, "-" for standard input,
-    or a DataFrame. Whatever is left out or assumed is said in a `DataWarning`.
+    `file` is a path to CSV, TSV, a workbook, Parquet or JSON, perhaps compressed; a folder, pattern or list of
+    such; an open file; "-" for standard input; or a DataFrame.
+    Whatever is left out or assumed is said in a `DataWarning`.
 
     time, columns     the time column and the parts, where they are not found rightly
     part, value       for a long table: the columns that name the part and give its amount
     period            add rows up per "hour", "day", "15min" ...; with `part` alone, count them
     by, sample_size,  columns to keep beside the parts, for `detect_many` and `detect`;
     source            with no `file`, `source` is the file
+    where             keep the rows that have this value, or one of these, in each column
     sheet             an Excel sheet's name, or its number from 1
     encoding, decimal, day_first   settle what the file leaves ambiguous
 
@@ -79,6 +103,14 @@ def read_table(
     if file is None:
         raise TypeError("read_table needs a file to read")
     roles = time, _several(columns), part, value, period, _several(by), sample_size
-    reading = load(file, Spec(*roles, sheet, encoding, decimal, day_first, source))
+    wanted = tuple((name, one) for name, values in (where or {}).items() for one in _several(values))
+    try:
+        reading = load(file, Spec(*roles, sheet, encoding, decimal, day_first, source, where=wanted))
+    except Unsettled as question:
+        flags = {name: flag for name, flag in question.flags.items() if name != "negatives"}
+        if not flags or "price" in flags:
+            raise
+        words = ", ".join(f"{name}={dict(flag) if name == 'where' else flag!r}" for name, flag in flags.items())
+        raise Unsettled(f"{question} The likeliest reading is read_table(..., {words}).", flags) from None
     warn(reading.notices)
     return reading.frame

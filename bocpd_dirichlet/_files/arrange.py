@@ -5,20 +5,21 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .._input.column_names import TOTAL, names_a_source, roles
+from .._input.column_names import TOTAL, names_a_source, unit_of
+from .._input.limits import check_size
 from .._notices import counted, listed, quoted
+from .layouts import with_layout
 from .long_tables import period_starts, prices_in, widened
 from .numbers import looks_numeric, parse_numbers
-from .parts import choose_parts, explain
-from .spec import Reading, Spec
+from .parts import choose_parts, explain, totals_among
+from .reshape import select_rows, tell_names_apart, turned
+from .spec import Reading, Spec, set_aside
 from .time_column import find_time, in_time_order, parse_time
 
 
 def _free_columns(reading: Reading, spec: Spec, long: bool) -> list[Hashable]:
     """The columns that the user has not given a role."""
     names = reading.frame.columns
-    if not names.is_unique:
-        raise ValueError(f"column {quoted(names[names.duplicated()][0])} appears twice in the header: rename one")
     given = {
         "time": [spec.time],
         "part": [spec.part],
@@ -29,34 +30,16 @@ def _free_columns(reading: Reading, spec: Spec, long: bool) -> list[Hashable]:
         "price": [spec.price],
         "quantity": [spec.quantity],
     }
-    taken: list[Hashable] = []
+    taken: set[Hashable] = set()
     for flag, chosen in (given | ({} if long else {"columns": spec.columns})).items():
         for name in (name for name in chosen if name is not None):
             if name not in names:
                 raise ValueError(f"--{flag}: there is no column {quoted(name)}. Choose from {listed(names)}.")
             if name in taken:
                 raise ValueError(f"column {quoted(name)} is given two roles: name it in only one option")
-            taken.append(name)
-    return [name for name in names if name not in taken and name not in spec.ignored]
-
-
-def _long_roles(reading: Reading, spec: Spec, free: list[Hashable]) -> Spec:
-    """The spec with `part` and `value` filled in, where the table leaves no other reading."""
-    others = [name for name in free if name not in roles(list(reading.frame.columns))]
-    numeric = [name for name in others if looks_numeric(reading.frame[name])]
-    text = [name for name in others if name not in numeric]
-    part, value = spec.part, spec.value
-    if part is None and len(text) == 1 and not spec.columns and (value is not None or len(numeric) <= 1):
-        part = text[0] if value is not None or numeric or spec.period or spec.price is not None else None
-    if part is not None and value is None and not spec.period:
-        if len(numeric) > 1:
-            raise ValueError(
-                f"say which of {listed(numeric)} holds the amounts with --value, or count rows with --period"
-            )
-        value = numeric[0] if numeric else None
-    if part is None and value is not None:
-        raise ValueError(f"--value needs --part: say which of {listed(free)} names the parts")
-    return replace(spec, part=part, value=value)
+            taken.add(name)
+    taken |= set(spec.ignored)
+    return [name for name in names if name not in taken]
 
 
 def _with_source(reading: Reading, spec: Spec, free: list[Hashable]) -> Spec:
@@ -78,12 +61,13 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
         raise ValueError("--source needs a column per part: pivot the table, or use --by for a series of each source")
     if spec.sample_size is not None:
         raise ValueError("--sample-size needs a column per part. For a long table of counts, pass --counts.")
-    values = None if spec.value is None else parse_numbers(reading, [spec.value], replace(spec, by=()))[spec.value]
+    names = reading.frame[spec.part]
+    times = times[set_aside(reading, names.isna() | (names == ""), spec.part, "the part has no name")]
+    mixes, strict = [*(reading.frame[key] for key in spec.by), times], replace(spec, by=())
+    values = None if spec.value is None else parse_numbers(reading, [spec.value], strict, mixes)[spec.value]
     if spec.price is not None or spec.quantity is not None:
         if values is None and None not in (spec.price, spec.quantity):
-            values = parse_numbers(reading, [spec.price, spec.quantity], replace(spec, by=())).prod(
-                axis=1, skipna=False
-            )
+            values = parse_numbers(reading, [spec.price, spec.quantity], strict).prod(axis=1, skipna=False)
         if values is None or spec.period:
             raise ValueError("--price and --quantity need each row's amount, with no --period: name it with --value")
         reading.prices = prices_in(reading, spec, times, values)
@@ -91,12 +75,15 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
         reading.findings["counts"] = True
     frame = widened(reading, spec, times, spec.part, values)
     if unused := [name for name in free if name not in (spec.part, spec.value)]:
-        reading.notices.append(f"Not used: {listed(unused)}.")
+        prices = [name for name in unused if unit_of(name) in ("price", "quantity") and reading.prices is None]
+        reading.notices.append(
+            f"Not used: {listed(unused)}." + " With --price or --quantity, only trades show." * bool(prices)
+        )
     if spec.columns:
         for name in set(spec.columns) - set(frame.columns):
             raise ValueError(f"--columns: there is no part {quoted(name)}. Choose from {listed(frame.columns)}.")
         frame = frame[[*spec.by, *spec.columns]]
-    elif totals := [name for name, role in roles(list(frame.columns)).items() if role == TOTAL and name not in spec.by]:
+    elif totals := totals_among(frame.drop(columns=list(spec.by))):
         reading.notices += explain(dict.fromkeys(totals, TOTAL), frame)
         frame = frame.drop(columns=totals)
     source = (
@@ -129,6 +116,8 @@ def _from_wide(reading: Reading, spec: Spec, times: pd.Series | None, free: list
     )
     frame = pd.concat([reading.frame[[*spec.by, *[spec.source] * (spec.source is not None)]], sizes, numbers], axis=1)
     if times is None:
+        if not spec.known_parts and len(frame) > 1:
+            reading.notices.append("There is no time column: the rows are taken to run oldest first.")
         return frame.reset_index(drop=True)
     if not spec.period:
         return frame.set_axis(pd.Index(times))
@@ -142,18 +131,25 @@ def _from_wide(reading: Reading, spec: Spec, times: pd.Series | None, free: list
 def arrange(reading: Reading, spec: Spec) -> Reading:
     if reading.frame.empty:
         raise ValueError("the table has no rows: give at least one row of numbers")
+    tell_names_apart(reading, spec)
+    select_rows(reading, spec)
+    if reading.frame.empty:
+        return reading
+    given, cells, spec = spec, reading.frame, turned(reading, spec)
+    as_given = {"time": given.time, "part": given.part} if reading.frame is not cells else {}
     free = _free_columns(reading, spec, long=spec.part is not None)
     time = spec.time if spec.time is not None or spec.known_parts else find_time(reading, spec, free)
     free = [name for name in free if name != time]
-    times = None if time is None else parse_time(reading, spec, time)
+    times, others = (None, []) if time is None else parse_time(reading, spec, time, free)
+    free = [name for name in free if name not in others]
     if spec.period:
         if times is None:
             raise ValueError("--period needs a column of dates: name it with --time")
         times = period_starts(times, spec.period)
     if not spec.known_parts:
-        spec = _with_source(reading, _long_roles(reading, spec, free), free)
+        spec = _with_source(reading, spec if as_given else with_layout(reading, spec, times, free), free)
         free = [name for name in free if name != spec.source]
-    reading.findings |= {"time": time, "part": spec.part, "value": spec.value, "source": spec.source}
+    reading.findings |= {"time": time, "part": spec.part, "value": spec.value, "source": spec.source} | as_given
     frame, origin = (
         (_from_wide(reading, spec, times, free), "") if spec.part is None else _from_long(reading, spec, times, free)
     )
@@ -166,6 +162,7 @@ def arrange(reading: Reading, spec: Spec) -> Reading:
     told += [f"series: {listed(spec.by)}"] if spec.by else []
     told += [f"sample size: {quoted(spec.sample_size)}"] if spec.sample_size is not None else []
     told += [f"source: {quoted(spec.source)}"] if spec.source is not None else []
+    check_size(len(frame), len(parts))
     reading.columns_used = "; ".join([*told, f"{counted(len(parts), 'part')}{origin}: {listed(parts)}."])
     reading.frame = frame
     return reading

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from .._input.limits import MAX_LINE_BYTES
+from .._notices import Unsettled, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,6 +12,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+_COMMON = {
+    "cp932": rb"[\x81-\x98][\x40-\xfc]",
+    "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
+    "gb18030": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp950": rb"[\xa1\xa4-\xc6][\x40-\xfe]",
+    "euc_jp": rb"[\xa4\xa5][\xa1-\xfe]",
+}
 
 
 def wide_encoding(content: bytes) -> str | None:
@@ -25,21 +35,47 @@ def wide_encoding(content: bytes) -> str | None:
     return None
 
 
+def is_json(text: str) -> bool:
+    return re.match(r'\s*(\{\s*["}]|\[\s*[-\d{\[n])', text) is not None
+
+
+def _is_everyday(cells: list[bytes], encoding: str) -> bool:
+    """Whether they decode to its common characters, which stand apart from Latin letters as accents would not."""
+    try:
+        text = b" ".join(cells).decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    letters = [letter.encode(encoding, "replace") for letter in text if not letter.isascii()]
+    common = sum(re.fullmatch(_COMMON[encoding], letter) is not None for letter in letters)
+    runs = re.findall(r"([A-Za-z]?)[^\0-\x7f]+([A-Za-z]?)", text)
+    return common >= 0.85 * len(letters) and 2 * runs.count(("", "")) >= len(runs)
+
+
 def _legacy_encoding(content: bytes) -> str:
+    start = max(re.search(rb"[\x80-\xff]|$", content).start() - 200, 0)  # type: ignore[union-attr]
+    cells = re.split(rb'[,;"\t\r\n]', content[start : start + 200_000])
+    cells = [
+        cell for cell in dict.fromkeys(cells[: -1 if start + 200_000 < len(content) else None]) if not cell.isascii()
+    ]
+    eastern = [encoding for encoding in _COMMON if _is_everyday(cells, encoding)]
+    if len(eastern) > 1:
+        readings = " or ".join(f"{quoted(cells[0].decode(name))} in {name}" for name in eastern)
+        raise Unsettled(f"the file is not UTF-8, and reads {readings}. Pass --encoding.", {"encoding": eastern[0]})
+    if eastern:
+        return eastern[0]
     # Western text has lone accented letters, too few for a detector to judge. Other scripts have runs of them.
     if not re.search(rb"[\x80-\xff]{3}", content) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", content):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    words = b" ".join(re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", content[:100_000]))
-    best = from_bytes(words).best()
+    best = from_bytes(b" ".join(cells)).best()
     return best.encoding if best else "cp1252"
 
 
 def decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
     chosen = encoding or wide_encoding(content)
     if chosen is None and b"\0" in content[:10_000]:
-        raise ValueError("the file is not a table. Give CSV, TSV, JSON Lines, Excel or Parquet, uncompressed.")
+        raise ValueError("the file is not a table. Give CSV, TSV, JSON Lines, Excel or Parquet.")
     try:
         try:
             text = content.decode(chosen or "utf-8")
@@ -62,10 +98,10 @@ def too_long(line: int) -> ValueError:
     )
 
 
-def check_line_lengths(content: bytes) -> None:
+def check_line_lengths(content: bytes, lines_before: int = 0) -> None:
     start = 0
     while len(content) - start > MAX_LINE_BYTES:
         end = max(content.rfind(newline, start, start + MAX_LINE_BYTES + 1) for newline in (b"\n", b"\r"))
         if end < 0:
-            raise too_long(content.count(b"\n", 0, start) + 1)
+            raise too_long(lines_before + content.count(b"\n", 0, start) + 1)
         start = end + 1

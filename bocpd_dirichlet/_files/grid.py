@@ -1,151 +1,125 @@
-"""Finding the table in a sheet: past the title, under the header, above the totals."""
+"""The table in a sheet: under its header, without totals and notes."""
 
 import re
-from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._input.dates import is_date
 from .._input.limits import check_size
-from .._notices import counted, quoted
-from .numbers import is_blank, is_number, is_value
+from .._notices import quoted
+from .header import Row, column_tests, filled, find_header, is_data
+from .numbers import is_number, is_value
 
-Row = list[Any]
-_TOTAL_WORD = r"(grand |sub-?)?(totals?|sum|summe|gesamt(summe)?|insgesamt|average|mean)"
+_TOTAL_WORD = r"(?:grand |sub-?)?(?:totals?|sum|summe|gesamt(?:summe)?|insgesamt|average|mean)"
 _TOTAL = re.compile(rf"{_TOTAL_WORD}:?", re.IGNORECASE)
 _TOTAL_AMONG_DATES = re.compile(rf"{_TOTAL_WORD}\b.*|.* total:?", re.IGNORECASE)  # elsewhere this could be a name
-_LOOK_AHEAD = 200
+_WIDEST, _LAST_ROWS = 200, 50  # the columns that are looked at, and the rows in which notes are
 
 
-def _filled(row: Row) -> int:
-    return sum(cell != "" for cell in row)
+def _as_rows(frame: pd.DataFrame) -> list[Row]:
+    return [["" if cell != cell else cell for cell in row] for row in frame.iloc[:, :_WIDEST].to_numpy(object).tolist()]
 
 
-def _column_tests(rows: list[Row]) -> dict[int, Any]:
-    """For each column that mostly holds numbers or dates, the test for that."""
-    votes: dict[int, Counter[Any]] = {}
-    for row in rows[len(rows) // 2 :]:
-        if _filled(row) > 1:
-            for column, cell in enumerate(row[:200]):
-                if not is_blank(cell):
-                    test = is_number if is_number(cell) else is_date if is_date(cell) else None
-                    votes.setdefault(column, Counter())[test] += 1
-    return {column: test for column, counter in votes.items() if (test := counter.most_common(1)[0][0])}
-
-
-def _is_data(row: Row, tests: dict[int, Any]) -> bool:
-    cells = [(test, row[column]) for column, test in tests.items() if column < len(row) and not is_blank(row[column])]
-    enough = _filled(row) > 1 or len(row) == 1 == len(tests)
-    return enough and bool(cells) and all(test(cell) or (test is is_date and is_value(cell)) for test, cell in cells)
-
-
-def _numbers_the_columns(row: Row, rows: list[Row]) -> bool:
-    """A header of 0, 1, 2 ..., as pandas writes for an array."""
-    names = [str(cell) for cell in row if cell != ""]
-    numbered = len(names) > 1 and names == [str(number) for number in range(len(names))]
-    return numbered and (
-        row[0] == "" or len(names) > 2 or not all(str(cell).isdigit() for other in rows[1:9] for cell in other)
-    )
-
-
-def _find_header(rows: list[Row]) -> tuple[int | None, int]:
-    """The header's place, if there is one, and that of the first row of data."""
-    tests = _column_tests(rows)
-    first = next((number for number, row in enumerate(rows) if _is_data(row, tests)), len(rows))
-    if first < len(rows) and _numbers_the_columns(rows[first], rows[first:]):
-        return first, first + 1
-    width = max(map(_filled, rows[first : first + 20]), default=0)
-    words = [sum(cell != "" and not is_value(cell) for cell in row) for row in rows[:first]]
-    candidates = [
-        number
-        for number in range(first)
-        if 2 * _filled(rows[number]) >= width and (_filled(rows[number]) > 1 or width < 2 or rows[number][0] == "")
-    ]
-    if not candidates:
-        return None, first if first < len(rows) else 0
-    header = max(
-        candidates,
-        key=lambda number: (min(_filled(rows[number]), width or 10**9), words[number], number if tests else -number),
-    )
-    return header, header + 1
-
-
-def _sums_the_rest(rows: list[Row]) -> bool:
+def _sums_the_rest(frame: pd.DataFrame, label: int, dated: bool) -> bool:
     """Whether the last row has no date where the others do, or no label at all, and holds their sums."""
-    if len(rows) < 4 or is_date(rows[-1][0]):
+    last = _as_rows(frame[-1:])[0]
+    if len(frame) < 4 or is_date(last[label]) or not (dated or last[label] == "" or is_number(last[label])):
         return False
     matches = 0
-    for column, cell in enumerate(rows[-1][:5]):
+    for column, cell in enumerate(last[:5]):
         if is_number(cell):
-            values = pd.to_numeric(pd.Series([row[column] for row in rows if column < len(row)]), errors="coerce")
+            values = pd.to_numeric(frame.iloc[:, column], errors="coerce")
             if not np.isclose(values.iloc[:-1].sum(), values.iloc[-1], rtol=1e-3):
                 return False
             matches += values.iloc[-1] > values.iloc[:-1].max()
     return matches > 1
 
 
-def _set_aside(rows: list[Row], header: Row | None, streaming: bool) -> dict[int, str]:
+def _like_totals(cells: pd.Series, pattern: re.Pattern[str]) -> list[int]:
+    if cells.dtype.kind in "fiu":
+        return []
+    text = cells if isinstance(cells.dtype, pd.StringDtype) else cells.astype(str)
+    maybe = np.flatnonzero(
+        ((text >= "A") | text.str.endswith(("l", "L", ":"))).to_numpy(bool)
+    )  # quicker than a pattern
+    return [row for row, cell in zip(maybe.tolist(), text.iloc[maybe].tolist(), strict=True) if pattern.fullmatch(cell)]
+
+
+def _extras(frame: pd.DataFrame, header: list[Row], streaming: bool) -> dict[int, str]:
     """Rows that are not data, with what they are."""
-    found: dict[int, str] = {}
-    dated = [column for column, test in _column_tests(rows[:_LOOK_AHEAD]).items() if test is is_date]
-    label = dated[0] if dated else next((k for k, cell in enumerate(rows[0]) if cell != ""), 0)
-    total = _TOTAL_AMONG_DATES if dated else _TOTAL
-    for number, row in enumerate(rows):
-        if row == header:
-            found[number] = "a repeat of the header"
-        elif label < len(row) and total.fullmatch(str(row[label] or row[0])):
-            found[number] = "a totals row"
-    last = len(rows) - 1
-    while last > 0 and not streaming and (last in found or not any(is_value(cell) for cell in rows[last][:200])):
-        if last not in found and _filled(rows[last]) > 1:
-            break
+    tests, found = column_tests(_as_rows(frame[:100])), {}
+    dated = [column for column, test in tests.items() if test is is_date]
+    label = dated[0] if dated else 0
+    # Where the times run across the top, a row named Total is a column to be, and is judged by its values.
+    if dated or not any(is_date(name) or re.fullmatch(r"\d{4}", name) for name in frame.columns[-3:]):
+        for column in {label, 0}:
+            for row in _like_totals(frame.iloc[:, column], _TOTAL_AMONG_DATES if dated else _TOTAL):
+                if column == label or frame.iat[row, label] == "":
+                    found[row] = "a totals row"
+    for cells in header:
+        words = [cell for cell in cells if cell != ""]
+        for column in (k for k in range(min(3, frame.shape[1])) if frame.dtypes.iloc[k].kind not in "fiu"):
+            for row in np.flatnonzero((frame.iloc[:, column] == words[0]).to_numpy(bool)).tolist():
+                if [cell for cell in frame.iloc[row] if cell != ""] == words:
+                    found[row] = "a repeat of the header"
+    if streaming:
+        return found
+    last, tail = len(frame) - 1, _as_rows(frame[-_LAST_ROWS:])
+    while last > 0 and tail and (last in found or (filled(tail[-1]) < 2 and not any(map(is_value, tail[-1])))):
         found.setdefault(last, "a note")
-        last -= 1
-    if not streaming and "a totals row" not in found.values() and _sums_the_rest(rows[: last + 1]):
+        last, _ = last - 1, tail.pop()
+    if "a totals row" not in found.values() and _sums_the_rest(frame[: last + 1], label, bool(dated)):
         found[last] = "a totals row"
     return found
 
 
+def without_extras(
+    frame: pd.DataFrame, header: list[Row], unit: str, notices: list[str], streaming: bool
+) -> pd.DataFrame:
+    extras = _extras(frame, header, streaming)
+    for what in dict.fromkeys(extras.values()):
+        where = [str(frame.index[row]) for row, kind in sorted(extras.items()) if kind == what]
+        notices.append(f"Skipped {what} on {unit} {', '.join(where[:5])}{' and more' if where[5:] else ''}.")
+    return frame.drop(frame.index[list(extras)]) if extras else frame
+
+
+def _is_empty(cells: pd.Series) -> pd.Series:
+    return cells.isna() if cells.dtype.kind in "fiu" else cells == ""
+
+
+def framed(cells: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """With names for its numbered columns, and without rows or nameless columns that are empty."""
+    maybe = cells[_is_empty(cells[0]).to_numpy(bool)]
+    cells = cells.drop(maybe.index[(maybe.isna() | (maybe == "")).all(axis=1)]) if len(maybe) else cells
+    kept = [k for k, name in enumerate(names) if name or not _is_empty(cells[k]).all()]
+    cells = cells if len(kept) == len(names) else cells[kept]
+    return cells.set_axis([names[k] or f"column {number}" for number, k in enumerate(kept, 1)], axis=1)
+
+
 def table_in(rows: list[Row], lines: list[int], unit: str, notices: list[str], streaming: bool) -> pd.DataFrame:
     """The data among rows that are not empty, indexed by `lines`."""
+    names, header, first = find_header(rows, unit, notices)
+    rows, lines, width = rows[first:], lines[first:], len(names)
     if not rows:
         return pd.DataFrame()
-    place, first = _find_header(rows[:_LOOK_AHEAD])
-    header = None if place is None else rows[place]
-    if above := first - (place is not None):
-        notices.append(f"Skipped {counted(above, unit)} above the table.")
-    rows, lines = rows[first:], lines[first:]
-    if not rows:
-        return pd.DataFrame()
-    if header is None:
-        notices.append("There is no header, so the columns are numbered.")
-    aside = _set_aside(rows, header, streaming)
-    for what in dict.fromkeys(aside.values()):
-        where = [str(lines[number]) for number, kind in sorted(aside.items()) if kind == what]
-        notices.append(f"Skipped {what} on {unit} {', '.join(where[:5])}{' and more' if where[5:] else ''}.")
-    rows = [row for number, row in enumerate(rows) if number not in aside]
-    lines = [line for number, line in enumerate(lines) if number not in aside]
-    if not rows:
-        return pd.DataFrame()
-    width = Counter(map(len, rows)).most_common(1)[0][0] if header is None else len(header)
-    if (
-        header is not None
-        and len(rows) > 1
-        and all(len(row) == width + 1 and row[-1] != "" and not is_number(row[0]) for row in rows[:50])
-    ):
-        header, width = ["", *header], width + 1  # R leaves the row names without a header cell
-    check_size(len(rows), width)
+    check_size(len(rows), width - 1)
+    tests, remarks = None, []
     for row, line in zip(rows, lines, strict=True):
-        if len(row) > width and any(cell != "" for cell in row[width:]):
-            raise ValueError(
-                f"{unit} {line} has {len(row)} cells, and the table has {width} columns."
-                f" Remove the extra {quoted(row[-1])}, or put quotes around numbers that contain the separator."
-            )
+        if len(row) > width and filled(row[width:]):
+            tests = tests or column_tests([other[:width] for other in rows[:100]])
+            # A remark beside the table moves no cell out of its column, and nor does a line of prose under it.
+            prose = not any(map(is_value, row[:2]))
+            if not (prose or is_data(row[:width], tests)) or any(map(is_number, row[width:][-1:])):
+                raise ValueError(
+                    f"{unit} {line} has {len(row)} cells, and the table has {width} columns."
+                    f" Remove the extra {quoted(row[-1])}, or put quotes around numbers that contain the separator."
+                )
+            remarks.append(line)
         if len(row) != width:
             row[:] = row[:width] + [""] * (width - len(row))
-    frame = pd.DataFrame(rows, index=lines, dtype=object)
-    named = [" ".join(str(cell).split()) for cell in header or [""] * width]
-    frame = frame[[column for column in range(width) if named[column] or (frame[column] != "").any()]]
-    return frame.set_axis([named[column] or f"column {k}" for k, column in enumerate(frame.columns, 1)], axis=1)
+    if remarks:
+        notices.append(f"Ignored text beyond the last column, first on {unit} {remarks[0]}.")
+    return without_extras(
+        framed(pd.DataFrame(rows, index=lines, dtype=object), names), header, unit, notices, streaming
+    )

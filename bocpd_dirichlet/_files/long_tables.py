@@ -51,22 +51,21 @@ def prices_in(reading: Reading, spec: Spec, times: pd.Series, values: pd.Series)
 def widened(reading: Reading, spec: Spec, times: pd.Series, part: Hashable, values: pd.Series | None) -> pd.DataFrame:
     """A column per part and a row per series and time. Without `values`, rows are counted."""
     frame = reading.frame
-    names = frame[part].astype(object).where(frame[part].notna(), "").astype(str)
-    if (names == "").any():
-        raise ValueError(
-            f"{reading.unit} {(names == '').idxmax()}, column {quoted(part)}: the part has no name."
-            " Fill it in, or remove the row."
-        )
-    columns, parts = pd.factorize(names)
+    columns, distinct = pd.factorize(frame[part])
+    merged, parts = pd.factorize(pd.Index(distinct).astype(str))
+    columns = merged[columns]
     keys = pd.concat([frame[list(spec.by)], times], axis=1)
-    rows = keys.groupby(list(keys.columns), sort=False, dropna=False, observed=True).ngroup().to_numpy()
-    first = np.unique(rows, return_index=True)[1]
+    if spec.by:
+        rows = keys.groupby(list(keys.columns), sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    else:
+        rows = pd.factorize(times)[0]
+    first = np.flatnonzero(np.diff(np.maximum.accumulate(rows), prepend=-1))  # they are numbered as they appear
     check_size(len(first), len(parts))
     cells = rows * len(parts) + columns
     weights = None if values is None else values.to_numpy(float)
     wide = np.bincount(cells, weights, len(first) * len(parts)).astype(float).reshape(len(first), len(parts))
-    repeated = pd.Series(cells, index=frame.index).duplicated()
     if weights is not None:
+        repeated = pd.Series(cells, index=frame.index).duplicated()
         if (weights < 0).any() and spec.counts:  # holdings may net off
             wide.flat[cells[weights < 0]] = weights[weights < 0]  # a sum must not hide what will be refused
         if repeated.any() and not spec.period:

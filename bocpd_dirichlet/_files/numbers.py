@@ -1,18 +1,42 @@
 """Numbers as people write them."""
 
 import re
-from collections.abc import Hashable, Iterator
+import unicodedata
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
 from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._input.date_cells import FOOTNOTES
 from .._input.dates import is_date
-from .._notices import quoted
+from .._notices import Unsettled, quoted
 from .spec import Reading, Spec
+from .sums import miss, nearly_whole
 
-_BLANKS = {"", "n/a", "n.a.", "na", "#n/a", "nan", "null", "none", "nil", "<na>", "k.a.", "\\n", ".", "..", "...", "?"}
+_BLANKS = {
+    "",
+    "n/a",
+    "n.a.",
+    "na",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "nil",
+    "<na>",
+    "k.a.",
+    "\\n",
+    ".",
+    "..",
+    "...",
+    "?",
+    ":",
+}
 _DASHES = "-\u2010\u2011\u2012\u2013\u2014\u2212"
 _CURRENCY = (
     r"(?:US|AU?|CA?|NZ|HK|R)?[$\u00a2-\u00a5\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|kr\.?|z\u0142"
@@ -27,9 +51,18 @@ _GRAMMAR = {
 }
 
 
+_ASIDE = re.compile(r"(?<=[\d%])\s*\([^()]{1,12}\)$|(?<=\d) [edpu]$")  # as in 35 (+2), and statistical offices' flags
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0_]+[!?]|Err:\d+")
+
+
+def _unmarked(cell: str) -> str:
+    return _ASIDE.sub("", FOOTNOTES.sub("", cell.strip()))
+
+
+@lru_cache(maxsize=1 << 12)
 def _bare(cell: str) -> str:
-    """The number without its signs of unit; "" for a blank."""
-    text = _DECORATION.sub("", cell.strip())
+    """The number without its signs of unit, footnotes or <; "" for a blank."""
+    text = _DECORATION.sub("", unicodedata.normalize("NFKC", _unmarked(cell))).removeprefix("<").strip()
     if text.lower() in _BLANKS or not text.strip(_DASHES):
         return ""
     if text[0] + text[-1] == "()":
@@ -55,9 +88,17 @@ def looks_numeric(cells: pd.Series) -> bool:
     """Whether numbers outnumber text. A column of blanks is a part that nobody held."""
     if cells.dtype.kind in "fiubM":
         return cells.dtype.kind in "fiu"
-    sample = cells.iloc[:: max(1, len(cells) // 300)]
+    sample = cells.iloc[:: max(1, len(cells) // 50)]
     filled = [cell for cell in sample if not is_blank(cell)] or [cell for cell in cells.unique() if not is_blank(cell)]
-    return 2 * sum(map(is_number, filled)) >= len(filled)
+    errors = sum(isinstance(cell, str) and bool(_SPREADSHEET_ERROR.fullmatch(cell)) for cell in filled)
+    return 2 * (sum(map(is_number, filled)) + errors) >= len(filled)
+
+
+def shown_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark, if some of these cells show it and none shows the other."""
+    fitting = {tuple(mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(_bare(cell))) for cell in cells}
+    marks = [found[0] for found in fitting if len(found) == 1]
+    return marks[0] if len(marks) == 1 else None
 
 
 def _texts(cells: pd.Series) -> Iterator[tuple[Any, str]]:
@@ -90,10 +131,15 @@ def _guess_mark(reading: Reading, spec: Spec, name: Hashable, unclear: list[tupl
         return "."
     if one_kind and not unmarked:
         return seen  # either reading scales every cell alike, so the shares are the same
-    raise ValueError(
+    raise Unsettled(
         f"{reading.unit} {line}, column {quoted(name)}: {quoted(text)} is ambiguous, as {seen!r} may mark decimals or"
-        " thousands. Pass --decimal . or --decimal ,"
+        " thousands. Pass --decimal . or --decimal ,",
+        {"decimal": other},
     )
+
+
+def _is_trace(cell: str) -> bool:
+    return cell.lstrip().startswith(("<", "\uff1c"))
 
 
 def _converted(cells: pd.Series, mark: str, unit: str, lenient: bool) -> pd.Series:
@@ -110,29 +156,70 @@ def _converted(cells: pd.Series, mark: str, unit: str, lenient: bool) -> pd.Seri
         if text == "" or (text is None and is_number(cell)):
             numbers[cell] = np.nan if text == "" else float(cell)
         elif text and _GRAMMAR[mark].fullmatch(text):
-            numbers[cell] = float(text.replace(group, "").replace(mark, "."))
+            numbers[cell] = float(text.replace(group, "").replace(mark, ".")) / (2 if _is_trace(cell) else 1)
         elif lenient:
             numbers[cell] = cell
         else:
             problem = f"does not use {mark!r} as its decimal mark" if is_number(cell) else "is not a number"
+            problem = "is a spreadsheet error" if _SPREADSHEET_ERROR.fullmatch(str(cell)) else problem
+            line = cells.index[(cells == cell).to_numpy(bool, na_value=False)][0]
             raise ValueError(
-                f"{unit} {cells.index[cells == cell][0]}, column {quoted(cells.name)}: {quoted(cell)} {problem}."
+                f"{unit} {line}, column {quoted(cells.name)}: {quoted(cell)} {problem}."
                 " Correct it, leave it blank, or choose the parts with --columns."
             )
     return cells.astype(object).map(numbers).infer_objects()
 
 
+def _written(reading: Reading, names: Iterable[Hashable], signs: str) -> dict[Hashable, list[str]]:
+    """The distinct cells of each column that hold one of these signs."""
+    dtypes, found = reading.frame.dtypes, {}
+    for name in names:
+        if dtypes[name].kind not in "fiu":
+            cells = [cell for cell in reading.frame[name].unique().tolist() if isinstance(cell, str)]
+            if re.search(signs, "".join(cells)):
+                found[name] = [cell for cell in cells if re.search(signs, cell)]
+    return found
+
+
+def _marked(reading: Reading, numbers: pd.DataFrame, cells: dict[Hashable, list[str]]) -> pd.DataFrame:
+    marked = pd.DataFrame({name: reading.frame[name].isin(found) for name, found in cells.items()}, numbers.index)
+    return marked.reindex(columns=numbers.columns, fill_value=False)
+
+
+def _with_marks_read(reading: Reading, numbers: pd.DataFrame, notices: list[str], mixes: Any = None) -> pd.DataFrame:
+    """Brackets mean a loss in accounts, and an aside in polls, whose rows make 100% with it."""
+    odd = _written(reading, numbers.columns, r"[^\d\s.,%$+-]")
+    for test, told in (
+        (_is_trace, "Cells like {} count as half of that bound."),
+        (lambda cell: _unmarked(cell) != cell.strip(), "Footnotes and asides, as in {}, were ignored."),
+    ):
+        notices += [told.format(quoted(cell)) for cells in odd.values() for cell in cells if test(cell)][:1]
+    bracketed = {
+        name: found for name, cells in odd.items() if (found := [cell for cell in cells if cell[0] in "(\uff08"])
+    }
+    if not bracketed or not all(dtype.kind == "f" for dtype in numbers.dtypes):
+        return numbers
+    marked = _marked(reading, numbers, bracketed)
+    rows, positive = marked.any(axis=1).to_numpy(), numbers.mask(marked, -numbers)
+    tables = [table[rows] if mixes is None else table.groupby(mixes).sum() for table in (positive, numbers)]
+    with_them, against = (np.nan_to_num(table.to_numpy()) for table in tables)
+    aside = nearly_whole(with_them) and miss(with_them) < miss(against)
+    example = quoted(next(iter(bracketed.values()))[0])
+    notices.append(f"Cells like {example} count as {'positive, to make 100%' if aside else 'negative'}.")
+    return positive if aside else numbers
+
+
 def check_percent_signs(reading: Reading, numbers: pd.DataFrame) -> None:
     """45% beside 0.55 or beside 55 cannot both be read rightly."""
-    cells = reading.frame[numbers.columns]
-    if all(dtype.kind in "fiu" for dtype in cells.dtypes):
+    if not (with_signs := _written(reading, numbers.columns, "[%\uff05]")):
         return
-    if not any(isinstance(cell, str) and "%" in cell for cell in cells.to_numpy(object).flat):
-        return
-    signed = cells.map(lambda cell: isinstance(cell, str) and "%" in cell)
+    signed = _marked(reading, numbers, with_signs)
     plain = ~signed & numbers.notna() & (numbers != 0)
     mixed = signed.any(axis=1) & plain.any(axis=1)
     if mixed.any():
+        with suppress(ValueError, TypeError):
+            if nearly_whole(np.nan_to_num(numbers[mixed].to_numpy(float))) == 100 and numbers[plain].max().max() > 1:
+                return  # the sign was only left off
         line = mixed.idxmax()
         raise ValueError(
             f"{reading.unit} {line}, column {quoted(plain.loc[line].idxmax())}: this has no percent sign, and others in"
@@ -140,23 +227,45 @@ def check_percent_signs(reading: Reading, numbers: pd.DataFrame) -> None:
         )
 
 
-def parse_numbers(reading: Reading, names: list[Hashable], spec: Spec) -> pd.DataFrame:
-    """The named columns as floats. With many series, text is kept, so that only its own series fails."""
+def _parsed(reading: Reading, names: list[Hashable], spec: Spec, lenient: bool) -> pd.DataFrame:
+    frame, dtypes = reading.frame, reading.frame.dtypes.to_dict()
+    texts = [name for name in names if dtypes[name].kind not in "fiu"]
+    if not texts:
+        return frame[names].astype(float)
     marks: dict[Hashable, str | None] = dict.fromkeys(names, spec.decimal)
     common = spec.decimal
     if common is None:
-        evidence = {name: _evidence(reading.frame[name]) for name in names}
-        marks = {name: found[0] for name, found in evidence.items()}
-        shown = {mark for mark in marks.values() if mark}
-        doubtful = [name for name in names if evidence[name][1]]
+        evidence = {name: _evidence(frame[name]) for name in texts}
+        marks |= {name: found[0] for name, found in evidence.items()}
+        shown = {mark for mark in marks.values() if mark} or {reading.findings.get("decimal")} - {None}
+        doubtful = [name for name in texts if evidence[name][1]]
         if len(shown) == 1:
             common = reading.findings["decimal"] = shown.pop()
         elif doubtful:
             unclear = [cell for name in doubtful for cell in evidence[name][1]]
-            unmarked = bool(shown) or any(found[2] for found in evidence.values())
+            unmarked = bool(shown) or len(texts) < len(names) or any(found[2] for found in evidence.values())
             common = _guess_mark(reading, spec, doubtful[0], unclear, unmarked)
-    columns = {
-        name: _converted(reading.frame[name], marks[name] or common or ".", reading.unit, bool(spec.by))
-        for name in names
-    }
-    return pd.DataFrame(columns, index=reading.frame.index)
+    columns = {name: _converted(frame[name], marks[name] or common or ".", reading.unit, lenient) for name in names}
+    return pd.DataFrame(columns, index=frame.index)
+
+
+def parse_numbers(reading: Reading, names: list[Hashable], spec: Spec, mixes: Any = None) -> pd.DataFrame:
+    """The named columns as floats. With many series, text is kept, so that only its own series fails.
+
+    In a long table, `mixes` groups the rows that make one whole.
+    """
+    return _with_marks_read(reading, _parsed(reading, names, spec, bool(spec.by)), reading.notices, mixes)
+
+
+def sample_of(reading: Reading, names: list[Hashable], spec: Spec, most: int | None = 1000) -> pd.DataFrame:
+    """Rows from all over the table, indexed by their place, with NaN for whatever is not a number."""
+    places = np.arange(0, len(reading.frame), max(1, len(reading.frame) // most) if most else 1)
+    sample = reading.copy()
+    sample.frame = reading.frame[names].take(places).set_axis(places)
+    try:
+        numbers = _parsed(sample, names, spec, lenient=True)
+    except Unsettled:  # it matters only if those columns are used
+        numbers = _parsed(sample, names, replace(spec, decimal="."), lenient=True)
+    if any(dtype.kind != "f" for dtype in numbers.dtypes):
+        numbers = numbers.apply(pd.to_numeric, errors="coerce").astype(float)
+    return _with_marks_read(sample, numbers, [])

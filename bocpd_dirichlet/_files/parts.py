@@ -1,95 +1,232 @@
-"""Which numeric columns are parts of the mix."""
+"""Which numeric columns are parts of the mix, and whether they can be parts of one whole at all."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import ID, SAMPLE_SIZE, TOTAL, roles
-from .._notices import listed, quoted
+from .._input.column_names import ID, SAMPLE_SIZE, TOTAL, UNITS, hints, roles, unit_of, words_of
+from .._notices import Unsettled, listed, quoted
 from .._numerics.layout import Array
-from .numbers import check_percent_signs, looks_numeric, parse_numbers
+from . import sums
+from .numbers import check_percent_signs, looks_numeric, parse_numbers, sample_of
 from .spec import Reading, Spec
 
 _ENOUGH_ROWS = 5  # to believe a pattern in the values
+_MANY_PARTS = 5  # beside which no holding is exactly half of the whole
+_OUTSIDE = "outside the 100%"
 
 
-def _make_a_whole(totals: Array) -> float | None:
-    return next((whole for whole in (1.0, 100.0) if np.mean(np.abs(totals / whole - 1) < 0.035) > 0.95), None)
+class _Sample:
+    """Some rows of the numeric columns, from which those that are no parts are taken one by one."""
+
+    def __init__(self, numbers: pd.DataFrame) -> None:
+        self._all, self._place = np.nan_to_num(numbers.to_numpy(float), posinf=0, neginf=0), numbers.columns
+        self.rows, self.names = numbers.index.to_numpy(), list(numbers.columns)
+        self.left_out: dict[Hashable, str] = {}
+
+    def of(self, names: Sequence[Hashable]) -> Array:
+        return self._all[:, self._place.get_indexer(pd.Index(names, tupleize_cols=False, dtype=object))]
+
+    def beside(self, name: Hashable) -> tuple[Array, Array]:
+        """Its column, and those of the other parts."""
+        return self.of([name])[:, 0], self.of([other for other in self.names if other != name])
+
+    def leave_out(self, names: Sequence[Hashable], reason: str) -> None:
+        self.left_out |= dict.fromkeys(names, reason)
+        self.names = [name for name in self.names if name not in self.left_out]
+
+    def keep(self, names: Sequence[Hashable], reason: str) -> None:
+        self.leave_out([name for name in self.names if name not in set(names)], reason)
 
 
-def _equal(left: Array, right: Array, terms: int) -> bool:
-    """Equal but for rounding. Whole numbers must match exactly, since a 50/25/25 split comes close."""
-    decimals = next((places for places in range(7) if np.allclose(left, left.round(places), rtol=0, atol=1e-9)), 7)
-    slack = (
-        0.0 if decimals == 0 and (right % 1 == 0).all() else min(terms * 0.5 * 10.0**-decimals, 0.01 * np.median(left))
+def _question(problem: str, parts: Sequence[Hashable]) -> ValueError:
+    message = f"{problem}. Choose the parts with --columns."
+    return Unsettled(message, {"columns": tuple(parts)}) if len(parts) > 1 else ValueError(message)
+
+
+def _by_names(sample: _Sample, named: dict[Hashable, str]) -> None:
+    """A name like Total, TS or SUM gives way where the values show a holding."""
+    for name, role in named.items():
+        sample.leave_out([name], role)
+    for name, role in named.items():
+        column, others = sample.beside(name)
+        both = np.column_stack([others, column])
+        completes = sums.whole_of(both) and sums.miss(both) < 0.2 * sums.miss(others)
+        small = role == TOTAL and column.any() and others.size and np.mean(column < others.max(axis=1)) > 0.5
+        if completes or (small and not sums.nearly_whole(others)):
+            del sample.left_out[name]
+            sample.names.append(name)
+
+
+def _counters_and_leads(sample: _Sample) -> None:
+    values = sample.of(sample.names)
+    counting = (np.diff(values, axis=0) == np.diff(sample.rows)[:, None]).all(axis=0) & (values[0] % 1 == 0)
+    for k in np.flatnonzero(counting & ((values[0] <= 1) | (np.arange(len(counting)) == 0)))[:1]:
+        sample.leave_out([sample.names[k]], ID)
+    for name in [name for name in sample.names if "lead" in hints(name)]:
+        column, others = sample.beside(name)
+        spoils = sums.nearly_whole(others) and sums.miss(others) < sums.miss(sample.of(sample.names))
+        if others.shape[1] > 1 and (spoils or sums.is_a_lead(column, others)):
+            sample.leave_out([name], "a lead or margin")
+
+
+def _named_sums(sample: _Sample) -> None:
+    """Totals and subtotals: columns named somewhat like one, which are the sum of others."""
+    stated = [name for name, role in sample.left_out.items() if role == TOTAL]
+    hinted = [name for name in sample.names if "total" in hints(name)]
+    leaves = [name for name in sample.names if name not in hinted]
+    if not (stated or hinted) or len(leaves) < 2:
+        return
+    values, covers = sample.of(leaves), {}
+    totals = {group: values[:, group].sum(axis=1) for group in sorted(sums.families(values, leaves), key=len)}
+    for name in [*stated, *hinted]:
+        column = sample.of([name])[:, 0]
+        for group, total in totals.items():
+            if sums.equal(column, total, len(group) + 1):
+                covers[name] = [leaves[k] for k in group]
+    sample.leave_out([name for name in hinted if name in covers], TOTAL)
+    if not covers or leaves in covers.values():
+        return
+    if whole := [covers[name] for name in stated if name in covers]:
+        return sample.keep(whole[0], "outside the total")
+    first, *rest = covers.values()
+    parallel = rest and all(set(words_of(a)) & set(words_of(b)) for a, b in zip(first, rest[0], strict=False))
+    raise _question(
+        f"{listed(covers)} add{'s' * (not rest)} up only some of the columns, so the table may hold more than one mix",
+        first if parallel or len(sample.names) == len(first) + 1 else sample.names,
     )
-    return bool(np.mean(np.abs(left - right) <= slack + 1e-9 * left) > 0.98)
 
 
-def _by_values(values: Array, stated_total: Array | None) -> tuple[int, str] | None:
-    """A column whose values show that it is no part, and what it is instead."""
-    totals, width = values.sum(axis=1), values.shape[1]
-    if _make_a_whole(totals):
-        return None
-    for k in range(width):
-        column, others = values[:, k], totals - values[:, k]
-        if not column.any():
-            continue
-        if column[0] % 1 == 0 and (np.diff(column) == 1).all() and (k == 0 or column[0] <= 1):
-            return k, ID
-        if _equal(column, others, width) and (
-            np.ptp(values, axis=0).any() or (k in (0, width - 1) and column[0] in (1, 100))
-        ):
-            return k, TOTAL
-        if stated_total is not None and _equal(stated_total, others, width) and not _equal(stated_total, totals, width):
-            return k, "outside the total"
-        if (whole := _make_a_whole(others)) and np.median(column) > 0.5 * whole:
-            return k, "outside the 100%"
+def _unnamed_sum(sample: _Sample) -> list[str]:
+    """A column that equals the rest together is their total, or a holding of exactly half."""
+    values = sample.of(sample.names)
+    name = sample.names[int(np.abs(values).sum(axis=0).argmax())]
+    column, others = sample.beside(name)
+    if not sums.equal(column, others.sum(axis=1), len(sample.names)):
+        return []
+    if not np.ptp(column) and not (column[0] in (1, 100) and name in (sample.names[0], sample.names[-1])):
+        return [
+            f"Column {quoted(name)} equals the others together, and is taken as a part. --columns chooses the parts."
+        ]
+    if np.ptp(column) and (column % 1).any() and others.shape[1] < _MANY_PARTS:
+        raise _question(
+            f"column {quoted(name)} equals the others together: it is their total, or exactly half of the mix",
+            [other for other in sample.names if other != name or name != sample.names[-1]],
+        )
+    sample.leave_out([name], TOTAL)
+    return []
+
+
+def _one_whole(sample: _Sample) -> bool:
+    """Whether some of the columns make 100%; the others are then left out."""
+    values, names = sample.of(sample.names), sample.names
+    groups = [[names[k] for k in group] for group in sums.wholes_among(values, names)]
+    if len(groups) > 1:
+        raise _question(f"{listed(groups[0])} make 100%, and so do {listed(groups[1])}", groups[0])
+    small = [name for name, usual in zip(names, np.median(values, axis=0), strict=True) if usual < 200]
+    if groups and sums.movement(values)[0] > 2 * sums.movement(sample.of(groups[0]))[0]:
+        parts, plain = groups[0], len(names) <= max(2 * len(groups[0]), len(groups[0]) + 2)
+    elif groups and np.median(values.sum(axis=1)) > 1.5 * np.median(sample.of(groups[0]).sum(axis=1)):
+        parts, plain = groups[0], len(names) == len(groups[0]) + 1
+    elif 1 < len(small) < len(names) and sums.nearly_whole(sample.of(small)):
+        parts, plain = small, bool(sums.whole_of(sample.of(small)))
+    else:
+        return bool(groups)
+    if not plain:
+        raise _question(f"{listed(parts)} make about 100% without the other columns", parts)
+    sample.keep(parts, _OUTSIDE)
+    return True
+
+
+def mixed_units(names: Sequence[Hashable], values: Array) -> str | None:
+    """What shows that these columns measure different things."""
+    units = {unit_of(name): name for name in reversed(names)}
+    if len(units.keys() - {None}) > 1 and ("price" in units or None not in units):
+        return f"{listed(name for unit, name in reversed(units.items()) if unit)} are in different units"
+    for product, first, second in sums.products(values)[:1]:
+        return f"{quoted(names[product])} is {quoted(names[first])} times {quoted(names[second])}"
+    rates = (np.abs(values).max(axis=0) <= 1) & (np.mean(values % 1 > 0, axis=0) > 0.5)
+    counts = (values % 1 == 0).all(axis=0) & (np.median(values, axis=0) > 100) & (np.ptp(values, axis=0) > 0)
+    if rates.any() and counts.any():
+        return f"{quoted(names[rates.argmax()])} holds fractions, and {quoted(names[counts.argmax()])} counts"
     return None
+
+
+def _likeliest(names: list[Hashable], values: Array) -> list[Hashable]:
+    """Columns of one unit, or failing that of one kind of number."""
+    for unit in UNITS:
+        if len(parts := [name for name in names if unit_of(name) == unit]) > 1:
+            return parts
+    whole_numbers = (values % 1 == 0).all(axis=0) & (values >= 0).all(axis=0)
+    return [name for name, whole in zip(names, whole_numbers, strict=True) if whole and unit_of(name) != "price"]
+
+
+def _check(sample: _Sample, notices: list[str]) -> None:
+    steps = _counters_and_leads, _named_sums, lambda sample: notices.extend(_unnamed_sum(sample)), _one_whole
+    for step in steps:
+        if len(sample.names) < 3 or sums.whole_of(sample.of(sample.names)):
+            break
+        if step(sample):
+            return
+    values = sample.of(sample.names)
+    if not sums.nearly_whole(values) and (problem := mixed_units(sample.names, values)):
+        raise _question(f"{problem}, so these are not parts of one whole", _likeliest(sample.names, values))
+
+
+def totals_among(numbers: pd.DataFrame) -> list[Hashable]:
+    """Of the parts of a long table, those that are its totals."""
+    hinted = [name for name in numbers.columns if "total" in hints(name)]
+    if not hinted:
+        return []
+    sample = _Sample(numbers.iloc[:: max(1, len(numbers) // 2000)].reset_index(drop=True))
+    _by_names(sample, {name: role for name, role in roles(hinted).items() if role == TOTAL})
+    if not sums.whole_of(sample.of(sample.names)):
+        _named_sums(sample)
+    return list(sample.left_out)
 
 
 def choose_parts(reading: Reading, spec: Spec, free: list[Hashable]) -> tuple[pd.DataFrame, dict[Hashable, str]]:
     """The parts as numbers, and what each of the other `free` columns is."""
     if spec.columns:
-        numbers = parse_numbers(reading, list(spec.columns), spec)
-        check_percent_signs(reading, numbers)
-        return numbers, {name: "not chosen" for name in free if name not in spec.columns}
-    frame, by_name = reading.frame, roles(list(reading.frame.columns))
-    left_out = {
-        name: by_name.get(name, "text") if looks_numeric(frame[name]) else "text"
-        for name in free
-        if name not in spec.known_parts and (name in by_name or not looks_numeric(frame[name]))
-    }
-    numbers = parse_numbers(reading, [name for name in free if name not in left_out], spec)
-    stated_total = None
-    for name in [name for name, role in left_out.items() if role == TOTAL][:1]:
-        stated_total = pd.to_numeric(frame[name], errors="coerce").fillna(0).to_numpy(float)
-    while numbers.shape[1] > 2 and len(numbers) >= _ENOUGH_ROWS and not spec.known_parts:
-        values = numbers.head(2000).apply(pd.to_numeric, errors="coerce").fillna(0).to_numpy(float)
-        found = (
-            _by_values(values, None if stated_total is None else stated_total[:2000])
-            if np.isfinite(values).all()
-            else None
-        )
-        if found is None:
-            break
-        name = numbers.columns[found[0]]
-        left_out[name], numbers = found[1], numbers.drop(columns=name)
+        parts, left_out = list(spec.columns), dict.fromkeys(set(free) - set(spec.columns), "not chosen")
+        left_out = {name: left_out[name] for name in free if name in left_out}
+    else:
+        frame, by_name, known = reading.frame, roles(list(reading.frame.columns)), set(spec.known_parts)
+        left_out = {name: "text" for name in free if name not in known and not looks_numeric(frame[name])}
+        named = {name: by_name[name] for name in free if name in by_name and name not in left_out and name not in known}
+        if known:
+            left_out |= named
+        else:
+            numbers = sample_of(reading, [name for name in free if name not in left_out], spec)
+            sample = _Sample(numbers)
+            if left_out and not spec.streaming:  # among notes and labels, an empty column is one more of those
+                sample.leave_out(
+                    [name for name in numbers.columns[numbers.isna().all()] if frame[name].nunique() < 2], "empty"
+                )
+            _by_names(sample, {name: role for name, role in named.items() if name not in sample.left_out})
+            if len(numbers) >= _ENOUGH_ROWS and sample.names:
+                _check(sample, reading.notices)
+            left_out |= sample.left_out
+        parts = [name for name in free if name not in left_out]
+    numbers = parse_numbers(reading, parts, spec)
     check_percent_signs(reading, numbers)
     return numbers, left_out
 
 
 def explain(left_out: dict[Hashable, str], frame: pd.DataFrame) -> list[str]:
     """A notice of the columns left out, with the flag that would put each to use."""
-    reasons = {name: role for name, role in left_out.items() if role != "not chosen"}
-    if not reasons:
+    groups: dict[str, list[Hashable]] = {}
+    for name, role in left_out.items():
+        if role != "not chosen":
+            groups.setdefault(role, []).append(name)
+    if not groups:
         return []
-    groups = {role: [name for name in reasons if reasons[name] == role] for role in reasons.values()}
     told = "; ".join(f"{listed(names)} ({role})" for role, names in groups.items())
-    hints = [f"--sample-size {quoted(name)} weighs the rows" for name in groups.get(SAMPLE_SIZE, [])[:1]]
-    keys = [
+    advice = [f"--sample-size {quoted(name)} weighs the rows" for name in groups.get(SAMPLE_SIZE, [])[:1]]
+    keys = (
         name for name in groups.get("text", []) + groups.get(ID, []) if 1 < frame[name].nunique() <= len(frame) / 10
-    ]
-    hints += [f"--by {quoted(name)} makes a series of each" for name in keys[:1]]
-    return [f"Left out: {told}. " + "; ".join(["--columns chooses the parts", *hints]) + "."]
+    )
+    if (key := next(keys, None)) is not None:
+        advice.append(f"--by {quoted(key)} makes a series of each, and --source takes out their leans")
+    return [f"Left out: {told}. " + "; ".join(["--columns chooses the parts", *advice]) + "."]

@@ -1,10 +1,14 @@
 """What the user said about a file, and what was found in it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
+
+from .._notices import counted, quoted
+
+_FEW, _SMALL_SHARE = 2, 0.1  # of the rows, which may be set aside
 
 
 @dataclass(frozen=True)
@@ -23,12 +27,20 @@ class Spec:
     source: Hashable | None = None
     price: Hashable | None = None
     quantity: Hashable | None = None
+    where: tuple[tuple[Hashable, Any], ...] = ()
     counts: bool = False
     finds_source: bool = False  # a column named like a pollster is the source
     # For a stream, whose earlier pieces have settled what its columns are.
     streaming: bool = False
+    piecewise: bool = False  # a piece may have no rows that are wanted
     known_parts: tuple[Hashable, ...] = ()
     ignored: tuple[Hashable, ...] = ()
+
+    @property
+    def named(self) -> set[Hashable]:
+        """The columns that the user gave a role."""
+        single = self.time, self.part, self.value, self.sample_size, self.source, self.price, self.quantity
+        return {*single, *self.by, *self.columns} - {None}
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -55,3 +67,17 @@ class Reading:
     def account(self) -> list[str]:
         """All there is to tell: the columns used, then the notices."""
         return [self.columns_used, *self.notices]
+
+    def copy(self) -> "Reading":
+        return replace(self, notices=list(self.notices), findings=dict(self.findings))
+
+
+def set_aside(reading: Reading, bad: pd.Series, column: Hashable, problem: str) -> Any:
+    """Drop a few such rows aloud, and refuse many. Returns which rows are kept."""
+    if count := int(bad.sum()):
+        place = f"{reading.unit} {bad.idxmax()}, column {quoted(column)}"
+        if count > max(_FEW, _SMALL_SHARE * len(bad)) or count == len(bad):
+            raise ValueError(f"{place}: {problem}, as in {counted(count, 'row')} in all. Fill it in, or remove them.")
+        reading.notices.append(f"Set aside {counted(count, 'row')} where {problem}; the first is {place}.")
+        reading.frame = reading.frame[~bad.to_numpy(bool)]
+    return ~bad.to_numpy(bool)

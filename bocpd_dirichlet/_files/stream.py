@@ -1,15 +1,18 @@
 """Reading a table that is still being written: a file that grows, or an endless pipe."""
 
 import codecs
+import io
 import json
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from .._input.limits import MAX_LINE_BYTES
 from .arrange import arrange
-from .decoding import check_line_lengths, decode, too_long, wide_encoding
-from .formats import from_bytes, from_text, is_json, is_text
+from .containers import is_text
+from .decoding import check_line_lengths, decode, is_json, too_long, wide_encoding
+from .formats import from_text, open_source
 from .spec import Reading, Spec
 
 _UNFINISHED = "The last line has no line break, so it may be half-written. It will be read once it has one."
@@ -33,13 +36,16 @@ class TableStream:
     """Tables of the rows delivered so far. The caller updates `spec` as columns are settled."""
 
     def __init__(self, spec: Spec, tell: Callable[[str], None]) -> None:
-        self.spec, self._tell = replace(spec, streaming=True), tell
+        self.spec, self._tell = replace(spec, streaming=True, piecewise=True), tell
         self._head = ""  # title and header, put before each later piece
         self._lines_done = 0
 
+    def from_files(self, source: Any) -> Iterator[Reading]:
+        yield arrange(open_source(source, self.spec), self.spec)
+
     def from_file(self, content: bytes) -> Iterator[Reading]:
         if not is_text(content):
-            yield arrange(from_bytes(content, self.spec), self.spec)
+            yield from self.from_files(io.BytesIO(content))
             return
         check_line_lengths(content)
         pieces = iter([content])

@@ -22,13 +22,16 @@ SCOUT_RUNS = 20  # with the newborns, three vectors: enough to weigh a baseline
 HEAD_START, LIVE_HEAD_START = 2.0, 1.2
 _TAKING_TURNS = 0.3  # the share of rows on which the source changes
 _NOWHERE = np.empty(0, np.int64)
-_STRETCHES, _STRETCH = 4, 5000  # a longer series is weighed on this many stretches of this many rows, evenly spread
+_STRETCHES, _SHORTEST_STRETCH = 4, 1000  # a large table is weighed on a few stretches, evenly spread
+_MOST_ROWS, _MOST_CELLS, _FEWEST_ROWS = 20_000, 150_000, 40
 
 
-def _stretches(count: int) -> list[slice]:
-    if count <= _STRETCHES * _STRETCH:
+def _stretches(count: int, width: int) -> list[slice]:
+    rows = min(max(_MOST_CELLS // width, _FEWEST_ROWS), _MOST_ROWS)
+    if count <= rows:
         return [slice(count)]
-    return [slice(start, start + _STRETCH) for start in np.linspace(0, count - _STRETCH, _STRETCHES).astype(int)]
+    number = min(max(rows // _SHORTEST_STRETCH, 1), _STRETCHES)
+    return [slice(end - rows // number, end) for end in np.linspace(count, rows // number, number).astype(int)[::-1]]
 
 
 def evidence(settings: Settings, baseline: Baseline, rows: Observations, claimed: int | None = None) -> float:
@@ -72,7 +75,7 @@ def best_baseline(
     """The baseline that the evidence favours. An incumbent that reads the rows alike stays unless clearly beaten."""
     if settings.exact:
         return plain
-    stretches = [rows.take(stretch) for stretch in _stretches(len(rows.totals))]
+    stretches = [rows.take(stretch) for stretch in _stretches(len(rows.totals), len(plain.survey.columns))]
     read: dict[tuple[int, int], tuple[Baseline, list[Observations]]] = {}  # the baseline keeps its ids alive
 
     def weigh(baseline: Baseline) -> float:

@@ -33,7 +33,8 @@ def _analyse(
     if partition.empty:
         return None
     frame = partition.sort_values(_ORDER).drop(columns=_ORDER).set_index(_LABEL).rename_axis(index_name)
-    return analyse_groups(prepare(frame) if prepare else frame, by, beside, options, workers=1, progress=None)
+    frame = prepare(frame) if prepare else frame
+    return None if frame.empty else analyse_groups(frame, by, beside, options, workers=1, progress=None)
 
 
 def analyse_partitions(

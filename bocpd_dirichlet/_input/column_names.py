@@ -11,21 +11,68 @@ _PATTERNS = {
     r"|(time|hour|day|week|month|quarter|year|period|step|zeit|woche|monat|jahr)"
     r"(_(ending|end|start|starting|of|no|number|index))?",
     TOTAL: r"(grand_|row_)?(totals?|sum|summe|gesamt)(_(amount|value|count|votes|assets|usd|eur|gbp|pct))?",
-    SAMPLE_SIZE: r"n_obs|(.*_)?(sample_?size|respondents)|sample|befragte",
-    ID: r"(.*_)?id|index|row|row_(no|number)|nr|unnamed_0",
+    SAMPLE_SIZE: r"n_obs|(.*_)?(sample_?size|respondents)|sample|befragte|(sous_)?[e\u00e9]chantillon",
+    ID: r"(.*_)?ids?|index|row|row_(no|number)|nr|unnamed_0",
 }
 _SOURCE = (
     r"(poll(ster|_source)|polling_(firm|house|company|organi[sz]ation|institute)|institute?|house|sondeur|encuestadora)"
     r"(_name)?"
 )
+# Weaker signs, as whole words anywhere in a name. They only ever choose among readings that the values allow.
+_HINTS = {
+    "start": "start from begin beginning debut d\u00e9but von inicio",
+    "end": "end to until fin bis ende",
+    "clock": "time hour clock uhrzeit zeit heure hora",
+    "time": "year month week day period step time",
+    "total": "total totals subtotal sum all overall aum nav gesamt summe portfolio",
+    "lead": "lead margin spread net diff difference differential gap moe error vorsprung",
+    "part": "holding ticker symbol security asset instrument isin cusip party parti candidate candidat answer variant"
+    " arm sector category",
+}
+UNITS = {
+    "weight": "weight weights pct percent percentage allocation share intentions gewicht",
+    "value": "value mv marketvalue amount exposure wert",
+    "quantity": "quantity qty shares units",
+    "price": "price px close kurs",
+    "cost": "cost basis book pnl gain",
+}
+_CALENDAR = {
+    "year": "year yr jahr ann\u00e9e annee a\u00f1o ano anno \u5e74",
+    "quarter": "quarter qtr quartal",
+    "month": "month mon mnth monat mois mes mese \u6708",
+    "week": "week wk woche kw",
+    "day": "day tag jour d\u00eda dia giorno \u65e5",
+    "hour": "hour hr stunde",
+    "minute": "minute",
+}
 _LETTERS = {"n": SAMPLE_SIZE, "N": SAMPLE_SIZE, "t": TIME, "#": ID}
 
 
+@lru_cache(maxsize=1 << 14)
 def _plain(name: str) -> str:
     return re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()).strip("_")
 
 
-@lru_cache(maxsize=4096)
+def words_of(name: Hashable) -> list[str]:
+    return _plain(str(name).replace("%", " percent ")).split("_")
+
+
+def hints(name: Hashable) -> set[str]:
+    words = set(words_of(name))
+    return {hint for hint, signs in _HINTS.items() if not words.isdisjoint(signs.split())}
+
+
+def unit_of(name: Hashable) -> str | None:
+    words = set(words_of(name))
+    return next((unit for unit in ("price", "cost", *UNITS) if not words.isdisjoint(UNITS[unit].split())), None)
+
+
+def calendar_field(name: Hashable) -> str | None:
+    word = str(name).strip().lower()
+    return next((field for field, names in _CALENDAR.items() if word in names.split()), None)
+
+
+@lru_cache(maxsize=1 << 14)
 def _role(name: str) -> str | None:
     return next((role for role, pattern in _PATTERNS.items() if re.fullmatch(pattern, _plain(name))), None)
 

@@ -4,10 +4,12 @@ MAX_PARTS = 10_000
 MAX_ROWS = 50_000_000
 MAX_CELLS = 500_000_000
 MAX_LINE_BYTES = 1_000_000
+MAX_UNPACKED_BYTES = 1_500_000_000  # what a small file may unpack to
 MAX_UNPRUNED_ROWS = 20_000  # hindsight's memory grows with the square of this
 
 
-def check_size(rows: int, parts: int) -> None:
+def check_size(rows: int, parts: int, more: bool = False) -> None:
+    """`more` says that the rows are only those read so far."""
     if parts > MAX_PARTS:
         raise ValueError(
             f"{parts:,} columns is over the limit of {MAX_PARTS:,} parts."
@@ -15,6 +17,7 @@ def check_size(rows: int, parts: int) -> None:
         )
     if rows > MAX_ROWS or rows * parts > MAX_CELLS:
         raise ValueError(
-            f"{rows:,} rows of {parts:,} parts is over the limit of {MAX_ROWS:,} rows and {MAX_CELLS:,} cells."
+            f"{rows:,} rows{' or more' * more} of {parts:,} parts is over the limit of {MAX_ROWS:,} rows"
+            f" and {MAX_CELLS:,} cells."
             " Use longer periods, or feed a Detector in pieces."
         )

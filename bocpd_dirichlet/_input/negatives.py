@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._notices import counted, quoted
+from .._notices import Unsettled, counted, quoted
 from .._numerics.layout import Array
 from .table import Table
 
@@ -29,9 +29,10 @@ def without_negatives(table: Table, policy: str, counts: bool) -> Table:
         if (rest := negative & ~dust).any() and (counts or policy == "error"):
             row, column = np.argwhere(rest)[0]
             advice = "Pass negatives='split' (--negatives) for a long and a short part, or 'zero' to drop it."
-            raise ValueError(
+            raise Unsettled(
                 f"{table.place(row, column)}: {values[row, column]:g} is negative."
-                f" {'Correct it, or blank the row.' if counts else advice}"
+                f" {'Correct it, or blank the row.' if counts else advice}",
+                {} if counts else {"negatives": "split"},
             )
         if (zeroed := negative if policy == "zero" else dust).any():
             small = "" if policy == "zero" else " under 0.1% of the row"

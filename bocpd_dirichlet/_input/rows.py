@@ -12,7 +12,7 @@ from .beside import UNNAMED, Beside, check_dates, source_labels, split_off
 from .blanks import fill_blanks
 from .clock import days_of
 from .column_names import TIME, roles
-from .dates import looks_like_dates, parse_dates
+from .dates import looks_like_dates, parse_dates, plain_dates
 from .limits import check_size
 from .negatives import without_negatives
 from .options import Options
@@ -43,9 +43,10 @@ def with_time_index(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     for name, dtype in frame.dtypes.items():
         if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
-            return frame.set_index(name)
+            return frame.drop(columns=[name]).set_axis(pd.Index(plain_dates(frame[name])))
         if dtype.kind in "OU" and frame.columns.is_unique and looks_like_dates(frame[name]):
-            return frame.drop(columns=[name]).set_axis(pd.Index(parse_dates(frame[name], "row")[0], name=name))
+            dates = parse_dates(frame[name], "row")[0]
+            return frame.drop(columns=[name]).set_axis(pd.Index(dates if dates.dtype.kind == "M" else frame[name]))
     return frame
 
 
@@ -161,7 +162,7 @@ def _out_of_order(labels: pd.Index) -> bool:
             )
         except ValueError:
             return False
-    if isinstance(labels, pd.DatetimeIndex):
+    if isinstance(labels, pd.DatetimeIndex) or labels.dtype.kind == "f":
         return not labels.is_monotonic_increasing  # its own order is right when the clocks go back
     return bool((np.diff(days_of(labels)) < 0).any())
 

@@ -20,7 +20,7 @@ from .delivery import Batch, batches, is_ordered
 from .series import Context, Series
 
 Key = tuple[Any, ...]
-_SETTLED = ("time", "columns", "part", "value", "period", "by", "sample_size", "source", "price", "quantity")
+_SETTLED = ("time", "columns", "part", "value", "period", "by", "sample_size", "source", "price", "quantity", "where")
 _LEARNT = ("decimal", "day_first", "known_parts", "ignored")
 
 
@@ -72,9 +72,10 @@ class Watch:
                 self._series[()] = Series(detector).restore(saved["cursor"]).begin_at(detector)
             for key, text, cursor in saved["series"] or ():
                 self._series[labels.decode(key)] = Series(text).restore(cursor)
-            reading: dict[str, Any] = {"by": []} | {
+            reading: dict[str, Any] = {"by": [], "where": []} | {
                 name: saved["reading"][name] for name in _SETTLED + _LEARNT if name in saved["reading"]
             }
+            reading["where"] = [tuple(pair) for pair in reading["where"]]
             return {name: tuple(value) if isinstance(value, list) else value for name, value in reading.items()}
         return {}
 
@@ -110,7 +111,7 @@ class Watch:
             raise ValueError(
                 "a long table or --period needs a file: from a pipe, give a row per time and a column per part"
             )
-        if filling:
+        if filling and not frame.empty:
             frame = frame[frame.index != frame.index.max()]
             reading.notices.append("The latest time may still be filling, and will be read once a later one appears.")
         if frame.empty:

@@ -1,0 +1,124 @@
+"""Many files as one table: a folder, a pattern, or a list."""
+
+import glob
+import os
+import re
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import pandas as pd
+
+from .._input.column_names import roles
+from .._input.dates import is_date
+from .._notices import counted, listed
+from .numbers import looks_numeric
+from .spec import Reading
+from .time_column import holds_dates
+
+_TABLES = re.compile(r"\.(csv|tsv|tab|txt|json|jsonl|ndjson|xls[xmb]?|ods)(\.(gz|xz|zst|bz2))?$|\.zip$", re.IGNORECASE)
+_PARQUET = ".parquet", ".pq", ".parq"
+_DATE_IN_NAME = re.compile(
+    r"(?<!\d)(?:(\d{4})[-_./]?(\d\d)[-_./]?(\d\d)|(\d\d?)[-_.](\d\d?)[-_.](\d{4}|\d\d)|\d{4}[-_]?Q\d|\d{4}[-_]\d\d)(?!\d)"
+)
+
+
+def _naturally(path: str) -> list[Any]:
+    """So that part.2 comes before part.10."""
+    return [int(piece) if k % 2 else piece for k, piece in enumerate(re.split(r"(\d+)", path))]
+
+
+def is_parquet(path: str) -> bool:
+    return path.lower().endswith(_PARQUET)
+
+
+def files_of(source: Any) -> list[str] | None:
+    """In natural order; None if the source is one file."""
+    if isinstance(source, list | tuple):
+        return sorted(map(os.fspath, source), key=_naturally)
+    if not isinstance(source, str | os.PathLike):
+        return None
+    if os.path.isdir(name := os.fspath(source)):
+        inside = [path.relative_to(name) for path in Path(name).rglob("*") if path.is_file()]
+        paths = [
+            str(name / path) for path in inside if not any(part.startswith((".", "_", "~$")) for part in path.parts)
+        ]
+        paths = [path for path in paths if is_parquet(path)] or [
+            path for path in paths if _TABLES.search(path) and not Path(path).stem.lower().startswith("readme")
+        ]
+    elif re.search(r"[*?\[]", name) and not os.path.exists(name):
+        paths = [path for path in glob.glob(name, recursive=True) if os.path.isfile(path)]
+    else:
+        return None
+    if not paths:
+        raise ValueError(f"{name} has no CSV, JSON, Excel or Parquet files: name a file")
+    return sorted(paths, key=_naturally)
+
+
+def partition_keys(path: str, paths: list[str]) -> dict[str, Any]:
+    """The columns that folders like fund=A stand for."""
+    root = next(
+        folder
+        for folder in Path(os.path.abspath(paths[0])).parents
+        if all("=" not in part for part in folder.parts[-1:])
+    )
+    folders = Path(os.path.relpath(path, root)).parts[:-1]
+    pairs = (unquote(folder).split("=", 1) for folder in folders if "=" in folder)
+    return {name: int(value) if re.fullmatch(r"0|-?[1-9]\d*", value) else value for name, value in pairs}
+
+
+def _date_in(path: str) -> str | None:
+    for found in reversed(list(_DATE_IN_NAME.finditer("/".join(Path(path).parts[-3:])))):
+        date = "-".join(found.group(1, 2, 3)) if found[1] else found[0].replace("_", "-")
+        if is_date(date := date.replace(".", "-")):
+            return date
+    return None
+
+
+def later_parts(frames: list[pd.DataFrame]) -> list[list[Hashable]]:
+    """For each file, the numeric columns that only later files have. They were zero until then, not blank."""
+    first: dict[Hashable, int] = {}
+    for number, frame in enumerate(frames):
+        first |= {name: number if looks_numeric(frame[name]) else 0 for name in frame.columns if name not in first}
+    late = {name: number for name, number in first.items() if number and name not in roles([name])}
+    return [[name for name, start in late.items() if start > number] for number in range(len(frames))]
+
+
+def joined(readings: dict[str, Reading]) -> Reading:
+    """With the union of their columns. Files without a time get the date in their name."""
+    readings = {path: reading for path, reading in readings.items() if not reading.frame.empty}
+    if not readings:
+        return Reading(pd.DataFrame())
+    frames, first = [reading.frame for reading in readings.values()], next(iter(readings.values()))
+    notices = [f"Read {counted(len(frames), 'file')}: {listed((Path(path).name for path in readings), 3)}."]
+    notices += list(dict.fromkeys(notice for reading in readings.values() for notice in reading.notices))[:5]
+    for path, frame in zip(readings, frames, strict=True):
+        if not frame.columns.is_unique:
+            raise ValueError(
+                f"{path}: column {listed(frame.columns[frame.columns.duplicated()])} appears twice: rename one"
+            )
+    dates, by_name = list(map(_date_in, readings)), roles(list(first.frame.columns))
+    timed = any(holds_dates(cells) and (name in by_name or cells.nunique() == 1) for name, cells in first.frame.items())
+    if all(dates) and len(set(dates)) > 1 and not timed and "date" not in first.frame.columns:
+        frames = [
+            pd.concat([pd.Series(date, frame.index, name="date"), frame], axis=1)
+            for frame, date in zip(frames, dates, strict=True)
+        ]
+        notices.append("The dates are taken from the files' names.")
+    later = later_parts(frames)
+    if later[0]:
+        notices.append(f"Only later files have {listed(later[0])}, which counts as zero until then.")
+    names = list(dict.fromkeys(name for frame in frames for name in frame.columns))
+    filled = [
+        frame.reindex(columns=[*frame.columns, *absent], fill_value=0.0)
+        for frame, absent in zip(frames, later, strict=True)
+    ]
+    table = pd.concat(filled, ignore_index=True)[names]
+    if first.unit == "line" or not is_parquet(next(iter(readings))):
+        root = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in readings])
+        short = [os.path.relpath(path, root) for path in readings]
+        table.index = pd.Index(
+            [f"{line} of {path}" for path, frame in zip(short, frames, strict=True) for line in frame.index]
+        )
+    return Reading(table, first.unit, first.delimiter, notices)

@@ -1,0 +1,111 @@
+"""Steps before any column has a role: choosing rows, and turning a table whose times run across the top."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._input.column_names import hints
+from .._input.dates import is_date
+from .._notices import Unsettled, listed, quoted
+from .numbers import is_blank, looks_numeric
+from .spec import Reading, Spec, set_aside
+from .time_column import holds_dates
+
+
+def tell_names_apart(reading: Reading, spec: Spec) -> None:
+    """A name that appears twice matters only if its columns might be used."""
+    frame, names, seen = reading.frame, list(reading.frame.columns), Counter[Hashable]()
+    chosen = spec.named if spec.columns or spec.value is not None else None
+    for k in np.flatnonzero(frame.columns.duplicated()):
+        name = names[k]
+        if name in spec.named or (chosen is None and looks_numeric(frame.iloc[:, k])):
+            raise ValueError(f"column {quoted(name)} appears twice in the header: rename one")
+        seen[name] += 1
+        names[k] = f"{name} ({seen[name] + 1})"
+    reading.frame = frame.set_axis(names, axis=1) if seen else frame
+
+
+def _matches(cells: pd.Series, wanted: object) -> pd.Series:
+    found = cells.astype(str) == str(wanted)
+    if cells.dtype.kind == "M":
+        return found | (cells == str(wanted)) if is_date(str(wanted)) else found
+    if cells.dtype.kind in "fiu":
+        return found | (cells == pd.to_numeric(str(wanted), errors="coerce"))
+    return found | (cells.isna() & (wanted == ""))
+
+
+def select_rows(reading: Reading, spec: Spec) -> None:
+    """A row must match every column, and any of the values given for it."""
+    for name in dict.fromkeys(name for name, _ in spec.where):
+        frame, wanted = reading.frame, [value for column, value in spec.where if column == name]
+        if name not in frame.columns:
+            raise ValueError(f"--where: there is no column {quoted(name)}. Choose from {listed(frame.columns)}.")
+        kept = np.any([_matches(frame[name], value).to_numpy(bool, na_value=False) for value in wanted], axis=0)
+        if not kept.any() and not spec.piecewise:
+            raise ValueError(
+                f"--where: no row has {listed(wanted)} in column {quoted(name)}."
+                f" Choose from {listed(frame[name].unique())}."
+            )
+        reading.frame = frame[kept] if name in spec.named else frame[kept].drop(columns=[name])
+
+
+def _names_a_time(name: Hashable) -> bool:
+    """A date, or something like FY2021 or Week 3, whether or not it is understood."""
+    if is_date(name) or not re.search(r"\d", text := str(name)):
+        return is_date(name)
+    return bool(re.search(r"(?<!\d)(18|19|20)\d\d(?!\d)", text) or "time" in hints(text))
+
+
+def _times_across(frame: pd.DataFrame, spec: Spec) -> list[Hashable]:
+    names = list(frame.columns)
+    if spec.time in names or sum(map(_names_a_time, names[-40:])) < 2:
+        return []
+    times = [name for name in names if is_date(name)]
+    if len(times) < 2:
+        times = [name for name in names if _names_a_time(name)]
+        times = times if len(times) > 3 else []
+    others = [name for name in names if not _names_a_time(name)]
+    # Parts may be named like dates, as futures and vintages are. Their table has a time of its own.
+    timed = any(holds_dates(frame[name]) or (hints(name) & {"time"} and looks_numeric(frame[name])) for name in others)
+    return (
+        []
+        if timed or not others or len(times) < 2 or sum(looks_numeric(frame[name]) for name in others) > len(times)
+        else times
+    )
+
+
+def turned(reading: Reading, spec: Spec) -> Spec:
+    """If the times are the header, make them the rows. Returns the spec for the table as it then is."""
+    if not (times := _times_across(reading.frame, spec)):
+        return spec
+    frame, across = reading.frame, set(times)
+    if missing := [name for name in (*spec.by, spec.part) if name is not None and name not in frame.columns]:
+        raise ValueError(f"there is no column {quoted(missing[0])}. Choose from {listed(frame.columns)}.")
+    others = [name for name in frame.columns if name not in across and name not in spec.by]
+    labels = [name for name in others if not looks_numeric(frame[name])] or others
+    unique = [name for name in labels if not frame[[*spec.by, name]][~frame[name].map(is_blank)].duplicated().any()]
+    part = spec.part if spec.part is not None else next(iter(unique), None)
+    if part not in unique:
+        keys = sorted((name for name in labels if frame[name].nunique() > 1), key=lambda name: frame[name].nunique())
+        keys = sorted((name for name in keys if name != part), key=lambda name: "part" in hints(name))
+        raise Unsettled(
+            "the times run across the top, and no column names each row once. Pass --by or --where.",
+            {"by": (*spec.by, keys[0])} if len(keys) > (part is None) else {},
+        )
+    frame = frame[set_aside(reading, frame[part].map(is_blank).astype(bool), part, "the part has no name")]
+    time = next(name for name in ("date", "date of row") if name not in set(frame[part]) and name not in spec.by)
+    pieces = []
+    for key, rows in frame.groupby(list(spec.by), sort=False, dropna=False) if spec.by else [((), frame)]:
+        piece = pd.DataFrame(rows[times].to_numpy().T, columns=rows[part].astype(str).tolist())
+        pieces.append(pd.concat([pd.DataFrame({time: times, **dict(zip(spec.by, key, strict=True))}), piece], axis=1))
+    reading.frame = pd.concat(pieces, ignore_index=True)
+    reading.frame.index += len(frame.columns) - len(times) + 1
+    reading.unit = "date column"
+    reading.notices.append(f"The times run across the top, so each {quoted(part)} was taken as a part.")
+    if unused := [name for name in others if name != part]:
+        reading.notices.append(f"Not used: {listed(unused)}.")
+    return replace(spec, part=None, time=time if spec.known_parts or spec.time is not None else None)

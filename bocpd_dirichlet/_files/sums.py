@@ -1,0 +1,98 @@
+"""What the values of some columns say about each other: which make 100%, and which are worked out from others."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import combinations, permutations
+
+import numpy as np
+
+from .._input.column_names import words_of
+from .._numerics.layout import Array
+
+_WHOLES = 1.0, 100.0
+_ROUNDED, _UNDECIDED = 0.035, 0.15  # how far a whole may be missed: either way, and downwards for parts not listed
+_CANCELS = 0.4  # parts of one whole move against each other, so their total moves at most this share as much
+_SEARCHED, _TRIPLES = 60, 12  # columns, among which groups are looked for; and products
+
+
+def whole_of(values: Array, short_by: float = _ROUNDED) -> float | None:
+    """1 or 100, if nearly every row that is not empty adds up to that."""
+    totals = values.sum(axis=1)[values.any(axis=1)]
+    for whole in _WHOLES if len(totals) else ():
+        if np.mean((totals > whole * (1 - short_by)) & (totals < whole * (1 + _ROUNDED))) > 0.98 - short_by:
+            return whole
+    return None
+
+
+def nearly_whole(values: Array) -> float | None:
+    return whole_of(values, _UNDECIDED)
+
+
+def miss(values: Array) -> float:
+    """How far rows are from a whole, on average."""
+    totals = values.sum(axis=1)[values.any(axis=1)]
+    return min(float(np.abs(totals / whole - 1).mean()) for whole in _WHOLES) if len(totals) else np.inf
+
+
+def movement(values: Array) -> tuple[float, float]:
+    """The usual step of the total, and what it would be if the columns moved independently."""
+    steps = np.diff(values[values.any(axis=1)], axis=0)
+    if len(steps) < 4:
+        return 0.0, 0.0
+    return float(np.median(np.abs(steps.sum(axis=1)))), float(np.median(np.sqrt((steps**2).sum(axis=1))))
+
+
+def equal(left: Array, right: Array, terms: int) -> bool:
+    """Equal but for rounding. Whole numbers must match exactly, since a 50/25/25 split comes close."""
+    if not left.any() or np.median(np.abs(left - right) - 0.011 * np.abs(left)) > 0:
+        return False
+    decimals = next((places for places in range(7) if np.allclose(left, left.round(places), rtol=0, atol=1e-9)), 7)
+    whole_numbers = decimals == 0 and (right % 1 == 0).all()
+    slack = 0.0 if whole_numbers else min(terms * 0.5 * 10.0**-decimals, 0.01 * np.median(np.abs(left)))
+    return bool(np.mean(np.abs(left - right) <= slack + 1e-9 * np.abs(left)) > 0.98)
+
+
+def families(values: Array, names: Sequence[Hashable]) -> Iterator[tuple[int, ...]]:
+    """Groups of columns that may belong together: neighbours, every second or third, by size, or by a shared word."""
+    width = len(names)
+    groups = [tuple(np.flatnonzero(np.quantile(values, 0.99, axis=0) <= 1.001 * whole).tolist()) for whole in _WHOLES]
+    groups.append(tuple(range(width)))
+    if width <= _SEARCHED:
+        groups += [tuple(range(first, end)) for first, end in combinations(range(width + 1), 2)]
+        groups += [tuple(range(first, width, step)) for step in (2, 3) for first in range(step)]
+        groups += [(*range(k), *range(k + 1, width)) for k in range(width)]
+        words = [words_of(name) for name in names]
+        for word in dict.fromkeys(word for some in words for word in some):
+            groups.append(tuple(k for k in range(width) if word in words[k]))
+    return (group for group in dict.fromkeys(groups) if len(group) > 1)
+
+
+def wholes_among(values: Array, names: Sequence[Hashable]) -> list[tuple[int, ...]]:
+    """Separate groups that each make 100% by no accident, the one with most rows first."""
+    found: list[tuple[int, ...]] = []
+    near = [group for group in families(values, names) if nearly_whole(values[:, group])]
+    for group in sorted(near, key=lambda group: (round(miss(values[:, group]), 6), -len(group))):
+        total, parts = movement(values[:, group])
+        if total < _CANCELS * parts and not any(set(group) & set(other) for other in found):
+            found.append(group)
+    return sorted(found, key=lambda group: (-values[:, group].any(axis=1).sum(), group))
+
+
+def is_a_lead(column: Array, others: Array) -> bool:
+    """The gap between the two largest on each row, or between two of the largest columns."""
+    ranked, largest = np.sort(others, axis=1), others[:, np.argsort(-others.sum(axis=0))[:4]]
+    gaps = [ranked[:, -1] - ranked[:, -2], *(first - second for first, second in combinations(largest.T, 2))]
+    rounding = 0.011 * np.median(ranked[:, -1]) + (ranked[:, -1].max() > 10)
+    return np.ptp(column) > 0 and any(np.mean(np.abs(np.abs(column) - np.abs(gap)) <= rounding) > 0.9 for gap in gaps)
+
+
+def products(values: Array) -> list[tuple[int, int, int]]:
+    """Each column that is the product of two others, as value is of price and quantity, and those two."""
+    values = values[:200]
+    varied = np.flatnonzero(np.ptp(values, axis=0) > 0.1 * np.abs(values).mean(axis=0))[:_TRIPLES].tolist()
+    found = []
+    for product, first, second in permutations(varied, 3):
+        if first < second and (held := values[:, product] != 0).sum() > 4:
+            ratios = values[held, first] * values[held, second] / values[held, product]
+            if any(np.mean(np.abs(ratios / scale - 1) < 0.002) > 0.9 for scale in (1, 100)):
+                found.append((product, first, second))
+    return found
