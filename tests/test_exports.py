@@ -326,6 +326,20 @@ def test_legacy_encodings(encoding, names):
     assert list(read(TABLE.set_axis(names, axis=1).to_csv().encode(encoding))) == names
 
 
+def test_doubtful_encodings_are_questioned():
+    with pytest.raises(ValueError, match="gb18030"):
+        read(TABLE.set_axis(["俱痕冯拎俱", "Café Ltd", "Cash"], axis=1).to_csv().encode("gbk"))
+    with pytest.raises(ValueError, match="line 2 is not utf-8"):
+        read(long(TABLE.add_suffix("é")).to_csv(index=False).encode().replace("é".encode(), b"\xe9", 1))
+
+
+def test_fiscal_years_numbered_months_and_merged_dates():
+    for labels in [f"{year}/{(year + 1) % 100:02}" for year in range(1980, 2020)], range(200001, 204001, 100):
+        same(read(TABLE.set_axis(labels)[::-1].to_csv(index_label="when")), TABLE.set_axis(list(labels)))
+    rows = long(TABLE)
+    same(read(rows.assign(Date=rows["Date"].where(rows.index % 3 == 0)).to_csv(index=False)), TABLE)
+
+
 def test_output_is_utf_8_with_names_as_they_are():
     name = "株\u200d式"
     text = one_change().rename(columns={"a": name}).to_csv().encode()

@@ -115,6 +115,19 @@ def test_dask_gives_identical_tables_from_python_and_the_command_line(client, pa
     assert json.loads(there.stdout) == json.loads(here.stdout) and len(json.loads(here.stdout)["summary"]) == 59
 
 
+def test_dask_reads_the_union_of_a_folder_s_columns_in_natural_order(client, tmp_path):
+    rows = pd.DataFrame(np.random.default_rng(0).dirichlet([500, 300, 200], 120), columns=["a", "b", "c"])
+    for number in range(12):
+        piece = rows.iloc[10 * number : 10 * number + 10, : 2 + (number > 9)]
+        pd.concat([piece.assign(key="x"), piece.assign(key="y")]).to_parquet(
+            tmp_path / f"{number}.parquet", index=False
+        )
+    done = command("detect", tmp_path, "--by", "key", "--format", "json", "--scheduler", client.scheduler.address)
+    assert [(change["position"], "c +20" in change["moved"]) for change in json.loads(done.stdout)["changepoints"]] == [
+        (100, True)
+    ] * 2
+
+
 @pytest.mark.filterwarnings("ignore::bocpd_dirichlet.DataWarning")
 def test_dask_survives_a_worker_killed_mid_run(client, parquet, tmp_path):
     frame, path = parquet

@@ -5,7 +5,7 @@ import pytest
 
 from bocpd_dirichlet import detect
 
-from .support import monitor, one_change
+from .support import command, monitor, one_change, rows_seen
 
 
 def desks(**frames):
@@ -21,6 +21,21 @@ def test_series_come_and_go_and_each_alarm_has_its_key(state, piped):
     found = {alarm["key"]["desk"]: alarm["probability"] for alarm in alarms}
     assert found["south"] == pytest.approx(detect(south).alarms["probability"][0])
     assert monitor(state, desks(north=north, south=south), piped=piped).alarms == []
+
+
+def test_where_is_remembered(state):
+    text = desks(north=one_change(), south=one_change(30))
+    assert monitor(state, text[: text.index("2024-02-20")], "--where", "desk=north").alarms == []
+    assert [alarm["position"] for alarm in monitor(state, text).alarms] == [60]
+
+
+def test_a_folder_of_daily_files(state):
+    (folder := state.with_name("days")).mkdir()
+    for end, alarms in (50, 0), (70, 1):
+        for day, row in one_change()[:end].iterrows():
+            row.rename("weight").to_csv(folder / f"{day:%Y%m%d}.csv", index_label="holding")
+        done = command("monitor", folder, "--state", state)
+        assert done.stdout.count("2024-03-01") == alarms and rows_seen(state) == end - 1
 
 
 @pytest.mark.parametrize("cell", [-1, "oops"])

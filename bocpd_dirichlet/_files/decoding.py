@@ -17,7 +17,7 @@ _MARKS = (
 _COMMON = {
     "cp932": rb"[\x81-\x98][\x40-\xfc]",
     "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
-    "gb18030": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "gb18030": rb"[\xa1\xa3\xa8\xb0-\xd7][\xa1-\xfe]",
     "cp950": rb"[\xa1\xa4-\xc6][\x40-\xfe]",
     "euc_jp": rb"[\xa4\xa5][\xa1-\xfe]",
 }
@@ -39,11 +39,21 @@ def is_json(text: str) -> bool:
     return re.match(r'\s*(\{\s*["}]|\[\s*[-\d{\[n])', text) is not None
 
 
+def _decoded(cells: list[bytes], encoding: str) -> str:
+    try:
+        return b" ".join(cells).decode(encoding)
+    except UnicodeDecodeError:
+        return ""
+
+
+def _which_of(encodings: list[str], cells: list[bytes]) -> Unsettled:
+    readings = " or ".join(f"{quoted(cells[0].decode(name))} in {name}" for name in encodings)
+    return Unsettled(f"the file is not UTF-8, and reads {readings}. Pass --encoding.", {"encoding": encodings[0]})
+
+
 def _is_everyday(cells: list[bytes], encoding: str) -> bool:
     """Whether they decode to its common characters, which stand apart from Latin letters as accents would not."""
-    try:
-        text = b" ".join(cells).decode(encoding)
-    except UnicodeDecodeError:
+    if not (text := _decoded(cells, encoding)):
         return False
     letters = [letter.encode(encoding, "replace") for letter in text if not letter.isascii()]
     common = sum(re.fullmatch(_COMMON[encoding], letter) is not None for letter in letters)
@@ -57,10 +67,12 @@ def _legacy_encoding(content: bytes) -> str:
     cells = [
         cell for cell in dict.fromkeys(cells[: -1 if start + 200_000 < len(content) else None]) if not cell.isascii()
     ]
+    as_utf_8 = content[start : start + 200_000].decode(errors="replace")
+    if 4 * as_utf_8.count("\ufffd") < len(re.findall(r"[^\0-\x7f]", as_utf_8)):
+        return "utf-8"  # with a few stray bytes, which are then refused
     eastern = [encoding for encoding in _COMMON if _is_everyday(cells, encoding)]
     if len(eastern) > 1:
-        readings = " or ".join(f"{quoted(cells[0].decode(name))} in {name}" for name in eastern)
-        raise Unsettled(f"the file is not UTF-8, and reads {readings}. Pass --encoding.", {"encoding": eastern[0]})
+        raise _which_of(eastern, cells)
     if eastern:
         return eastern[0]
     # Western text has lone accented letters, too few for a detector to judge. Other scripts have runs of them.
@@ -69,6 +81,8 @@ def _legacy_encoding(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     best = from_bytes(b" ".join(cells)).best()
+    if best and best.multi_byte_usage and (possible := [name for name in _COMMON if _decoded(cells, name)]):
+        raise _which_of(sorted(possible, key=lambda name: name != "gb18030"), cells)  # rare characters tell little
     return best.encoding if best else "cp1252"
 
 

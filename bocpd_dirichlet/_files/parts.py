@@ -148,7 +148,7 @@ def mixed_units(names: Sequence[Hashable], values: Array) -> str | None:
         return f"{quoted(names[product])} is {quoted(names[first])} times {quoted(names[second])}"
     rates = (np.abs(values).max(axis=0) <= 1) & (np.mean(values % 1 > 0, axis=0) > 0.5)
     counts = (values % 1 == 0).all(axis=0) & (np.median(values, axis=0) > 100) & (np.ptp(values, axis=0) > 0)
-    if rates.any() and counts.any():
+    if rates.any() and counts.any() and len(values) >= _ENOUGH_ROWS:
         return f"{quoted(names[rates.argmax()])} holds fractions, and {quoted(names[counts.argmax()])} counts"
     return None
 
@@ -164,7 +164,7 @@ def _likeliest(names: list[Hashable], values: Array) -> list[Hashable]:
 
 def _check(sample: _Sample, notices: list[str]) -> None:
     steps = _counters_and_leads, _named_sums, lambda sample: notices.extend(_unnamed_sum(sample)), _one_whole
-    for step in steps:
+    for step in steps if len(sample.rows) >= _ENOUGH_ROWS else ():
         if len(sample.names) < 3 or sums.whole_of(sample.of(sample.names)):
             break
         if step(sample):
@@ -200,12 +200,15 @@ def choose_parts(reading: Reading, spec: Spec, free: list[Hashable]) -> tuple[pd
         else:
             numbers = sample_of(reading, [name for name in free if name not in left_out], spec)
             sample = _Sample(numbers)
-            if left_out and not spec.streaming:  # among notes and labels, an empty column is one more of those
+            lone = numbers.notna().any().sum() == 1
+            if (
+                left_out or lone
+            ) and not spec.streaming:  # among notes and labels, an empty column is one more of those
                 sample.leave_out(
                     [name for name in numbers.columns[numbers.isna().all()] if frame[name].nunique() < 2], "empty"
                 )
             _by_names(sample, {name: role for name, role in named.items() if name not in sample.left_out})
-            if len(numbers) >= _ENOUGH_ROWS and sample.names:
+            if sample.names:
                 _check(sample, reading.notices)
             left_out |= sample.left_out
         parts = [name for name in free if name not in left_out]

@@ -118,6 +118,7 @@ def find_time(reading: Reading, spec: Spec, free: list[Hashable]) -> Hashable | 
             years = (
                 len(numbers) > 4 and numbers.between(1800, 2100).all() and (numbers.diff().abs().iloc[1:] <= 5).all()
             )
+            years |= numbers.between(190001, 210012).all() and (numbers % 100).between(1, 12).all()  # or with months
             if name in named and (as_dates or spec.part is not None or _orders_rows(reading, spec, numbers, free)):
                 return name
             if (name in named or as_dates or years) and _runs_one_way(reading, spec, numbers):
@@ -192,7 +193,8 @@ def _label_order(labels: pd.Series) -> pd.Series | None:
 def _ordered_labels(reading: Reading, spec: Spec, labels: pd.Series, order: pd.Series | None) -> pd.Series:
     """Labels stay as they are written, so their rows are put in order here."""
     if order is None:
-        if spec.time is None and roles([labels.name]).get(labels.name) == TIME and re.search(r"\d", labels.iloc[0]):
+        named = roles([labels.name]).get(labels.name) == TIME
+        if spec.time is None and re.search(r"\d" if named else r"(?<!\d)(19|20)\d\d(?!\d)", labels.iloc[0]):
             raise Unsettled(
                 f"column {quoted(labels.name)} seems to be the time, but {quoted(labels.iloc[0])} is not understood."
                 " Write it like 2024-03-31 or, if the rows run oldest first, name it with --time.",
@@ -239,10 +241,20 @@ def _completed(
     return cells, []
 
 
+def _filled_down(reading: Reading, cells: pd.Series) -> pd.Series:
+    """As merged cells are saved: each time once, on the first of its rows."""
+    sample = cells.iloc[:1000].map(is_blank).astype(bool)
+    if sample.iloc[0] or sample.mean() < 0.4 or not cells.iloc[:1000][~sample].is_unique:
+        return cells
+    reading.notices.append(f"Blank cells in column {quoted(cells.name)} take the time above them.")
+    return cells.mask(cells.map(is_blank).astype(bool)).ffill()
+
+
 def parse_time(reading: Reading, spec: Spec, name: Hashable, free: list[Hashable]) -> tuple[pd.Series, list[Hashable]]:
     """The time of each row that is kept, and the other columns that went into it."""
     cells, others = _whole_dates(reading, name, free)
     cells, others = (cells, others) if others else _completed(reading, spec, cells, free)
+    cells = _filled_down(reading, cells)
     numeric = not holds_dates(cells) and looks_numeric(cells)
     cells = cells[set_aside(reading, _undated(cells, numeric), name, "the time is missing or unreadable")]
     if numeric:

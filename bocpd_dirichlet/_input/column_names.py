@@ -32,7 +32,7 @@ _HINTS = {
 UNITS = {
     "weight": "weight weights pct percent percentage allocation share intentions gewicht",
     "value": "value mv marketvalue amount exposure wert",
-    "quantity": "quantity qty shares units",
+    "quantity": "quantity qty shares units volume",
     "price": "price px close kurs",
     "cost": "cost basis book pnl gain",
 }

@@ -23,6 +23,9 @@ def is_date(cell: object) -> bool:
 
 def looks_like_dates(cells: pd.Series) -> bool:
     sample = [cell for cell in cells.iloc[:: max(1, len(cells) // 100)].dropna() if cell != ""]
+    spans = [re.fullmatch(r"\d\d(\d\d)[/-](\d\d)", str(cell)) for cell in set(sample)]
+    if len(spans) > 1 and all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
+        return False  # seasons and fiscal years, like 2009/10
     return 2 * sum(map(is_date, sample)) > len(sample)
 
 
