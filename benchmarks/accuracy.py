@@ -91,7 +91,8 @@ def seasons(seeds):
 def split_test():
     def rejected(share, rows, visitors):
         arms = np.random.default_rng(0).multinomial(visitors, [share, 1 - share], (1000, rows))
-        return np.mean([detect(arm, counts=True, expected_shares=[90, 10]).split_p_value.min() <= 0.05 for arm in arms])
+        options = {"counts": True, "expected_shares": [90, 10], "drift": 0, "expected_run_length": 250}
+        return np.mean([detect(arm, **options).split_p_value.min() <= 0.05 for arm in arms])
 
     print("\nSplit test against 90/10 at p <= 0.05, looking after every row of 1,000 simulated experiments")
     print(

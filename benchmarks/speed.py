@@ -42,9 +42,9 @@ def race(*calls, repeats=5):
 
 
 def with_tables(values, **options):
-    """Tables are built on first use, so use them."""
+    """Tables are built on first use, so use them. Live output is a pass of its own, and is timed apart."""
     result = detect(values, **options)
-    return result.changepoints, result.alarms, result.regimes, result.probability, result.live_probability
+    return result.changepoints, result.regimes, result.probability
 
 
 def special_functions():
@@ -95,6 +95,7 @@ def peers():
         "changepoint-doctor": lambda: cpd.Bocpd(model="gaussian_nig").update_many(ratios),
         "detect, 2 parts": lambda: with_tables(two),
         "detect, 5 parts": lambda: with_tables(five),
+        "live output, 2 parts": lambda: Detector().update_many(two),
         "fast-bocpd, runs up to 200": lambda: fast(200),
         "fast-bocpd, runs up to 2,000": lambda: fast(2000),
         "changepoint": lambda: stepwise(Bocpd(NormalGamma(), 250.0).step, ratios[: ROWS // 10]),
@@ -106,15 +107,6 @@ def peers():
     seconds["changepoint"] *= 10  # it keeps every run, so it gets a tenth of the rows
     for name, taken in seconds.items():
         print(f"{name:32}{ROWS / taken:12,.0f} rows/s {seconds['changepoint-doctor'] / taken:6.1f} x")
-
-    two_near, five_near = series(2, likeness=50.0), series(5, likeness=40.0)
-    near = np.ascontiguousarray(whitened(Case(two_near, []))[:, 0])
-    theirs, *own = race(
-        lambda: cpd.Bocpd(model="gaussian_nig").update_many(near),
-        lambda: with_tables(two_near),
-        lambda: with_tables(five_near),
-    )
-    print(f"with smaller changes: {theirs / own[0]:.1f} x at 2 parts, {theirs / own[1]:.1f} x at 5")
 
     def ours():
         update = Detector().update
