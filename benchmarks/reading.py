@@ -69,5 +69,5 @@ if __name__ == "__main__":
     cost("-m", "bocpd_dirichlet", "demo")
     with tempfile.TemporaryDirectory() as folder:
         refusals(Path(folder, "rows.csv"))
-        for size in (5_000_000, 0), (500, 2000), (60, 10_000), (1_000_000, 5):
+        for size in (5_000_000, 0), (1_000_000, 5), (500, 2000), (60, 10_000):
             compare(Path(folder, "rows.csv"), *size)

@@ -36,7 +36,7 @@ def test_labels_zones_and_names_come_through_and_input_is_untouched():
         lambda frame: frame.to_period(),
         lambda frame: frame.reset_index(),
         lambda frame: frame.reset_index().astype({"date": str}),
-        lambda frame: frame.set_index([frame.index.year, frame.index.dayofyear]),
+        lambda frame: frame.set_index([frame.index.year, frame.index.day_of_year]),
         lambda frame: frame.to_dict("list"),
         lambda frame: frame["a"],
         lambda frame: 100 * frame["a"],

@@ -24,7 +24,7 @@ def visits(times, cycle, change=None, total=5000, seed=0):
 def hourly(weeks=6, zone=None, **keywords):
     """Weekday and weekend hours differ. Clocks go forward in the third week."""
     hours = pd.date_range("2024-03-11", periods=168 * weeks, freq="h", tz=zone, name="time")
-    office = (hours.hour >= 9) & (hours.hour < 17) & (hours.weekday < 5)
+    office = (hours.hour >= 9) & (hours.hour < 17) & (hours.day_of_week < 5)
     return visits(hours, 0.06 * np.cos(hours.hour * np.pi / 12) - 0.1 * office, **keywords)
 
 
@@ -53,9 +53,19 @@ def test_a_period_in_rows_is_found_without_dates(period):
     assert positions(result) == [pytest.approx(350, abs=2)] and f"over the {int(period)}" in result.baseline
 
 
+def test_a_long_series_learns_its_season_from_a_sample(monkeypatch):
+    from bocpd_dirichlet._filter import evidence
+
+    monkeypatch.setattr(evidence, "_SEASONAL_ROWS", 500)
+    hours = pd.date_range("2024-01-01", periods=3000, freq="h")
+    rise = 0.1 * np.sin(2 * np.pi * hours.hour / 24) + 0.04 * (np.arange(3000) >= 1700)
+    result = detect(visits(hours, rise, 3000), counts=True)
+    assert result.changepoints["position"].tolist() == [1700] and "day" in result.baseline
+
+
 def test_a_season_may_shift():
     days = pd.date_range("2020-01-01", periods=1200)
-    result = detect(visits(days, (days.weekday > 4) * np.linspace(0.02, 0.12, 1200), 800), counts=True)
+    result = detect(visits(days, (days.day_of_week > 4) * np.linspace(0.02, 0.12, 1200), 800), counts=True)
     assert positions(result) == [pytest.approx(800, abs=3)]
 
 

@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import pandas as pd
 
+from .._input.dates import ISO
 from .._input.limits import MAX_LINE_BYTES, check_size
 from .grid import framed, table_in, without_extras
 from .header import Row, find_header
@@ -104,6 +105,38 @@ def _line_count(file: IO[bytes]) -> int:
     return count + (last != b"\n")
 
 
+def _iso_columns(rows: list[Row]) -> list[int]:
+    columns = enumerate(zip(*(row[:_HEAD_ROWS] for row in rows), strict=False))
+    return [k for k, cells in columns if all(map(ISO.fullmatch, cells)) and len(set(map(len, cells))) == 1]
+
+
+def _body(
+    file: IO[bytes], dtypes: dict[int, Any], numeric: dict[int, bool], dated: list[int], **form: Any
+) -> pd.DataFrame:
+    """Raises ValueError if a column does not keep to its kind."""
+    file.seek(0)
+    frame = pd.read_csv(
+        file,
+        header=None,
+        dtype={k: float if k in numeric else dtype for k, dtype in dtypes.items() if k not in dated},
+        na_values=dict.fromkeys([*numeric, *dated], _PLAIN_BLANKS),
+        parse_dates=dated,
+        date_format="ISO8601",
+        keep_default_na=False,
+        skip_blank_lines=False,
+        float_precision="round_trip",  # as Python reads them, so that small and large files agree
+        **form,
+    )
+    if any(frame[k].dtype.kind != "M" for k in dated):
+        raise ValueError("not all dates")
+    for k in dtypes.keys() - {*numeric, *dated}:
+        named = frame[k].cat.categories if dtypes[k] == "category" else None
+        if named is None or frame[k].hasnans or not named.equals(named.str.strip()):
+            frame[k] = (frame[k] if named is None else frame[k].astype(object)).fillna("").str.strip()
+    whole = [k for k in numeric if numeric[k] and (frame[k] % 1 == 0).all() and frame[k].abs().max() < 2**53]
+    return frame.astype(dict.fromkeys(whole, "int64")) if whole else frame
+
+
 def _regular(file: IO[bytes], head: str, delimiter: str, spec: Spec, lines_before: int) -> Reading | None:
     """The table, if after its first lines it has one row on each line and no cell beyond its columns."""
     try:
@@ -117,36 +150,21 @@ def _regular(file: IO[bytes], head: str, delimiter: str, spec: Spec, lines_befor
     mark = spec.decimal or shown_mark(cell for row in body[:20] for cell in row[:200])
     texts = {*spec.by, spec.part, spec.source, *(name for name, _ in spec.where)}
     plain = {k: whole for k, whole in _plain_columns(body, mark).items() if names[k] not in texts and mark != delimiter}
-    for numeric in [plain, {}] if plain else [plain]:
-        file.seek(0)
+    dtypes = {k: "category" if name == spec.part else str for k, name in enumerate(names)}
+    form = {"sep": delimiter, "skiprows": lines[first] - 1, "skipinitialspace": delimiter != "\t"}
+    for numeric, dated in (plain, [k for k in _iso_columns(body) if names[k] not in texts]), (plain, []), ({}, []):
         try:
-            frame = pd.read_csv(
-                file,
-                sep=delimiter,
-                header=None,
-                skiprows=lines[first] - 1,
-                dtype={k: float if k in numeric else str for k in range(len(names))},
-                na_values=dict.fromkeys(numeric, _PLAIN_BLANKS),
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=delimiter != "\t",
-                decimal=(mark or ".") if numeric else ".",
-                float_precision="round_trip",  # as Python reads them, so that small and large files agree
-            )
+            frame = _body(file, dtypes, numeric, dated, decimal=(mark or ".") if numeric else ".", **form)
         except ValueError:
             continue
-        whole = [k for k in numeric if numeric[k] and (frame[k] % 1 == 0).all() and frame[k].abs().max() < 2**53]
-        if not mark and any((frame[k].fillna(0) % 1 != 0).any() for k in numeric.keys() - whole):
+        fractions = [k for k in numeric if frame[k].dtype.kind == "f"]
+        if not mark and any((frame[k].fillna(0) % 1 != 0).any() for k in fractions):
             continue
         if frame.shape != (_line_count(file) - lines[first] + 1, len(names)):
             return None
-        for k in frame.columns:
-            if k not in numeric:
-                frame[k] = frame[k].fillna("").str.strip()
-        frame = frame.astype(dict.fromkeys(whole, "int64")) if whole else frame
         frame.index += lines_before + lines[first]
         reading.frame = without_extras(framed(frame, names), header, "line", reading.notices, spec.streaming)
-        reading.findings |= {"decimal": mark} if mark and len(whole) < len(numeric) else {}
+        reading.findings |= {"decimal": mark} if mark and fractions else {}
         return reading
     return None
 

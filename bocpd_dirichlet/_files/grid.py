@@ -37,7 +37,7 @@ def _sums_the_rest(frame: pd.DataFrame, label: int, dated: bool) -> bool:
 
 
 def _like_totals(cells: pd.Series, pattern: re.Pattern[str]) -> list[int]:
-    if cells.dtype.kind in "fiu":
+    if cells.dtype.kind in "fiuM":
         return []
     text = cells if isinstance(cells.dtype, pd.StringDtype) else cells.astype(str)
     maybe = np.flatnonzero(
@@ -59,7 +59,7 @@ def _extras(frame: pd.DataFrame, header: list[Row], streaming: bool) -> dict[int
                     found[row] = "a totals row"
     for cells in header:
         words = [cell for cell in cells if cell != ""]
-        for column in (k for k in range(min(3, frame.shape[1])) if frame.dtypes.iloc[k].kind not in "fiu"):
+        for column in (k for k in range(min(3, frame.shape[1])) if frame.dtypes.iloc[k].kind not in "fiuM"):
             for row in np.flatnonzero((frame.iloc[:, column] == words[0]).to_numpy(bool)).tolist():
                 if [cell for cell in frame.iloc[row] if cell != ""] == words:
                     found[row] = "a repeat of the header"
@@ -85,7 +85,7 @@ def without_extras(
 
 
 def _is_empty(cells: pd.Series) -> pd.Series:
-    return cells.isna() if cells.dtype.kind in "fiu" else cells == ""
+    return cells.isna() if cells.dtype.kind in "fiuM" else cells == ""
 
 
 def framed(cells: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -227,13 +227,17 @@ def _completed(
 ) -> tuple[pd.Series, list[Hashable]]:
     """Dates whose gaps are filled from another column that otherwise agrees with them, and that column."""
     frame = reading.frame
-    others = [name for name in free if frame[name].dtype.kind in "OU" and looks_like_dates(frame[name])]
-    if not others or cells.dtype.kind not in "OU" or not (gaps := _undated(cells, False)).any():
+    others = [name for name in free if holds_dates(frame[name])]
+    if not others or not holds_dates(cells) or not (gaps := _undated(cells, False)).any():
         return cells, []
+
+    def dates(column: pd.Series) -> pd.Series:
+        return column if column.dtype.kind == "M" else parse_dates(column, reading.unit, spec.day_first)[0]
+
     for name in others:
         with suppress(ValueError, TypeError):
-            own, other = (parse_dates(one, reading.unit, spec.day_first)[0] for one in (cells[~gaps], frame[name]))
-            if (own - other).abs().quantile(0.9) < _AGREEING:
+            own, other = dates(cells[~gaps]), dates(frame[name])
+            if other[gaps].notna().all() and (own - other).abs().quantile(0.9) < _AGREEING:
                 reading.notices.append(
                     f"{quoted(name)} dates the {counted(gaps.sum(), 'row')} without a {quoted(cells.name)}."
                 )

@@ -23,6 +23,7 @@ HEAD_START, LIVE_HEAD_START = 2.0, 1.2
 _TAKING_TURNS = 0.3  # the share of rows on which the source changes
 _NOWHERE = np.empty(0, np.int64)
 _STRETCHES, _SHORTEST_STRETCH = 4, 1000  # a large table is weighed on a few stretches, evenly spread
+_SEASONAL_ROWS = 50_000  # the regression needs some 2 kB for each
 _MOST_ROWS, _MOST_CELLS, _FEWEST_ROWS = 20_000, 150_000, 40
 
 
@@ -56,11 +57,20 @@ def _survey(rows: Rows, settings: Settings) -> Survey:
     return survey_of(rows, settings.counts, settings.prior is not None, settings.exact, may_overlap)
 
 
+def _thinned(rows: Rows, changing: Array) -> tuple[Rows, Array]:
+    """Enough rows to learn seasons from, taken unevenly so that they fall on every phase."""
+    if len(rows.totals) <= _SEASONAL_ROWS:
+        return rows, changing
+    rows = rows.take(np.sort(np.random.default_rng(0).choice(len(rows.totals), _SEASONAL_ROWS, replace=False)))
+    return rows, rows.positions[np.minimum(np.searchsorted(rows.positions, changing), _SEASONAL_ROWS - 1)]
+
+
 def plainest(rows: Rows, settings: Settings, changing: Array = _NOWHERE) -> Baseline:
     """A steady level under the effects that the rows show. `changing` are positions where it is known to move."""
     sized = rows._replace(totals=usual_sizes(rows)) if settings.wanted.sourced else rows
     survey, hazard = _survey(sized, settings), settings.hazard or USUAL_HAZARD
-    if not survey.priced and (effects := learn_effects(sized, survey, settings.wanted, changing)):
+    sample, changing = (sized, changing) if settings.wanted.sourced else _thinned(sized, changing)
+    if not survey.priced and (effects := learn_effects(sample, survey, settings.wanted, changing)):
         return Baseline(_survey(effects.applied(rows), settings), hazard, effects=effects, prior=settings.prior)
     return Baseline(survey, hazard, prior=settings.prior)
 

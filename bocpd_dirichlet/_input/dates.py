@@ -11,7 +11,7 @@ from .._notices import Unsettled, quoted
 from .date_cells import Day, taken_apart
 from .month_names import month_numbers
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?")
+ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?")
 _AHEAD, _FURTHEST = 10, 35  # years from now by which two-digit ones start, and end
 _LEAP_YEAR, _ITS_DAYS = "2000", 366
 Days = dict[str, Day]  # by cell, in the column's order
@@ -127,7 +127,7 @@ def _settled(days: Days, text: pd.Series, unit: str, day_first: bool | None) -> 
 
 def _all_iso(text: pd.Series) -> pd.Series | None:
     """The quick way, for cells that are all of one length and zone."""
-    first = _ISO.fullmatch(text.iloc[0])
+    first = ISO.fullmatch(text.iloc[0])
     if not first or not (text.str.len() == len(first[0])).all() or (first[1] and not text.str.endswith(first[1]).all()):
         return None
     dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=not first[1], cache=False)
