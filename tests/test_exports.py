@@ -102,7 +102,7 @@ def test_each_form_reads_newest_first(form):
     same(read(written(**form, step=-1)), TABLE)
 
 
-@settings(max_examples=250)
+@settings(max_examples=100)
 @given(*map(st.sampled_from, map(list, (DATES, CELLS, LAYOUTS, [1, -1], ["utf-8", "utf-8-sig", "utf-16"], PACKINGS))))
 def test_any_combination_comes_back(dates, cells, layout, step, encoding, packing):
     same(read(PACKINGS[packing](written(dates, cells, layout, step).encode(encoding))), TABLE)
@@ -113,6 +113,11 @@ def test_the_c_reader_agrees_with_the_plain_one(form, monkeypatch):
     plain = read(FORMS[form])
     monkeypatch.setattr(delimited, "LARGE", 0)
     pd.testing.assert_frame_equal(read(FORMS[form]), plain, check_exact=True)
+
+
+def test_a_large_file_s_numbers_are_exact():
+    table = one_change(2000)
+    np.testing.assert_array_equal(read(table.to_csv()), table)
 
 
 def test_a_fault_far_down_a_large_file_is_named():

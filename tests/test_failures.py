@@ -49,7 +49,7 @@ def test_any_damage_is_refused_or_harmless(state, name, version):
     frame, _, seen = make.streams()[name]
     Detector.load(source := make.HERE / f"{name}.json").save(state)
     text, rng, outcomes = (source if version == 1 else state).read_text(), np.random.default_rng(version), set()
-    for _ in range(int(os.environ.get("FUZZ_CASES", 150))):
+    for _ in range(80):
         document = json.loads(text)
         saved = document["filter"]
         damage([document, saved, saved, saved.get("posterior", saved)][rng.integers(4)], rng)

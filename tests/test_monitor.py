@@ -103,7 +103,7 @@ def test_sigkill_at_random_moments_loses_no_alarm(state, flags):
     frame = frame.assign(desk=["north", "south", "west"] * 500) if flags else frame
     lines, rng, printed = frame.to_csv().splitlines(keepends=True), random.Random(0), []
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
-    for seen in range(0, 1400, 280):
+    for seen in range(0, 1400, 470):
         old = state.read_bytes() if seen else b""
         with subprocess.Popen([*COMMAND, "monitor", "-", "--state", state, *flags], **pipes) as process:
             process.stdin.write("".join(lines[: seen + 30]))

@@ -19,6 +19,8 @@ from .spec import Reading, Spec
 _HEAD_ROWS, _HEAD_BYTES = 60, 4 * MAX_LINE_BYTES
 LARGE = 100_000  # bytes
 _DECLARED = re.compile(r'"?sep=(.)"?[^\r\n]*', re.IGNORECASE)
+# As Python reads numbers, so that small and large files agree. From 3.1 on, pandas does so unasked.
+_EXACTLY = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 _PLAIN_BLANKS = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "-"]
 
 
@@ -124,7 +126,7 @@ def _body(
         date_format="ISO8601",
         keep_default_na=False,
         skip_blank_lines=False,
-        float_precision="round_trip",  # as Python reads them, so that small and large files agree
+        **_EXACTLY,
         **form,
     )
     if any(frame[k].dtype.kind != "M" for k in dated):

@@ -24,14 +24,15 @@ def _engine(file: IO[bytes]) -> str:
     return "odf" if "content.xml" in names else "pyxlsb" if "xl/workbook.bin" in names else "openpyxl"
 
 
-def _cells(book: pd.ExcelFile, name: Any, engine: str) -> list[Row]:
+def _cells(book: Any, name: Any, engine: str) -> list[Row]:
     """With errors by their names: pandas has NaN for them."""
     if engine == "openpyxl":
         book.book[name].reset_dimensions()  # exports often state them wrongly
         return [list(row) for row in book.book[name].iter_rows(values_only=True)]
-    rows = pd.read_excel(book, name, header=None, dtype=object, keep_default_na=False).to_numpy().tolist()
     if engine == "pyxlsb":
-        return [[_BINARY_ERRORS.get(cell, cell) for cell in row] for row in rows]
+        with book.get_sheet(name) as sheet:
+            return [[_BINARY_ERRORS.get(cell.v, cell.v) for cell in row] for row in sheet.rows()]
+    rows = pd.read_excel(book, name, header=None, dtype=object, keep_default_na=False).to_numpy().tolist()
     if engine == "xlrd":
         sheet = book.book.sheet_by_name(name)
         for number, row in enumerate(rows):
@@ -46,15 +47,15 @@ def _tidy(cell: Any) -> Any:
 
 
 def from_workbook(file: IO[bytes], sheet: str | int | None) -> Reading:
-    optional(engine := _engine(file), "excel")
+    library = optional(engine := _engine(file), "excel")
     try:
-        book = pd.ExcelFile(file, engine=engine)
+        book = library.open_workbook(file) if engine == "pyxlsb" else pd.ExcelFile(file, engine=engine)
     except Exception as error:  # the engines raise many kinds
         raise ValueError(
             f"the file is not a readable Excel workbook ({error}). Save it again as .xlsx or CSV."
         ) from None
     with book:
-        names: list[Any] = book.sheet_names
+        names: list[Any] = book.sheets if engine == "pyxlsb" else book.sheet_names
         if sheet is not None and sheet not in names:
             if not (str(sheet).isdigit() and 1 <= int(sheet) <= len(names)):
                 raise ValueError(
