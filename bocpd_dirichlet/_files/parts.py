@@ -37,7 +37,8 @@ class _Sample:
         self.names = [name for name in self.names if name not in self.left_out]
 
     def keep(self, names: Sequence[Hashable], reason: str) -> None:
-        self.leave_out([name for name in self.names if name not in set(names)], reason)
+        kept = set(names)
+        self.leave_out([name for name in self.names if name not in kept], reason)
 
 
 def _question(problem: str, parts: Sequence[Hashable]) -> ValueError:
@@ -189,8 +190,8 @@ def totals_among(numbers: pd.DataFrame) -> list[Hashable]:
 def choose_parts(reading: Reading, spec: Spec, free: list[Hashable]) -> tuple[pd.DataFrame, dict[Hashable, str]]:
     """The parts as numbers, and what each of the other `free` columns is."""
     if spec.columns:
-        parts, left_out = list(spec.columns), dict.fromkeys(set(free) - set(spec.columns), "not chosen")
-        left_out = {name: left_out[name] for name in free if name in left_out}
+        parts, chosen = list(spec.columns), set(spec.columns)
+        left_out = {name: "not chosen" for name in free if name not in chosen}
     else:
         frame, by_name, known = reading.frame, roles(list(reading.frame.columns)), set(spec.known_parts)
         left_out = {name: "text" for name in free if name not in known and not looks_numeric(frame[name])}

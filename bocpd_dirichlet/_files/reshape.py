@@ -55,8 +55,10 @@ def select_rows(reading: Reading, spec: Spec) -> None:
 
 def _names_a_time(name: Hashable) -> bool:
     """A date, or something like FY2021 or Week 3, whether or not it is understood."""
-    if is_date(name) or not re.search(r"\d", text := str(name)):
-        return is_date(name)
+    if is_date(name):
+        return True
+    if not re.search(r"\d", text := str(name)):
+        return False
     return bool(re.search(r"(?<!\d)(18|19|20)\d\d(?!\d)", text) or "time" in hints(text))
 
 

@@ -129,8 +129,8 @@ def find_time(reading: Reading, spec: Spec, free: list[Hashable]) -> Hashable | 
     return None
 
 
-def _spelled(numbers: pd.Series, width: int = 2) -> pd.Series:
-    return numbers.astype("Int64").astype("string").str.zfill(width)
+def _spelled(numbers: pd.Series) -> pd.Series:
+    return numbers.astype("Int64").astype("string").str.zfill(2)
 
 
 def _whole_dates(reading: Reading, name: Hashable, free: list[Hashable]) -> tuple[pd.Series, list[Hashable]]:
@@ -153,15 +153,20 @@ def _whole_dates(reading: Reading, name: Hashable, free: list[Hashable]) -> tupl
     return cells, []
 
 
+def _since_midnight(cells: pd.Series) -> pd.Series:
+    """NaT where a cell is no time of day."""
+    clocks = {cell: CLOCK.fullmatch(str(cell).lower()) for cell in cells.unique()}
+    spans = {cell: pd.Timedelta(time_of_day(clock)[1:]) for cell, clock in clocks.items() if clock}
+    return pd.to_timedelta(cells.astype(object).map(spans))
+
+
 def _hours(reading: Reading, free: list[Hashable]) -> tuple[pd.Series, list[Hashable]] | None:
     """The time of day, if it has columns of its own, and those."""
     frame = reading.frame
     for name in free:
         cells = frame[name]
         if cells.dtype.kind in "OU" and hints(name) & {"clock"} and CLOCK.fullmatch(str(cells.iloc[0]).lower()):
-            clocks = {cell: CLOCK.fullmatch(str(cell).lower()) for cell in cells.unique()}
-            spans = {cell: pd.Timedelta(time_of_day(clock)[1:]) for cell, clock in clocks.items() if clock}
-            return pd.to_timedelta(cells.astype(object).map(spans)), [name]
+            return _since_midnight(cells), [name]
     calendar = _calendar(frame, free)
     if "hour" not in calendar:
         return None
@@ -175,13 +180,8 @@ def _label_order(labels: pd.Series) -> pd.Series | None:
     if all(label[:1].isalpha() and not re.search(r"\d", label) and is_month(folded(label)) for label in distinct):
         months = month_numbers(set(map(folded, distinct)))
         return pd.Series(np.unwrap([float(months[folded(label)]) for label in labels], period=12), labels.index)
-    if all(clocks := [CLOCK.fullmatch(label.lower()) for label in distinct]):
-        hours = {
-            label: pd.Timedelta(time_of_day(clock)[1:]).total_seconds()
-            for label, clock in zip(distinct, clocks, strict=True)
-            if clock
-        }
-        return pd.Series(np.unwrap(labels.map(hours).to_numpy(float), period=86_400), labels.index)
+    if all(CLOCK.fullmatch(label.lower()) for label in distinct):
+        return pd.Series(np.unwrap(_since_midnight(labels).dt.total_seconds().to_numpy(), period=86_400), labels.index)
     if len({re.sub(r"\d+", "0", label) for label in distinct}) > 1:
         return None
     numbers = labels.str.extractall(r"(\d+)")[0].astype(float).unstack()
