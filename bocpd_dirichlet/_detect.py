@@ -1,19 +1,22 @@
 """Changepoints of one whole series."""
 
-from typing import Any
+from typing import Any, Unpack
 
-from ._filter.runs import Progress
+from ._filter.look import Progress
 from ._input.beside import Beside
 from ._input.negatives import shorts_in_use
-from ._input.options import Options
+from ._input.options import Keywords, Options, with_options
 from ._input.rows import as_table, checked, doubts
-from ._notices import warn
+from ._notices import account_of, warn
 from ._output.analysis import Analysis
 from ._output.ordinary import renamings
 from ._result import Result
 
 
-def detect(data: Any, *, sample_size: Any = None, source: Any = None, prices: Any = None, **options: Any) -> Result:
+@with_options
+def detect(
+    data: Any, *, sample_size: Any = None, source: Any = None, prices: Any = None, **options: Unpack[Keywords]
+) -> Result:
     """Find when the mix in `data` changed, how surely, and what moved.
 
     `data` has a row per time, oldest first, and a column per part: a pandas or Polars DataFrame or an
@@ -42,21 +45,18 @@ def detect(data: Any, *, sample_size: Any = None, source: Any = None, prices: An
     1 change in 40 rows of 2 parts
     row 20 (p > 0.99): stocks +10 points, bonds -10
     """
-    result = detect_with(data, Beside(sample_size, source, prices), Options.from_keywords(options))
-    warn(notice for notice in result.notices if notice not in _from_reader(data))
-    return result
+    told, settled = account_of(data)
+    analysis, notices = analysed(data, Beside(sample_size, source, prices), Options.from_keywords(options), settled)
+    warn(notices)
+    return Result(analysis, [*told, *notices])
 
 
-def _from_reader(data: Any) -> list[str]:
-    return list(getattr(data, "attrs", {}).get("bocpd_notices", ()))
-
-
-def detect_with(data: Any, beside: Beside, options: Options, progress: Progress | None = None) -> Result:
+def analysed(
+    data: Any, beside: Beside, options: Options, settled: bool, progress: Progress | None = None
+) -> tuple[Analysis, list[str]]:
+    """And what was assumed. If the reader has `settled` the columns and the order, they are not doubted again."""
     table = checked(as_table(data, beside, options.counts), options)
     if options.negatives == "split":
         table = table.with_columns(shorts_in_use(table.values))
-    notices = _from_reader(data)
-    if not (notices and data.attrs.get("bocpd_columns") == tuple(map(str, getattr(data, "columns", ())))):
-        notices += doubts(table)  # unless the reader has settled these very columns
     analysis = Analysis(table, options, progress)
-    return Result(analysis, options, notices + table.notices + renamings(analysis))
+    return analysis, ([] if settled else doubts(table)) + table.notices + renamings(analysis)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ._filter.window import WINDOW
 from ._input.beside import Beside, numbered
 from ._input.clock import day_of
 from ._input.limits import check_size
-from ._input.options import Options
+from ._input.options import Keywords, Options, with_options
 from ._input.rows import Table, as_table, checked, doubts, is_records
 from ._input.splits import with_every_arm
 from ._notices import listed, warn
@@ -75,7 +75,8 @@ class Detector:
     21 row 20 (p > 0.99): stocks +10 points, bonds -10
     """
 
-    def __init__(self, **options: Any) -> None:
+    @with_options
+    def __init__(self, **options: Unpack[Keywords]) -> None:
         self._stream = storage.Stream(Options.from_keywords(options))
         self._warned: set[str] = set()
 
@@ -105,7 +106,12 @@ class Detector:
             and prices is None
             and (values := self._plain(row)) is not None
         ):
-            output = run.feed(values, closed(values, np.array([day_of(time)]), position))
+            day = math.nan if time is None else day_of(time)
+            if (steps := run.step(values, day)) is not None:
+                output = Output(steps, [], None)
+            else:
+                array = np.array([values], float)
+                output = run.feed(array, closed(array, np.array([day]), position))
         else:
             beside = Beside(
                 sample_size,
@@ -113,7 +119,7 @@ class Detector:
                 _one_price_row(prices, labels, position),
             )
             output = self._feed(_one_row(row, labels, position), beside, isinstance(row, Mapping | pd.Series))[0]
-        step = output.steps[0].item()
+        step = output.steps.item(0)
         alarms = self._alarms(output, position, labels) if time is not None or len(output.alarms) else []
         split = None if output.split_p_values is None else float(output.split_p_values[0])
         return Step(
@@ -165,16 +171,16 @@ class Detector:
     def __setstate__(self, document: dict[str, Any]) -> None:
         self._stream, self._warned = storage.from_document(document, decode=lambda label: label), set()
 
-    def _plain(self, row: Any) -> Array | None:
+    def _plain(self, row: Any) -> Any:
         """The row as the filter takes it, if it needs no cleaning, matching or explaining."""
         stream = self._stream
-        if isinstance(row, pd.Series) and row.index.is_unique:
+        if isinstance(row, np.ndarray):
+            row = row.tolist() if row.ndim == 1 else None
+        elif isinstance(row, pd.Series) and row.index.is_unique:
             row = row.to_dict()
         if isinstance(row, dict) and len(row) == len(stream.names):
             row = [row.get(name) for name in stream.names]
-        elif isinstance(row, np.ndarray) and row.ndim == 1:
-            row = row.tolist()
-        if not isinstance(row, list | tuple) or len(row) != len(stream.names) or stream.sized:
+        if not isinstance(row, (list, tuple)) or len(row) != len(stream.names) or stream.sized:
             return None
         if stream.sources or stream.priced or not stream.options.takes_rows_as_they_are:
             return None
@@ -183,7 +189,7 @@ class Detector:
                 return None
         except (TypeError, ValueError, OverflowError):
             return None
-        return None if stream.options.counts and any(value % 1 for value in row) else np.array([row], dtype=float)
+        return None if stream.options.counts and any(value % 1 for value in row) else row
 
     def _matched(self, table: Table, named: bool) -> Table:
         """The table with the known parts first, in their order. One that is missing is blank."""

@@ -2,29 +2,41 @@
 
 import os
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
-from ._filter.runs import Progress
+from ._filter.look import Progress
 from ._groups.cluster import Prepare, analyse_partitions
-from ._groups.threads import analyse_groups
+from ._groups.frame import analyse_groups
 from ._input.beside import Beside
-from ._input.options import Options
+from ._input.options import Keywords, Options, with_options
 from ._input.rows import as_pandas, check_unique
 from ._notices import listed, quoted, warn
-from ._output.many_findings import PRINTED_SERIES, ManyFindings
+from ._output.many_findings import ManyFindings
+from ._output.many_story import PRINTED_SERIES, ManyStory
 from ._output.report import many_summary
 
 
 class ManyResult(ManyFindings):
     """The tables of `Result` for every series, sorted by key and with the key's columns in front."""
 
+    def __repr__(self) -> str:
+        return str(story_of(self))
+
     def _repr_html_(self) -> str:
+        story = story_of(self)
         failed = f" {len(self.errors):,} left out: see <code>errors</code>." if len(self.errors) else ""
-        return f"<p><b>{self._headline()}.</b>{failed}</p>{many_summary(self, PRINTED_SERIES)}"
+        return f"<p><b>{story.headline()}.</b>{failed}</p>{many_summary(story, PRINTED_SERIES)}"
 
 
+def story_of(result: ManyResult) -> ManyStory:
+    if (splits := getattr(result, "_split_alarms", None)) is None:  # it was pickled by the first release
+        splits = result.alarms[result.alarms["kind"] == "split"]
+    return ManyStory(result, result._width, splits)
+
+
+@with_options
 def detect_many(
     data: Any,
     by: Hashable | list[Hashable],
@@ -33,16 +45,16 @@ def detect_many(
     source: Any = None,
     prices: Any = None,
     workers: int | None = None,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> ManyResult:
     """`detect` for each series in a pandas, Polars or Dask DataFrame.
 
     `by` names the column or columns that say which series a row belongs to. Positions count within each
-    series. A series that cannot be used is listed in `errors`. `workers` is the number of threads, by
-    default one per core; a Dask DataFrame runs on the current Dask client instead.
+    series. A series that cannot be used is listed in `errors`. `workers` is the most cores to use, by
+    default all; a Dask DataFrame runs on the current Dask client instead.
     """
     result = detect_many_with(data, by, Beside(sample_size, source, prices), Options.from_keywords(options), workers)
-    warn(result._problems())
+    warn(story_of(result).problems())
     return result
 
 

@@ -34,6 +34,18 @@ def warn(notices: Iterable[str]) -> None:
         warnings.warn(notice, DataWarning, stacklevel=level)
 
 
+def attach_account(frame: Any, account: Iterable[str]) -> None:
+    """`read_table` returns a plain DataFrame, so its notices have no other way into `Result.notices`."""
+    frame.attrs = {"bocpd_notices": tuple(account), "bocpd_columns": tuple(map(str, frame.columns))}
+
+
+def account_of(data: Any) -> tuple[tuple[str, ...], bool]:
+    """What `read_table` said of the data, and whether it still has the columns that were settled there."""
+    attached = getattr(data, "attrs", {})
+    told = tuple(attached.get("bocpd_notices", ()))
+    return told, bool(told) and attached.get("bocpd_columns") == tuple(map(str, getattr(data, "columns", ())))
+
+
 def printable(text: object) -> str:
     """The text with control characters spelled out, so that it cannot steer a terminal."""
     return _STEERING.sub(lambda found: ascii(found[0])[1:-1], str(text))

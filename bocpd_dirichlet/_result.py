@@ -1,7 +1,7 @@
 """What `detect` returns."""
 
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from ._input.options import Options
 from ._input.rows import Table
@@ -9,6 +9,7 @@ from ._output.analysis import Analysis
 from ._output.findings import Findings
 from ._output.plot import notebook_figure
 from ._output.report import report, summary
+from ._output.story import Story
 from ._state.atomic import write_atomically
 from ._state.first_release import Shell, stand_in_for_gone_modules
 
@@ -24,20 +25,28 @@ class Result(Findings):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if isinstance(state["_table"], Shell):  # from the first release: its rows are analysed again
             options = Options(**vars(state["_options"]))
-            super().__init__(Analysis(Table(**vars(state["_table"])), options), options, state["notices"])
+            super().__init__(Analysis(Table(**vars(state["_table"])), options), state["notices"])
         else:
             vars(self).update(state)
 
+    def __repr__(self) -> str:
+        return str(Story(self, self._analysis))
+
     def _repr_html_(self) -> str:
-        return summary(self)
+        return summary(Story(self, self._analysis))
 
     def plot(self) -> "Figure":
         """A Matplotlib figure of the shares, the changes and the probabilities behind them."""
-        return notebook_figure(self)
+        return notebook_figure(Story(self, self._analysis))
 
+    @overload
+    def to_html(self, path: None = None) -> str: ...
+    @overload
+    def to_html(self, path: str | PathLike[str]) -> None: ...
     def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
         """Write a self-contained report to `path`, or return it if there is none."""
+        page = report(Story(self, self._analysis))
         if path is None:
-            return report(self)
-        write_atomically(path, report(self).encode())
+            return page
+        write_atomically(path, page.encode())
         return None

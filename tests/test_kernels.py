@@ -8,22 +8,23 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
-from scipy import special
+from scipy import special, stats
 
 from bocpd_dirichlet import Detector
 from bocpd_dirichlet._baseline.level import smoothed_level
 from bocpd_dirichlet._baseline.reading import BASE, ELAPSED, observe
 from bocpd_dirichlet._baseline.rows import closed
+from bocpd_dirichlet._baseline.seasons import Term, design
 from bocpd_dirichlet._baseline.shape import shapes_of, unshaped
 from bocpd_dirichlet._baseline.survey import rounding_unit, survey_of
 from bocpd_dirichlet._filter.layout import LOG_WEIGHT, START
+from bocpd_dirichlet._filter.regimes import moments
 from bocpd_dirichlet._input.clock import days_of
 from bocpd_dirichlet._numerics import layout as at
-from bocpd_dirichlet._numerics.lanes import load, store
-from bocpd_dirichlet._numerics.series_solve import solve_in_series
-from bocpd_dirichlet._numerics.special import log_one_plus, rough_log
+from bocpd_dirichlet._numerics.dirichlet import LEAST_TIGHT, loose_density, tight_density
+from bocpd_dirichlet._numerics.lanes import load, repeat, store
+from bocpd_dirichlet._numerics.special import log_one_plus, rough_exp, rough_log, stirling_remainder
 
-from . import textbook
 from .support import BEFORE, shares
 
 
@@ -32,32 +33,67 @@ def test_the_rough_functions():
     def evaluate(x, out):
         for start in range(0, len(x), 8):
             values = load(x, (start,))
-            for row, result in enumerate((rough_log(values), log_one_plus(values))):
+            for row, result in enumerate(
+                (
+                    rough_log(values),
+                    log_one_plus(values),
+                    rough_exp(0.0 - values),
+                    stirling_remainder(1.0 / (1.0 + values)),
+                )
+            ):
                 store(out, (row, start), result)
 
-    x, out = np.geomspace(1e-6, 1e6, 800), np.empty((2, 800))
+    x, out = np.geomspace(1e-6, 1e6, 800), np.empty((4, 800))
     evaluate(x, out)
-    for got, twin, tolerance in zip(out, (np.log, np.log1p), (2e-6, 1e-8), strict=True):
-        np.testing.assert_allclose(got, twin(x), rtol=1e-14, atol=tolerance)
+    remainder = special.gammaln(1 + x) - (x + 0.5) * np.log1p(x) + 1 + x - np.log(2 * np.pi) / 2
+    for got, twin, tolerance in zip(
+        out, (np.log(x), np.log1p(x), np.exp(-x), remainder), (2e-6, 1e-8, 1e-8, 1e-7), strict=True
+    ):
+        np.testing.assert_allclose(got, twin, rtol=1e-14, atol=tolerance)
 
 
 @njit
-def in_series(runs, cells):
-    solve_in_series(runs, cells, cells.shape[1], 0, 8)
+def densities(cells, logs, gap, divergence, out):
+    half, whole = (cells.shape[1] - 1) / 2, repeat(1.0)
+    store(out, (0, 0), tight_density(cells, at.CHI, 0, logs, 0, half, whole, repeat(gap), repeat(divergence)))
+    store(out, (1, 0), loose_density(cells, at.CHI, at.RECIPROCAL, 0, logs, 0, half, whole, repeat(gap)))
 
 
-@given(st.integers(2, 20), st.floats(0, 4), st.floats(1, 1000), st.integers(0, 99))
-def test_the_series_solve_is_right_or_declines(parts, log_least, nu, seed):
-    alpha = 10**log_least * np.random.default_rng(seed).uniform(1, 5, parts)
-    chi = nu * (special.digamma(alpha) - special.digamma(alpha.sum()))
-    runs, cells = at.solver_arrays(parts, 8)
-    runs[at.NU], cells[at.CHI] = nu, chi[:, None]
-    in_series(runs, cells)
-    if runs[at.SOLVED, 0]:
-        np.testing.assert_allclose(cells[at.ALPHA, :, 0], alpha, rtol=1e-4)
-        assert runs[at.LOG_Z, 0] == pytest.approx(textbook.laplace_log_z(nu, chi), abs=1e-3)
-    else:
-        assert alpha.min() < 5
+@given(st.integers(2, 20), st.floats(-0.7, 6), st.integers(0, 99))
+def test_the_closed_forms_are_the_dirichlet_at_the_mode(parts, log_least, seed):
+    rng = np.random.default_rng(seed)
+    alpha = 10**log_least * rng.uniform(1, 5, parts)
+    row, mean_logs = rng.dirichlet(alpha), special.digamma(alpha) - special.digamma(alpha.sum())
+    gap, cells, out = -special.logsumexp(mean_logs), at.solver_arrays(parts, 8)[1], np.empty((2, 8))
+    centre, misses = np.exp(mean_logs + gap), np.log(row) - mean_logs - gap
+    cells[at.CHI], cells[at.RECIPROCAL] = centre[:, None], misses[:, None]
+    densities(cells, np.log([row]), gap, -centre @ misses, out)
+    tight, loose = out[:, 0] - np.log(row).sum() - stats.dirichlet.logpdf(row, alpha)
+    assert abs(loose) < (0.02 * parts if alpha.min() < 10 else 2e-3)
+    assert abs(tight) < 0.1 * parts / alpha.min() + 1e-4 or alpha.min() < LEAST_TIGHT + 0.5
+
+
+@given(st.integers(0, 999))
+def test_moments_are_weighted_means_and_squares(seed):
+    rng = np.random.default_rng(seed)
+    values, weights = rng.dirichlet([2, 3, 4], 30), rng.uniform(1, 9, 30) * (np.arange(30) % 7 > 0)
+    found = moments(values, weights, starts := np.array([0, 4, 19]))
+    for place, (part, weight) in enumerate(
+        zip(*(np.split(array, starts[1:]) for array in (values, weights)), strict=True)
+    ):
+        mean = np.average(part, 0, weight)
+        expected = *mean, (weight > 0).sum(), weight @ ((part - mean) ** 2).sum(1), weight.sum() * (1 - mean @ mean)
+        np.testing.assert_allclose(np.hstack([field[place] for field in found[:4]]), expected)
+
+
+def test_a_season_s_columns_are_its_waves_times_its_hats():
+    days, knots = np.append(np.random.default_rng(0).uniform(-9, 40, 200), np.nan), (0.0, 10.0, 20.0, 30.0)
+    terms = Term("week", 7.0), Term("day", 1.0, 3, weekend=True, knots=knots)
+    weekend = (pd.to_datetime(days[:-1], unit="D").dayofweek >= 5) - 2 / 7
+    waves = [wave(2 * np.pi * order * days[:-1]) / order for wave in (np.cos, np.sin) for order in (1, 2, 3)]
+    shifting = [wave * weekend * np.interp(days[:-1], knots, hat) for wave in waves for hat in np.eye(4)]
+    expected = np.pad(np.column_stack([weekend, *shifting]), ((0, 1), (0, 0)))
+    np.testing.assert_allclose(design(terms, days, np.arange(201)), expected, atol=1e-12)
 
 
 @given(st.lists(st.integers(0, 1000), min_size=2, max_size=8).filter(any))

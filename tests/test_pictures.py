@@ -9,6 +9,7 @@ import pytest
 
 from bocpd_dirichlet import detect
 from bocpd_dirichlet._output.plot import picture
+from bocpd_dirichlet._output.story import Story
 
 from .support import AFTER, BEFORE, one_change, shares
 
@@ -31,7 +32,7 @@ def test_the_plot_has_dates_and_names_as_written():
     figure = result.plot()
     assert legend(figure) == names
     assert figure.axes[0].lines[0].get_xdata()[0] == np.datetime64("2024-01-01")
-    assert set(names) <= set(ElementTree.fromstring(picture(result, "svg")).itertext())
+    assert set(names) <= set(ElementTree.fromstring(picture(Story(result, result._analysis), "svg")).itertext())
 
 
 def test_many_parts_show_the_movers_and_the_rest_as_other():
@@ -58,7 +59,7 @@ def test_a_long_series_is_drawn_with_few_points():
 )
 def test_odd_series_still_make_a_report(data):
     result = detect(data)
-    assert result._headline() in result.to_html()
+    assert str(result).splitlines()[0] in result.to_html()
 
 
 def test_notebooks_get_escaped_html():

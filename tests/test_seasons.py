@@ -53,14 +53,13 @@ def test_a_period_in_rows_is_found_without_dates(period):
     assert positions(result) == [pytest.approx(350, abs=2)] and f"over the {int(period)}" in result.baseline
 
 
-def test_a_long_series_learns_its_season_from_a_sample(monkeypatch):
-    from bocpd_dirichlet._filter import evidence
-
-    monkeypatch.setattr(evidence, "_SEASONAL_ROWS", 500)
-    hours = pd.date_range("2024-01-01", periods=3000, freq="h")
-    rise = 0.1 * np.sin(2 * np.pi * hours.hour / 24) + 0.04 * (np.arange(3000) >= 1700)
-    result = detect(visits(hours, rise, 3000), counts=True)
-    assert result.changepoints["position"].tolist() == [1700] and "day" in result.baseline
+def test_a_long_series_learns_its_season_from_a_sample():
+    hours = pd.date_range("2024-01-01", periods=30_000, freq="h")
+    rise = 0.1 * np.sin(2 * np.pi * hours.hour / 24) + 0.04 * (np.arange(30_000) >= 17_000)
+    result = detect(visits(hours, rise, 30_000), counts=True)
+    assert result.changepoints["position"].tolist() == [17_000] and "day" in result.baseline
+    undated = detect(visits(np.arange(30_000), np.asarray(rise), 30_000), counts=True)
+    assert positions(undated) == [17_000] and "over the 24" in undated.baseline
 
 
 def test_a_season_may_shift():

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special, stats
 
-from . import textbook
-
 FREQUENCY = {"jump": 1, "quick": 1 / 4, "slow": 1 / 4}
 ENDING = {"jump": 0, "quick": 1 / 4, "slow": 1 / 40, "rest": 0}
 SLIDING, STRAY = ("quick", "slow"), 0.01
@@ -24,10 +22,6 @@ class Run:
     variance: float
 
 
-def gap_for(variance, nu, parts):
-    return variance * ((nu + 1) * (parts - 1) / 2 + 1) / nu
-
-
 def stretch(tails, surprise, dimensions, least):
     """The likeliest factor on a row's variance under Student's t, and the log ratio of that to the normal there."""
     if tails > 1e6:
@@ -43,11 +37,10 @@ def score_shares(run, logs, forecast, spread, tails, floor):
     parts, nu, miss = len(logs), run.nu, logs - np.log(forecast)
     surprise = -2 * forecast @ miss / ((parts - 1) * spread * run.variance)
     factor, price = stretch(tails, surprise, parts - 1, floor / run.variance)
-    widening = spread * factor / (1 + 1 / nu)
-    chi = nu * (np.log(forecast) - gap_for(run.variance * widening, nu, parts))
-    density = textbook.laplace_log_z(nu + 1, chi + logs) - textbook.laplace_log_z(nu, chi) - logs.sum()
-    seen = -special.logsumexp((chi + logs) / (nu + 1)) / gap_for(widening, nu + 1, parts)
-    return density + price, miss, surprise, factor, seen, 1.0
+    scale, cost = stretch((nu + 1) * (parts - 1) + 2, surprise / factor, parts - 1, 0)
+    gap = (parts - 1) / 2 * run.variance * spread * factor * scale
+    density = stats.dirichlet.logpdf(np.exp(logs), forecast * (parts - 1) / 2 / np.expm1(gap) + 0.5)
+    return density + price + cost, miss, surprise, factor, run.variance * scale, 1.0
 
 
 def score_counts(run, counts, forecast, expected, tails, unit):
@@ -66,6 +59,7 @@ class Twin:
         self.baseline, self.survey, self.dimensions = baseline, baseline.survey, parts - 1
         self.slope = baseline.trend**2 / self.dimensions
         self.hazards = {way: baseline.hazard * frequency for way, frequency in FREQUENCY.items()}
+        self.hazards |= {} if baseline.slides else dict.fromkeys(SLIDING, 0)
 
     def first_run(self, row):
         b, survey = self.baseline, self.survey
@@ -123,12 +117,14 @@ class Twin:
             density = np.logaddexp(regular, np.log(STRAY) + stray_density)
             believed = np.exp(regular - density)
 
-        further = spread * max(factor - 1 - 4 / np.sqrt(self.dimensions + 3), 0) * (newborn and tails == 2)
+        further = spread * max(factor - 1, 0) * (newborn and tails == 2)
         doubt, surprise, spread = doubt + change * further, surprise * spread / (spread + further), spread + further
         gains = doubt @ seen_in / spread
         run.doubt = doubt - believed * (1 - (1 - believed) * surprise) * spread * np.outer(gains, gains)
         run.state = state + believed * np.outer(gains, np.clip(miss, -1, 1))
-        run.state[0] = state[0] + (np.log1p if survey.sampling else np.array)(believed * gains[0] * miss)
+        gain, precision = believed * gains[0], 1 + jumped * np.maximum(miss, 0) / 2
+        moves = np.log1p(gain * miss), miss * gain * precision / (1 - gain + gain * precision)
+        run.state[0] = state[0] + moves[not survey.sampling]
         run.nu = min(max(b.walk * run.nu, 0.2) if jumped else run.nu + believed * taught, 15 / max(b.walk, 0.015))
         run.variance = max(run.variance + (not jumped) * believed * (seen - run.variance), survey.floor)
         return density

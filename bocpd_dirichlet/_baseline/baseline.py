@@ -19,6 +19,7 @@ class Baseline:
     tails: float = math.inf  # the noise's degrees of freedom
     reach: float = 1.0  # how far jumps go, as a multiple of the usual
     allowance: float = 0.0  # the variance that a walk is granted for its shocks, however calm it is
+    slides: bool = True  # whether a change may take several rows
     prior: Prior | None = None  # that of every regime; with none, each starts from where the last one ended
 
     @property

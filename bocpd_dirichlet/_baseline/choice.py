@@ -15,7 +15,9 @@ from .shape import parameters, shapes_of
 
 _PER_PARAMETER = 1.5  # nats; what a number fitted to overlapping steps gains on its own rows and loses on others
 _LEARNT_NU = 1.0  # the earlier regimes together are worth one row of the next
+_WALKING, _TRAVELLED = 0.5, 30.0  # a walk; the variance of all the rows, in that of a step
 _BUSIEST = 1 / 60  # unless regimes are plain and steady, what happens more often than this is ordinary
+_HOPELESS = 8.0  # nats; a candidate this far behind after a stretch is not tried on the rest
 _LEAST_TRADE = 3e-6  # the variance, summed over the parts, at which a trade of half a point is just plain
 
 
@@ -31,6 +33,8 @@ MOTIONS = {
     "linger": Ladder((0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94), (2, 5)),
     "trend": Ladder((0.0, 0.01, 0.05, 0.25, 1.2, 6.0, 30.0, 150.0), (1, 3, 6)),
 }
+_FAINT_RUNG = 2
+FAINT_WALK = MOTIONS["walk"].rungs[_FAINT_RUNG]  # tells any motion better than small changes do
 TAILS = Ladder((math.inf, 30.0, 12.0, 6.0, 3.0), (2, 4))
 REACHES = Ladder((1.0, 1.4, 2.0, 3.0, 5.0), (1,))
 HAZARDS = Ladder((1 / 250, 1 / 120, 1 / 60, 1 / 15), (1, 3))
@@ -39,26 +43,55 @@ LOWER = {"reach": 0.6, "hazard": 1 / 500}
 Place = dict[str, int]  # the rung on each ladder, where it is not the first
 
 
+class Evidence(NamedTuple):
+    """It comes a stretch of rows at a time, so that a hopeless candidate can be given up."""
+
+    of: Callable[[Baseline, int], float]
+    stretches: int
+
+
+class _Trial:
+    """A candidate's evidence, as far as it has been worked out, and the lead that it needs."""
+
+    def __init__(self, baseline: Baseline, evidence: Evidence, price: float) -> None:
+        self._baseline, self._evidence, self._price, self._totals = baseline, evidence, price, [0.0]
+
+    def _after(self, stretches: int) -> float:
+        while len(self._totals) <= stretches:
+            self._totals.append(self._totals[-1] + self._evidence.of(self._baseline, len(self._totals) - 1))
+        return self._totals[stretches]
+
+    def merit(self) -> float:
+        return self._after(self._evidence.stretches) - self._price if self._price < math.inf else -math.inf
+
+    def beats(self, other: "_Trial") -> bool:
+        hopeful = (self._after(done) > other._after(done) - _HOPELESS for done in range(1, self._evidence.stretches))
+        return (other._price == math.inf or all(hopeful)) and self.merit() > other.merit()
+
+
 class Search:
     """Steps along the ladders from the plainest baseline. `head_start` is in nats, for each thing that it lacks."""
 
-    def __init__(self, plain: Baseline, evidence: Callable[[Baseline], float], head_start: float) -> None:
+    def __init__(self, plain: Baseline, evidence: Evidence, head_start: float) -> None:
         self._plain, self._evidence, self._head_start = plain, evidence, head_start
         self._ladders: dict[str, Ladder] = {}
-        self._merits: dict[frozenset[tuple[str, int]], float] = {}
+        self._trials: dict[frozenset[tuple[str, int]], _Trial] = {}
 
     def merit(self, baseline: Baseline) -> float:
         """Its evidence, less the lead that it needs over the plainest."""
+        return _Trial(baseline, self._evidence, self._price(baseline)).merit()
+
+    def _price(self, baseline: Baseline) -> float:
         plain, fitted = self._plain, parameters(baseline.shape)
         restless = baseline.gain or baseline.linger or math.isfinite(baseline.tails)
         if restless and not plain.survey.priced and baseline.hazard > max(_BUSIEST, plain.hazard):
-            return -math.inf
+            return math.inf
         extras = sum(getattr(baseline, name) != getattr(plain, name) for name in (*MOTIONS, "tails", "hazard", "reach"))
         price = self._head_start * (extras + (baseline.shape is not None)) + _PER_PARAMETER * fitted
         if baseline.prior is not plain.prior:  # its centre is fitted, and spares the first level the cost of its place
             unplaced = min(max(1 / plain.survey.scale, 1.0), UNPLACED)
             price += self._head_start + 0.5 * len(plain.survey.columns) * (_PER_PARAMETER + math.log(unplaced))
-        return self._evidence(baseline) - price
+        return price
 
     def _at(self, place: Place) -> Baseline:
         chosen: dict[str, Any] = {
@@ -66,11 +99,19 @@ class Search:
         }
         return replace(self._plain, **chosen)
 
-    def _merit_at(self, place: Place) -> float:
+    def _trial(self, place: Place) -> _Trial:
         key = frozenset(step for step in place.items() if step[1])
-        if key not in self._merits:
-            self._merits[key] = self.merit(self._at(place))
-        return self._merits[key]
+        if key not in self._trials:
+            self._trials[key] = _Trial(baseline := self._at(place), self._evidence, self._price(baseline))
+        return self._trials[key]
+
+    def _merit_at(self, place: Place) -> float:
+        return self._trial(place).merit()
+
+    def _best_of(self, place: Place, others: list[Place]) -> Place:
+        for other in others:
+            place = other if self._trial(other).beats(self._trial(place)) else place
+        return place
 
     def _near(self, place: Place, name: str) -> list[Place]:
         ladder, rung = self._ladders[name], place.get(name, 0)
@@ -81,7 +122,7 @@ class Search:
         while True:
             start = place
             for name in filter(self._ladders.__contains__, along):
-                while (best := max([place, *self._near(place, name)], key=self._merit_at)) is not place:
+                while (best := self._best_of(place, self._near(place, name))) is not place:
                     place = best
             if place is start:
                 return place
@@ -91,7 +132,7 @@ class Search:
         allowance = allowance_for(self._at(place).walk ** 2 * survey.scale, survey)
         if allowance <= survey.scale:
             return place
-        self._plain, self._merits = replace(self._plain, allowance=allowance), {}
+        self._plain, self._trials = replace(self._plain, allowance=allowance), {}
         if place.get("shape"):  # a quiet part has shocks too, so no scale of its own is much under the common one
             shapes = [None, *shapes_of(rows, survey._replace(floor=survey.scale))]
             self._ladders["shape"], place = Ladder(shapes, ()), place | {"shape": min(place["shape"], len(shapes) - 1)}
@@ -105,8 +146,8 @@ class Search:
         self._ladders = {"hazard": HAZARDS._replace(rungs=(*HAZARDS.rungs, 1 / 4))} if any_hazard else {}
         return self._at(self._climb({}, "hazard"))
 
-    def best(self, rows: Rows, moving: bool, any_hazard: bool) -> tuple[Baseline, float]:
-        """The best baseline that is reached, and its merit before any allowance."""
+    def best(self, rows: Rows, moving: bool, any_hazard: bool, longer: Evidence | None) -> tuple[Baseline, float]:
+        """The best baseline that is reached, and its merit before any allowance. `longer` is from more rows."""
         plain, ladders = self._plain, self._ladders
         ladders |= ({"tails": TAILS} | ({} if plain.walk else MOTIONS) if moving else {}) | (
             {"hazard": HAZARDS} if any_hazard else {}
@@ -120,8 +161,15 @@ class Search:
         if plain.prior is None and not (plain.survey.sampling or plain.walk) and len(plain.survey.columns) > 1:
             logs = observe(rows, plain.survey._replace(dormancy=False), None).values
             prior = Prior(_LEARNT_NU, _LEARNT_NU * np.nanmean(logs, axis=0))
-            if prior.gap > plain.survey.floor:
+            # A level that plainly walks has no unrelated regimes, unless its steps are nearly as wide as it goes.
+            wide = 2 * prior.gap > _TRAVELLED * plain.survey.scale * plain.survey.dimensions
+            if prior.gap > plain.survey.floor and not (wide and self._at(best).walk >= _WALKING):
                 ladders["prior"] = Ladder((None, prior), ())
                 best = max(best, self._climb({"prior": 1}, "hazard"), key=self._merit_at)
         merit = self._merit_at(best)
+        if longer and "walk" in ladders and not best.get("walk"):  # a faint walk only shows in long stretches
+            usual, self._evidence, self._trials = self._evidence, longer, {}
+            if self._best_of(best, [walking := best | {"walk": _FAINT_RUNG}]) is walking:
+                best = self._climb(walking, "walk", "linger")
+            self._evidence, self._trials = usual, {}
         return self._at(self._allow_for_shocks(rows, best)), merit

@@ -7,8 +7,9 @@ import numpy as np
 from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .rows import Rows
-from .seasons import Term
+from .seasons import Term, design
 
+_AT_ONCE = 4096  # rows, as each may have hundreds of columns
 _NOT_ASKED = -1.0  # in logs; a zero from a source that leans this far from a part says nothing of it
 
 
@@ -17,12 +18,8 @@ def _add_product(columns: Array, weights: Array, out: Array) -> None:
     """A matrix product whose rounding does not depend on how many rows come at once."""
     for row in range(len(columns)):
         for column in range(columns.shape[1]):
-            for k in range(weights.shape[1]):
+            for k in range(weights.shape[1] if columns[row, column] else 0):
                 out[row, k] += columns[row, column] * weights[column, k]
-
-
-def design(terms: tuple[Term, ...], rows: Rows) -> Array:
-    return np.hstack([np.empty((len(rows.days), 0)), *(term.columns(rows.days, rows.positions) for term in terms)])
 
 
 def era_of(eras: Array, rows: Rows) -> Array:
@@ -51,8 +48,9 @@ class Effects(NamedTuple):
     def applied(self, rows: Rows) -> Rows:
         """The rows with their factors, and with the totals that they are worth."""
         logs, shares, totals = np.zeros(rows.shares.shape), rows.shares, rows.totals
-        if self.terms:
-            _add_product(design(self.terms, rows), self.weights, logs)
+        for first in range(0, len(logs) * bool(self.terms), _AT_ONCE):
+            some = slice(first, first + _AT_ONCE)
+            _add_product(design(self.terms, rows.days[some], rows.positions[some]), self.weights, logs[some])
         if sources := self.sources:
             era = era_of(sources.eras, rows)
             leans = np.zeros(logs.shape)
@@ -60,7 +58,7 @@ class Effects(NamedTuple):
             logs, shares = logs + leans, np.where((shares == 0) & (leans < _NOT_ASKED), np.nan, shares)
             sizes = np.where(np.isnan(totals), sources.sizes[era], totals)
             totals = np.clip(1 / (sources.noise[era] * (1 / sizes + sources.extra)), 1.0, sources.most)
-        return rows._replace(shares=shares, totals=totals, factors=np.exp(logs))
+        return rows._replace(shares=shares, totals=totals, factors=np.exp(logs, out=logs))
 
 
 def known(rows: Rows, effects: Effects | None) -> Rows:

@@ -7,12 +7,12 @@ import numpy as np
 
 from .._numerics.layout import Array
 from . import level as smoother
-from .effects import Effects, Sources, design, era_of
+from .effects import Effects, Sources, era_of
 from .model import Survey
 from .reading import ELAPSED, observe
 from .regression import FREE, Fit, Regression, whitened
 from .rows import LARGEST_TOTAL, Rows
-from .seasons import Term, candidates
+from .seasons import Term, candidates, design, shifting, spacing
 from .sources import first_eras, likely_breaks, own_noise
 from .survey import median_to_mean
 
@@ -20,6 +20,7 @@ LEAD = 6.0  # nats that a block of effects must add
 _WALKS = (1e-5, 1e-3, 0.008, 0.05, 0.4, 3.0, 30.0)  # the level's variance per step, in the noise's
 _SOURCED_WALKS = 4  # of those; a faster level would follow a tracker's overlapping rows
 _DECOYS, _OVER_DECOYS = (0.62, 0.78, 1.37), 2.0  # in years; how many times their gain the year must have
+AMPLE_ROWS, _THINNING, _MOST_ROWS = 6000, 16, 50_000  # seasons are learnt from the first, or this share up to the last
 _ROUNDS, _MOST_BREAKS = 3, 12
 _WILD = 4.0  # times the typical squared residual, beyond chance; a wilder row weighs less
 _QUIETEST = 0.1  # no part's variance is taken as less than this share of what a Dirichlet gives it
@@ -33,6 +34,11 @@ class Wanted(NamedTuple):
     seasons: Sequence[str | float]
     sourced: bool
     polled: bool  # totals are sample sizes, not counts
+
+    @property
+    def by_name(self) -> bool:
+        """Whether effects were asked for, and so need no evidence."""
+        return self.sourced or any(season != "auto" for season in self.seasons)
 
 
 def usual_sizes(rows: Rows) -> Array:
@@ -68,15 +74,16 @@ class _Learner:
         return logs - (logs @ self.usual / self.usual.sum())[:, None]
 
     def use(self, terms: list[Term]) -> None:
-        self.terms, self.seasonal = terms, design(tuple(terms), self.rows)
+        self.terms, self.seasonal = terms, design(terms, self.rows.days, self.rows.positions)
         self.blocks = np.repeat(np.arange(len(terms)), [term.width for term in terms]).astype(np.int64)
         asked = "auto" not in self.wanted.seasons
         self.optional = np.array([*(not asked or term.weekend or bool(term.knots) for term in terms), False])
         self.priors = np.ones(len(terms) + 1)
 
     def columns(self, eras: Array) -> Array:
-        leans = era_of(eras, self.rows)[:, None] == np.arange(len(eras)) if len(eras) else self.seasonal[:, :0]
-        return np.hstack([self.seasonal, leans])
+        if not len(eras):
+            return self.seasonal
+        return np.hstack([self.seasonal, era_of(eras, self.rows)[:, None] == np.arange(len(eras))])
 
     def regression(self, walk: float, eras: Array) -> Regression:
         blocks = np.append(self.blocks, np.full(len(eras), len(self.terms)))
@@ -84,27 +91,33 @@ class _Learner:
             self.logs, self.columns(eras), blocks, self.noise, walk * self.elapsed + self.free, self.floors
         )
 
-    def fit(self) -> Fit:
+    def fit(self, repace: bool = True) -> Fit:
         """Choose how fast the level walks, and then the blocks."""
         walks = _WALKS[:_SOURCED_WALKS] if self.wanted.sourced else _WALKS
-        regressions = {walk: self.regression(walk, self.eras) for walk in walks}
-        fits = {walk: regression.fit(self.priors, 1) for walk, regression in regressions.items()}
-        self.walk = max(fits, key=lambda walk: fits[walk].evidence)
-        return regressions[self.walk].pruned(fits[self.walk].priors, self.optional, LEAD)
+        tried, start = dict[float, tuple[Regression, Fit]](), None
+        while self.walk != start:
+            start, place = self.walk, walks.index(self.walk)
+            for walk in set(walks[max(place - 1, 0) : place + 2] if repace else [start]) - tried.keys():
+                tried[walk] = (regression := self.regression(walk, self.eras)), regression.fit(self.priors, 1)
+            self.walk = max(sorted(tried), key=lambda walk: tried[walk][1].evidence)
+        return tried[self.walk][0].pruned(tried[self.walk][1].priors, self.optional, LEAD)
+
+    def kept(self, fit: Fit) -> list[Term]:
+        return [term for term, prior in zip(self.terms, fit.priors, strict=False) if prior]
 
     def reweigh(self, fit: Fit) -> Array:
         """Set each row's noise from the residuals, which are returned in units of sampling and `extra`."""
         offsets, motion = self.columns(self.eras) @ fit.weights, np.zeros((len(self.logs), smoother.COLUMNS))
         motion[:, smoother.NOISE], motion[:, smoother.WALK] = self.noise, self.walk * self.elapsed + self.free
         fitted = offsets + smoother.smoothed(self.logs - offsets, motion, np.zeros(1, np.int64))
-        fitted -= np.logaddexp.reduce(fitted, axis=1)[:, None]
+        fitted -= np.log(np.exp(fitted) @ np.ones(fitted.shape[1]))[:, None]
         if self.survey.sampling:  # the log of a small count is biased, and its relative miss is not
             misses = np.minimum(self.shares * np.exp(-fitted) - 1, _LARGEST_MISS)
             self.logs = self._centred(fitted + np.where(np.isnan(self.rows.shares[:, self.survey.columns]), 0, misses))
         dimensions = len(self.usual) - 1
         residuals = self._centred(self.logs - fitted) * np.exp(0.5 * fitted)
         residuals /= np.sqrt(dimensions * (1 - np.sqrt(self.walk / (self.walk + 4))))  # the level took its share
-        squares = (residuals**2).sum(axis=1) * median_to_mean(dimensions)
+        squares = np.einsum("ij,ij->i", residuals, residuals) * median_to_mean(dimensions)
         self.extra = max(float(np.median(squares - self.sampling)), self.survey.floor)
         variances = self.sampling + self.extra
         typical = max(float(np.median(squares / variances)), 1e-6) * _WILD * (1 + 2 / dimensions)
@@ -155,21 +168,32 @@ class _Learner:
             sources = Sources(
                 self.eras, weights[seasonal:], np.append(sizes, np.median(self.rows.totals)), noise, self.extra, most
             )
-        terms = tuple(term for term, prior in zip(self.terms, fit.priors, strict=False) if prior)
+        terms = tuple(self.kept(fit))
         return Effects(terms, weights[:seasonal][fit.priors[self.blocks] > 0], sources) if terms or sources else None
+
+
+def _thinned(rows: Rows, changing: Array) -> tuple[Rows, Array]:
+    """Enough rows to learn seasons from, taken unevenly so that they fall on every phase."""
+    if (count := len(rows.totals)) <= AMPLE_ROWS:
+        return rows, changing
+    size = min(max(AMPLE_ROWS, count // _THINNING), _MOST_ROWS)
+    rows = rows.take(np.sort(np.random.default_rng(0).choice(count, size, replace=False)))
+    return rows, rows.positions[np.minimum(np.searchsorted(rows.positions, changing), size - 1)]
 
 
 def learn_effects(rows: Rows, survey: Survey, wanted: Wanted, changing: Array) -> Effects | None:
     """`changing` are the positions at which the level is known to have moved."""
     if not (wanted.seasons or wanted.sourced) or (len(survey.columns) < 2 and not wanted.sourced):
         return None
+    step = spacing(rows.days)
+    rows, changing = (rows._replace(totals=usual_sizes(rows)), changing) if wanted.sourced else _thinned(rows, changing)
     learner = _Learner(rows, survey, wanted, changing)
     steps = whitened(learner.logs, learner.noise, learner.walk * learner.elapsed + learner.free)[0] * np.sqrt(
         learner.usual
     )
     lengths = np.linalg.norm(steps, axis=1, keepdims=True)
     steps /= np.maximum(lengths / (_WILD * np.median(lengths) + 1e-300), 1.0)
-    rivals = candidates(wanted.seasons, learner.rows.days, learner.rows.positions, steps)
+    rivals = candidates(wanted.seasons, learner.rows.days, learner.rows.positions, steps, step)
     if not (any(rivals) or wanted.sourced):
         return None
 
@@ -180,14 +204,19 @@ def learn_effects(rows: Rows, survey: Survey, wanted: Wanted, changing: Array) -
     learner.use(max(rivals, key=merit) if len(rivals) > 1 else rivals[0])
     learner.reweigh(learner.regression(learner.walk, learner.eras).fit(learner.priors))
     for turn in range(_ROUNDS):
-        fit = learner.fit()
-        yearly = any(term.cycle == "year" and prior for term, prior in zip(learner.terms, fit.priors, strict=False))
+        fit = learner.fit(repace=turn < _ROUNDS - 1)
+        yearly = any(term.cycle == "year" for term in learner.kept(fit))
         if turn == 0 and "auto" in wanted.seasons and any(term.cycle == "year" for term in learner.terms):
             learner.use(learner.terms if yearly else [term for term in learner.terms if term.cycle != "year"])
             fit = fit if yearly and learner.year_stands_out() else learner.fit()
         if not (wanted.sourced or fit.priors[:-1].any()):
             return None
         residuals = learner.reweigh(fit)
+        if turn < _ROUNDS - 1:
+            # Ample rows leave no doubt of a block that was dropped. A season that has stood so far may also shift.
+            terms = learner.kept(fit) if len(rows.totals) >= AMPLE_ROWS else learner.terms
+            standing = learner.kept(fit) if turn == _ROUNDS - 2 else []
+            learner.use(terms + [new for term in standing for new in shifting(term, rows.days, rows.positions)])
     for _ in range(_MOST_BREAKS if wanted.sourced else 0):
         if not learner.split_a_source(fit, residuals):
             break

@@ -21,7 +21,7 @@ SAME = 1e-13  # relative; what rescaling a row can do to its shares
 _FAR = 25.0  # typical squared steps; a mix that went this far and stays there was not filled forward
 _LONGEST_GAP = 1e4  # usual steps
 _MONDAY = 4  # days after the epoch
-_NO_SHAPE = Shape(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty(0), 1.0)
+NO_SHAPE = Shape(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty(0), 1.0)
 
 
 class Observations(NamedTuple):
@@ -39,18 +39,22 @@ class Observations(NamedTuple):
 @helper
 def weekday_of(day: float) -> float:
     """Days since Monday began."""
-    return (day - _MONDAY) % 7.0
+    return day - _MONDAY - 7.0 * np.floor((day - _MONDAY) / 7.0)
 
 
 @helper
 def working_days(day: float) -> float:
     """A clock that stands still from Saturday to Monday."""
-    return (day - _MONDAY) // 7.0 * 5.0 + np.minimum((day - _MONDAY) % 7.0, 5.0)
+    weeks = np.floor((day - _MONDAY) / 7.0)
+    return 5.0 * weeks + np.minimum(day - _MONDAY - 7.0 * weeks, 5.0)
 
 
 @helper
 def _filled_forward(rows: Rows, survey: Survey, row: int) -> bool:
     """Whether the row only repeats the last. Straight after a far move, a few repeats are news: the mix stayed."""
+    first = survey.columns[0]
+    if row and abs(rows.shares[row, first] - rows.shares[row - 1, first]) > SAME * rows.shares[row, first]:
+        return False
     for earlier in range(row - 1, max(row - _LONG_WEEKEND - 2, -1), -1):
         moved, distance = False, 0.0
         for k in survey.columns:
@@ -65,14 +69,14 @@ def _filled_forward(rows: Rows, survey: Survey, row: int) -> bool:
 
 @helper
 def _elapsed(rows: Rows, survey: Survey, row: int) -> float:
-    if survey.priced:  # what the time did is known
+    if survey.priced or survey.step == 0.0:  # with prices, what the time did is known
         return 1.0
     last = row - 1
     while last > max(row - _LONG_WEEKEND - 1, 0) and survey.repeats and _filled_forward(rows, survey, last):
         last -= 1
     day, earlier = rows.days[row], rows.days[last] if row else math.nan
     gap = working_days(day) - working_days(earlier) if survey.weekdays else day - earlier
-    return min(gap / survey.step, _LONGEST_GAP) if survey.step > 0.0 and gap >= 0.0 else 1.0
+    return min(gap / survey.step, _LONGEST_GAP) if gap >= 0.0 else 1.0
 
 
 @helper
@@ -163,10 +167,10 @@ def _as_counts(out: Observations, slot: int) -> float:
 
 
 @kernel
-def _read(rows: Rows, survey: Survey, shape: Shape, first: int, out: Observations) -> int:
+def read_into(out: Observations, rows: Rows, survey: Survey, shape: Shape, first: int, end: int) -> int:
     values, count = out.values, 0
     counts, size = survey.sampling > 0.0, values.shape[1]
-    for row in range(first, len(rows.totals)):
+    for row in range(first, end):
         if survey.repeats and _filled_forward(rows, survey, row):
             continue
         total, base, present = rows.totals[row] * survey.overlap, 0.0, size
@@ -199,16 +203,20 @@ def model_size(survey: Survey) -> int:
     return max(len(survey.columns), 2)
 
 
+def empty_observations(count: int, size: int, factored: bool) -> Observations:
+    factors = np.zeros((count, size * factored))
+    return Observations(np.empty((count, size)), np.empty((count, BASE + 1)), np.empty(count, np.int64), factors)
+
+
 def observe(rows: Rows, survey: Survey, shape: Shape | None, first: int = 0) -> Observations:
     """The rows from `first` on, less those that were filled forward."""
     count, size = len(rows.totals) - first, model_size(survey)
-    known = rows.factors.shape[1] or shape is not None or np.isnan(rows.shares).any()
-    factors = np.empty((count, size if survey.sampling and known else 0))
+    known = survey.sampling and (rows.factors.shape[1] or shape is not None or np.isnan(rows.shares).any())
+    out = empty_observations(count, size, bool(known) or survey.priced)
     if survey.priced:
         logs, unpriced = growth(rows, survey.quoted)
-        factors, slack = np.zeros((count, size)), max(survey.market, allowance_for(survey.market, survey))
-        factors[:, : len(survey.columns)] = logs[first:, survey.columns]
+        slack = max(survey.market, allowance_for(survey.market, survey))
+        out.factors[:, : len(survey.columns)] = logs[first:, survey.columns]
         rows = rows._replace(slack=rows.slack + unpriced * 2 * slack)
-    out = Observations(np.empty((count, size)), np.empty((count, 5)), np.empty(count, np.int64), factors)
-    kept = _read(rows, survey, shape or _NO_SHAPE, first, out)
+    kept = read_into(out, rows, survey, shape or NO_SHAPE, first, len(rows.totals))
     return out if kept == count else out.take(slice(kept))

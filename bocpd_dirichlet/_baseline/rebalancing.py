@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln
 
 from .._numerics.layout import Array
 from .baseline import Baseline
@@ -23,7 +22,8 @@ _TRIED = 5  # of the largest moves, as the target of a series that began away fr
 
 
 def _distances(first: Array, second: Array) -> Array:
-    return 4 * ((np.sqrt(first) - np.sqrt(second)) ** 2).sum(axis=-1)
+    moves = np.sqrt(first) - np.sqrt(second)
+    return 4 * np.einsum("ij,ij->i", moves, moves)
 
 
 def may_rebalance(baseline: Baseline) -> bool:
@@ -38,18 +38,21 @@ def untouched(rows: Rows, baseline: Baseline) -> Array:
 
 def returns(rows: Rows, baseline: Baseline, target: Array) -> Array:
     """The variance of the move at each row that lands on the target more exactly than chance would; elsewhere 0."""
-    survey, expected = baseline.survey, untouched(rows, baseline)
+    return _returns(rows.shares, untouched(rows, baseline), baseline, target)
+
+
+def _returns(shares: Array, expected: Array, baseline: Baseline, target: Array) -> Array:
+    survey = baseline.survey
     dimensions, rounding, daily = survey.dimensions, survey.floor, 2 * max(survey.market, survey.floor)
-    moves, misses, drifts = (
-        _distances(*pair) for pair in ((rows.shares, expected), (rows.shares, target), (expected, target))
-    )
+    moves, misses, drifts = (_distances(*pair) for pair in ((shares, expected), (shares, target), (expected, target)))
     # Drift builds up: the way back from one stray row is no rebalance.
     drifted = (misses * _CLOSER < drifts) & np.append([False, False], misses[2:] < misses[:-2])[: len(misses)]
     # It lands within rounding or, if it was traded before the close, within a day's move.
     widths = [rounding, daily] if baseline.walk >= _DRIFTS else [rounding]
     landing = np.max([-0.5 * (dimensions * math.log(width) + misses / width) for width in widths], axis=0)
-    wandering = gammaln((_TAILS + dimensions) / 2) - gammaln(_TAILS / 2) - dimensions / 2 * math.log(_TAILS * daily / 2)
-    wandering = wandering - (_TAILS + dimensions) / 2 * np.log1p(moves / (_TAILS * daily))
+    shape = (_TAILS + dimensions) / 2
+    height = math.lgamma(shape) - math.lgamma(_TAILS / 2) - dimensions / 2 * math.log(_TAILS * daily / 2)
+    wandering = height - shape * np.log1p(moves / (_TAILS * daily))
     chance = _CHANCE_IF_TRADED if survey.priced else _CHANCE
     found = drifted & (landing + math.log(chance) > wandering + _LEAD) & (moves > _TRADED * rounding * dimensions)
     return np.where(found, moves / dimensions, 0.0)
@@ -69,22 +72,27 @@ def routine_returns(rows: Rows, plain: Baseline) -> tuple[Rows, Baseline]:
         return rows, plain
     moves, found = np.append(0.0, _distances(shares[1:], shares[:-1])), np.zeros(count, bool)
     roots = np.sqrt(shares[:, np.nanmax(shares, axis=0).argmax()])
+    landings = np.where(moves > _TRADED * near, roots, np.inf)
     for lag in range(2, min(_LONGEST_ROUTINE, count)):
-        close = np.flatnonzero((4 * (roots[lag:] - roots[:-lag]) ** 2 <= near) & (moves[lag:] > _TRADED * near))
-        found[close[_distances(shares[close + lag], shares[close]) <= near] + lag] = True
+        close = (np.abs(landings[lag:] - roots[:-lag]) <= math.sqrt(near / 4)).nonzero()[0]
+        if len(close):
+            found[close[_distances(shares[close + lag], shares[close]) <= near] + lag] = True
     targets = len(np.unique(np.round(roots[found] / math.sqrt(near))))  # coarse rows repeat too, but at many mixes
     if not max(2 * targets, 2, count / (2 * _LONGEST_ROUTINE)) <= found.sum() <= count / 3:
         return rows, plain
     return rows._replace(slack=np.where(found, moves / survey.dimensions, rows.slack)), replace(plain, walk=PURE_WALK)
 
 
-def all_returns(rows: Rows, baseline: Baseline, starts: Array, ends: Array) -> Array:
-    """The same for a whole series, in which each change that is no rebalance sets the target."""
-    found, moves = np.zeros(len(rows.totals)), np.nan_to_num(_distances(rows.shares, untouched(rows, baseline)))
+def all_returns(shares: Array, expected: Array, baseline: Baseline, starts: Array, ends: Array) -> Array:
+    """The same for a whole series, in which each change that is no rebalance sets the target.
+
+    `expected` is where each row would have stood untouched.
+    """
+    found, moves = np.zeros(len(shares)), np.nan_to_num(_distances(shares, expected))
 
     def look(target: int, first: int, end: int) -> Array:
         back = min(first, 2)
-        return returns(rows.take(slice(first - back, end)), baseline, rows.shares[target])[back:]
+        return _returns(shares[first - back : end], expected[first - back : end], baseline, shares[target])[back:]
 
     first, opening = 1, int(starts[0]) if len(starts) else len(found)
     tried = [0, *np.argsort(-moves[:opening])[:_TRIED].tolist()]

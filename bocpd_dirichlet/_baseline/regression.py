@@ -14,24 +14,24 @@ _LEAST_PRIOR, _MOST_PRIOR = 1e-4, 1e6  # a block's variance, in the noise's
 
 
 @kernel
-def _whiten(values: Array, noise: Array, walk: Array, level: Array, out: Array) -> float:
-    """Each column's standardised innovations about a walking level. Returns the sum of their log variances."""
-    doubt, log_det = FREE, 0.0
+def _whiten(values: Array, noise: Array, walk: Array, level: Array, out: Array, variances: Array) -> None:
+    """Each column's standardised innovations about a walking level, and the variances that they had."""
+    doubt = FREE
     for row in range(len(values)):
         doubt += walk[row]
         variance = doubt + noise[row]
-        gain, scale = doubt / variance, variance**-0.5
+        gain, scale = doubt / variance, 1.0 / math.sqrt(variance)
         for column in range(values.shape[1]):
             miss = values[row, column] - level[column]
             out[row, column], level[column] = miss * scale, level[column] + gain * miss
-        doubt, log_det = gain * noise[row], log_det + math.log(variance)
-    return log_det
+        doubt, variances[row] = gain * noise[row], variance
 
 
-def whitened(values: Array, noise: Array, walk: Array) -> tuple[Array, float]:
+def whitened(values: Array, noise: Array, walk: Array) -> tuple[Array, Array]:
     values = np.ascontiguousarray(values)
-    out = np.empty_like(values)
-    return out, _whiten(values, noise, walk, values[0].copy(), out)
+    out, variances = np.empty_like(values), np.empty(len(values))
+    _whiten(values, noise, walk, values[0].copy(), out, variances)
+    return out, variances
 
 
 def _independent(innovations: Array, floors: Array) -> float:
@@ -55,23 +55,27 @@ class Regression:
     """Every part has its own noise, at least `floors`, and its weights are shrunk in proportion."""
 
     def __init__(self, logs: Array, columns: Array, blocks: Array, noise: Array, walk: Array, floors: Array) -> None:
-        (y, self._log_det), (x, _) = whitened(logs, noise, walk), whitened(columns, noise, walk)
-        self._gram, self._cross, self._squares = x.T @ x, x.T @ y, (y * y).sum(axis=0)
+        (y, variances), (x, _) = whitened(logs, noise, walk), whitened(columns, noise, walk)
+        self._log_det = np.log(variances).sum()
+        self._gram, self._cross, self._squares = x.T @ x, x.T @ y, np.einsum("ij,ij->j", y, y)
         self.dimensions, self._innovations = max(logs.shape[1] - 1.0, 1.0), y
         self._blocks, self._rows, self._floors = blocks, len(logs), floors * len(logs)
 
     def _solve(self, priors: Array) -> tuple[Fit, Array]:
         """The fit under these priors, and the priors that it suggests."""
-        roots = np.sqrt(priors[self._blocks])
-        precision = self._gram * np.outer(roots, roots) + np.eye(len(roots))
-        covariance, cross = np.linalg.inv(precision), self._cross * roots[:, None]
+        used = priors[self._blocks].nonzero()[0]
+        blocks = self._blocks[used]
+        roots = np.sqrt(priors[blocks])[:, None]
+        precision = self._gram[used][:, used] * roots * roots.T + np.eye(len(used))
+        covariance, cross = np.linalg.inv(precision), self._cross[used] * roots
         scaled = covariance @ cross
         left = np.maximum(self._squares - (cross * scaled).sum(axis=0), 0.0) + self._floors
         fit = np.linalg.slogdet(precision)[1] + self._log_det + self._rows * np.log(left).mean()
-        weights = scaled * roots[:, None]
+        weights = np.zeros(self._cross.shape)
+        weights[used] = scaled * roots
         # MacKay's update: a block's squared weights, over how many of them the rows determine.
         sizes = np.bincount(self._blocks, (weights**2 * self._rows / left).mean(axis=1), len(priors))
-        determined = np.bincount(self._blocks, 1 - np.diag(covariance), len(priors))
+        determined = np.bincount(blocks, 1 - covariance.diagonal(), len(priors))
         suggested = np.clip(sizes / (determined + 1e-9), _LEAST_PRIOR, _MOST_PRIOR) * (priors > 0)
         return Fit(-0.5 * self.dimensions * float(fit), weights, priors), suggested
 

@@ -30,8 +30,8 @@ class Rows(NamedTuple):
     def evened(self) -> Array:
         """The shares with known effects taken out, and missing parts filled in from the rows around them."""
         shares = self.shares / self.factors if self.factors.shape[1] else self.shares
-        missing, index = np.isnan(shares), np.arange(len(shares))
-        if missing.any():
+        if math.isnan(shares.sum()):
+            missing, index = np.isnan(shares), np.arange(len(shares))
             shares = np.where(missing, 0.0, shares)
             shares /= shares.sum(axis=1, keepdims=True)
             for k in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
@@ -39,12 +39,12 @@ class Rows(NamedTuple):
                 wanted = wanted[(wanted > given[0] - _REMEMBERED) & (wanted < given[-1] + _REMEMBERED)]
                 share = np.minimum(np.interp(wanted, given, shares[given, k]), 0.999)
                 shares[wanted, k] = share / (1 - share)
-        return shares if shares is self.shares else shares / shares.sum(axis=1, keepdims=True)
+        return shares if shares is self.shares else shares / np.einsum("ij->i", shares)[:, None]
 
 
 @kernel
-def _close(values: Array, days: Array, first: int, rows: Rows) -> int:
-    count = 0
+def close_into(values: Array, days: Array, first: int, rows: Rows, count: int) -> int:
+    """Write the rows that are not blank after the `count` that are there, and return the new count."""
     for row in range(len(values)):
         largest = total = 0.0
         for k in range(values.shape[1]):
@@ -61,12 +61,12 @@ def _close(values: Array, days: Array, first: int, rows: Rows) -> int:
 
 
 def empty_rows(count: int, width: int, priced: bool = False) -> Rows:
-    positions, sources = np.zeros((2, count), np.int64)
-    beside = np.empty((count, 0)), np.full((count, width * priced), np.nan), np.zeros(count)
+    positions, sources = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    beside = (nothing := np.empty((count, 0))), np.full((count, width), np.nan) if priced else nothing, np.zeros(count)
     return Rows(np.zeros((count, width)), np.empty(count), np.empty(count), positions, sources, *beside)
 
 
 def closed(values: Array, days: Array, first_position: int = 0, priced: bool = False) -> Rows:
     rows = empty_rows(len(values), values.shape[1], priced)
-    count = _close(values, days, first_position, rows)
+    count = close_into(values, days, first_position, rows, 0)
     return rows if count == len(values) else rows.take(slice(count))

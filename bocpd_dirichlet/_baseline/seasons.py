@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .reading import weekday_of
 
@@ -17,6 +18,8 @@ _LEAST_CYCLES = 1.75  # with less, a cycle is any wander
 _CYCLES_PER_KNOT, _MOST_KNOTS = {"day": 45, "week": 26, "year": 8, "rows": 20}, 16  # how slowly a season may shift
 _LONGEST_PERIOD, _LEAST_REPEATS = 400, 6  # for a period that nobody named; regular changes must not pass for one
 _PEAK = 4.0  # times the power of the frequencies around it
+_AROUND, _STRONGEST = 8, 64  # frequencies on either side; how many are compared with theirs
+_THINNEST = 32  # rows for each that is given
 _NEARLY_WHOLE = 0.25  # of a cycle, over the whole series
 
 
@@ -33,22 +36,39 @@ class Term(NamedTuple):
     def width(self) -> int:
         return max(2 * self.waves, 1) * max(len(self.knots), 1)
 
-    def columns(self, days: Array, positions: Array) -> Array:
-        """They are scaled so that one prior variance suits them all. A row without a date gets zeros."""
-        times = positions if self.cycle == "rows" else days
-        flag = ((weekday_of.py_func(days) >= 5) - 2 / 7)[:, None]
-        order = np.arange(1, self.waves + 1)
-        angles = ((np.floor(times) if self.cycle == "week" else times) % self.period * (2 * math.pi / self.period))[
-            :, None
-        ]
-        columns = (
-            np.hstack([np.cos(angles * order), np.sin(angles * order)]) / np.tile(order, 2) if self.waves else flag
-        )
-        columns = columns * flag if self.weekend else columns
-        if self.knots:
-            hats = np.array([np.interp(times, self.knots, hat) for hat in np.eye(len(self.knots))]).T
-            columns = (columns[:, :, None] * hats[:, None, :]).reshape(len(times), -1)
-        return np.where(np.isnan(times)[:, None], 0.0, columns)
+
+@kernel
+def _fill(times: Array, flags: Array, period: float, waves: int, knots: Array, out: Array, first: int) -> None:
+    """Cosines, then sines, each over its order; with knots, each is shared between the two around the row."""
+    shifts = max(len(knots), 1)
+    for row in range(len(times)):
+        if math.isnan(times[row]):
+            continue
+        knot, later = 0, 0.0
+        if len(knots) > 1:  # they are evenly spaced
+            along = min(max((times[row] - knots[0]) / (knots[1] - knots[0]), 0.0), shifts - 1.0)
+            knot = min(int(along), shifts - 2)
+            later = along - knot
+        angle = 2 * math.pi * (times[row] / period - math.floor(times[row] / period))
+        across, up, cosine, sine = math.cos(angle), math.sin(angle), 1.0, 0.0
+        for order in range(max(waves, 1)):
+            cosine, sine = cosine * across - sine * up, sine * across + cosine * up
+            for column, wave in (order, cosine if waves else 1.0), (waves + order, sine if waves else 1.0):
+                value, place = wave * flags[row] / (order + 1), first + column * shifts + knot
+                out[row, place] = value * (1.0 - later)
+                if later:
+                    out[row, place + 1] = value * later
+
+
+def design(terms: Sequence[Term], days: Array, positions: Array) -> Array:
+    """The terms' columns, scaled so that one prior variance suits them all. A row without a date gets zeros."""
+    out, first = np.zeros((len(days), sum(term.width for term in terms))), 0
+    for term in terms:
+        times = positions.astype(float) if term.cycle == "rows" else np.floor(days) if term.cycle == "week" else days
+        flags = (weekday_of.py_func(days) >= 5) - 2 / 7 if term.weekend or not term.waves else np.ones(len(days))
+        _fill(times, flags, term.period, term.waves, np.array(term.knots, float), out, first)
+        first += term.width
+    return out
 
 
 def _waves(cycle: str, period: float, step: float) -> int:
@@ -58,29 +78,26 @@ def _waves(cycle: str, period: float, step: float) -> int:
 def _periods(residuals: Array, positions: Array) -> list[float]:
     """The period of the clearest peak in the spectrum, and those of which it could be an overtone."""
     count = int(positions[-1] - positions[0]) + 1
-    if count < 2 * _LEAST_REPEATS or count > 4 * len(positions):
+    if count < 2 * _LEAST_REPEATS or count > _THINNEST * len(positions):
         return []
     steps = np.zeros((count, residuals.shape[1]))
     steps[positions - positions[0]] = residuals
     power = (np.abs(np.fft.rfft(steps, axis=0)) ** 2).sum(axis=1)
-    padded = np.pad(power, 8, mode="reflect")
-    around = np.median(np.lib.stride_tricks.sliding_window_view(padded, 17), axis=1)
     lowest = max(_LEAST_REPEATS, math.ceil(count / _LONGEST_PERIOD))
-    peak = lowest + int((power / (around + 1e-300))[lowest:].argmax())
-    if power[peak] < (_PEAK + 2 * math.log(count) / residuals.shape[1]) * around[peak]:
+    strongest = lowest + np.argsort(power[lowest:])[-_STRONGEST:]
+    near = np.abs(strongest[:, None] + np.arange(-_AROUND, _AROUND + 1))
+    around = np.sort(power[np.minimum(near, np.abs(2 * (len(power) - 1) - near))])[:, _AROUND]
+    heights = power[strongest] / (around + 1e-300)
+    if heights.max() < _PEAK + 2 * math.log(count) / residuals.shape[1]:
         return []
-    fine = (peak + np.linspace(-1, 1, 41)) / count
-    power = [(np.abs(np.exp(2j * math.pi * cycles * np.arange(count)) @ steps) ** 2).sum() for cycles in fine]
+    fine = (strongest[heights.argmax()] + np.linspace(-1, 1, 41)) / count
+    power = [(np.abs(np.exp(2j * math.pi * cycles * positions) @ residuals) ** 2).sum() for cycles in fine]
     periods = [multiple / fine[np.argmax(power)] for multiple in (1, 2, 3, 7)]
     periods = [round(p) if abs(round(p) - p) * count / p**2 < _NEARLY_WHOLE else p for p in periods]
     return [float(p) for p in periods if 2 <= p <= min(_LONGEST_PERIOD, count / _LEAST_REPEATS)]
 
 
-def _dated_terms(cycle: str, days: Array, asked: bool) -> list[Term]:
-    gaps = np.diff(np.unique(days))
-    if not len(gaps):
-        return []
-    step, span, weekends = float(np.median(gaps)), np.ptp(days), np.unique(weekday_of.py_func(days) >= 5).size > 1
+def _dated_terms(cycle: str, step: float, span: float, weekends: bool, asked: bool) -> list[Term]:
     if cycle == "day" and step <= 0.5 and span >= (1 if asked else _LEAST_CYCLES):
         waves = _waves(cycle, 1.0, step)
         return [Term(cycle, 1.0, waves), *[Term(cycle, 1.0, waves, weekend=True)] * weekends]
@@ -93,7 +110,9 @@ def _dated_terms(cycle: str, days: Array, asked: bool) -> list[Term]:
     return []
 
 
-def _shifting(term: Term, times: Array) -> list[Term]:
+def shifting(term: Term, days: Array, positions: Array) -> list[Term]:
+    """The term by which this one changes over the series, if that is long enough."""
+    times = positions if term.cycle == "rows" else days[np.isfinite(days)]
     knots = min(int(np.ptp(times) / term.period / _CYCLES_PER_KNOT[term.cycle]), _MOST_KNOTS)
     if knots < 2 or (term.cycle == "week" and term.waves):
         return []
@@ -101,15 +120,26 @@ def _shifting(term: Term, times: Array) -> list[Term]:
     return [term._replace(waves=min(term.waves, _SHIFTING_WAVES), knots=spaced)]
 
 
-def candidates(seasons: Sequence[str | float], days: Array, positions: Array, steps: Array) -> list[list[Term]]:
-    """Rival sets of terms, for the seasons asked for or for "auto". `steps` are the rows' innovations."""
+def spacing(days: Array) -> float:
+    """The usual days from one date to the next, or 0."""
+    gaps = np.diff(np.unique(days[np.isfinite(days)]))
+    return float(np.median(gaps)) if len(gaps) else 0.0
+
+
+def candidates(
+    seasons: Sequence[str | float], days: Array, positions: Array, steps: Array, step: float
+) -> list[list[Term]]:
+    """Rival sets of terms, for the seasons asked for or for "auto". `steps` are the rows' innovations.
+
+    `step` is the days between rows, of which these may be only a sample.
+    """
     dated, auto = days[np.isfinite(days)], "auto" in seasons
-    terms = [term for cycle in NAMES if auto or cycle in seasons for term in _dated_terms(cycle, dated, not auto)]
+    terms = []
+    if step and len(dated):
+        weekend = weekday_of.py_func(dated) >= 5
+        clock = step, float(np.ptp(dated)), bool(weekend.any() and not weekend.all())
+        terms = [term for cycle in NAMES if auto or cycle in seasons for term in _dated_terms(cycle, *clock, not auto)]
     periods = [[float(season) for season in seasons if not isinstance(season, str)]]
     if auto and not len(dated):
         periods = [[period] for period in _periods(steps, positions)] or periods
-    rivals = [terms + [Term("rows", period, _waves("rows", period, 1)) for period in rival] for rival in periods]
-    return [
-        rival + [new for term in rival for new in _shifting(term, positions if term.cycle == "rows" else dated)]
-        for rival in rivals
-    ]
+    return [terms + [Term("rows", period, _waves("rows", period, 1)) for period in rival] for rival in periods]

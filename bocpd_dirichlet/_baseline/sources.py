@@ -20,12 +20,11 @@ def first_eras(sources: Array) -> Array:
 
 def own_noise(residuals: Array, era: Array, count: int) -> Array:
     """Each era's long-run variance, and last that of all together. Overlapping rows have errors in common."""
-    squares = (residuals**2).sum(axis=1)
-    common, noise = max(float(squares.mean()), 1e-12), np.empty(count + 1)
+    common, noise = max(float(np.vdot(residuals, residuals)) / len(residuals), 1e-12), np.empty(count + 1)
     for place in range(count):
-        own = residuals[era == place]
-        variance = (squares[era == place].sum() + _PRIOR_ROWS * common) / (len(own) + _PRIOR_ROWS)
-        kept = (own[1:] * own[:-1]).sum() / (variance * (len(own) + _PRIOR_ROWS))
+        own = residuals.take((era == place).nonzero()[0], axis=0)
+        variance = (np.vdot(own, own) + _PRIOR_ROWS * common) / (len(own) + _PRIOR_ROWS)
+        kept = np.vdot(own[1:], own[:-1]) / (variance * (len(own) + _PRIOR_ROWS))
         kept = np.clip(kept - 1 / np.sqrt(len(own) * residuals.shape[1] + 1), 0.0, _MOST_KEPT)  # less chance's share
         noise[place] = variance / (1 - kept)  # a mean of k days keeps (k - 1)/k, and is worth one row in k
     noise[count] = common

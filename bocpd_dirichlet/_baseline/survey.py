@@ -16,6 +16,7 @@ LEAST_OVERDISPERSION = 1e-12
 _COARSEST_UNIT = 0.01  # 60/40 is read as whole percentages, not as fifths
 _FINEST_UNIT = 1e-6
 _SAMPLED_ROWS, _FINER_ROWS = 1024, 0.1  # this share of them may be written more finely than the rest
+_MOST_SORTED = 8192
 _EUCLID_ERROR = 1e-9
 _LEAST_SHARE, _LEAST_FLOAT = 1e-40, 1e-300
 _HIDDEN = 0.4  # a zero stands for this much of the smallest share seen: about what rounds down to it
@@ -28,7 +29,8 @@ _ROUNDING = 0.25  # squared units; three times a uniform error's variance, so th
 
 
 @kernel
-def _units(shares: Array, units: Array) -> None:
+def _units(shares: Array, units: Array, finer: int) -> None:
+    """It stops, and leaves the rest as they are, once more than `finer` rows have none."""
     for row in range(len(shares)):
         unit = 1.0
         for k in range(shares.shape[1]):
@@ -36,10 +38,50 @@ def _units(shares: Array, units: Array) -> None:
             while other > _EUCLID_ERROR:
                 unit, other = other, abs(unit - other * math.floor(unit / other + 0.5))
             if unit < _FINEST_UNIT:
-                unit = 0.0
+                unit, finer = 0.0, finer - 1
                 break
             unit = 1.0 / math.floor(1.0 / unit + 0.5)
         units[row] = unit
+        if finer < 0:
+            return
+
+
+@kernel
+def _extremes(shares: Array, largest: Array) -> float:
+    """Finds each column's largest share, and returns the least of all that is above zero."""
+    least = 1.0
+    for row in range(len(shares)):
+        for k in range(shares.shape[1]):
+            if shares[row, k] > 0.0:
+                largest[k], least = max(largest[k], shares[row, k]), min(least, shares[row, k])
+    return least
+
+
+@kernel
+def _steps(shares: Array, earlier: Array, may_repeat: bool, last: Array, out: Array) -> int:
+    """Each step's dimensions, its squared length per dimension, and that of its difference from the step before.
+
+    With `may_repeat`, the lengths leave out steps that do not move. Returns how many they hold.
+    """
+    count = 0
+    for row in range(len(earlier)):
+        held, longest, length, turn = -1.0, 0.0, 0.0, 0.0
+        for k in range(shares.shape[1]):
+            move = last[1, k] = math.sqrt(shares[row + 1, k]) - math.sqrt(earlier[row, k])
+            held += shares[row + 1, k] + earlier[row, k] > 0.0
+            longest, length, turn = max(longest, abs(move)), length + move * move, turn + (move - last[0, k]) ** 2
+        out[0, row] = held = max(held, 1.0)
+        if longest > SAME or not may_repeat:
+            out[1, count], out[2, count], count = 2.0 * length / held, turn / held, count + 1
+            for k in range(shares.shape[1]):
+                last[0, k] = last[1, k]
+    return count
+
+
+def middle(values: Array) -> float:
+    """The median, of a sample if they are many. NumPy's own has checks that take longer than a short series does."""
+    ordered = np.sort(values[:: -(-len(values) // _MOST_SORTED) | 1])
+    return 0.5 * float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2])
 
 
 def rounding_unit(shares: Array) -> float:
@@ -48,8 +90,8 @@ def rounding_unit(shares: Array) -> float:
     It is found from ratios alone, so fractions, percentages and amounts agree.
     """
     sample = np.ascontiguousarray(shares[:: -(-len(shares) // _SAMPLED_ROWS)])
-    _units(sample, units := np.empty(len(sample)))
-    return float(np.sort(units)[int(_FINER_ROWS * len(units))])
+    _units(sample, units := np.zeros(len(sample)), finer := int(_FINER_ROWS * len(sample)))
+    return float(np.sort(units)[finer])
 
 
 def median_to_mean(dimensions: float) -> float:
@@ -58,55 +100,56 @@ def median_to_mean(dimensions: float) -> float:
 
 
 def _clock(days: Array) -> tuple[float, bool]:
-    days = days[np.isfinite(days)]
-    weekdays = len(days) > 1 and bool((weekday_of.py_func(days) < 5).all())
+    if len(days := days[np.isfinite(days)]) < 2:
+        return 0.0, False
+    weekdays = bool((weekday_of.py_func(days) < 5).all())
     gaps = np.diff(working_days.py_func(days) if weekdays else days)
     if not (gaps > 0).any():
         return 0.0, False
     # Rows that share a date, like two polls, share its step.
-    return float(np.median(gaps[gaps > 0]) * np.mean(gaps > 0)), weekdays
+    return middle(later := gaps[gaps > 0]) * len(later) / len(gaps), weekdays
 
 
 def _typical_step(shares: Array, earlier: Array, may_repeat: bool) -> tuple[float, float, bool]:
     """Half its variance per dimension; the dimensions; and whether rows that repeat were filled forward."""
     if len(shares) < 2:
         return 0.0, 1.0, False
-    held = np.maximum(np.count_nonzero(shares[1:] + earlier, axis=1) - 1, 1)
-    moves, dimensions = np.sqrt(shares[1:]) - np.sqrt(earlier), float(np.median(held))
-    moved = np.abs(moves).max(axis=1) > SAME
-    if repeats := may_repeat and bool(moved.mean() > _USUALLY):
-        moves, held = moves[moved], held[moved]
-    typical = float(np.median(2 * (moves**2).sum(axis=1) / held))
-    if len(moves) > _FEW_STEPS:  # a steep trend is in every step, but not in their differences
-        typical = min(typical, float(np.median((np.diff(moves, axis=0) ** 2).sum(axis=1) / held[1:])) * _STEEP)
+    out, last = np.empty((3, len(earlier))), np.zeros((2, shares.shape[1]))
+    count = _steps(shares, earlier, may_repeat, last, out)
+    if not (repeats := may_repeat and count > _USUALLY * len(earlier)) and count < len(earlier):
+        count = _steps(shares, earlier, False, last, out)
+    dimensions, typical = middle(out[0]), middle(out[1, :count])
+    if count > _FEW_STEPS:  # a steep trend is in every step, but not in their differences
+        typical = min(typical, middle(out[2, 1:count]) * _STEEP)
     return typical * median_to_mean(dimensions), dimensions, repeats
 
 
 def survey_of(rows: Rows, counts: bool, every_column: bool, exact: bool, may_overlap: bool = False) -> Survey:
     """With `exact`, nothing is assumed of rounding or repeats: positive shares are taken as they are."""
     written = rows.shares
-    columns = np.arange(written.shape[1]) if every_column else np.flatnonzero((written > 0).any(axis=0))
-    shares = rows.evened() if len(columns) == written.shape[1] else rows.evened()[:, columns]
+    smallest = min(_extremes(written, largest := np.zeros(written.shape[1])), _COARSEST_UNIT)
+    columns = np.arange(written.shape[1]) if every_column else largest.nonzero()[0]
+    shares = rows.evened() if len(columns) == written.shape[1] else np.take(rows.evened(), columns, axis=1)
     typical, dimensions, repeats = _typical_step(shares, shares[:-1], not (counts or exact))
-    market, quoted, priced = typical, np.flatnonzero(~np.isnan(rows.prices).all(axis=0)), False
-    if (
-        len(quoted) and len(shares) > 1
-    ):  # one that is held at its target every day moves less than its prices would have it
-        traded = _typical_step(shares, carried(shares[:-1], growth(rows, quoted).logs[1:, columns]), False)[0]
+    market, priced = typical, False
+    quoted = np.flatnonzero(~np.isnan(rows.prices).all(axis=0)) if rows.prices.shape[1] else columns[:0]
+    if len(quoted) and len(shares) > 1:
+        # One that is held at its target every day moves less than its prices would have it.
+        untraded = carried(shares[:-1], np.take(growth(rows, quoted).logs[1:], columns, axis=1))
+        traded = _typical_step(shares, untraded, False)[0]
         if priced := traded < typical:
             typical, repeats = traded, False
     sampling, floor, overlap = 0.0, LEAST_OVERDISPERSION, 1.0
     if counts:
-        sampling = float(np.median(1 / rows.totals))
+        sampling = middle(1 / rows.totals)
         if may_overlap and len(shares) > _FEW_STEPS and 0 < typical < _OVERLAPPING * sampling:
             overlap = sampling / (_SAMPLING_LEFT * typical)
         sampling /= overlap
     else:
         floor = max(_ROUNDING * min(rounding_unit(written), _COARSEST_UNIT) ** 2 * (dimensions + 1), LEAST_VARIANCE)
     scale = max(typical - sampling, floor)
-    smallest = min(float(written.min(where=written > 0, initial=1.0)), _COARSEST_UNIT)
     stand_in = max(min(_HIDDEN * smallest, _UNNOTICED * (scale + sampling)), _LEAST_SHARE)
-    opening = np.log(np.maximum(np.append(shares[0], 0.0)[: max(len(columns), 2)], stand_in))
+    opening = np.log(np.maximum(shares[0] if len(columns) > 1 else [*shares[0], 0.0], stand_in))
     least, floor = _LEAST_FLOAT if exact else _LEAST_SHARE, 0.0 if exact and not counts else floor
     noise = (scale, floor, sampling, opening, overlap, max(market - sampling, floor), priced, quoted)
     return Survey(columns, dimensions, least, stand_in, *noise, *_clock(rows.days), not exact, repeats)

@@ -60,9 +60,29 @@ def _pairs(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> tuple[tupl
     return tuple(tuple(word.strip() for word in text.split("=", 1)) for text in texts)
 
 
-def _together(*options: Decorator) -> Decorator:
+class _Grouped(click.Command):
+    """Its help lists the flags under the headings of `_FLAGS`, the common ones first."""
+
+    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        headings = {flag: heading for heading, flags in _FLAGS.items() for flag in flags}
+        lines: dict[str, list[tuple[str, str]]] = {heading: [] for heading in ("Required", *_FLAGS, "Other")}
+        for parameter in self.get_params(context):
+            if isinstance(parameter, click.Option) and (line := parameter.get_help_record(context)):
+                flag = "/".join(parameter.opts[:1] + parameter.secondary_opts)
+                lines[headings.get(flag, "Required" if parameter.required else "Other")].append(line)
+        for heading, listed in lines.items():
+            if listed:
+                with formatter.section(heading):
+                    formatter.write_dl(listed)
+
+
+def _flag(*names: str, **settings: Any) -> dict[str, Decorator]:
+    return {names[0]: click.option(*names, **settings)}
+
+
+def _under(*headings: str) -> Decorator:
     def decorate(command: Any) -> Any:
-        for option in reversed(options):
+        for option in reversed([option for heading in headings for option in _FLAGS[heading].values()]):
             command = option(command)
         return command
 
@@ -70,55 +90,66 @@ def _together(*options: Decorator) -> Decorator:
 
 
 # No option has a default here: the library's own apply, and `monitor` can tell what was given.
-_reading = _together(
-    click.option("--time", metavar="COLUMN", help="The time column, if it is not found."),
-    click.option("--columns", metavar="A,B,...", multiple=True, callback=_names, help="The parts of the mix."),
-    click.option("--part", metavar="COLUMN", help="In a long table or event log, the column that names the part."),
-    click.option("--value", metavar="COLUMN", help="In a long table, the column of amounts."),
-    click.option("--period", metavar="SPAN", help="Add up or count rows per hour, day, week, 15min ..."),
-    click.option("--sample-size", metavar="COLUMN", help="The column with each row's sample size."),
-    click.option("--source", metavar="COLUMN", help="The column that says who measured each row, such as a pollster."),
-    click.option("--prices", metavar="FILE", help="A table of prices by time and part, so that only trades show."),
-    click.option("--price", metavar="COLUMN", help="In a long table, the column of prices."),
-    click.option("--quantity", metavar="COLUMN", help="In a long table, the column of quantities held."),
-    click.option("--by", metavar="COLUMN", multiple=True, callback=_names, help="The column that names each series."),
-    click.option("--where", metavar="COLUMN=VALUE", multiple=True, callback=_pairs, help="Keep only such rows."),
-    click.option("--sheet", metavar="NAME", help="The Excel sheet, by name or number from 1."),
-    click.option("--encoding", metavar="NAME", help="The text encoding, if it is not found."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if 1,234 is ambiguous."),
-    click.option("--day-first/--month-first", default=None, help="How to read 03/04/2024."),
-)
-_model = _together(
-    click.option("--counts", is_flag=True, default=None, help="Rows are counts: small totals weigh less."),
-    click.option(
-        "--expected", "expected_shares", metavar="90,10", callback=_split, help="With --counts, test this split."
-    ),
-    click.option("--schedule", metavar="FILE", help="With --counts, a table of intended splits and when each begins."),
-    click.option("--cumulative", is_flag=True, default=None, help="Rows are running totals."),
-    click.option("--min-shift", metavar="5%", callback=_fraction, help="Leave out level changes smaller than this."),
-    click.option("--threshold", type=float, help="Probability at which to alarm.  [0.95]"),
-    click.option(
-        "--blanks", type=click.Choice(["auto", "zero", "skip", "error"]), help="What blank cells mean.  [auto]"
-    ),
-    click.option(
-        "--negatives", type=click.Choice(["error", "split", "zero"]), help="What to do with short positions.  [error]"
-    ),
-    click.option("--season", metavar="day,week,...", callback=_seasons, help="Also year, rows, or none.  [auto]"),
-    click.option(
-        "--expected-run-length", callback=_auto_or_number, metavar="ROWS", help="Mean rows between changes.  [auto]"
-    ),
-    click.option("--drift", type=click.Choice(["auto", "0"]), help="0 holds the level steady between changes.  [auto]"),
-    click.option("--outliers", type=float, help="Prior probability of a stray row.  [0.01]"),
-    click.option("--predictive", type=click.Choice(["laplace", "map"]), help="The approximation used.  [laplace]"),
-    click.option("--max-runs", type=int, help="The most hypotheses kept.  [64]"),
-)
-_writing = _together(
-    click.option("--format", type=click.Choice(["table", "json", "csv"]), help="How to write the result.  [table]"),
-    click.option("--output", "-o", metavar="FILE", help="Write the result here, not to standard output."),
-    click.option("--report", metavar="FILE.html", help="Write a self-contained report."),
-    click.option("--plot", metavar="FILE.png", help="Write the figure, as PNG or SVG."),
-    click.option("--probabilities", metavar="FILE.csv", help="Write each row's probabilities, as CSV or JSON."),
-)
+_WRITING = "Writing the result"
+_FLAGS = {
+    "What the rows are": {
+        **_flag("--counts", is_flag=True, default=None, help="Rows are counts: small totals weigh less."),
+        **_flag(
+            "--expected", "expected_shares", metavar="90,10", callback=_split, help="With --counts, test this split."
+        ),
+        **_flag("--sample-size", metavar="COLUMN", help="The column with each row's sample size."),
+        **_flag("--source", metavar="COLUMN", help="The column that says who measured each row, such as a pollster."),
+        **_flag("--prices", metavar="FILE", help="A table of prices by time and part, so that only trades show."),
+        **_flag("--by", metavar="COLUMN", multiple=True, callback=_names, help="The column that names each series."),
+    },
+    _WRITING: {
+        **_flag("--report", metavar="FILE.html", help="Write a self-contained report."),
+        **_flag("--plot", metavar="FILE.png", help="Write the figure, as PNG or SVG."),
+        **_flag("--format", type=click.Choice(["table", "json", "csv"]), help="How to write the result.  [table]"),
+        **_flag("--output", "-o", metavar="FILE", help="Write the result here, not to standard output."),
+        **_flag("--probabilities", metavar="FILE.csv", help="Write each row's probabilities, as CSV or JSON."),
+    },
+    "What is reported": {
+        **_flag("--min-shift", metavar="5%", callback=_fraction, help="Leave out level changes smaller than this."),
+        **_flag("--threshold", type=float, help="Probability at which to alarm.  [0.95]"),
+    },
+    "Choosing columns and rows": {
+        **_flag("--time", metavar="COLUMN", help="The time column, if it is not found."),
+        **_flag("--columns", metavar="A,B,...", multiple=True, callback=_names, help="The parts of the mix."),
+        **_flag("--part", metavar="COLUMN", help="In a long table or event log, the column that names the part."),
+        **_flag("--value", metavar="COLUMN", help="In a long table, the column of amounts."),
+        **_flag("--price", metavar="COLUMN", help="In a long table, the column of prices."),
+        **_flag("--quantity", metavar="COLUMN", help="In a long table, the column of quantities held."),
+        **_flag("--period", metavar="SPAN", help="Add up or count rows per hour, day, week, 15min ..."),
+        **_flag("--where", metavar="COLUMN=VALUE", multiple=True, callback=_pairs, help="Keep only such rows."),
+        **_flag("--sheet", metavar="NAME", help="The Excel sheet, by name or number from 1."),
+    },
+    "Less usual data": {
+        **_flag("--schedule", metavar="FILE", help="With --counts, a table of intended splits and when each begins."),
+        **_flag("--cumulative", is_flag=True, default=None, help="Rows are running totals."),
+        **_flag(
+            "--blanks", type=click.Choice(["auto", "zero", "skip", "error"]), help="What blank cells mean.  [auto]"
+        ),
+        **_flag(
+            "--negatives",
+            type=click.Choice(["error", "split", "zero"]),
+            help="What to do with short positions.  [error]",
+        ),
+        **_flag("--season", metavar="day,week,...", callback=_seasons, help="Also year, rows, or none.  [auto]"),
+        **_flag("--day-first/--month-first", default=None, help="How to read 03/04/2024."),
+        **_flag("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if 1,234 is ambiguous."),
+        **_flag("--encoding", metavar="NAME", help="The text encoding, if it is not found."),
+    },
+    "The model, which seldom needs setting": {
+        **_flag(
+            "--expected-run-length", callback=_auto_or_number, metavar="ROWS", help="Mean rows between changes.  [auto]"
+        ),
+        **_flag("--drift", type=click.Choice(["auto", "0"]), help="0 holds the level steady between changes.  [auto]"),
+        **_flag("--outliers", type=float, help="Prior probability of a stray row.  [0.01]"),
+        **_flag("--predictive", type=click.Choice(["laplace", "map"]), help="The approximation used.  [laplace]"),
+        **_flag("--max-runs", type=int, help="The most hypotheses kept.  [64]"),
+    },
+}
 
 
 @click.group(
@@ -139,8 +170,8 @@ def cli(context: click.Context) -> None:
         click.echo(context.get_help())
 
 
-@cli.command()
-@_writing
+@cli.command(cls=_Grouped)
+@_under(_WRITING)
 def demo(**flags: Any) -> None:
     """Find the reallocations in a simulated portfolio."""
     from .detect import run_demo
@@ -148,12 +179,10 @@ def demo(**flags: Any) -> None:
     run_demo(flags)
 
 
-@cli.command()
+@cli.command(cls=_Grouped)
 @click.argument("file", nargs=-1, required=True)
-@_reading
 @click.option("--scheduler", metavar="ADDRESS", help="With --by, run on this Dask cluster.")
-@_model
-@_writing
+@_under(*_FLAGS)
 def detect(file: tuple[str, ...], **flags: Any) -> None:
     """Find the changes in a CSV, Excel, Parquet or JSON FILE, or a folder of them (- for standard input).
 
@@ -169,14 +198,13 @@ def detect(file: tuple[str, ...], **flags: Any) -> None:
     run_detect(file if file[1:] else file[0], flags)
 
 
-@cli.command()
+@cli.command(cls=_Grouped)
 @click.argument("file", nargs=-1, required=True)
 @click.option("--state", required=True, metavar="FILE", help="Where to keep what was learnt between runs.")
 @click.option(
     "--alarm-exit-code", type=click.IntRange(0, 255), default=0, metavar="N", help="Exit with N after an alarm."
 )
-@_reading
-@_model
+@_under(*(heading for heading in _FLAGS if heading != _WRITING))
 def monitor(file: tuple[str, ...], state: str, alarm_exit_code: int, **flags: Any) -> int:
     """Print each alarm as a line of JSON, for the new rows of FILE (- for standard input).
 
@@ -188,6 +216,14 @@ def monitor(file: tuple[str, ...], state: str, alarm_exit_code: int, **flags: An
     from .monitor import run_monitor
 
     return run_monitor(file if file[1:] else file[0], state, alarm_exit_code, flags)
+
+
+@cli.command(name="compile")
+def compile_kernels() -> None:
+    """Compile every kernel now, as when an image is built, so that no later run has to."""
+    from .warm_up import warm_up
+
+    warm_up()
 
 
 def _fail(message: str) -> int:

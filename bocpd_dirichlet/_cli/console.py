@@ -11,13 +11,12 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
-from numba.core import event
-
 from .._files import load
 from .._files.spec import Reading, Spec
-from .._filter.runs import Progress
+from .._filter.look import Progress
 from .._input.options import Options
 from .._notices import DataWarning, printable
+from .._numerics.compiling import announcing
 
 _LONG_RUN = 500_000  # cells
 
@@ -56,21 +55,9 @@ def say(notice: object) -> None:
     print(printable(notice), file=sys.stderr, flush=True)
 
 
-class _CompileNotice(event.Listener):
-    said = False
-
-    def on_start(self, _event: Any) -> None:
-        if not self.said:
-            self.said = True
-            say("Compiling kernels for this machine; later runs start at once.")
-
-    def on_end(self, _event: Any) -> None:
-        pass
-
-
 @contextmanager
 def notices_on_stderr() -> Iterator[None]:
-    with warnings.catch_warnings(), event.install_listener("numba:compile", _CompileNotice()):
+    with warnings.catch_warnings(), announcing():
         warnings.simplefilter("always", DataWarning)
         warnings.showwarning = lambda message, *_, **__: say(message)
         yield

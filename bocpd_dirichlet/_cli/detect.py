@@ -6,17 +6,21 @@ from typing import Any
 
 import pandas as pd
 
-from .._detect import detect_with
+from .._detect import analysed
 from .._files import beside_of, load
 from .._files.spec import Spec
 from .._input.beside import Beside
 from .._input.options import Options
-from .._many import ManyResult, detect_many_with
+from .._many import ManyResult, detect_many_with, story_of
 from .._notices import optional
+from .._output.analysis import Analysis
 from .._output.files import records, to_csv, to_json
-from .._output.many_findings import HEAD
+from .._output.findings import Findings
+from .._output.many_story import HEAD
+from .._output.plot import picture
+from .._output.report import many_report, report
+from .._output.story import Story
 from .._output.text import interval, percent, span
-from .._result import Result
 from .._state.atomic import write_atomically
 from .console import chosen_options, given, is_input, notices_on_stderr, options_for, progress_bar, say, table
 from .demo import REALLOCATIONS, REBALANCE, simulated_portfolio
@@ -72,14 +76,15 @@ def _with_split_alarms(changes: pd.DataFrame, alarms: pd.DataFrame) -> pd.DataFr
     return pd.concat([changes, lines[changes.columns]], ignore_index=True) if len(changes) else lines[changes.columns]
 
 
-def _as_text(result: Result, flags: Flags) -> str:
+def _as_text(story: Story, flags: Flags) -> str:
+    result = story.result
     if _format(flags) == "csv":
-        return to_csv(_with_split_alarms(result.changepoints, result._split_alarms))
+        return to_csv(_with_split_alarms(result.changepoints, story.split_alarms))
     if _format(flags) == "json":
         document: dict[str, Any] = {
             name: records(getattr(result, name)) for name in ("changepoints", "alarms", "regimes", "rebalances")
         }
-        document |= {"parts": [str(name) for name in result._table.names], "rows": len(result.probability)}
+        document |= {"parts": [str(name) for name in story.table.names], "rows": len(result.probability)}
         document |= {"outliers": result.outliers.to_numpy().nonzero()[0].tolist(), "drift": result.drift}
         document["baseline"] = result.baseline
         if result.source_effects is not None:
@@ -101,50 +106,48 @@ def _as_text(result: Result, flags: Flags) -> str:
         for change in result.changepoints.itertuples()
     ]
     return table(
-        "\n".join(result._opening()),
+        "\n".join(story.opening()),
         ("When", "Row", "Sure", "What moved", "Likely start"),
         rows,
-        result._remarks(),
+        story.remarks(),
         _styled(flags),
     )
 
 
-def _per_row(result: Result) -> pd.DataFrame:
+def _per_row(result: Findings) -> pd.DataFrame:
     columns = [result.probability, result.live_probability, result.outliers, result.split_p_value]
     lines = pd.DataFrame({column.name: column.to_numpy() for column in columns if column is not None})
     lines.insert(0, "time", result.probability.index)
     return lines.reset_index(names="position")
 
 
-def _write(result: Result, flags: Flags) -> None:
+def _write(analysis: Analysis, notices: list[str], flags: Flags) -> None:
+    story = Story(result := Findings(analysis, notices), analysis)
     if flags["report"]:
-        result.to_html(flags["report"])
+        write_atomically(flags["report"], report(story).encode())
     if flags["plot"]:
-        from .._output.plot import picture
-
-        write_atomically(flags["plot"], picture(result, flags["plot"][-3:].lower()))
+        write_atomically(flags["plot"], picture(story, flags["plot"][-3:].lower()))
     if path := flags["probabilities"]:
         lines = _per_row(result)
         write_atomically(path, (to_json(records(lines), None) if path.endswith(".json") else to_csv(lines)).encode())
-    _emit(_as_text(result, flags), flags)
+    _emit(_as_text(story, flags), flags)
 
 
 def _write_many(result: ManyResult, options: Options, notices: list[str], flags: Flags) -> None:
-    for line in result._problems():
+    story = story_of(result)
+    for line in story.problems():
         say(line)
     if flags["report"]:
-        from .._output.report import many_report
-
-        write_atomically(flags["report"], many_report(result, options, notices).encode())
+        write_atomically(flags["report"], many_report(story, options, notices).encode())
     if _format(flags) == "csv":
-        _emit(to_csv(_with_split_alarms(result.changepoints, result._split_alarms)), flags)
+        _emit(to_csv(_with_split_alarms(result.changepoints, story.split_alarms)), flags)
     elif _format(flags) == "json":
         names = ("changepoints", "alarms", "regimes", "summary", "errors", "notices")
         _emit(to_json({name: records(getattr(result, name)) for name in names}), flags)
     else:
-        head, rows = HEAD, result._latest(len(result.summary))
+        head, rows = HEAD, story.latest(len(result.summary))
         failures = ["Left out: " + ": ".join(map(str, row)) for row in result.errors.itertuples(index=False)]
-        _emit(table(result._headline(), head, rows, [*result._split_remarks(), *failures], _styled(flags)), flags)
+        _emit(table(story.headline(), head, rows, [*story.split_remarks(), *failures], _styled(flags)), flags)
 
 
 def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
@@ -162,13 +165,14 @@ def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
         options = options_for(reading, chosen)
         with progress_bar(*frame.shape) as progress:
             if spec.by:
-                found: Result | ManyResult = detect_many_with(frame, list(spec.by), beside, options, progress=progress)
+                result = detect_many_with(frame, list(spec.by), beside, options, progress=progress)
             else:
-                found = detect_with(frame, beside, options, progress)
+                analysis, assumed = analysed(frame, beside, options, True, progress)
+                notices += assumed
         # Only now, so that bad input gets its one line and nothing else.
-        for notice in found.notices if isinstance(found, Result) else notices:
+        for notice in notices:
             say(notice)
-        return _write(found, flags) if isinstance(found, Result) else _write_many(found, options, notices, flags)
+        return _write_many(result, options, notices, flags) if spec.by else _write(analysis, notices, flags)
 
 
 def run_demo(flags: Flags) -> None:
@@ -178,4 +182,4 @@ def run_demo(flags: Flags) -> None:
     say(f"A simulated portfolio that drifts with its prices and was reallocated on {planted}.")
     say(f"On {weights.index[REBALANCE]:%Y-%m-%d} it was only rebalanced.")
     with notices_on_stderr():
-        _write(detect_with(weights, Beside(), Options()), flags)
+        _write(*analysed(weights, Beside(), Options(), True), flags)

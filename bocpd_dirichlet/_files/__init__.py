@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._input.beside import Beside
-from .._notices import Unsettled, warn
+from .._notices import Unsettled, attach_account, warn
 from .arrange import arrange
 from .formats import open_source
 from .spec import Reading, Spec
@@ -32,13 +32,10 @@ def _complete(question: Unsettled, cells: Reading, spec: Spec) -> None:
 def load(source: Any, spec: Spec) -> Reading:
     cells = open_source(source, spec)
     try:
-        reading = arrange(cells.copy(), spec)
+        return arrange(cells.copy(), spec)
     except Unsettled as question:
         _complete(question, cells, spec)
         raise
-    reading.frame.attrs = {"bocpd_notices": tuple(reading.account)}  # for the report
-    reading.frame.attrs["bocpd_columns"] = tuple(map(str, reading.frame.columns))
-    return reading
 
 
 def beside_of(reading: Reading, spec: Spec, prices: str | None) -> Beside:
@@ -113,4 +110,5 @@ def read_table(
         words = ", ".join(f"{name}={dict(flag) if name == 'where' else flag!r}" for name, flag in flags.items())
         raise Unsettled(f"{question} The likeliest reading is read_table(..., {words}).", flags) from None
     warn(reading.notices)
+    attach_account(reading.frame, reading.account)
     return reading.frame

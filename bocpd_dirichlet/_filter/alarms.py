@@ -49,10 +49,10 @@ def describe_alarm(runs: Runs, position: int, probability: float, width: int) ->
         for cell, field in ((BEFORE, VARIANCE_BEFORE), (LEVEL, VARIANCE))
     ]
     ratio = (run[VARIANCE] + sampling) / (run[VARIANCE_BEFORE] + sampling)
-    kind = OF_LEVEL if run[WAY] == JUMP else GRADUAL
+    kind: Array | int = OF_LEVEL if run[WAY] == JUMP else GRADUAL
     if kind == OF_LEVEL and baseline.gain < FOLLOWS:
         distance = 4 * (np.diff(np.sqrt(sides), axis=0) ** 2).sum()
         kind = classify(distance, run[LEVEL_LEVEL] * (run[VARIANCE] + sampling), ratio, run[ROWS], len(sides[0]) - 1)
     before, after = np.zeros((2, width))
     before[columns], after[columns] = (unshaped(baseline.shape, side)[: len(columns)] for side in sides)
-    return Raised(position, int(run[ONSET]), probability, kind, float(ratio), before, after)
+    return Raised(position, int(run[ONSET]), probability, int(kind), float(ratio), before, after)

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._baseline import level as smoother
-from .._baseline.baseline import Baseline
 from .._baseline.model import BEND
 from .._baseline.prices import carried
-from .._baseline.reading import ELAPSED, SLACK, TOTAL, Observations
+from .._baseline.reading import ELAPSED, SLACK, TOTAL
 from .._numerics.layout import Array
 from .birth import carries_on
-from .hindsight import NEIGHBOURHOOD, Hindsight, assess, centre_jumps
+from .hindsight import NEIGHBOURHOOD, assess, centre_jumps
 from .kinds import FOLLOWS, GRADUAL, OF_LEVEL, classify
 from .layout import JUMP, QUICK, REST, SLOW
-from .regimes import scatter
+from .look import Look
+from .regimes import moments, scatter
 from .settings import Settings, horizon
 from .slots import is_sliding
 
@@ -48,21 +48,24 @@ class Changes(NamedTuple):
         return Changes(*(field[chosen] for field in self))
 
 
-def _level(shares: Array, rows: Observations, baseline: Baseline, stray: Array, starts: Array, ways: Array) -> Array:
-    survey, elapsed = baseline.survey, rows.facts[:, ELAPSED]
-    sliding = np.repeat(is_sliding.py_func(ways), np.diff(starts, append=len(shares)))
+def _level(look: Look, stray: Array, starts: Array, ways: Array) -> Array:
+    shares, baseline, survey = look.rows.shares, look.baseline, look.baseline.survey
+    lengths, sliding = np.append(starts[1:], len(shares)) - starts, is_sliding.py_func(ways)
     # Lingering noise counts at its long-run variance, as independent noise that averages out as slowly.
     noise: float | Array = (1 - baseline.walk) * (1 + baseline.linger) / (1 - baseline.linger) ** 2
     if survey.sampling:
         noise = (
-            noise * survey.scale + 1 / rows.facts[:, TOTAL] / (baseline.shape.scale if baseline.shape else 1.0)
+            noise * survey.scale + 1 / look.read.facts[:, TOTAL] / (baseline.shape.scale if baseline.shape else 1.0)
         ) / (survey.scale + survey.sampling)
+    if not (baseline.gain or survey.priced or sliding.any() or look.rows.slack.any()):
+        return np.repeat(moments(shares, ~stray / noise, starts).means, lengths, axis=0)
+    sliding, elapsed = np.repeat(sliding, lengths), look.read.facts[:, ELAPSED]
     motion = np.empty((len(shares), smoother.COLUMNS))
     motion[:, smoother.NOISE] = np.where(stray, np.inf, noise)
     motion[:, smoother.ELAPSED] = np.where(sliding, 1.0, elapsed)
     motion[:, smoother.WALK] = (
         2 * baseline.walk * elapsed
-        + rows.facts[:, SLACK] / (survey.scale + survey.sampling)
+        + look.read.facts[:, SLACK] / (survey.scale + survey.sampling)
         + _FOLLOWED * survey.priced
     )
     motion[:, smoother.BEND] = np.where(sliding, _SLIDE_BEND, BEND * baseline.trend**2 * elapsed)
@@ -82,7 +85,7 @@ def _spans(level: Array, starts: Array, ways: Array, brief: int) -> list[tuple[i
         start, way, parent_rows = edges[run], int(ways[run]), edges[run] - edges[run - 1]
         end = edges[run + 1] - 1 if way in (QUICK, SLOW) else start
         end = end if end - start < LONGEST_CHANGE else start + LONGEST_CHANGE - 1
-        joins = bool(spans) and carries_on.py_func(brief, ways[run - 1], parent_rows, way)
+        joins = bool(spans) and carries_on.py_func(brief, ways[run - 1], parent_rows, way >= SLOW)
         joins = joins and parent_rows <= LONGEST_CHANGE
         if joins and way == REST:
             continue
@@ -113,7 +116,7 @@ def _as_step(roots: Array, first: int, last: int) -> int | None:
 
 
 def _sharpened(
-    roots: Array, stray: Array, spans: list[tuple[int, int]], starts: Array, ways: Array
+    shares: Array, stray: Array, spans: list[tuple[int, int]], starts: Array, ways: Array
 ) -> tuple[Array, Array]:
     """The path, with one jump in place of each change of several rows that a jump explains as well."""
     path, edges = dict(zip(starts.tolist(), ways.tolist(), strict=True)), [(0, -1), *spans, (len(stray), 0)]
@@ -121,7 +124,7 @@ def _sharpened(
         low, high = max(earlier + 1, first - _BESIDE), min(later, last + 1 + _BESIDE)
         if last > first and min(first - low, high - last) > 2 * NEIGHBOURHOOD:
             kept = np.flatnonzero(~stray[low:high]) + low
-            if (step := _as_step(roots[kept], *np.searchsorted(kept, [first, last]))) is not None:
+            if (step := _as_step(np.sqrt(shares[kept]), *np.searchsorted(kept, [first, last]))) is not None:
                 for row in range(first, last + 2):
                     path.pop(row, None)
                 path[int(kept[step])] = JUMP
@@ -149,32 +152,33 @@ def _holidays(shares: Array, level: Array, days: Array, spans: list[tuple[int, i
     return passing, away
 
 
-def find_changes(
-    shares: Array, days: Array, rows: Observations, seen: Hindsight, baseline: Baseline, settings: Settings
-) -> tuple[Changes, Array, Array]:
+def find_changes(look: Look, settings: Settings) -> tuple[Changes, Array, Array]:
     """The changes, the level at each row, and which rows are strays."""
+    shares, days, seen, baseline = look.rows.shares, look.rows.days, look.seen, look.baseline
     starts, ways, stray = seen.starts.copy(), seen.ways, seen.stray.copy()
     if settings.outliers:
-        opening = np.flatnonzero((starts <= settings.brief + (ways == REST)) & ~is_sliding.py_func(ways))[-1]
+        early = enumerate(zip(starts[: settings.brief + 2].tolist(), ways.tolist(), strict=False))
+        opening = max(run for run, (row, way) in early if row <= settings.brief + (way == REST) and way in (JUMP, REST))
         if opening:  # what comes before is too brief to be a regime
             stray[: starts[opening]], seen.probability[: starts[opening] + 1] = True, 0.0
             starts, ways = np.append(0, starts[opening + 1 :]), np.append(JUMP, ways[opening + 1 :])
         if len(starts) > 1 and starts[-1] == len(stray) - 1 and ways[-1] != REST:  # nor is a lone last one, yet
             starts, ways, stray[-1] = starts[:-1], ways[:-1], True
-        for run in range(len(starts) - 1, 0, -1):  # a stray on the way to a new level is the first step there
+        for run in stray[starts[1:] - 1].nonzero()[0][::-1] + 1:  # a stray on the way to a new level is the first step
             row = starts[run] - 1
-            if ways[run] != REST and stray[row] and row > starts[run - 1]:
+            if ways[run] != REST and row > starts[run - 1]:
                 before, between, after = np.sqrt(shares[row - 1 : row + 2])
                 if _cosine(between - before, after - between) > REVERSAL:
                     starts, ways, stray[row] = np.insert(starts, run, row), np.insert(ways, run, JUMP), False
         if baseline.gain < FOLLOWS:
-            centre_jumps(seen.born[:, JUMP] * seen.history.traces["new_change"][:, JUMP], stray, starts, ways)
-    level = _level(shares, rows, baseline, stray, starts, ways)
+            centre_jumps(seen, stray, starts, ways)
+    level = _level(look, stray, starts, ways)
     spans = _spans(level, starts, ways, settings.brief)
     if not (baseline.gain or baseline.survey.priced) and any(last > first for first, last in spans):
-        shaped = rows.values if settings.counts else np.nan_to_num(np.exp(rows.values))
-        starts, ways = _sharpened(np.sqrt(shares if baseline.shape is None else shaped), stray, spans, starts, ways)
-        level = _level(shares, rows, baseline, stray, starts, ways)
+        shaped = shares if baseline.shape is None else look.read.values
+        shaped = shaped if baseline.shape is None or settings.counts else np.nan_to_num(np.exp(shaped))
+        starts, ways = _sharpened(shaped, stray, spans, starts, ways)
+        level = _level(look, stray, starts, ways)
         spans = _spans(level, starts, ways, settings.brief)
     if baseline.effects and any(term.cycle in ("day", "week") for term in baseline.effects.terms):
         passing, away = _holidays(shares, level, days, spans)
@@ -184,29 +188,29 @@ def find_changes(
             stray | away,
             0.0,
         )
-        level = _level(shares, rows, baseline, stray, starts, ways)
+        level = _level(look, stray, starts, ways)
         spans = _spans(level, starts, ways, settings.brief)
     first, last = np.array(spans, np.int64).reshape(-1, 2).T.copy()
     confidence, intervals = np.empty(len(first)), np.empty((len(first), 2), np.int64)
     assess(seen, first, last, max(horizon(baseline), NEIGHBOURHOOD), confidence, intervals)
     # After a slide that ends in a rest, the next row knows the new level best.
-    rests = np.isin(last + 1, starts[ways == REST])
-    before, after = level[first - 1], level[last + rests]
+    resting = np.zeros(len(shares) + 1, bool)
+    resting[starts] = ways == REST
+    before, after = level[first - 1], level[last + resting[last + 1]]
     if baseline.survey.priced:  # at the prices of the change's last row, so that the difference was traded
         grown = np.zeros(shares.shape)
-        grown[:, baseline.survey.columns] = np.cumsum(rows.factors, axis=0)[:, : len(baseline.survey.columns)]
+        grown[:, baseline.survey.columns] = np.cumsum(look.read.factors, axis=0)[:, : len(baseline.survey.columns)]
         before, after = carried(before, grown[last] - grown[first - 1]), level[last]
     kinds, ratios = np.where(last > first, GRADUAL, OF_LEVEL), np.ones(len(first))
-    if baseline.gain < FOLLOWS:
-        totals = rows.facts[:, TOTAL] if settings.counts else None
-        number, variance, sampling = scatter(shares, level, totals, stray, np.append(0, first))
-        known = np.minimum(number, 2 / baseline.gain if baseline.gain else np.inf)
-        for change in np.flatnonzero(last == first):
-            both = slice(change, change + 2)
-            # Thinner traffic is not a wider spread: compare both regimes at one typical total.
-            earlier, later = variance[both] - sampling[both] + sampling[both].mean()
-            distance = 4 * ((np.sqrt(after[change]) - np.sqrt(before[change])) ** 2).sum()
-            dimensions = max(int(np.count_nonzero(before[change] + after[change])) - 1, 1)
-            ratios[change], doubt = later / earlier, (variance[both] / known[both]).sum()
-            kinds[change] = classify(distance, doubt, ratios[change], 1 / (1 / number[both]).sum(), dimensions)
+    if baseline.gain < FOLLOWS and len(first):
+        totals, jumps = look.read.facts[:, TOTAL] if settings.counts else None, last == first
+        _, number, variance, sampling = scatter(shares, totals, stray, np.append(0, first), level)
+        doubt = variance / np.minimum(number, 2 / baseline.gain if baseline.gain else np.inf)
+        # Thinner traffic is not a wider spread: compare both regimes at one typical total.
+        beyond, typical = variance - sampling, (sampling[:-1] + sampling[1:]) / 2
+        ratios = np.where(jumps, (beyond[1:] + typical) / (beyond[:-1] + typical), 1.0)
+        distances = 4 * ((np.sqrt(after) - np.sqrt(before)) ** 2).sum(axis=1)
+        dimensions = np.maximum((before + after > 0).sum(axis=1) - 1, 1)
+        known = number[:-1] * number[1:] / (number[:-1] + number[1:])
+        kinds = np.where(jumps, classify(distances, doubt[:-1] + doubt[1:], ratios, known, dimensions), GRADUAL)
     return Changes(first, last, confidence, intervals, before, after, kinds, ratios), level, stray

@@ -4,7 +4,7 @@ Counts are multinomial around shares that are Dirichlet. Those shares are never 
 a run holds its Boojum as nu and the mode, which is the forecast over the variance, and moves it by matching moments.
 """
 
-from .._numerics.jit import helper, inlined
+from .._numerics.jit import helper
 from .._numerics.lanes import WIDTH, Lanes, larger, load, repeat, smaller, store, where
 from .._numerics.layout import Array, Record
 from .._numerics.special import log_gamma
@@ -15,7 +15,7 @@ LEAST_OVERDISPERSION = 1e-12
 _MOST_TAUGHT = 4.0  # in typical rows; one huge row must not settle the overdispersion
 
 
-@inlined
+@helper
 def _known_total(cells: Array, block: int, factors: Array, row: int) -> Lanes:
     """One over the sum of the forecast, once what is known of the row is multiplied in."""
     total = repeat(0.0)

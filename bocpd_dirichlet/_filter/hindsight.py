@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._baseline.reading import Observations
 from .._numerics.jit import helper, kernel
 from .._numerics.lanes import WIDTH
 from .._numerics.layout import Array
 from .layout import JUMP, QUICK, REST, SLOW, TRACE, WAYS
-from .runs import History, Progress, Runs
+from .runs import History, Runs
 
 NEIGHBOURHOOD = 5
+_WAY_BITS = WAYS - 1
 _COVERAGE = 0.9
 _LOOK_AHEAD = 0.1  # how much an interval heeds the mass beyond its next row, so that it can cross a gap
 _VAGUE, _REAL_GAIN = 0.25, 0.02  # the probability of a jump's own row; that which each row of a move must gain
@@ -30,35 +30,42 @@ class Hindsight(NamedTuple):
 
 @helper
 def _first_entry(traces: Array, row: int) -> int:
-    return traces[row - 1].end if row else 0
+    return traces[row - 1].end + 2 * traces[row - 1].merges if row else 0
 
 
 @helper
 def _slides(name: int) -> bool:
-    return name % WAYS == QUICK or name % WAYS == SLOW
+    return (name & _WAY_BITS == QUICK) | (name & _WAY_BITS == SLOW)
 
 
 @kernel
-def _smooth(history: History, ending: Array, born: Array, sliding: Array) -> None:
+def _smooth(history: History, ending: Array, born: Array, sliding: Array, probability: Array) -> None:
     traces, names, probabilities = history
     cut_short, rested, under_way = 1.0, 0.0, 0.0
     for row in range(len(traces) - 1, -1, -1):
         trace = traces[row]
-        for merge in range(trace.merges - 1, -1, -1):
+        for guest in range(trace.end + 2 * trace.merges - 2, trace.end - 2, -2):
             # What later rows gave to a run that took in another here belongs to both.
-            returned = trace.guest_share[merge] * born[trace.host[merge]]
-            born[trace.host[merge]] -= returned
-            born[trace.guest[merge]] += returned
-        could_rest = 1e-300
-        for entry in range(_first_entry(traces, row), trace.end):
-            could_rest += abs(probabilities[entry]) * ending[names[entry] % WAYS]
-        for entry in range(_first_entry(traces, row), trace.end):
-            name = names[entry]
-            ends_here = abs(probabilities[entry]) * (cut_short + rested * ending[name % WAYS] / could_rest)
+            returned = probabilities[guest] * born[names[guest + 1]]
+            born[names[guest + 1]] -= returned
+            born[names[guest]] += returned
+        first, could_rest, total = _first_entry(traces, row), 1e-300, 0.0
+        for entry in range(first, trace.end if rested else first):
+            could_rest += abs(probabilities[entry]) * ending[names[entry] & _WAY_BITS]
+        for entry in range(first, trace.end):
+            total += abs(probabilities[entry])
+        cut_short, rested = cut_short / total, rested / could_rest
+        for entry in range(first, trace.end):
+            name = np.uint32(names[entry])
+            ends_here = abs(probabilities[entry]) * (cut_short + rested * ending[name & _WAY_BITS])
             born[name] += ends_here
             under_way += ends_here * _slides(name)
-        sliding[row], first = under_way, WAYS * row
+        if under_way:  # or the page need not exist
+            sliding[row] = under_way
+        first = WAYS * row
         under_way -= born[first + QUICK] + born[first + SLOW]
+        new = (born[first + JUMP] + born[first + QUICK]) * trace.new_quickly + born[first + SLOW] * trace.new_slowly
+        probability[row] = min(max(new, 0.0), 1.0)
         cut_short, rested = born[first + JUMP] + born[first + QUICK] + born[first + SLOW], born[first + REST]
 
 
@@ -68,25 +75,27 @@ def _trace_back(history: History, name: int, ways: Array, stray: Array) -> None:
     traces, names, probabilities = history
     for row in range(len(traces) - 1, -1, -1):
         for entry in range(_first_entry(traces, row), traces[row].end):
-            stray[row] |= names[entry] == name and probabilities[entry] < 0.0
+            if probabilities[np.uint64(entry)] < 0.0 and names[entry] == name:
+                stray[row] = True
         if name // WAYS == row:
             ways[row] = name % WAYS
             name = traces[row].slide_parent if ways[row] == REST else traces[row].parent
 
 
-def look_back(runs: Runs, rows: Observations, max_runs: int | None, progress: Progress | None) -> Hindsight:
-    """Filter a whole series with new runs, and smooth."""
-    count, births = len(rows.positions), WAYS if runs.model["slides"][0] else 1
-    entries = np.minimum(births * np.arange(count), max_runs or 2**62).sum() + births * count + WIDTH
-    # Pages that are never written cost nothing.
-    history = History(np.zeros(count, TRACE), np.empty(entries, np.int32), np.empty(entries, np.float32))
-    runs.pass_over(rows._replace(positions=np.arange(count)), history, progress)
-    born, sliding = np.zeros((count, WAYS)), np.zeros(count)
+def empty_history(count: int, births: int, max_runs: int | None) -> History:
+    """Pages that are never written cost nothing."""
+    entries = min(births * count * (count + 1) // 2, ((max_runs or 2**62) + births) * count) + 2 * births * count
+    return History(np.zeros(count, TRACE), np.empty(entries + WIDTH, np.int32), np.empty(entries + WIDTH, np.float32))
+
+
+def smooth(runs: Runs, history: History) -> Hindsight:
+    """`runs` are those after the last row of the history."""
+    count = len(history.traces)
+    born, sliding, probability = np.zeros((count, WAYS)), np.zeros(count), np.empty(count)
     ways, stray = np.full(count, -1, np.int8), np.zeros(count, bool)
-    _smooth(history, np.exp(runs.model["ending"][0]), born.reshape(-1), sliding)
+    _smooth(history, runs.model["ending"][0], born.reshape(-1), sliding, probability)
     _trace_back(history, runs.best_path(), ways, stray)
-    probability = np.clip(np.einsum("ij,ij->i", born, history.traces["new_change"]), 0.0, 1.0)
-    starts = np.flatnonzero(ways >= 0)
+    starts = (ways >= 0).nonzero()[0]
     return Hindsight(history, born, sliding, probability, starts, ways[starts].astype(np.int64), stray)
 
 
@@ -97,9 +106,12 @@ def _any_change(seen: Hindsight, first: int, last: int) -> float:
     total = seen.sliding[first - 1] - seen.born[first, REST]
     for row in range(first, last + 1):
         begins = seen.born[row, JUMP] + seen.born[row, QUICK] + seen.born[row, SLOW]
+        settled = recorded = 0.0
         for entry in range(_first_entry(traces, row - 1), traces[row - 1].end):
-            if names[entry] // WAYS < first + (names[entry] % WAYS == REST) and not _slides(names[entry]):
-                total += begins * abs(probabilities[entry])
+            name, recorded = names[entry], recorded + abs(probabilities[entry])
+            if name // WAYS < first + (name % WAYS == REST) and not _slides(name):
+                settled += abs(probabilities[entry])
+        total += begins * settled / recorded
     return min(max(total, seen.probability[first]), 1.0)
 
 
@@ -136,19 +148,24 @@ def assess(seen: Hindsight, starts: Array, ends: Array, reach: float, confidence
         intervals[change, 0], intervals[change, 1] = _interval(seen.probability, row, first, last)
 
 
+@helper
+def _new_jump(seen: Hindsight, row: int) -> float:
+    return seen.born[row, JUMP] * seen.history.traces[row].new_quickly
+
+
 @kernel
-def centre_jumps(probability: Array, stray: Array, starts: Array, ways: Array) -> None:
+def centre_jumps(seen: Hindsight, stray: Array, starts: Array, ways: Array) -> None:
     """Where a lone jump's place is vague, move it from its likeliest row to its likeliest neighbourhood."""
     for cut in range(1, len(starts)):
         row, top, after = starts[cut], -1.0, starts[cut + 1] if cut + 1 < len(starts) else len(stray)
-        if ways[cut] != JUMP or _slides(ways[cut - 1]) or probability[row] > _VAGUE:
+        if ways[cut] != JUMP or _slides(ways[cut - 1]) or _new_jump(seen, row) > _VAGUE:
             continue
         first = max((starts[cut - 1] + row) // 2 + 1, row - 2 * NEIGHBOURHOOD)
         last = min((row + after - 1) // 2, row + 2 * NEIGHBOURHOOD)
         for candidate in range(first, last + 1):
             mass = -_REAL_GAIN * abs(candidate - row)
             for near in range(max(candidate - NEIGHBOURHOOD, first), min(candidate + NEIGHBOURHOOD, last) + 1):
-                mass += probability[near]
+                mass += _new_jump(seen, near)
             if mass > top and not stray[candidate]:
                 starts[cut], top = candidate, mass
 
@@ -157,7 +174,7 @@ def sample_posterior(history: History, positions: Array, most_rows: int) -> tupl
     """(position, run length, probability) triples for up to `most_rows` evenly spaced rows, for a picture."""
     ends = history.traces["end"]
     rows = np.arange(0, len(ends), -(-len(ends) // most_rows))
-    sizes = ends[rows] - np.where(rows > 0, ends[rows - 1], 0)
+    sizes = ends[rows] - history.firsts(rows)
     entries = np.repeat(ends[rows] - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
     at = np.repeat(positions[rows], sizes)
     return at, at - positions[history.names[entries] // WAYS], np.abs(history.probabilities[entries])

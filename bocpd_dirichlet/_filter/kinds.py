@@ -1,6 +1,8 @@
 """What sort of change it was."""
 
-import math
+import numpy as np
+
+from .._numerics.layout import Array
 
 KINDS = ("level", "spread", "both", "gradual", "split")
 OF_LEVEL, OF_SPREAD, OF_BOTH, GRADUAL, SPLIT = range(5)
@@ -10,14 +12,14 @@ _LARGE_RATIO = 3.0  # of variances; a smaller change of spread is not worth a me
 _NOTABLE_RATIO = 1.5  # and a smaller one than this is not worth a mention at all
 
 
-def classify(distance: float, doubt: float, ratio: float, rows: float, dimensions: int) -> int:
+def classify(distance: Array, doubt: Array, ratio: Array, rows: Array, dimensions: Array | int) -> Array:
     """Whether level, spread or both changed.
 
     `distance` is the squared distance between the two levels and `doubt` its variance per dimension;
     `ratio` is that of the two variances, known from about `rows` rows.
     """
-    level = (distance / doubt - dimensions) / math.sqrt(2 * dimensions)
-    spread, fold = 0.25 * rows * dimensions * math.log(ratio) ** 2, max(ratio, 1 / ratio)
-    if level > _CLEAR_LEVEL:
-        return OF_BOTH if spread > _CLEAR_SPREAD and fold > _LARGE_RATIO else OF_LEVEL
-    return OF_SPREAD if spread > 1.0 and fold > _NOTABLE_RATIO else OF_LEVEL
+    moved = (distance / doubt - dimensions) / np.sqrt(2 * dimensions) > _CLEAR_LEVEL
+    size = np.abs(np.log(ratio))
+    spread = 0.25 * rows * dimensions * size**2
+    both = moved & (spread > _CLEAR_SPREAD) & (size > np.log(_LARGE_RATIO))
+    return OF_BOTH * both + OF_SPREAD * (~moved & (spread > 1.0) & (size > np.log(_NOTABLE_RATIO)))  # else OF_LEVEL

@@ -11,18 +11,19 @@ NEVER = -1e30  # a log probability that stays finite when added to
 
 # The baseline and the options as numbers. `settings.model_record` fills it, and kernels only read it.
 MODEL = np.dtype(
-    [(name, "i8") for name in ("counts", "plug_in", "given_prior", "slides", "max_runs", "in_series")]
+    [(name, "i8") for name in ("counts", "plug_in", "given_prior", "slides", "sloped", "max_runs", "few")]
+    + [(name, "i8") for name in ("end_field", "first_cell", "end_cell")]  # of those that this baseline uses
     + [(name, "f8") for name in ("white", "walk", "linger", "linger_step", "linger_variance", "slope", "bend")]
     + [(name, "f8") for name in ("tails", "memory", "inherited", "floor", "scale", "sampling", "tolerance")]
     + [(name, "f8") for name in ("prior_nu", "prior_variance", "prior_offset", "log_stray", "log_regular")]
-    + [(name, "f8") for name in ("horizon", "brief", "negligible", "mergeable")]
-    + [(name, "f8", WAYS) for name in ("log_hazard", "log_survival", "ending", "size")]
+    + [(name, "f8") for name in ("horizon", "brief", "negligible", "mergeable", "recorded", "grown", "old")]
+    + [(name, "f8", WAYS) for name in ("log_hazard", "log_survival", "ending", "log_ending", "size")]
 )
 # What the posterior knows beyond its runs. `origin` is the first row; `claimed` the last that an alarm covers.
 TALLY = np.dtype([("run_count", "i8"), ("origin", "i8"), ("claimed", "i8"), ("log_evidence", "f8")])
 
 # Kept for each run, and saved. docs/state-format.md says what each means.
-_PATH = ("start", "way", "onset", "unclaimed", "log_weight", "best_offset", "variance_before")
+_PATH = ("start", "way", "onset", "unclaimed", "log_weight", "probability", "best_offset", "variance_before")
 _BELIEF = (
     "nu",
     "variance",
@@ -34,7 +35,9 @@ _BELIEF = (
     "linger_linger",
 )
 RUN_FIELDS = dict(zip(_PATH + _BELIEF, range(SOLVER_RUN_FIELDS, 99), strict=False))
-START, WAY, ONSET, UNCLAIMED, LOG_WEIGHT, BEST_OFFSET, VARIANCE_BEFORE = (RUN_FIELDS[name] for name in _PATH)
+START, WAY, ONSET, UNCLAIMED, LOG_WEIGHT, PROBABILITY, BEST_OFFSET, VARIANCE_BEFORE = (
+    RUN_FIELDS[name] for name in _PATH
+)
 ROWS, VARIANCE, LEVEL_LEVEL, LEVEL_SLOPE, LEVEL_LINGER, SLOPE_SLOPE, SLOPE_LINGER, LINGER_LINGER = (
     RUN_FIELDS[name] for name in _BELIEF
 )
@@ -42,16 +45,19 @@ BEFORE, LEVEL, SLOPE, LINGER = range(SOLVER_CELL_FIELDS, SOLVER_CELL_FIELDS + 4)
 CELL_FIELDS = {"warm_ratio": WARM_RATIO, "before": BEFORE, "level": LEVEL, "slope": SLOPE, "linger": LINGER}
 
 # Worked out anew for each row.
-PROBABILITY, SPREAD, TAILS, SURPRISE, STRETCH, SCORE, SEEN, TAUGHT, STRAY = range(LINGER_LINGER + 1, LINGER_LINGER + 10)
+HELD, DIVERGENCE, SPREAD, TAILS, SURPRISE, STRETCH, SCORE, SEEN, TAUGHT, IDLENESS, STRAY = range(
+    LINGER_LINGER + 1, LINGER_LINGER + 12
+)
 EXPECTED, MISS = LINGER + 1, LINGER + 2
+FORECAST = MISS  # the logs of EXPECTED, until the row is compared with them
 
 # What the filter says after each row.
 STEP = np.dtype([("live_probability", "f8"), ("run_start", "i8"), ("outlier", "?")], align=True)
 # What hindsight needs of each row. A run is named WAYS * start + way. Narrow types, as there is one for every row.
+# The row's posterior ends at `end` in the history. Then come two entries for each merge: the guest, and its host.
+# `new_quickly` is the probability that a jump or quick slide born here begins a change, and does not carry one on.
 TRACE = np.dtype(
     [("end", "i8")]
     + [(name, "i4") for name in ("parent", "slide_parent", "merges")]
-    + [(name, "i4", WAYS) for name in ("guest", "host")]
-    + [(name, "f4", WAYS) for name in ("guest_share", "new_change")],
-    align=True,
+    + [(name, "f4") for name in ("new_quickly", "new_slowly")]
 )

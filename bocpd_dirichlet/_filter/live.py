@@ -14,18 +14,20 @@ from .._baseline.rebalancing import may_rebalance, returns, routine_returns
 from .._baseline.rows import Rows, empty_rows
 from .._numerics.layout import Array
 from .alarms import Raised, describe_alarm
-from .evidence import best_baseline, observed, plainest
+from .calm import stays_calm
+from .evidence import best_baseline, observed, surveyed, with_effects
 from .kinds import GRADUAL, OF_LEVEL
 from .layout import ONSET, STEP
 from .runs import Runs
 from .settings import Settings
 from .split import SplitTest
+from .stepper import Stepper
 from .window import WINDOW, Window
 
 WARM_UP_ROWS = 12
 _CHUNK = 256  # rows read ahead; what lies beyond an alarm is read again
 GROWTH = 2.0  # the baseline is reviewed each time the series has grown by this factor,
-_LONGEST_WAIT = 4 * WINDOW  # and at least this often
+_LONGEST_WAIT = 8 * WINDOW  # and at least this often
 STALE = 1 / 4  # before an alarm, it is reviewed if this share of the rows is new to it,
 _FLOOD = 50  # or if the last alarm came within this many rows
 _STALE_EFFECTS = 1 / 100  # that share, of the window, where a new source or weekend may be the cause
@@ -48,12 +50,13 @@ class Filter:
         self.latest = np.zeros(1, STEP)
         self.split = SplitTest(np.zeros(width))
         self.target: Array | None = None  # the mix at which the regime began, to which a rebalance returns
+        self._stepper: Stepper | None = None
 
     def widen(self, width: int) -> None:
         """Add parts that were zero until now."""
         self.split = self.split._replace(totals=np.pad(self.split.totals, (0, width - self.width)))
         self.target = None if self.target is None else np.pad(self.target, (0, width - self.width))
-        self.window, self.width = self.window.widened(width), width
+        self.window, self.width, self._stepper = self.window.widened(width), width, None
 
     def possible_onsets(self) -> set[int]:
         """The positions that a later alarm may name."""
@@ -71,6 +74,20 @@ class Filter:
             if self.runs and checkpoint:
                 self.runs.roll_back(checkpoint)
             raise
+
+    def step(self, values: list[float], day: float) -> Array | None:
+        """Take in one checked row that comes with nothing but its time, and return its step.
+
+        If the row calls for anything more, such as a review or an alarm, nothing changes, and `feed` must take it.
+        """
+        if self._stepper is None or self._stepper.runs is not self.runs:
+            if not (self.runs and self.settings.expected_shares is None and Stepper.suits(self.runs, self.width)):
+                return None
+            self._stepper = Stepper(self.runs, self.window.buffer, self.width, self.settings.threshold)
+        if self._until_review() == 1 or (step := self._stepper.take(self.window, values, day, self.position)) is None:
+            return None
+        self.position, self.seen, self.latest = self.position + 1, self.seen + 1, step.copy()
+        return step
 
     def _feed(self, values: Array, rows: Rows, stages: Array | None) -> Output:
         output = Output(np.zeros(len(values), STEP), [], None)
@@ -153,7 +170,10 @@ class Filter:
             return None
         # Runs that have seen more than the window know things that a replay would lose.
         incumbent = old.baseline if old and self.seen > len(rows.totals) else None
-        plain = plainest(rows, self.settings)
+        plain = surveyed(rows, self.settings)
+        if incumbent and stays_calm(rows, self.settings, plain, incumbent):
+            return None
+        plain = with_effects(rows, self.settings, plain)
         rows, plain = routine_returns(rows, plain) if self.settings.moving else (rows, plain)
         baseline = best_baseline(rows, self.settings, plain, claimed, incumbent)
         if may_rebalance(baseline) and self.target is not None:  # the last baseline may not have seen them

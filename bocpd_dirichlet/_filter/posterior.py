@@ -5,12 +5,13 @@ import math
 from .._numerics.jit import helper
 from .._numerics.lanes import WIDTH, count_from, lane_max, lane_sum, larger, load, magnitude, repeat, store, where
 from .._numerics.layout import Array, Record
-from .._numerics.special import exp, log_one_plus
+from .._numerics.special import log_one_plus, rough_exp
 from .layout import LOG_WEIGHT, NEVER, ONSET, PROBABILITY, SCORE, START, STRAY, UNCLAIMED, WAY, WAYS
 from .slots import at_peak, by_way, is_sliding
 
 LIVE_ROWS = 10
 _SURELY_STRAY = 0.9  # at one half, the far tail of ordinary noise would be flagged
+_FAINT_SLIDE = 100.0  # times as large a share of the slides as other runs need of the whole
 _LEAST_LOG = -80.0  # hindsight stores probabilities as float32
 
 
@@ -26,7 +27,7 @@ def weigh(model: Record, runs: Array, count: int, jump: int) -> float:
         slot, score, stray = count_from(block), load(runs, (SCORE, block)), repeat(0.0)
         if model.log_stray > NEVER:
             regular = score + model.log_regular
-            odds = exp(0.0 - magnitude(regular - as_stray))
+            odds = rough_exp(0.0 - magnitude(regular - as_stray))
             score = where(slot == jump, score, larger(regular, as_stray) + log_one_plus(odds))
             stray = where(slot == jump, 0.0, where(regular < as_stray, 1.0, odds) / (1.0 + odds))
         survival = where(slot < jump, by_way(model.log_survival, load(runs, (WAY, block))), 0.0)
@@ -36,7 +37,10 @@ def weigh(model: Record, runs: Array, count: int, jump: int) -> float:
         store(runs, (STRAY, block), stray)
     highest, total = lane_max(peak), repeat(0.0)
     for block in range(0, count, WIDTH):
-        relative = exp(larger(_LEAST_LOG, load(runs, (LOG_WEIGHT, block)) - highest))  # in this order, NaN gets through
+        relative = rough_exp(
+            larger(_LEAST_LOG, load(runs, (LOG_WEIGHT, block)) - highest)
+        )  # in this order, NaN gets through
+        relative = where(count_from(block) < count, relative, 0.0)
         store(runs, (PROBABILITY, block), relative)
         total += relative
     mass = lane_sum(total)
@@ -68,10 +72,19 @@ def summarise(model: Record, tally: Record, runs: Array, step: Record, position:
 
 
 @helper
-def record(runs: Array, count: int, names: Array, probabilities: Array, end: int) -> int:
-    """Append the posterior to the history. A run that took the row for a stray gets a minus sign."""
+def record(model: Record, runs: Array, count: int, names: Array, probabilities: Array, end: int) -> int:
+    """Append the runs that matter to the history. One that took the row for a stray gets a minus sign."""
+    sliding = repeat(0.0)
     for block in range(0, count, WIDTH):
-        sign = where(load(runs, (STRAY, block)) > _SURELY_STRAY, -1.0, 1.0)
-        store(names, (end + block,), WAYS * load(runs, (START, block)) + load(runs, (WAY, block)))
-        store(probabilities, (end + block,), sign * load(runs, (PROBABILITY, block)))
-    return end + count
+        sliding += where(is_sliding(load(runs, (WAY, block))), load(runs, (PROBABILITY, block)), 0.0)
+    # However unlikely the slides are, a rest that proves true came after one of them.
+    faint_slide = model.recorded * min(_FAINT_SLIDE * lane_sum(sliding), 1.0)
+    for block in range(0, count, WIDTH):
+        way, probability = load(runs, (WAY, block)), load(runs, (PROBABILITY, block))
+        kept = where(probability > where(is_sliding(way), faint_slide, model.recorded), probability, 0.0)
+        store(names, (end + block,), WAYS * load(runs, (START, block)) + way)
+        store(probabilities, (end + block,), where(load(runs, (STRAY, block)) > _SURELY_STRAY, 0.0 - probability, kept))
+    for entry in range(end, end + count):
+        names[end], probabilities[end] = names[entry], probabilities[entry]
+        end += probabilities[entry] != 0.0
+    return end

@@ -1,36 +1,71 @@
 """Describing the stretches between changes, from the rows as written. Counts weigh by their totals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from .._numerics.jit import kernel
 from .._numerics.layout import Array
 
 _LEAST_VARIANCE = 1e-12
+_TRACE = 1e-30  # the weight that a stray keeps, so that a stretch of nothing else still has a mean
+_OWN_MEANS = np.empty((0, 0))
 
 
-def _weights(totals: Array | None, stray: Array) -> Array:
-    # A stray keeps a trace of weight, so that a stretch of nothing else still has a mean.
-    return np.where(stray, 1e-30, 1.0 if totals is None else totals)
+class Moments(NamedTuple):
+    """A line for each stretch."""
+
+    means: Array
+    rows: Array  # that have weight
+    squares: Array  # of the rows' distances from the level, weighted
+    room: Array  # what a variance of 1 would make those
+    weight: Array
 
 
-def mean_shares(shares: Array, totals: Array | None, stray: Array, starts: Array) -> Array:
-    weights = _weights(totals, stray)
-    return np.add.reduceat(shares * weights[:, None], starts) / np.add.reduceat(weights, starts)[:, None]
+@kernel
+def _add_up(values: Array, level: Array, weights: Array, starts: Array, out: Moments) -> None:
+    for place in range(len(starts)):
+        first, end = starts[place], starts[place + 1] if place + 1 < len(starts) else len(values)
+        rows = squares = room = total = 0.0
+        for row in range(first, end):
+            total, rows = total + weights[row] + _TRACE, rows + (weights[row] > 0.0)
+            for k in range(values.shape[1]):
+                out.means[place, k] += values[row, k] * (weights[row] + _TRACE)
+        for k in range(values.shape[1]):
+            out.means[place, k] /= total
+        for row in range(first, end):
+            distance, purity = 0.0, 0.0
+            for k in range(values.shape[1]):
+                centre = level[row, k] if len(level) else out.means[place, k]
+                distance, purity = distance + (values[row, k] - centre) ** 2, purity + centre * centre
+            squares, room = squares + weights[row] * distance, room + (weights[row] + _TRACE) * max(1 - purity, 1e-15)
+        out.rows[place], out.squares[place], out.room[place], out.weight[place] = max(rows, 1.0), squares, room, total
+
+
+def moments(values: Array, weights: Array, starts: Array, level: Array = _OWN_MEANS) -> Moments:
+    count = len(starts)
+    out = Moments(
+        np.zeros((count, values.shape[1])), np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    )
+    _add_up(values, level, weights, starts, out)
+    return out
 
 
 def scatter(
-    shares: Array, level: Array, totals: Array | None, stray: Array, starts: Array
-) -> tuple[Array, Array, Array]:
-    """For each stretch: its rows, their variance per dimension about the level, and sampling's part in that."""
-    weights, number = _weights(totals, stray), np.maximum(np.add.reduceat(~stray, starts, dtype=float), 1.0)
-    squares = np.add.reduceat(weights * ((shares - level) ** 2).sum(axis=1), starts)
-    room = np.add.reduceat(weights * np.maximum(1 - (level**2).sum(axis=1), 1e-15), starts)
-    sampling = np.zeros(len(starts)) if totals is None else np.minimum(number / np.add.reduceat(weights, starts), 1.0)
-    return number, np.maximum(squares / room * number / np.maximum(number - 1, 1), sampling + _LEAST_VARIANCE), sampling
+    shares: Array, totals: Array | None, stray: Array, starts: Array, level: Array = _OWN_MEANS
+) -> tuple[Array, Array, Array, Array]:
+    """For each stretch: its mean, its rows, their variance per dimension about the level, and sampling's part in it."""
+    means, rows, squares, room, weight = moments(shares, ~stray * (1.0 if totals is None else totals), starts, level)
+    sampling = np.zeros(len(starts)) if totals is None else np.minimum(rows / weight, 1.0)
+    return (
+        means,
+        rows,
+        np.maximum(squares / room * rows / np.maximum(rows - 1, 1), sampling + _LEAST_VARIANCE),
+        sampling,
+    )
 
 
 def describe(shares: Array, totals: Array | None, stray: Array, starts: Array) -> tuple[Array, Array]:
     """Each stretch's mean shares, and the concentration of its noise beyond sampling."""
-    means = mean_shares(shares, totals, stray, starts)
-    flat = np.repeat(means, np.diff(starts, append=len(shares)), axis=0)
-    _, variance, sampling = scatter(shares, flat, totals, stray, starts)
+    means, _, variance, sampling = scatter(shares, totals, stray, starts)
     return means, np.maximum(1 / np.maximum(variance - sampling, _LEAST_VARIANCE) - 1, 0.0)

@@ -1,20 +1,20 @@
 """The posterior over runs under one baseline."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._baseline.baseline import Baseline
 from .._baseline.reading import Observations
+from .._numerics.lanes import WIDTH
 from .._numerics.layout import WARM_RATIO, Array, aligned
 from .layout import (
     BEST_OFFSET,
     EXPECTED,
+    HELD,
     LOG_WEIGHT,
     MISS,
-    PROBABILITY,
     START,
     STEP,
     STRAY,
@@ -28,8 +28,8 @@ from .layout import (
 from .loop import advance
 from .settings import Settings, model_record
 
-CHUNK = 4096  # rows per call of the kernel: between calls, Ctrl-C and progress bars get their turn
-Progress = Callable[[int], object]
+_USUAL_RUNS = 64  # room for more is made when they come
+ROOM = WAYS + WIDTH  # slots for the newborns, and the vector that the last of them is copied through
 
 
 class History(NamedTuple):
@@ -39,8 +39,13 @@ class History(NamedTuple):
     names: Array
     probabilities: Array
 
+    def firsts(self, rows: Array | int) -> Array:
+        """Where the entries of these rows begin."""
+        earlier = self.traces[np.maximum(rows, 1) - 1]
+        return (earlier["end"] + 2 * earlier["merges"]) * (np.asarray(rows) > 0)
 
-_NO_NAMES, _NO_PROBABILITIES = np.empty(0, np.int32), np.empty(0, np.float32)
+
+_NO_STEPS, _NO_NAMES, _NO_PROBABILITIES = np.empty(0, STEP), np.empty(0, np.int32), np.empty(0, np.float32)
 
 
 class Unscorable(ValueError):
@@ -51,8 +56,12 @@ class Runs:
     def __init__(self, settings: Settings, baseline: Baseline, max_runs: int | None) -> None:
         self.baseline, self._max_runs = baseline, max_runs
         self.model, self._centre = model_record(settings, baseline, max_runs)
+        solved = settings.solves(baseline)
+        self._scoring = settings.counts or None, not (settings.counts or solved) or None, solved or None
         self.tally, self._trace = np.zeros(1, TALLY), np.zeros(1, TRACE)
-        self.runs, self.cells = aligned((STRAY + 1,), 0), aligned((MISS + 1, len(self._centre)), 0)
+        capacity = min(max_runs or 0, _USUAL_RUNS) + ROOM
+        self.runs, self.cells = aligned((STRAY + 1,), capacity), aligned((MISS + 1, len(self._centre)), capacity)
+        self.cells[WARM_RATIO] = 1.0
 
     @property
     def count(self) -> int:
@@ -69,6 +78,11 @@ class Runs:
         return float(self.runs[VARIANCE, slot]) / (shape.scale if shape else 1.0)
 
     @property
+    def is_roomy(self) -> bool:
+        """Whether the arrays will never have to grow."""
+        return self._max_runs is not None and self.runs.shape[1] >= self._max_runs + ROOM
+
+    @property
     def claimed(self) -> int:
         return int(self.tally["claimed"][0])
 
@@ -76,12 +90,16 @@ class Runs:
         """Take every change up to this row as reported."""
         self.tally["claimed"], self.runs[UNCLAIMED] = position, 0.0
 
+    def state(self) -> tuple[Array, ...]:
+        """Views of all that one row hands to the next."""
+        return self.tally, self.runs[START:HELD], self.cells[WARM_RATIO:EXPECTED]
+
     def checkpoint(self) -> tuple[Array, ...]:
-        return self.tally.copy(), self.runs[START:PROBABILITY].copy(), self.cells[WARM_RATIO:EXPECTED].copy()
+        return tuple(array.copy() for array in self.state())
 
     def roll_back(self, checkpoint: tuple[Array, ...]) -> None:
-        self.tally, runs, cells = checkpoint
-        self.runs[START:PROBABILITY, : runs.shape[1]], self.cells[WARM_RATIO:EXPECTED, :, : runs.shape[1]] = runs, cells
+        self.tally[:], runs, cells = checkpoint
+        self.runs[START:HELD, : runs.shape[1]], self.cells[WARM_RATIO:EXPECTED, :, : runs.shape[1]] = runs, cells
 
     def best_path(self) -> int:
         """The name of the run in which the most probable segmentation ends."""
@@ -92,40 +110,52 @@ class Runs:
     def reserve(self, capacity: int) -> None:
         if capacity > (old := self.runs.shape[1]):
             runs, cells = (aligned(array.shape[:-1], max(capacity, 2 * old)) for array in (self.runs, self.cells))
+            cells[WARM_RATIO] = 1.0
             runs[..., :old], cells[..., :old] = self.runs, self.cells
             self.runs, self.cells = runs, cells
 
-    def advance(
+    def arguments(
         self,
         rows: Observations,
         steps: Array,
         threshold: float = math.inf,
         history: History | None = None,
         end: int = 0,
-    ) -> tuple[int, float]:
-        """Filter rows until an alarm falls due. Returns how many, and the probability of an unreported change."""
-        if self._max_runs is None or self.runs.shape[1] < self._max_runs + WAYS:
-            self.reserve(min(self.count + WAYS * len(steps), self._max_runs or 2**62) + WAYS)
+    ) -> tuple[Any, ...]:
+        """Those of the compiled loop."""
         kept = history or (self._trace, _NO_NAMES, _NO_PROBABILITIES)
-        done, unclaimed = advance(
-            self.model, self._centre, self.tally, self.runs, self.cells, *rows, steps, *kept, end, threshold
+        return (
+            *self._scoring,
+            self.model,
+            self._centre,
+            self.tally,
+            self.runs,
+            self.cells,
+            *rows,
+            steps,
+            *kept,
+            end,
+            threshold,
         )
+
+    def advance(
+        self,
+        rows: Observations,
+        steps: Array = _NO_STEPS,
+        threshold: float = math.inf,
+        history: History | None = None,
+        end: int = 0,
+    ) -> tuple[int, float]:
+        """Filter rows until an alarm falls due. Returns how many, and the probability of an unreported change.
+
+        Without `steps` to fill in, that probability is not worked out.
+        """
+        if not self.is_roomy:
+            self.reserve(min(self.count + WAYS * len(rows.positions), self._max_runs or 2**62) + ROOM)
+        done, unclaimed = advance(*self.arguments(rows, steps, threshold, history, end))
         if math.isnan(unclaimed):
             raise Unscorable(
                 f"row {rows.positions[done - 1]}: the Newton solve did not converge, as the rows or the prior are"
                 " beyond floating-point precision. Round the shares, or leave the prior at its default."
             )
         return done, unclaimed
-
-    def pass_over(self, rows: Observations, history: History | None = None, progress: Progress | None = None) -> float:
-        """Filter all the rows without stopping, and return the probability of an unreported change."""
-        unclaimed = 0.0
-        steps = np.empty(min(CHUNK, len(rows.positions)), STEP)
-        for start in range(0, len(rows.positions), CHUNK):
-            chunk = rows.take(slice(start, start + CHUNK))
-            end = int(history.traces["end"][start - 1]) if history and start else 0
-            part = history and history._replace(traces=history.traces[start:])
-            unclaimed = self.advance(chunk, steps[: len(chunk.positions)], math.inf, part, end)[1]
-            if progress:
-                progress(start + len(chunk.positions))
-        return unclaimed

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from .._baseline.learning import Wanted
 from .._baseline.model import BEND, Prior
 from .._baseline.reading import model_size
 from .._numerics import normalizer
-from .._numerics.layout import Array
+from .._numerics.layout import WARM_RATIO, Array
 from .._numerics.newton import TIGHT
-from .layout import JUMP, MODEL, NEVER
+from .layout import BEFORE, JUMP, LEVEL, LEVEL_LEVEL, LINGER, LINGER_LINGER, MODEL, NEVER, SLOPE
 from .motion import LIGHT_TAILS
 from .share_runs import gap_for
 
@@ -27,8 +28,24 @@ LONGEST_MEMORY = 1000.0  # rows; more would not sharpen the variance, and costs 
 HORIZON = 5.0  # memories of a walking level; by then runs agree, and their starts mean nothing
 LEAST_HORIZON = 30.0
 BRIEF = 2  # rows; a regime no longer than this is part of the change that began it
-NEGLIGIBLE, MERGEABLE = 1e-9, 1.5e-4  # probabilities of a grown run, at the usual hazard
+_SPARSE = 1.1  # variance times parts, reached where alphas average 0.6; a young run needs the whole solve there
 _TOLERANCE = 1e-2  # relative Newton step; log Z is then off by about its square
+
+
+class Thrift(NamedTuple):
+    """How hard runs are pruned. docs/benchmarks.md has what that does to the probabilities."""
+
+    few: int  # no more runs than this are never merged by choice
+    grown: float  # rows; a younger run can still overtake its neighbours, which counts in its favour
+    old: float  # up to this age, a run stands for ever more starts of little weight each, which counts against it
+    negligible: float  # the probability under which a grown run is dropped, at the usual hazard,
+    mergeable: float  # and that under which it is merged
+    recorded: float  # hindsight does without a run that is less likely at a row
+
+
+# The lean way is for a series whose rows have shown that it has no slides.
+LEAN = Thrift(few=23, grown=15, old=240, negligible=1e-10, mergeable=1e-3, recorded=1e-3)
+THOROUGH = Thrift(few=48, grown=50, old=50, negligible=1e-9, mergeable=1.5e-4, recorded=3e-5)
 
 
 @dataclass(frozen=True)
@@ -49,6 +66,14 @@ class Settings:
     def exact(self) -> bool:
         """Whether each regime is the textbook's: one Dirichlet, drawn from the given prior."""
         return self.prior is not None and not self.moving
+
+    def slides(self, baseline: Baseline) -> bool:
+        return self.moving and baseline.slides and baseline.prior is self.prior
+
+    def solves(self, baseline: Baseline) -> bool:
+        """Whether the runs need a Newton solve for every part."""
+        sparse = baseline.survey.scale * (baseline.survey.dimensions + 1) > _SPARSE
+        return not self.counts and (baseline.prior is not None or self.plug_in or sparse)
 
     @property
     def brief(self) -> int:
@@ -78,19 +103,30 @@ def model_record(settings: Settings, baseline: Baseline, max_runs: int | None) -
     """The MODEL for a baseline, and its prior's centre."""
     survey, dimensions = baseline.survey, model_size(baseline.survey) - 1
     shrunk = baseline.shape.scale if baseline.shape else 1.0
-    slides = settings.moving and baseline.prior is settings.prior
-    hazards = baseline.hazard * np.array(FREQUENCY) * [True, slides, slides, slides]
-    hazards /= max(1.0, hazards.sum() / max(baseline.hazard, 0.5))
-    survival = (1 - hazards.sum()) * (1 - np.array(ENDING))
+    slides = settings.slides(baseline)
+    hazards = [baseline.hazard * frequency * (slides or way == JUMP) for way, frequency in enumerate(FREQUENCY)]
+    excess = max(1.0, sum(hazards) / max(baseline.hazard, 0.5))
+    hazards = [hazard / excess for hazard in hazards]
+    unchanged = 1 - sum(hazards)
+    sizes = [(size + extra * baseline.walk) ** 2 for size, extra in zip(SIZE, WALK_SIZE, strict=True)]
+    sizes[JUMP] *= baseline.reach**2 if baseline.prior is None else 0.0
     noise, kept, rarity = 1 - baseline.walk, baseline.linger, min(1.0, baseline.hazard / USUAL_HAZARD)
     pace = baseline.trend**2 / dimensions * survey.scale / max(survey.scale, baseline.allowance)
-    pruned = max_runs is not None
+    thrift = LEAN if settings.moving and not baseline.slides else THOROUGH
+    pruned, sloped = max_runs is not None, bool(slides or pace)
     values = {
         "counts": settings.counts,
         "plug_in": settings.plug_in,
         "slides": slides,
         "max_runs": max_runs or 2**62,
-        "in_series": pruned and settings.prior is None,
+        "sloped": sloped,
+        "end_field": 1 + (LINGER_LINGER if sloped or kept else LEVEL_LEVEL),
+        "first_cell": WARM_RATIO if settings.solves(baseline) else BEFORE,
+        "end_cell": 1 + (LINGER if kept else SLOPE if sloped else LEVEL),
+        "few": thrift.few,
+        "grown": thrift.grown,
+        "old": thrift.old,
+        "recorded": thrift.recorded * pruned,
         "tolerance": _TOLERANCE if pruned and settings.prior is None else TIGHT,
         # Whatever the motion, a one-row step has a variance of 2.
         "walk": 2 * baseline.walk,
@@ -114,20 +150,18 @@ def model_record(settings: Settings, baseline: Baseline, max_runs: int | None) -
         "log_regular": math.log1p(-settings.outliers),
         "horizon": horizon(baseline),
         "brief": settings.brief,
-        "negligible": NEGLIGIBLE * rarity * pruned,
-        "mergeable": MERGEABLE * rarity,
+        "negligible": thrift.negligible * rarity * pruned,
+        "mergeable": thrift.mergeable * rarity,
         "log_hazard": [_log(hazard) for hazard in hazards],
-        "log_survival": np.log(survival),
-        "ending": [_log(chance * (1 - hazards.sum())) for chance in ENDING],
-        "size": np.square(np.add(SIZE, np.multiply(WALK_SIZE, baseline.walk)) * [baseline.reach, 1, 1, 1]),
+        "log_survival": [math.log(unchanged * (1 - chance)) for chance in ENDING],
+        "ending": [unchanged * chance for chance in ENDING],
+        "log_ending": [_log(unchanged * chance) for chance in ENDING],
+        "size": sizes,
     }
-    model, centre = np.zeros(1, MODEL), survey.opening.copy()
+    centre = survey.opening
     if baseline.shape is not None:
-        centre += np.log(baseline.shape.weights) - baseline.shape.centre
+        centre = centre + np.log(baseline.shape.weights) - baseline.shape.centre
     if baseline.prior is not None:
         of_prior, centre = _prior(settings, baseline.prior)
         values |= of_prior
-        values["size"][JUMP] = 0.0
-    for name, value in values.items():
-        model[name] = value
-    return model, centre
+    return np.array([tuple([values.get(name, 0) for name in MODEL.names or ()])], MODEL), centre

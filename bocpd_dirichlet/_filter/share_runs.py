@@ -1,45 +1,43 @@
-"""How runs score a row of shares: each one's Boojum, centred on its forecast, and a Newton solve."""
+"""How runs score a row of shares. Each one's Boojum is centred on its forecast, so only its scale is in doubt."""
 
 import math
 
-from .._numerics.jit import helper, inlined, spliced
+from .._numerics.dirichlet import LEAST_TIGHT, loose_density, tight_density
+from .._numerics.jit import helper
 from .._numerics.lanes import WIDTH, Lanes, larger, load, repeat, smaller, store
-from .._numerics.layout import ALPHA, CHI, GAP, LOG_Z, NU, SOLVED, Array, Record
-from .._numerics.newton import solve
-from .._numerics.series_solve import LEAST_Y, solve_in_series
-from .._numerics.special import log, log_gamma
-from .layout import EXPECTED, LEVEL, LINGER, MISS, ROWS, SCORE, SEEN, SPREAD, STRETCH, SURPRISE, TAILS, TAUGHT, VARIANCE
-from .tails import stretch
+from .._numerics.layout import GAP, Array
+from .._numerics.special import log
+from .layout import (
+    DIVERGENCE,
+    EXPECTED,
+    FORECAST,
+    HELD,
+    MISS,
+    ROWS,
+    SCORE,
+    SEEN,
+    SPREAD,
+    STRETCH,
+    SURPRISE,
+    TAILS,
+    TAUGHT,
+    VARIANCE,
+)
+from .tails import stretch, student
 
-_LEAST_GAP, _GREATEST_GAP = 1e-13, 500.0  # in logs; beyond these, the solve runs out of floating point
+LEAST_GAP, GREATEST_GAP = 1e-13, 500.0  # in logs; beyond these, floating point runs out
+_VANISHED = -4.5  # in logs; a part that falls this far is no longer tight, whatever was forecast
 
 
-@inlined
+@helper
 def gap_for(variance: Lanes, nu: Lanes, size: int) -> Lanes:
     """The log gap at which a Boojum of weight nu expects this variance per dimension."""
     return variance * ((nu + 1.0) * (0.5 * (size - 1)) + 1.0) / nu
 
 
 @helper
-def _solve_all(model: Record, runs: Array, cells: Array, count: int, size: int, in_series: bool) -> bool:
-    """In series form where that holds, else in full. False if a solve did not converge."""
-    first, converged = 0, True
-    if in_series:
-        solve_in_series(runs, cells, size, 0, count)
-    while first < count:
-        last = first + WIDTH if in_series else count
-        if not (in_series and runs[SOLVED, first]):
-            converged &= solve(runs, cells, size, first, last, model.tolerance)
-        first = last
-    return converged
-
-
-@helper
-def _centre_boojums(runs: Array, cells: Array, count: int, logs: Array, row: int, size: int, floor: float) -> None:
-    """Put each Boojum on its run's forecast, with the gap at which it predicts the forecast's variance.
-
-    It is a Boojum of the `size` parts that are present, which take the first places in CHI.
-    """
+def measure_misses(runs: Array, cells: Array, count: int, logs: Array, row: int, size: int, floor: float) -> None:
+    """Compare the row with each forecast of the `size` parts that are present. SCORE starts at the price of STRETCH."""
     for block in range(0, count, WIDTH):
         divergence, held, log_held = repeat(0.0), repeat(1.0), repeat(0.0)
         if size < cells.shape[1]:
@@ -48,58 +46,45 @@ def _centre_boojums(runs: Array, cells: Array, count: int, logs: Array, row: int
                 held += repeat(0.0) if math.isnan(logs[row, k]) else load(cells, (EXPECTED, k, block))
             log_held = log(held)
         for k in range(cells.shape[1]):
-            miss = logs[row, k] + log_held - load(cells, (LEVEL, k, block)) - load(cells, (LINGER, k, block))
+            miss = logs[row, k] + log_held - load(cells, (FORECAST, k, block))
             miss = repeat(0.0) if math.isnan(logs[row, k]) else miss
             store(cells, (MISS, k, block), miss)
             divergence -= load(cells, (EXPECTED, k, block)) * miss
-        nu, variance = load(runs, (ROWS, block)), load(runs, (VARIANCE, block))
-        spread = variance * load(runs, (SPREAD, block))
-        surprise = larger(divergence, 0.0) / (0.5 * (size - 1) * spread)
+        variance = load(runs, (VARIANCE, block))
+        surprise = larger(divergence, 0.0) / (0.5 * (size - 1) * variance * load(runs, (SPREAD, block)))
         factor, price = stretch(load(runs, (TAILS, block)), surprise, size - 1, floor / variance)
-        # A Boojum doubts its own centre by 1/nu, which the forecast's variance already holds.
-        gap = gap_for(spread * factor, nu, size) * nu / ((nu + 1.0) * held)
-        gap, place = smaller(larger(gap, _LEAST_GAP), _GREATEST_GAP), 0
-        for k in range(cells.shape[1]):
-            if not math.isnan(logs[row, k]):
-                store(cells, (CHI, place, block), nu * (logs[row, k] - load(cells, (MISS, k, block)) - gap))
-                place += 1
-        store(runs, (NU, block), nu)
+        store(runs, (HELD, block), held)
+        store(runs, (DIVERGENCE, block), divergence)
         store(runs, (SURPRISE, block), surprise)
         store(runs, (STRETCH, block), factor)
         store(runs, (SCORE, block), price)
-        store(runs, (SEEN, block), gap_for(variance, nu, size) / gap)  # what brings a gap back to the run's own scale
+        store(runs, (TAUGHT, block), repeat(1.0))
 
 
 @helper
-def _add_row(model: Record, runs: Array, cells: Array, count: int, logs: Array, row: int) -> None:
-    for block in range(0, count, WIDTH):
-        score, total, place = load(runs, (SCORE, block)), repeat(0.0), 0
-        for k in range(cells.shape[1]):
-            if not math.isnan(logs[row, k]):
-                if model.plug_in:
-                    alpha = load(cells, (ALPHA, place, block))
-                    score, total = score + alpha * logs[row, k] - log_gamma(alpha), total + alpha
-                store(cells, (CHI, place, block), load(cells, (CHI, place, block)) + logs[row, k])
-                place += 1
-        store(runs, (SCORE, block), score + log_gamma(total) if model.plug_in else score - load(runs, (LOG_Z, block)))
-        store(runs, (NU, block), load(runs, (NU, block)) + 1.0)
+def score_shares(runs: Array, cells: Array, count: int, logs: Array, row: int, size: int, leader: int) -> None:
+    """The Dirichlet at the mode after the row, times what doubt about the scale costs. SEEN is the variance after it.
 
-
-@spliced
-def score_shares(model: Record, runs: Array, cells: Array, count: int, logs: Array, row: int, size: int) -> bool:
-    """The predictive is the ratio of the normalisers after and before the row. SEEN is the variance after it."""
-    _centre_boojums(runs, cells, count, logs, row, size, model.floor)
-    least = math.log(LEAST_Y * runs[VARIANCE, 0])
-    in_series = model.in_series != 0
+    All runs use the same form of the density, so that its error is common to them.
+    """
+    half, tight = 0.5 * (size - 1), True
     for k in range(cells.shape[1]):
-        in_series &= not logs[row, k] < least  # or it would only be tried and declined
-    converged = _solve_all(model, runs, cells, count, size, in_series)
-    _add_row(model, runs, cells, count, logs, row)
-    converged &= _solve_all(model, runs, cells, count, size, in_series)
+        large = cells[EXPECTED, k, leader] > LEAST_TIGHT * runs[VARIANCE, leader]
+        tight &= math.isnan(logs[row, k]) or (large and cells[MISS, k, leader] > _VANISHED)
     for block in range(0, count, WIDTH):
-        if not model.plug_in:
-            store(runs, (SCORE, block), load(runs, (SCORE, block)) + load(runs, (LOG_Z, block)))
-        gap = (0.0 - log(larger(1.0 - load(runs, (GAP, block)), 1e-16))) * load(runs, (SEEN, block))
-        store(runs, (SEEN, block), gap / gap_for(1.0, load(runs, (NU, block)), size))
-        store(runs, (TAUGHT, block), repeat(1.0))
-    return converged
+        stretched, shape = load(runs, (STRETCH, block)), (load(runs, (ROWS, block)) + 1.0) * half + 1.0
+        factor, price = student(shape, load(runs, (SURPRISE, block)) / stretched, half, repeat(0.0))
+        seen = factor * load(runs, (VARIANCE, block))
+        store(runs, (SEEN, block), seen)
+        store(runs, (GAP, block), half * seen * stretched * load(runs, (SPREAD, block)))
+        store(runs, (SCORE, block), load(runs, (SCORE, block)) + price)
+    for block in range(0, count, WIDTH):
+        held = load(runs, (HELD, block))
+        per_held = 1.0 / held if size < cells.shape[1] else held
+        gap = smaller(larger(load(runs, (GAP, block)) * per_held, LEAST_GAP), GREATEST_GAP)
+        if tight:
+            divergence = load(runs, (DIVERGENCE, block)) * per_held
+            density = tight_density(cells, EXPECTED, block, logs, row, half, held, gap, divergence)
+        else:
+            density = loose_density(cells, EXPECTED, MISS, block, logs, row, half, held, gap)
+        store(runs, (SCORE, block), load(runs, (SCORE, block)) + density)

@@ -11,24 +11,24 @@ class Window:
     """Rows are only ever appended to a buffer, so a shallow copy is a checkpoint."""
 
     def __init__(self, rows: Rows) -> None:
-        self._buffer, self._end = rows, len(rows.totals)
+        self.buffer, self.end = rows, len(rows.totals)
 
     def last(self, count: int = WINDOW) -> Rows:
-        return self._buffer.take(slice(max(self._end - count, 0), self._end))
+        return self.buffer.take(slice(max(self.end - count, 0), self.end))
 
     def append(self, rows: Rows) -> None:
         count, width = rows.shares.shape
-        if self._end + count > len(self._buffer.totals):
+        if self.end + count > len(self.buffer.totals):
             kept = self.last()
-            self._buffer, self._end = empty_rows(2 * len(kept.totals) + count, width, rows.prices.shape[1] > 0), 0
+            self.buffer, self.end = empty_rows(2 * len(kept.totals) + count, width, rows.prices.shape[1] > 0), 0
             if len(kept.totals):
                 self.append(kept)
-        for field, values in zip(self._buffer, rows, strict=True):
-            field[self._end : self._end + count] = values
-        self._end += count
+        for field, values in zip(self.buffer, rows, strict=True):
+            field[self.end : self.end + count] = values
+        self.end += count
 
     def take_back(self, count: int) -> None:
-        self._end -= count
+        self.end -= count
 
     def widened(self, width: int) -> "Window":
         rows = self.last()

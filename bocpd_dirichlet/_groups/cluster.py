@@ -10,7 +10,7 @@ import pandas as pd
 from .._input.beside import Beside
 from .._input.options import Options
 from .._output.many_findings import Tables
-from .threads import analyse_groups
+from .frame import analyse_groups
 
 _ORDER, _LABEL = "_bocpd_order", "_bocpd_label"
 Prepare = Callable[[pd.DataFrame], pd.DataFrame]
@@ -34,7 +34,10 @@ def _analyse(
         return None
     frame = partition.sort_values(_ORDER).drop(columns=_ORDER).set_index(_LABEL).rename_axis(index_name)
     frame = prepare(frame) if prepare else frame
-    return None if frame.empty else analyse_groups(frame, by, beside, options, workers=1, progress=None)
+    if frame.empty:
+        return None
+    tables = analyse_groups(frame, by, beside, options, workers=1, progress=None)
+    return tables._replace(alarms=tables.alarms and tables.alarms().copy)  # the rows will not be here to ask later
 
 
 def analyse_partitions(

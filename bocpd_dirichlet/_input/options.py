@@ -1,10 +1,12 @@
 """The keyword options that `detect`, `Detector` and `detect_many` share."""
 
 import difflib
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, make_dataclass
+from functools import cached_property
+from inspect import Parameter, signature
 from numbers import Integral, Real
-from typing import Any
+from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args
 
 import numpy as np
 
@@ -22,26 +24,48 @@ def _within(value: object, low: float, high: float) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) < high
 
 
-@dataclass(frozen=True)
-class Options:
-    counts: bool = False
-    expected_run_length: str | float = "auto"
-    prior: Boojum | None = None
-    predictive: str = "laplace"
-    drift: str | float = "auto"
-    outliers: float = 0.01
-    max_runs: int | None = 64
-    min_shift: float = 0
-    expected_shares: Any = None
-    threshold: float = 0.95
-    blanks: str = "auto"
-    season: Any = "auto"
-    negatives: str = "error"
-    cumulative: bool = False
+Season = Literal["day", "week", "year"] | float
 
+
+class Keywords(TypedDict, total=False):
+    """Each option's type, and its default."""
+
+    counts: Annotated[bool, False]
+    expected_run_length: Annotated[Literal["auto"] | float, "auto"]
+    prior: Annotated[Boojum | None, None]
+    predictive: Annotated[Literal["laplace", "map"], "laplace"]
+    drift: Annotated[Literal["auto", 0], "auto"]
+    outliers: Annotated[float, 0.01]
+    max_runs: Annotated[int | None, 64]
+    min_shift: Annotated[float, 0]
+    expected_shares: Annotated[Any, None]
+    threshold: Annotated[float, 0.95]
+    blanks: Annotated[Literal["auto", "zero", "skip", "error"], "auto"]
+    season: Annotated[Literal["auto"] | Season | list[Any] | tuple[Season, ...] | None, "auto"]
+    negatives: Annotated[Literal["error", "split", "zero"], "error"]
+    cumulative: Annotated[bool, False]
+
+
+_DECLARED: list[Any] = [(name, *get_args(hint)) for name, hint in Keywords.__annotations__.items()]
+_Fields: Any = make_dataclass("_Fields", _DECLARED, frozen=True)
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def with_options(function: _Function) -> _Function:
+    """Spell out `**options` in the signature that `help` and notebooks show."""
+    own = signature(function)
+    options = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind) for name, kind, default in _DECLARED
+    ]
+    vars(function)["__signature__"] = own.replace(parameters=[*list(own.parameters.values())[:-1], *options])
+    return function
+
+
+@dataclass(frozen=True)
+class Options(_Fields):
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
-        known = [field.name for field in fields(cls)]
+        known = list(Keywords.__annotations__)
         for name in keywords.keys() - known:
             close = difflib.get_close_matches(name, known, 1) or known
             raise TypeError(f"there is no option {name!r}. Did you mean {listed(close)}?")
@@ -78,6 +102,12 @@ class Options:
                 raise ValueError("expected_shares tests counts against a split: also pass counts=True (--counts)")
             object.__setattr__(self, "expected_shares", checked_split(self.expected_shares))
 
+    def changed(self, **changes: Any) -> "Options":
+        return Options(**self.as_keywords() | changes)
+
+    def as_keywords(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Keywords.__annotations__}
+
     def _checked_season(self) -> Any:
         several = isinstance(self.season, list | tuple)
         for season in self.season if several else [] if self.season in (None, "auto") else [self.season]:
@@ -95,7 +125,7 @@ class Options:
             return ()
         return self.season if isinstance(self.season, tuple) else (self.season,)
 
-    @property
+    @cached_property
     def takes_rows_as_they_are(self) -> bool:
         """Whether a row of good numbers needs no more preparing or checking."""
         prepared = self.negatives == "split" or self.cumulative or isinstance(self.expected_shares, Schedule)

@@ -52,9 +52,9 @@ class Watch:
         if os.path.exists(path):
             detector = Detector.load(path)
             options = detector._stream.options
-            _require_same({name: getattr(wanted, name) for name in chosen}, vars(options), path)
+            _require_same({name: getattr(wanted, name) for name in chosen}, options.as_keywords(), path)
             if "expected_shares" in chosen and wanted.expected_shares != options.expected_shares:
-                options = replace(options, expected_shares=wanted.expected_shares)
+                options = options.changed(expected_shares=wanted.expected_shares)
                 detector._stream = storage.thawed(storage.frozen(detector._stream), options)
             with storage.refusing_damage(path):
                 settled = self._restore(detector)

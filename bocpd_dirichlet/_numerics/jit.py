@@ -6,8 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import njit, typeof
+from numba.core import event
 from numba.core.caching import FunctionCache
+
+from .compiling import WATCHER
 
 # Kernels never allocate, so reference counting is off. No fastmath: NaN must stay visible.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -16,9 +19,11 @@ _FILES = sorted(path for name in _FOLDERS for path in (Path(__file__).parent.par
 _COMPILED = [
     text for path in _FILES if b"jit import" in (text := path.read_bytes()) or path.stem in ("lanes", "layout", "model")
 ]
-_SOURCES = zlib.crc32(b"".join(_COMPILED))
+_SOURCES = f"_{zlib.crc32(b''.join(_COMPILED)):08x}"
 
 Function = Callable[..., Any]
+
+event.register("numba:compile", WATCHER)
 
 
 class _Cache(FunctionCache):
@@ -35,25 +40,28 @@ class _Cache(FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(signature, compiled)
+            for path in Path(self.cache_path).glob(f"*_{'[0-9a-f]' * 8}-*.nb[ic]"):
+                if _SOURCES not in path.name:  # it was compiled from other sources, and nothing will read it again
+                    path.unlink()
 
 
 def kernel(function: Function) -> Any:
     """Compile a function that Python calls, cached on disk where some folder is writable."""
     # Numba misses edits to a callee in another file, so the cache is named after all the sources.
-    function.__qualname__ += f"_{_SOURCES:08x}"
+    function.__qualname__ += _SOURCES
     compiled = njit(**_FLAGS)(function)
     with contextlib.suppress(RuntimeError):
         compiled._cache = _Cache(function)
     return compiled
 
 
+def unchecked(compiled: Any, *like: Any) -> Function:
+    """The kernel for arguments of just these types. Numba's check of them takes longer than filtering a row does."""
+    return compiled.compile(tuple(map(typeof, like)))
+
+
 def helper(function: Function) -> Any:
-    """Compile a function that only kernels may call: it has no Python entry point."""
-    return njit(no_cpython_wrapper=True, **_FLAGS)(function)
-
-
-def inlined(function: Function) -> Any:
-    """A helper small and hot enough to be copied into each caller."""
+    """Compile a function that only kernels may call. It is copied into each: passing arrays is slow."""
     return njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function)
 
 

@@ -6,7 +6,7 @@ long chain of dependent steps would keep apart.
 
 import math
 
-from .jit import helper, inlined, kernel
+from .jit import helper, kernel
 from .lanes import WIDTH, any_lane, every_lane, larger, load, magnitude, repeat, smaller, store, where
 from .layout import (
     ALPHA,
@@ -40,12 +40,12 @@ TIGHT = 1e-9
 _ROUNDING = 2e-14  # of a digamma, and so of the gradient
 
 
-@inlined
-def _start(runs: Array, cells: Array, size: int, first: int, end: int) -> None:
+@helper
+def _start(runs: Array, cells: Array, size: int, end: int) -> None:
     """Start from the closed-form mode, times the ratio by which it missed last time."""
     half = 0.5 * (size - 1)
     log_half = math.log(half)
-    for block in range(first, end, WIDTH):
+    for block in range(0, end, WIDTH):
         # The part of log Z that depends on nu alone, (D/2) log(2 pi / nu) + c(nu, D). Its log-gamma is
         # taken four steps up, and `_evaluate` puts the missing factors into the determinant's logarithm.
         nu = load(runs, (NU, block))
@@ -54,14 +54,14 @@ def _start(runs: Array, cells: Array, size: int, first: int, end: int) -> None:
         volume = gamma_series(shape + 4.0)[0] + nu * half - shape * (log_nu + log_half) - half * log_nu
         store(runs, (VOLUME, block), volume + (half * LOG_TWO_PI + 0.5 * log_half))
         store(runs, (INVERSE_NU, block), inverse_nu)
-    for block in range(first, end, WIDTH):
+    for block in range(0, end, WIDTH):
         gap, inverse_nu = repeat(1.0), load(runs, (INVERSE_NU, block))
         for k in range(size):
             geometric_mean = exp(load(cells, (CHI, k, block)) * inverse_nu)
             store(cells, (ALPHA, k, block), geometric_mean)
             gap -= geometric_mean
         store(runs, (GAP, block), gap)
-    for block in range(first, end, WIDTH):
+    for block in range(0, end, WIDTH):
         scale, total = half / larger(load(runs, (GAP, block)), 1e-16), repeat(0.0)
         for k in range(size):
             y = load(cells, (ALPHA, k, block)) * scale
@@ -74,7 +74,7 @@ def _start(runs: Array, cells: Array, size: int, first: int, end: int) -> None:
         store(runs, (TOTAL, block), total)
 
 
-@inlined
+@helper
 def _evaluate(runs: Array, cells: Array, size: int, first: int, end: int) -> None:
     """The objective, its gradient and the pieces of its Hessian, diag(trigamma) less a constant."""
     half = 0.5 * (size - 1)
@@ -114,7 +114,7 @@ def _evaluate(runs: Array, cells: Array, size: int, first: int, end: int) -> Non
         store(runs, (MISFIT, block), misfit)
 
 
-@inlined
+@helper
 def _step(runs: Array, cells: Array, size: int, block: int, tolerance: float) -> bool:
     """Take one Newton step and estimate log Z at its end. True if that step was short enough to be the last."""
     total, inverse_total = load(runs, (TOTAL, block)), load(runs, (INVERSE_TOTAL, block))
@@ -153,10 +153,10 @@ def _step(runs: Array, cells: Array, size: int, block: int, tolerance: float) ->
 
 
 @helper
-def solve(runs: Array, cells: Array, size: int, first: int, end: int, tolerance: float) -> bool:
-    """Refresh the mode, gap and log Z of the runs from `first` to `end`. False if any is unconverged."""
-    _start(runs, cells, size, first, end)
-    low, high, steps = first, end, 0
+def solve(runs: Array, cells: Array, size: int, end: int, tolerance: float) -> bool:
+    """Refresh the mode, gap and log Z of the runs up to `end`. False if any is unconverged."""
+    _start(runs, cells, size, end)
+    low, high, steps = 0 * end, end, 0  # a literal zero would have the helpers compiled twice
     while low < end:
         _evaluate(runs, cells, size, low, high)
         for block in range(low, high, WIDTH):
@@ -172,4 +172,4 @@ def solve(runs: Array, cells: Array, size: int, first: int, end: int, tolerance:
 
 @kernel
 def solve_first_block(runs: Array, cells: Array) -> bool:
-    return solve(runs, cells, cells.shape[1], 0, runs.shape[1], TIGHT)
+    return solve(runs, cells, cells.shape[1], runs.shape[1], TIGHT)

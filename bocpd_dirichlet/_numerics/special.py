@@ -2,7 +2,7 @@
 
 import math
 
-from .jit import inlined
+from .jit import helper
 from .lanes import Lanes, any_lane, biased_exponent, larger, low_bits_as_exponent, where
 
 LOG_TWO_PI = math.log(2 * math.pi)
@@ -15,9 +15,10 @@ _WHOLE = 2.0**52 + _BIAS  # adding it rounds to an integer and leaves a biased e
 _SERIES_FROM = 8.0
 # log(1 + t) interpolated at seven Chebyshev nodes, for 1 + t between the roots of 1/2 and 2.
 _ROUGH_LOG = (-1.17550027e-06, 1.00001002, -0.499773637, 0.332424912, -0.256027232, 0.221747576, -0.136236885)
+_REMAINDER = (1 / 12, -2.770008e-03, 7.169129e-04, -2.909312e-04, 7.221123e-05)  # a least-squares fit
 
 
-@inlined
+@helper
 def log_and_reciprocal(x: Lanes) -> tuple[Lanes, Lanes]:
     """log x and 1/x from a single division."""
     exponent = biased_exponent(x * _ROOT_TWO) - _BIAS
@@ -33,12 +34,12 @@ def log_and_reciprocal(x: Lanes) -> tuple[Lanes, Lanes]:
     return logarithm, (mantissa + 1.0) * scale * shared
 
 
-@inlined
+@helper
 def log(x: Lanes) -> Lanes:
     return log_and_reciprocal(x)[0]
 
 
-@inlined
+@helper
 def rough_log(x: Lanes) -> Lanes:
     """log x to 2e-6, with no division."""
     exponent = biased_exponent(x * _ROOT_TWO) - _BIAS
@@ -47,7 +48,7 @@ def rough_log(x: Lanes) -> Lanes:
     return exponent * _LOG_TWO + (c[0] + t * c[1]) + t2 * ((c[2] + t * c[3]) + t2 * (c[4] + t * c[5] + t2 * c[6]))
 
 
-@inlined
+@helper
 def log_one_plus(x: Lanes) -> Lanes:
     """log(1 + x) for x from 0 up, to 1e-8."""
     if any_lane(x > 0.04):
@@ -55,7 +56,7 @@ def log_one_plus(x: Lanes) -> Lanes:
     return x + (x * x) * ((x * (1 / 3) - 0.5) + (x * x) * (x * 0.2 - 0.25))
 
 
-@inlined
+@helper
 def exp(x: Lanes) -> Lanes:
     """e**x for x up to 709. It bottoms out at e**-600, so that products with it stay normal."""
     x = larger(-600.0, x)
@@ -70,7 +71,24 @@ def exp(x: Lanes) -> Lanes:
     return (1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))) * low_bits_as_exponent(rounded)
 
 
-@inlined
+@helper
+def rough_exp(x: Lanes) -> Lanes:
+    """As `exp`, to 1e-8."""
+    x = larger(-600.0, x)
+    rounded = x * (1 / _LOG_TWO) + _WHOLE
+    r = x - (rounded - _WHOLE) * _LOG_TWO
+    high = (1 / 24 + r * (1 / 120)) + (r * r) * (1 / 720 + r * (1 / 5040))
+    return (1.0 + r + (r * r) * ((1 / 2 + r * (1 / 6)) + (r * r) * high)) * low_bits_as_exponent(rounded)
+
+
+@helper
+def stirling_remainder(r: Lanes) -> Lanes:
+    """What log-gamma has beyond Stirling's formula, at 1/r from 1 up, to 3e-6."""
+    q, c = r * r, _REMAINDER
+    return r * ((c[0] + q * c[1]) + (q * q) * (c[2] + q * c[3] + (q * q) * c[4]))
+
+
+@helper
 def gamma_series(y: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """As `gamma_functions`, by Stirling's series alone: good to 1e-13 from 8 up, and 1e-11 from 5."""
     log_y, r = log_and_reciprocal(y)
@@ -85,7 +103,7 @@ def gamma_series(y: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     return log_gamma, digamma, trigamma, r
 
 
-@inlined
+@helper
 def gamma_functions(x: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Log-gamma, digamma, trigamma and the reciprocal of x. Callers pay only for those they use."""
     small = x < _SERIES_FROM
@@ -104,6 +122,6 @@ def gamma_functions(x: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     return log_gamma, digamma, trigamma, r
 
 
-@inlined
+@helper
 def log_gamma(x: Lanes) -> Lanes:
     return gamma_functions(x)[0]

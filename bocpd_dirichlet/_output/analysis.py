@@ -6,20 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._baseline.baseline import Baseline
-from .._baseline.effects import known
 from .._baseline.model import Prior
-from .._baseline.reading import observe
-from .._baseline.rebalancing import all_returns, may_rebalance, routine_returns, untouched
-from .._baseline.rows import Rows
 from .._filter.alarms import Raised
-from .._filter.changes import Changes, find_changes
-from .._filter.evidence import best_baseline, plainest
-from .._filter.hindsight import Hindsight, look_back, sample_posterior
+from .._filter.examine import examine
+from .._filter.hindsight import sample_posterior
 from .._filter.kinds import GRADUAL, KINDS, OF_LEVEL
 from .._filter.live import Filter, Output
+from .._filter.look import Progress
 from .._filter.regimes import describe
-from .._filter.runs import Progress, Runs
 from .._filter.share_runs import gap_for
 from .._filter.split import SplitTest
 from .._input.beside import check_spacing, numbered
@@ -59,78 +53,13 @@ def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], counts: bool)
     }
 
 
-class Analysis:
-    """Hindsight is worked out at once, and live output when it is first asked for. Arrays have a line per input row."""
+class Online:
+    """What a `Detector` would have made of the rows. It is worked out when it is first asked for."""
 
-    def __init__(self, table: Table, options: Options, progress: Progress | None = None) -> None:
-        count = len(table.values)
-        if not table.values.any():
-            raise ValueError("every row is blank or zero: give at least one row with a positive value")
-        if min(options.max_runs or count, count) > MAX_UNPRUNED_ROWS:
-            raise ValueError(f"keeping every run of {count:,} rows takes too much memory: set max_runs, say to 1000")
-        self.table, self.settings = (
-            table,
-            options.settings(table.names, table.sizes is not None, table.sources is not None),
-        )
-        if "day" in self.settings.wanted.seasons or "week" in self.settings.wanted.seasons:
-            check_spacing(table, self.settings.wanted.seasons)
+    def __init__(self, table: Table, options: Options) -> None:
+        self.table, self.options = table, options
+        self.settings = options.settings(table.names, table.sizes is not None, table.sources is not None)
         self.source_numbers, self.source_names = numbered(table.sources, [])
-        written = table.rows(self.source_numbers, live=False)
-        if table.stages is not None:
-            SplitTest(np.empty(0)).allow_steps(written, table.stages[written.positions])
-        plain = plainest(written, self.settings)
-        written, plain = routine_returns(written, plain) if self.settings.moving else (written, plain)
-        changes, level, stray, rows, seen = self._look_back(written, plain, progress)
-        if self.baseline.effects and len(changes.starts):  # effects are seen best once the changes are known
-            moving = [
-                rows.positions[first : last + 1] for first, last in zip(changes.starts, changes.ends, strict=True)
-            ]
-            plain = plainest(written, self.settings, np.concatenate(moving))
-            changes, level, stray, rows, seen = self._look_back(written, plain, progress)
-        self.rebalances = np.empty(0, np.int64), np.empty(0)
-        if (
-            may_rebalance(self.baseline)
-            and (slack := all_returns(rows, self.baseline, changes.starts, changes.ends)).any()
-        ):
-            moves = (rows.shares - untouched(rows, self.baseline))[slack > 0]
-            self.rebalances = rows.positions[slack > 0], 0.5 * np.abs(moves).sum(axis=1)
-            if (slack > rows.slack).any():
-                written.slack[np.searchsorted(written.positions, rows.positions)] = np.maximum(slack, rows.slack)
-                changes, level, stray, rows, seen = self._look_back(written, plain, progress)
-        at = rows.positions
-        self.posterior = sample_posterior(seen.history, at, _PICTURED_ROWS)
-        self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
-        changes = changes.take((changes.shifts >= options.min_shift) | ~np.isin(changes.kinds, (OF_LEVEL, GRADUAL)))
-        totals = rows.totals if self.settings.counts else None
-        self.means, self.concentrations = describe(rows.shares, totals, stray, np.append(0, changes.starts))
-        self.changes = changes._replace(
-            starts=at[changes.starts], ends=at[changes.ends], intervals=at[changes.intervals]
-        )
-        self.probability, self.stray = np.zeros(count), np.zeros(count, bool)
-        self.probability[at], self.stray[at] = seen.probability, stray
-        self.level = (
-            level if len(at) == count else level[np.maximum(np.searchsorted(at, np.arange(count), "right") - 1, 0)]
-        )
-        self.last_shares = rows.shares[-1].copy()
-        self.last_observed, self.last_day = int(at[-1]), float(np.fmax.reduce(rows.days))
-
-    def _look_back(
-        self, written: Rows, plain: Baseline, progress: Progress | None
-    ) -> tuple[Changes, Array, Array, Rows, Hindsight]:
-        """The changes, the level, the strays, the observed rows with effects taken out, and the posterior."""
-        self.baseline = baseline = best_baseline(written, self.settings, plain)
-        rows = known(written, baseline.effects)
-        read, runs = (
-            observe(rows, baseline.survey, baseline.shape),
-            Runs(self.settings, baseline, self.settings.max_runs),
-        )
-        if not len(read.positions):
-            raise ValueError("no row gives two parts to compare: fill in the blanks, or pass blanks='zero' (--blanks)")
-        if len(read.positions) < len(rows.positions):
-            rows = rows.take(np.searchsorted(rows.positions, read.positions))
-        rows, seen = rows._replace(shares=rows.evened()), look_back(runs, read, self.settings.max_runs, progress)
-        self.log_evidence, self._variance = runs.log_evidence, runs.variance
-        return *find_changes(rows.shares, rows.days, read, seen, baseline, self.settings), rows, seen
 
     @cached_property
     def live(self) -> Output:
@@ -154,13 +83,55 @@ class Analysis:
     def alarm_columns(self) -> Columns:
         return alarm_columns(self.live.alarms, self.table.names, self.settings.counts)
 
+    def split_alarm_columns(self) -> Columns:
+        """These need no live filter."""
+        return alarm_columns(self.split[2] if self.split else [], self.table.names, True)
+
+
+class Analysis(Online):
+    """And hindsight, which is worked out at once. Arrays have a line per input row."""
+
+    def __init__(self, table: Table, options: Options, progress: Progress | None = None, pictured: bool = True) -> None:
+        count = len(table.values)
+        if not table.values.any():
+            raise ValueError("every row is blank or zero: give at least one row with a positive value")
+        if min(options.max_runs or count, count) > MAX_UNPRUNED_ROWS:
+            raise ValueError(f"keeping every run of {count:,} rows takes too much memory: set max_runs, say to 1000")
+        super().__init__(table, options)
+        if "day" in self.settings.wanted.seasons or "week" in self.settings.wanted.seasons:
+            check_spacing(table, self.settings.wanted.seasons)
+        written = table.rows(self.source_numbers, live=False)
+        if table.stages is not None:
+            SplitTest(np.empty(0)).allow_steps(written, table.stages[written.positions])
+        look, (changes, level, stray), self.rebalances = examine(written, self.settings, progress)
+        rows, seen, at, self.baseline = look.rows, look.seen, look.rows.positions, look.baseline
+        self.log_evidence, self._variance = look.runs.log_evidence, look.runs.variance
+        self.posterior = sample_posterior(seen.history, at, _PICTURED_ROWS) if pictured else None
+        self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
+        if options.min_shift:
+            changes = changes.take((changes.shifts >= options.min_shift) | ~np.isin(changes.kinds, (OF_LEVEL, GRADUAL)))
+        totals = rows.totals if self.settings.counts else None
+        self.means, self.concentrations = describe(rows.shares, totals, stray, np.append(0, changes.starts))
+        self.changes = changes._replace(
+            starts=at[changes.starts], ends=at[changes.ends], intervals=at[changes.intervals]
+        )
+        self.probability, self.stray, self.level = seen.probability, stray, level
+        if len(at) < count:
+            self.probability, self.stray = np.zeros(count), np.zeros(count, bool)
+            self.probability[at], self.stray[at] = seen.probability, stray
+            self.level = level[np.maximum(np.searchsorted(at, np.arange(count), "right") - 1, 0)]
+        self.last_shares = rows.shares[-1].copy()
+        self.last_observed, self.last_day = int(at[-1]), float(np.fmax.reduce(rows.days))
+
     @cached_property
     def renamed(self) -> list[tuple[int, int, int]]:
         """Each row on which one part ends for good and a new one starts at its weight, and those two parts."""
+        if self.settings.counts or self.table.values.all():
+            return []
         held = self.table.values > 0
         first, after_last = held.argmax(axis=0), len(held) - held[::-1].argmax(axis=0)
         found = []
-        for row in np.intersect1d(first, after_last[held.any(axis=0)]).tolist() * (not self.settings.counts):
+        for row in np.intersect1d(first, after_last[held.any(axis=0)]).tolist():
             (new,), (old,) = np.nonzero(first == row), np.nonzero((after_last == row) & held.any(axis=0))
             before, after = (self.table.values[place] / self.table.values[place].sum() for place in (row - 1, row))
             if len(new) == len(old) == 1 and abs(after[new[0]] / before[old[0]] - 1) < _SAME_WEIGHT:

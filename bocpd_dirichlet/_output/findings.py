@@ -1,28 +1,20 @@
-"""The findings on one series, as tables and words."""
+"""The findings on one series, as tables."""
 
 from functools import cached_property
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._boojum import Boojum
-from .._input.options import Options
-from .._notices import counted, printable
 from .._numerics.layout import Array
-from .analysis import Analysis, alarm_columns
+from .analysis import Analysis
 from .effects import source_table
 from .frames import joined, labelled
-from .ordinary import baseline_in_words, known_in_words, travel_in_words
-from .text import finding, moves_in_words, split_alarm, time_phrase
-
-_PRINTED_CHANGES = 30
-_MANY_CHANGES, _LEADING_CHANGES = 8, 3  # beyond the first, a summary leads with the largest few
+from .ordinary import baseline_in_words
 
 
 class Findings:
-    def __init__(self, analysis: Analysis, options: Options, notices: list[str]):
-        self._table, self._options, self._analysis = analysis.table, options, analysis
+    def __init__(self, analysis: Analysis, notices: list[str]):
+        self._table, self._analysis = analysis.table, analysis
         self.notices = tuple(notices)
         self.log_evidence = analysis.log_evidence
 
@@ -118,64 +110,4 @@ class Findings:
     @cached_property
     def prior(self) -> Boojum:
         """The prior you gave, or the one learnt by the last row for a regime that would start next."""
-        return self._options.prior or Boojum(*self._analysis.next_prior())
-
-    def _shares(self) -> Array:
-        """The rows as fractions, NaN where there was no observation."""
-        with np.errstate(invalid="ignore"):
-            relative = self._table.values / self._table.values.max(axis=1, keepdims=True)
-        shares = relative / relative.sum(axis=1, keepdims=True)
-        return shares if self._table.missing is None else np.where(self._table.missing, np.nan, shares)
-
-    def _headline(self) -> str:
-        rows, parts = self._table.values.shape
-        found = counted(len(self.changepoints), "change") if len(self.changepoints) else "No change"
-        return f"{found} in {counted(rows, 'row')} of {parts} parts"
-
-    @property
-    def _split_alarms(self) -> pd.DataFrame:
-        """These need no live filter."""
-        raised = self._analysis.split[2] if self._analysis.split else []
-        return labelled(alarm_columns(raised, self._table.names, True), self._table.labels)
-
-    def _split_remarks(self) -> list[str]:
-        if self._analysis.split is None:
-            return []
-        p_value = self._analysis.split[0].p_value
-        return [f"{split_alarm(alarm)} (split p-value now {p_value:.1g})" for alarm in self._split_alarms.itertuples()]
-
-    def _remarks(self) -> list[str]:
-        analysis, names, remarks = self._analysis, self._table.names, self._split_remarks()
-        if unconfirmed := analysis.stray[last := analysis.last_observed]:
-            moved = moves_in_words(names, analysis.last_shares - analysis.level[last])
-            remarks.append(
-                f"The last row, {time_phrase(self._table.labels[last], last)}, jumped: {printable(moved)}."
-                " The next will tell whether that is a change or a stray."
-            )
-        if len(rebalances := self.rebalances):
-            latest = time_phrase(rebalances["time"].iloc[-1], rebalances["position"].iloc[-1])
-            remarks.append(
-                f"{counted(len(rebalances), 'rebalance')} back to the same mix, which is no change:"
-                f" typically {rebalances['shift'].median():.1%} of the whole, the last at {latest}."
-            )
-        if self.drift:
-            remarks.append(printable(travel_in_words(analysis)))
-        remarks += [printable(sentence) for sentence in known_in_words(analysis, briefly=True)]
-        if strays := int(analysis.stray.sum() - unconfirmed):
-            remarks.append(f"{counted(strays, 'stray row')} set aside.")
-        return remarks
-
-    def _leading(self) -> list[Any]:
-        """Where the changes are too many to take in, the largest."""
-        many = len(self.changepoints) > _MANY_CHANGES
-        return list(self.changepoints.nlargest(_LEADING_CHANGES, "shift").itertuples()) if many else []
-
-    def _opening(self) -> list[str]:
-        largest = [f"  {finding(change)}" for change in self._leading()]
-        return [self._headline(), *(["The largest:", *largest, "In order:"] if largest else [])]
-
-    def __repr__(self) -> str:
-        lines = [finding(change) for change in self.changepoints.tail(_PRINTED_CHANGES).itertuples()]
-        if hidden := len(self.changepoints) - len(lines):
-            lines.insert(0, f"({counted(hidden, 'earlier change')} in .changepoints)")
-        return "\n".join([*self._opening(), *lines, *self._remarks()])
+        return self._analysis.options.prior or Boojum(*self._analysis.next_prior())

@@ -1,31 +1,28 @@
-"""The findings on many series, as tables and words."""
+"""The findings on many series, as tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._notices import counted, printable
-from .text import percent, split_alarm, time_phrase
-
-PRINTED_SERIES = 20
-HEAD = ("Series", "Latest change", "Sure", "What moved", "Largest change")
-_SAME = "the latest"
+from .._notices import printable
 
 
-def _key(row: Sequence[Any], width: int) -> str:
+def key_of(row: Sequence[Any], width: int) -> str:
     return ", ".join(printable(value) for value in row[:width])
 
 
 class Tables(NamedTuple):
     """Each begins with the key's columns."""
 
-    changepoints: pd.DataFrame | None
-    alarms: pd.DataFrame | None
-    regimes: pd.DataFrame | None
-    series: pd.DataFrame | None
     errors: pd.DataFrame
     notices: pd.DataFrame
+    changepoints: pd.DataFrame | None = None
+    regimes: pd.DataFrame | None = None
+    series: pd.DataFrame | None = None
+    split_alarms: pd.DataFrame | None = None
+    alarms: Callable[[], pd.DataFrame] | None = None  # they need a pass of their own
 
 
 class ManyFindings:
@@ -35,16 +32,26 @@ class ManyFindings:
         self.notices = self._merged(pieces, "notices")
         if all(piece.series is None for piece in pieces):
             first = self.errors.iloc[0].tolist()
-            raise ValueError(f"no series could be used. The first, {_key(first, width)}: {first[-1]}")
+            raise ValueError(f"no series could be used. The first, {key_of(first, width)}: {first[-1]}")
         self.changepoints = self._merged(pieces, "changepoints")
-        self.alarms = self._merged(pieces, "alarms")
+        tested = any(piece.split_alarms is not None for piece in pieces)
+        self._alarms = [piece.alarms for piece in pieces if piece.alarms]
+        self._split_alarms = self._merged(pieces, "split_alarms") if tested else pd.DataFrame()
         self.regimes = self._merged(pieces, "regimes")
         shares = self.regimes.columns[self.regimes.columns.get_loc("concentration") + 1 :]
         self.regimes[shares] = self.regimes[shares].fillna(0.0)
         self.summary = self._summarised(self._merged(pieces, "series"))
 
+    @cached_property
+    def alarms(self) -> pd.DataFrame:
+        """Those that a `Detector` for each series would have raised. They are worked out when first asked for."""
+        alarms, self._alarms = self._sorted([table() for table in self._alarms]), []
+        return alarms
+
     def _merged(self, pieces: list[Tables], name: str) -> pd.DataFrame:
-        tables = [table for piece in pieces if (table := getattr(piece, name)) is not None]
+        return self._sorted([table for piece in pieces if (table := getattr(piece, name)) is not None])
+
+    def _sorted(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
         merged = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
         ranks = merged.groupby(list(merged.columns[: self._width]), dropna=False).ngroup()
         return merged.take(ranks.to_numpy().argsort(kind="stable")).reset_index(drop=True)
@@ -70,59 +77,3 @@ class ManyFindings:
         summary = summary.sort_values([recency, "shift"], ascending=[ascending, False], ignore_index=True)
         names = [f"{name} (key)" if name in summary.columns else name for name in names]
         return summary.set_axis([*names, *summary.columns[self._width :]], axis=1)
-
-    def _problems(self) -> list[str]:
-        """One line on the series that failed, and one on those with notices."""
-        lines = []
-        for table, what, attribute in (self.errors, "left out", "errors"), (self.notices, "with a notice", "notices"):
-            if len(table):
-                count, first = len(table.iloc[:, : self._width].drop_duplicates()), table.iloc[0].tolist()
-                lines.append(
-                    f"{count:,} series {what} (see {attribute}). The first, {_key(first, self._width)}: {first[-1]}"
-                )
-        return lines
-
-    @property
-    def _split_alarms(self) -> pd.DataFrame:
-        return self.alarms[self.alarms["kind"] == "split"]
-
-    def _split_remarks(self) -> list[str]:
-        return [f"{_key(row, self._width)}: {split_alarm(row)}" for row in self._split_alarms.itertuples(index=False)]
-
-    def _headline(self) -> str:
-        off = f"; {len(self._split_alarms):,} off the expected split" * bool(len(self._split_alarms))
-        changed = int((self.summary["changes"] > 0).sum())
-        return f"{counted(len(self.changepoints), 'change')} in {changed:,} of {len(self.summary):,} series{off}"
-
-    def _latest(self, most: int) -> list[tuple[str, ...]]:
-        """The cells under HEAD, from the top of the summary."""
-        rows: list[Any] = list(self.summary[self.summary["changes"] > 0].head(most).itertuples(index=False))
-        return [
-            (
-                _key(row, self._width),
-                time_phrase(row.time, row.position),
-                percent(row.probability),
-                printable(row.moved),
-                _SAME
-                if row.largest_position == row.position
-                else f"{time_phrase(row.largest_time, row.largest_position)}: {printable(row.largest_moved)}",
-            )
-            for row in rows
-        ]
-
-    def __repr__(self) -> str:
-        lines = [
-            "{}: {} ({}): {}".format(*row) + f". Largest: {row[-1]}" * (row[-1] != _SAME)
-            for row in self._latest(PRINTED_SERIES)
-        ]
-        if hidden := int((self.summary["changes"] > 0).sum()) - len(lines):
-            lines.append(f"({hidden:,} more in .summary)")
-        failed = self._problems()[:1] if len(self.errors) else []
-        return "\n".join(
-            [
-                self._headline() + ("; the latest of each:" if lines else ""),
-                *lines,
-                *self._split_remarks()[:PRINTED_SERIES],
-                *failed,
-            ]
-        )

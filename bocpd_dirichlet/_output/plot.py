@@ -11,7 +11,7 @@ import pandas as pd
 from .._notices import optional, printable
 from .._numerics.layout import Array
 from .effects import cycles
-from .findings import Findings
+from .story import Story
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,12 +40,12 @@ def _short(name: object) -> str:
     return text if len(text) <= 22 else text[:21] + "\u2026"
 
 
-def _drawn_parts(result: Findings, shares: Array) -> list[int]:
+def _drawn_parts(story: Story, shares: Array) -> list[int]:
     """All parts if they have a colour each, else those that moved most."""
     held = np.flatnonzero(np.fmax.reduce(shares) > 0)
     if len(held) <= len(_COLOURS):
         return held.tolist()
-    moves = np.abs(result.after.to_numpy() - result.before.to_numpy()).max(axis=0, initial=0)
+    moves = np.abs(story.result.after.to_numpy() - story.result.before.to_numpy()).max(axis=0, initial=0)
     ranking = moves if moves.any() else np.nansum(shares, axis=0)
     return np.argsort(-ranking, kind="stable")[: len(_COLOURS) - 1].tolist()
 
@@ -64,18 +64,18 @@ def _line(axes: Any, x: Array, values: Array, colour: str) -> Any:
 
 
 def _draw_shares(
-    figure: "Figure", axes: Any, other_axes: Any, result: Findings, x: Array, shares: Array, drawn: list[int]
+    figure: "Figure", axes: Any, other_axes: Any, story: Story, x: Array, shares: Array, drawn: list[int]
 ) -> None:
-    means = result._analysis.level
+    means = story.analysis.level
     series = [
-        (_short(result._table.names[k]), axes, shares[:, k], means[:, k], colour)
+        (_short(story.table.names[k]), axes, shares[:, k], means[:, k], colour)
         for k, colour in zip(drawn, _COLOURS, strict=False)
     ]
     if other_axes is not None:
         rest = 1 - shares[:, drawn].sum(axis=1), 1 - means[:, drawn].sum(axis=1)
         series.append((f"other ({shares.shape[1] - len(drawn)} parts)", other_axes, *rest, _GREY))
         other_axes.set_ylabel("other")
-    edges = result._analysis.changes.starts
+    edges = story.analysis.changes.starts
     drawn_rows = np.unique(np.r_[np.linspace(0, len(x) - 1, _POINTS).astype(int), edges - 1, edges])
     handles = []
     for _, target, values, levels, colour in series:
@@ -99,8 +99,8 @@ def _draw_shares(
     axes.set_ylabel("share, and the level under it")
 
 
-def _draw_changes(axes: Any, result: Findings, x: Array) -> None:
-    changes = result.changepoints
+def _draw_changes(axes: Any, story: Story, x: Array) -> None:
+    changes = story.result.changepoints
     at, across = x[changes["position"].to_numpy()], axes.get_xaxis_transform()
     if len(changes) < _POINTS // 5:
         axes.vlines(at, 0, 1, transform=across, color=_INK, linewidth=0.7, linestyle=(0, (4, 2)))
@@ -124,27 +124,28 @@ def _draw_changes(axes: Any, result: Findings, x: Array) -> None:
             )
 
 
-def _draw_probabilities(axes: Any, result: Findings, x: Array) -> None:
+def _draw_probabilities(axes: Any, story: Story, x: Array) -> None:
     starts = np.arange(0, len(x), max(1, len(x) // _POINTS))
-    live = np.maximum.reduceat(result.live_probability.to_numpy(), starts)
+    live = np.maximum.reduceat(story.result.live_probability.to_numpy(), starts)
     axes.fill_between(x[starts], live, color=_COLOURS[5], alpha=0.6, linewidth=0, label="live")
     axes.plot(
         x[starts],
-        np.maximum.reduceat(result.probability.to_numpy(), starts),
+        np.maximum.reduceat(story.result.probability.to_numpy(), starts),
         color=_INK,
         linewidth=0.8,
         label="hindsight",
     )
-    raised = x[result.alarms["raised_position"].to_numpy()]
+    raised = x[story.result.alarms["raised_position"].to_numpy()]
     axes.plot(raised, np.full(len(raised), 1.1), "v", color=_ALARM, markersize=5, label="alarm")
     axes.set(ylim=(0, 1.2), yticks=[0, 0.5, 1], ylabel="P(change)")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=3, frameon=False, fontsize=8, borderaxespad=0)
 
 
-def _draw_run_lengths(axes: Any, result: Findings, x: Array) -> None:
+def _draw_run_lengths(axes: Any, story: Story, x: Array) -> None:
     from matplotlib.colors import PowerNorm
 
-    at, lengths, probabilities = result._analysis.posterior
+    assert story.analysis.posterior is not None
+    at, lengths, probabilities = story.analysis.posterior
     rows, columns = np.unique(at, return_inverse=True)
     top = max(int(lengths[probabilities > 0.01].max(initial=0)) + 2, 10)
     edges = np.linspace(0, top, min(top, 70) + 1)
@@ -158,19 +159,19 @@ def _draw_run_lengths(axes: Any, result: Findings, x: Array) -> None:
     scale.ax.tick_params(labelsize=8)
 
 
-def draw(figure: "Figure", result: Findings) -> "Figure":
+def draw(figure: "Figure", story: Story) -> "Figure":
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    shares, (x, name) = result._shares(), _axis(result._table.labels)
-    drawn = _drawn_parts(result, shares)
+    shares, (x, name) = story.shares(), _axis(story.table.labels)
+    drawn = _drawn_parts(story, shares)
     # The rest gets its own strip: beside single holdings it is so large that it would flatten them.
     has_other = bool(np.count_nonzero(np.fmax.reduce(shares)) > len(drawn))
     heights = [4, *[0.9] * has_other, 1.1, 1.5]
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    _draw_shares(figure, panels[0], panels[1] if has_other else None, result, x, shares, drawn)
-    _draw_changes(panels[0], result, x)
-    _draw_probabilities(panels[-2], result, x)
-    _draw_run_lengths(panels[-1], result, x)
+    _draw_shares(figure, panels[0], panels[1] if has_other else None, story, x, shares, drawn)
+    _draw_changes(panels[0], story, x)
+    _draw_probabilities(panels[-2], story, x)
+    _draw_run_lengths(panels[-1], story, x)
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8.5)
@@ -189,8 +190,8 @@ def draw(figure: "Figure", result: Findings) -> "Figure":
     return figure
 
 
-def draw_cycles(figure: "Figure", result: Findings) -> "Figure":
-    found, drawn = cycles(result._analysis), _drawn_parts(result, result._shares())
+def draw_cycles(figure: "Figure", story: Story) -> "Figure":
+    found, drawn = cycles(story.analysis), _drawn_parts(story, story.shares())
     for axes, cycle in zip(figure.subplots(len(found), squeeze=False)[:, 0], found, strict=True):
         for k, colour in zip(drawn, _COLOURS, strict=False):
             axes.plot(cycle.times, 100 * cycle.moves[:, k], color=colour, linewidth=1.4)
@@ -202,16 +203,16 @@ def draw_cycles(figure: "Figure", result: Findings) -> "Figure":
     return figure
 
 
-def notebook_figure(result: Findings) -> "Figure":
+def notebook_figure(story: Story) -> "Figure":
     """Made through pyplot, so that notebooks and `pyplot.show()` display it."""
-    return draw(optional("matplotlib.pyplot", "plot").figure(figsize=WIDE, layout="constrained"), result)
+    return draw(optional("matplotlib.pyplot", "plot").figure(figsize=WIDE, layout="constrained"), story)
 
 
-def picture(result: Findings, kind: str, size: tuple[float, float] = WIDE, drawing: Any = draw) -> bytes:
+def picture(story: Story, kind: str, size: tuple[float, float] = WIDE, drawing: Any = draw) -> bytes:
     """The figure as the bytes of a PNG or SVG file."""
     figure, content = optional("matplotlib.figure", "plot").Figure(size, layout="constrained"), io.BytesIO()
     with warnings.catch_warnings(), optional("matplotlib", "plot").rc_context({"svg.fonttype": "none"}):
         if kind == "svg":
             warnings.filterwarnings("ignore", "Glyph")  # the viewer's own fonts draw the text
-        drawing(figure, result).savefig(content, format=kind, dpi=130)
+        drawing(figure, story).savefig(content, format=kind, dpi=130)
     return content.getvalue()

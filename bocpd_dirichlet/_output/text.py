@@ -25,28 +25,30 @@ def _points(move: float) -> str:
     return f"{points:+.1f}" if abs(points) >= 0.1 else f"{points:+.1g}"
 
 
-def moves_in_words(names: Sequence[Hashable], moves: Array) -> str:
+def moves_in_words(names: Sequence[Hashable], moves: Sequence[float]) -> str:
     # Rounded, so that two parts that mirror each other are always named in the same order.
-    order = np.argsort(-np.abs(moves).round(9), kind="stable")[:_NAMED_PARTS].tolist()
-    told = [f"{names[k]} {_points(moves[k])}" for k in order if abs(moves[k]) >= 0.2 * abs(moves[order[0]])]
+    sizes = [-int(abs(move) * 1e9 + 0.5) for move in moves]
+    order = sorted(range(len(moves)), key=sizes.__getitem__)[:_NAMED_PARTS]
+    told = [f"{names[k]} {_points(moves[k])}" for k in order if sizes[k] <= 0.2 * sizes[order[0]]]
     return ", ".join([told[0] + " points", *told[1:]])
 
 
-def _some(names: Sequence[Hashable], chosen: Array, sizes: Array) -> str:
-    order = [k for k in np.argsort(-sizes, kind="stable") if chosen[k]]
-    more = f" and {len(order) - _NAMED_PARTS} more" * (len(order) > _NAMED_PARTS)
-    return ", ".join(str(names[k]) for k in order[:_NAMED_PARTS]) + more
+def _some(names: Sequence[Hashable], chosen: list[int], sizes: Sequence[float]) -> str:
+    more = f" and {len(chosen) - _NAMED_PARTS} more" * (len(chosen) > _NAMED_PARTS)
+    return ", ".join(str(names[k]) for k in sorted(chosen, key=lambda k: -sizes[k])[:_NAMED_PARTS]) + more
 
 
-def _as_a_book(names: Sequence[Hashable], before: Array, after: Array) -> str:
+def _newly_held(before: list[float], after: list[float]) -> list[int]:
+    return [k for k, share in enumerate(after) if share > _HELD and before[k] < _GONE * share]
+
+
+def _as_a_book(names: Sequence[Hashable], before: list[float], after: list[float], moves: list[float]) -> str:
     """The turnover and the names in and out, where the largest moves alone would mislead."""
-    came, left = (after > _HELD) & (before < _GONE * after), (before > _HELD) & (after < _GONE * before)
-    moves = np.abs(after - before)
-    scattered = np.sort(moves)[-_NAMED_PARTS:].sum() < _MOST * moves.sum() and moves.sum() > 2 * _NOTABLE
-    told = [
-        f"{side}: {_some(names, chosen, moves)}; " for side, chosen in (("in", came), ("out", left)) if chosen.any()
-    ]
-    return f"{_points(moves.sum() / 2)[1:]}% turnover; {''.join(told)}" if told or scattered else ""
+    total = sum(sizes := list(map(abs, moves)))
+    scattered = total > 2 * _NOTABLE and sum(sorted(sizes)[-_NAMED_PARTS:]) < _MOST * total
+    sides = ("in", _newly_held(before, after)), ("out", _newly_held(after, before))
+    told = [f"{side}: {_some(names, chosen, sizes)}; " for side, chosen in sides if chosen]
+    return f"{_points(total / 2)[1:]}% turnover; {''.join(told)}" if told or scattered else ""
 
 
 def what_moved(
@@ -59,9 +61,10 @@ def what_moved(
     ['14% turnover; in: C; C +14 points, A -10, B -4']
     """
     phrases = []
-    for old, new, kind, ratio in zip(before, after, kinds.tolist(), ratios.tolist(), strict=True):
-        phrase = (_as_a_book(names, old, new) if book else "") + moves_in_words(names, new - old)
-        if kind == SPLIT and (closed := (old == 0) & (new > 0)).any():
+    lists = (array.tolist() for array in (before, after, after - before, kinds, ratios))
+    for old, new, moves, kind, ratio in zip(*lists, strict=True):
+        phrase = (_as_a_book(names, old, new, moves) if book else "") + moves_in_words(names, moves)
+        if kind == SPLIT and (closed := [k for k, share in enumerate(new) if share > 0 and old[k] == 0]):
             phrase = f"{_some(names, closed, new)} should have no rows, and has some"
         if kind in (OF_SPREAD, OF_BOTH):
             fold = max(ratio, 1 / ratio) ** 0.5

@@ -14,7 +14,7 @@ from .._baseline.rows import LARGEST_TOTAL, empty_rows
 from .._baseline.seasons import Term
 from .._filter import layout as at
 from .._filter.live import Filter
-from .._filter.runs import Runs
+from .._filter.runs import ROOM, Runs
 from .._filter.settings import Settings
 from .._filter.split import SplitTest
 from .._filter.window import Window
@@ -114,8 +114,9 @@ def _baseline(saved: Document, settings: Settings, width: int) -> Baseline:
         prior and Prior(_number(prior["nu"], 0.1, 1e3), floats(prior["chi"], size, low=-1e7, high=0))
     )
     require((survey.sampling > 0) == settings.counts and (not prior or (len(prior.chi) == size and prior.gap > 0)))
-    values = {name: _number(saved[name], 0, 0.999) for name in ("walk", "linger")}
+    values: Document = {name: _number(saved[name], 0, 0.999) for name in ("walk", "linger")}
     values |= {name: _number(saved[name], 0, 1e3) for name in ("trend", "reach", "allowance")}
+    values["slides"] = bool(saved["slides"])
     tails = math.inf if saved["tails"] is None else _number(saved["tails"], 1, LARGEST)
     effects = _effects(saved["effects"], width) if saved["effects"] else None
     require(bool(effects and effects.sources) == settings.wanted.sourced)
@@ -132,14 +133,16 @@ def _runs(saved: Document, settings: Settings, width: int, position: int) -> Run
         *(_number(tally[name], 0, position) for name in ("origin", "claimed")),
         _number(tally["log_evidence"], -LARGEST, LARGEST),
     )
-    runs.reserve(count + at.WAYS)
+    runs.reserve(count + ROOM)
     runs.runs[_RUNS, :count] = fields
     runs.cells[_CELLS, :, :count] = floats(saved["cells"], len(at.CELL_FIELDS), runs.cells.shape[1], count)
     values = runs.runs[:, :count]
     require(np.isin(values[at.WAY], range(at.WAYS)).all() and (runs.cells[WARM_RATIO, :, :count] > 0).all())
     floats(values[[at.START, at.ONSET]], 2, count, low=0, high=position - 1)
     floats(values[[at.ROWS, at.VARIANCE, at.VARIANCE_BEFORE]], 3, count, low=1e-300)
+    floats(values[at.PROBABILITY], count, low=0, high=1 + 1e-6)
     floats(values[[at.UNCLAIMED, at.SLOPE_SLOPE]], 2, count, low=0)
+    require(values[at.PROBABILITY].sum() > 0.5)
     require(-_LOGS < values[at.LOG_WEIGHT].max() < 1e-6 and values[at.UNCLAIMED].max() < 1 + 1e-6)
     return runs
 

@@ -1,15 +1,14 @@
 """Carrying on from a filter saved in format version 1."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._baseline.rows import closed
 from .._filter import layout as at
-from .._filter.evidence import plainest
+from .._filter.evidence import surveyed
 from .._filter.live import Filter
-from .._filter.runs import Runs
+from .._filter.runs import ROOM, Runs
 from .._filter.settings import Settings
 from .._filter.share_runs import gap_for
 from .._filter.split import SplitTest
@@ -50,10 +49,11 @@ def _carry_runs(saved: Document, runs: Runs, counts: bool) -> None:
         gap = -np.logaddexp.reduce(cells["chi"] / old["nu"], axis=0)
         level, doubt = cells["chi"] / old["nu"] + gap, 1 / old["nu"]
         variance = gap / gap_for.py_func(1.0, old["nu"], len(parts))
-    runs.reserve(count + at.WAYS)
+    runs.reserve(count + ROOM)
     runs.tally[0] = count, head["origin"], head["claimed"], head["log_evidence"]
     for name in "start", "log_weight", "best_offset", "nu":
         runs.runs[at.RUN_FIELDS[name], :count] = old[name]
+    runs.runs[at.PROBABILITY, :count] = np.exp(old["log_weight"])
     runs.runs[at.ONSET, :count], runs.runs[at.UNCLAIMED, :count] = old["start"], old["start"] > head["claimed"]
     runs.runs[at.VARIANCE, :count], runs.runs[at.LEVEL_LEVEL, :count] = variance, doubt
     runs.runs[at.VARIANCE_BEFORE, :count] = np.where(old["variance_before"] > 0, old["variance_before"], variance)
@@ -83,13 +83,7 @@ def migrated(saved: Document, settings: Settings, width: int, labels: dict[int, 
     if head["gain"] or head["placeholder"]:
         run.review(head["claimed"])  # drifting runs remembered no more than these rows do
     else:
-        run.runs, run.reviewed = (
-            Runs(
-                settings,
-                plainest(run.window.last(), replace(settings, wanted=settings.wanted._replace(seasons=()))),
-                settings.max_runs,
-            ),
-            run.seen,
-        )
+        run.runs = Runs(settings, surveyed(run.window.last(), settings), settings.max_runs)
+        run.reviewed = run.seen
         _carry_runs(saved, run.runs, settings.counts)
     return run

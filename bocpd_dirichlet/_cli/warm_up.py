@@ -1,0 +1,17 @@
+"""The compile command: a few small analyses that between them use every kernel."""
+
+import warnings
+
+from .._detect import detect
+from .._notices import DataWarning
+from .console import notices_on_stderr
+from .demo import simulated_portfolio
+
+
+def warm_up() -> None:
+    weights = simulated_portfolio()[150:250]
+    with notices_on_stderr():
+        warnings.simplefilter("ignore", DataWarning)
+        detect(weights, season="week").alarms  # noqa: B018
+        detect(weights, predictive="map", drift=0)
+        detect((1000 * weights).round(), counts=True, drift=0)

@@ -1,0 +1,77 @@
+"""The result tables for every series of one pandas table."""
+
+from collections.abc import Hashable
+from functools import partial
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from .._filter.look import Progress
+from .._input.beside import Beside
+from .._input.negatives import shorts_in_use, with_shorts
+from .._input.options import Options
+from .._input.rows import Table, checked, doubts
+from .._input.splits import arms_of
+from .._output.analysis import Analysis, Columns, Online
+from .._output.frames import joined, labelled
+from .._output.many_findings import Tables
+from .._output.ordinary import renamings
+from .batches import SERIES, for_each
+from .groups import Groups, grouped
+
+
+def _in_hindsight(options: Options, table: Table) -> dict[str, Columns]:
+    table = checked(table, options)
+    analysis = Analysis(table, options, pictured=False)
+    tables = {
+        "series": {"rows": np.array([len(table.values)])},
+        "changepoints": analysis.changepoint_columns(),
+        "regimes": analysis.regime_columns() | {"means": analysis.means},
+    }
+    if analysis.split:
+        tables["series"]["split_p_value"] = np.array([analysis.split[0].p_value])
+        tables["split_alarms"] = analysis.split_alarm_columns()
+    if notices := doubts(table) + table.notices + renamings(analysis):
+        tables["notices"] = {"notice": np.array(notices, object)}
+    return tables
+
+
+def _live(options: Options, table: Table) -> dict[str, Columns]:
+    return {"alarms": Online(checked(table, options), options).alarm_columns()}
+
+
+def _keyed(keys: pd.DataFrame, groups: Groups, columns: Columns, left_out: object = ()) -> pd.DataFrame:
+    """The columns as a table, with each line's keys in front."""
+    kept = ~np.isin(columns[SERIES], np.asarray(left_out))
+    series = columns[SERIES][kept].astype(int)
+    own = {name: values[kept] for name, values in columns.items() if name != SERIES}
+    table, front = labelled(own, groups.labels, groups.edges[series]), keys.take(series).reset_index(drop=True)
+    front.columns = pd.Index([f"{name} (key)" if name in table.columns else name for name in keys.columns])
+    return pd.concat([front, table], axis=1)
+
+
+def _alarms(keys: pd.DataFrame, groups: Groups, options: Options, workers: int, failed: object) -> pd.DataFrame:
+    found = for_each(partial(_live, options), groups, workers)
+    if "errors" in found and len(errors := _keyed(keys, groups, found["errors"], failed)):
+        raise ValueError("no alarms for " + ": ".join(map(str, errors.iloc[0])))
+    return _keyed(keys, groups, found["alarms"], failed)
+
+
+def analyse_groups(
+    frame: pd.DataFrame, by: list[Hashable], beside: Beside, options: Options, workers: int, progress: Progress | None
+) -> Tables:
+    keys, groups = grouped(frame, by, beside)
+    found = for_each(partial(_in_hindsight, options), groups, workers, progress)
+    for name, column in ("errors", "error"), ("notices", "notice"):
+        found.setdefault(name, {column: np.empty(0, object), SERIES: np.empty(0, int)})
+    means = found["regimes"].pop("means") if "regimes" in found else None
+    tables = {name: _keyed(keys, groups, columns) for name, columns in found.items()}
+    if means is None:
+        return Tables(**tables)
+    names = list(dict.fromkeys([*groups.names, *arms_of(options.expected_shares)]))
+    if options.negatives == "split":
+        kept = shorts_in_use(means)
+        means, names = means[:, kept], list(compress(with_shorts(names), kept))
+    tables["regimes"] = joined(tables["regimes"], means, names)
+    return Tables(**tables, alarms=partial(_alarms, keys, groups, options, workers, found["errors"][SERIES]))

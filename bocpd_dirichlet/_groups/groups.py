@@ -1,0 +1,85 @@
+"""A table of many series, with each one's rows brought together in their own order."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._input.beside import Beside, source_labels, split_off
+from .._input.limits import check_size
+from .._input.rows import Table, as_pandas, numbers_of, with_prices, with_time_index
+from .._numerics.layout import Array
+
+
+@dataclass(frozen=True)
+class Groups:
+    edges: Array  # each series' first row, and the end
+    unnamed: Array  # by series: its key is blank
+    labels: pd.Index
+    names: list[Hashable]
+    # By row. They stay frames if there is text somewhere, so that only its own series fails.
+    values: Array | pd.DataFrame
+    sizes: Array | pd.DataFrame | None
+    sources: Array | None
+    prices: pd.DataFrame | None
+
+    def __len__(self) -> int:
+        return len(self.unnamed)
+
+    def part(self, first: int, end: int) -> "Groups":
+        """These series alone."""
+        edges = self.edges[first : end + 1]
+        by_row = {
+            name: cells
+            for name in ("labels", "values", "sizes", "sources")
+            if (cells := getattr(self, name)) is not None
+        }
+        taken = {name: getattr(cells, "iloc", cells)[edges[0] : edges[-1]] for name, cells in by_row.items()}
+        return replace(self, edges=edges - edges[0], unnamed=self.unnamed[first:end], **taken)
+
+    def table(self, series: int) -> Table:
+        if self.unnamed[series]:
+            raise ValueError("these rows have a blank key: fill it in, or drop them")
+        rows = slice(int(self.edges[series]), int(self.edges[series + 1]))
+        values, sizes = _numbers(self.values, rows), None if self.sizes is None else _numbers(self.sizes, rows)[:, 0]
+        if (blank := np.isnan(values)).any():
+            values = np.where(blank.all(axis=0), 0.0, values)  # parts that this series never holds
+        sources = None if self.sources is None else self.sources[rows]
+        return with_prices(Table(values, self.labels[rows], self.names, sizes, sources=sources), self.prices)
+
+
+def _numbers(cells: Array | pd.DataFrame, rows: slice) -> Array:
+    return cells[rows] if isinstance(cells, np.ndarray) else numbers_of(cells.iloc[rows])
+
+
+def _converted(cells: pd.DataFrame) -> Array | pd.DataFrame:
+    try:
+        return np.ascontiguousarray(numbers_of(cells))
+    except ValueError:
+        return cells
+
+
+def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd.DataFrame, Groups]:
+    """A line of keys for each series, and their rows. Later edits to the frame reach neither."""
+    codes = frame.groupby(by, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    order, edges = np.argsort(codes, kind="stable"), np.append(0, np.cumsum(np.bincount(codes)))
+    first_rows = frame[by].take(order[edges[:-1]])
+    # Through lists, so that categories and Arrow strings come out as the same plain types.
+    keys = pd.DataFrame({name: first_rows[name].tolist() for name in by})
+    parts = with_time_index(frame.drop(columns=by))
+    parts, sizes = split_off(parts, as_pandas(beside.sample_size), "sample_size", frame.index)
+    parts, sources = split_off(parts, as_pandas(beside.source), "source", frame.index)
+    if not isinstance(prices := as_pandas(beside.prices), pd.DataFrame | None):
+        raise ValueError("for many series, prices must be a DataFrame, with a row per time and a column per part")
+    check_size(*parts.shape)
+    return keys, Groups(
+        edges,
+        keys.isna().any(axis=1).to_numpy(),
+        parts.index.take(order),
+        list(parts.columns),
+        _converted(parts.take(order).copy()),
+        None if sizes is None else _converted(sizes.take(order).to_frame().copy()),
+        None if sources is None else source_labels(sources)[order],
+        None if prices is None else with_time_index(prices).copy(),
+    )

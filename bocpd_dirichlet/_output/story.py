@@ -1,0 +1,80 @@
+"""The findings on one series in words, and all that a page, a plot or a terminal needs beside its tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._notices import counted, printable
+from .._numerics.layout import Array
+from .analysis import Analysis
+from .findings import Findings
+from .frames import labelled
+from .ordinary import known_in_words, travel_in_words
+from .text import finding, moves_in_words, split_alarm, time_phrase
+
+_PRINTED_CHANGES = 30
+_MANY_CHANGES, _LEADING_CHANGES = 8, 3  # beyond the first, a summary leads with the largest few
+
+
+class Story:
+    def __init__(self, result: Findings, analysis: Analysis) -> None:
+        self.result, self.analysis, self.table = result, analysis, analysis.table
+
+    def shares(self) -> Array:
+        """The rows as fractions, NaN where there was no observation."""
+        with np.errstate(invalid="ignore"):
+            relative = self.table.values / self.table.values.max(axis=1, keepdims=True)
+        shares = relative / relative.sum(axis=1, keepdims=True)
+        return shares if self.table.missing is None else np.where(self.table.missing, np.nan, shares)
+
+    def headline(self) -> str:
+        rows, parts = self.table.values.shape
+        found = counted(len(self.result.changepoints), "change") if len(self.result.changepoints) else "No change"
+        return f"{found} in {counted(rows, 'row')} of {parts} parts"
+
+    @property
+    def split_alarms(self) -> pd.DataFrame:
+        return labelled(self.analysis.split_alarm_columns(), self.table.labels)
+
+    def split_remarks(self) -> list[str]:
+        if self.analysis.split is None:
+            return []
+        p_value = self.analysis.split[0].p_value
+        return [f"{split_alarm(alarm)} (split p-value now {p_value:.1g})" for alarm in self.split_alarms.itertuples()]
+
+    def remarks(self) -> list[str]:
+        analysis, names, remarks = self.analysis, self.table.names, self.split_remarks()
+        if unconfirmed := analysis.stray[last := analysis.last_observed]:
+            moved = moves_in_words(names, analysis.last_shares - analysis.level[last])
+            remarks.append(
+                f"The last row, {time_phrase(self.table.labels[last], last)}, jumped: {printable(moved)}."
+                " The next will tell whether that is a change or a stray."
+            )
+        if len(rebalances := self.result.rebalances):
+            latest = time_phrase(rebalances["time"].iloc[-1], rebalances["position"].iloc[-1])
+            remarks.append(
+                f"{counted(len(rebalances), 'rebalance')} back to the same mix, which is no change:"
+                f" typically {rebalances['shift'].median():.1%} of the whole, the last at {latest}."
+            )
+        if self.result.drift:
+            remarks.append(printable(travel_in_words(analysis)))
+        remarks += [printable(sentence) for sentence in known_in_words(analysis, briefly=True)]
+        if strays := int(analysis.stray.sum() - unconfirmed):
+            remarks.append(f"{counted(strays, 'stray row')} set aside.")
+        return remarks
+
+    def leading(self) -> list[Any]:
+        """Where the changes are too many to take in, the largest."""
+        many = len(self.result.changepoints) > _MANY_CHANGES
+        return list(self.result.changepoints.nlargest(_LEADING_CHANGES, "shift").itertuples()) if many else []
+
+    def opening(self) -> list[str]:
+        largest = [f"  {finding(change)}" for change in self.leading()]
+        return [self.headline(), *(["The largest:", *largest, "In order:"] if largest else [])]
+
+    def __str__(self) -> str:
+        lines = [finding(change) for change in self.result.changepoints.tail(_PRINTED_CHANGES).itertuples()]
+        if hidden := len(self.result.changepoints) - len(lines):
+            lines.insert(0, f"({counted(hidden, 'earlier change')} in .changepoints)")
+        return "\n".join([*self.opening(), *lines, *self.remarks()])
