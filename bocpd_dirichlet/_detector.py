@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from typing import Any, Unpack
 
@@ -11,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from ._baseline.rows import closed
-from ._filter.layout import STEP
 from ._filter.live import Filter, Output
 from ._filter.window import WINDOW
 from ._input.beside import Beside, numbered
@@ -26,8 +26,6 @@ from ._output.analysis import alarm_columns
 from ._output.text import finding
 from ._state import storage
 from ._state.labels import opened
-
-_LIVE, _START, _OUTLIER = (list(STEP.fields or ()).index(name) for name in ("live_probability", "run_start", "outlier"))
 
 
 @dataclass(frozen=True)
@@ -108,10 +106,12 @@ class Detector:
         ):
             day = math.nan if time is None else day_of(time)
             if (steps := run.step(values, day)) is not None:
-                output = Output(steps, [], None)
-            else:
-                array = np.array([values], float)
-                output = run.feed(array, closed(array, np.array([day]), position))
+                if time is not None:
+                    self._remember(position, labels)
+                live, start, outlier = steps.item(0)
+                return Step(position, labels[0], live, position - start, outlier, None, None)
+            array = np.array([values], float)
+            output = run.feed(array, closed(array, np.array([day]), position))
         else:
             beside = Beside(
                 sample_size,
@@ -119,18 +119,10 @@ class Detector:
                 _one_price_row(prices, labels, position),
             )
             output = self._feed(_one_row(row, labels, position), beside, isinstance(row, Mapping | pd.Series))[0]
-        step = output.steps.item(0)
+        live, start, outlier = output.steps.item(0)
         alarms = self._alarms(output, position, labels) if time is not None or len(output.alarms) else []
         split = None if output.split_p_values is None else float(output.split_p_values[0])
-        return Step(
-            position,
-            labels[0],
-            step[_LIVE],
-            position - step[_START],
-            step[_OUTLIER],
-            alarms[0] if alarms else None,
-            split,
-        )
+        return Step(position, labels[0], live, position - start, outlier, alarms[0] if alarms else None, split)
 
     def update_many(
         self, data: Any, *, sample_size: Any = None, source: Any = None, prices: Any = None
@@ -253,14 +245,22 @@ class Detector:
         stream.filter, stream.names, stream.sized, stream.whole = run, names, sized, table.whole or stream.whole
         return output, table.labels
 
-    def _alarms(self, output: Output, first: int, labels: Any) -> list[Alarm]:
-        """The alarms with their times. Labels are then kept only for rows that a later alarm may name."""
-        stream, alarms = self._stream, []
+    def _label(self, position: int, first: int, labels: Any) -> Any:
+        return labels[position - first] if position >= first else self._stream.labels.get(position, position)
+
+    def _remember(self, first: int, labels: Any) -> None:
+        """Keep the labels of the rows that a later alarm may name."""
+        stream = self._stream
         assert stream.filter is not None
+        if len(labels) == 1 and len(stream.labels) < 2 * WINDOW:
+            stream.labels[first] = labels[0]
+        else:
+            stream.labels = {row: self._label(row, first, labels) for row in stream.filter.possible_onsets()}
 
-        def label(position: int) -> Any:
-            return labels[position - first] if position >= first else stream.labels.get(position, position)
-
+    def _alarms(self, output: Output, first: int, labels: Any) -> list[Alarm]:
+        """The alarms with their times."""
+        stream, alarms, label = self._stream, [], partial(self._label, first=first, labels=labels)
+        assert stream.filter is not None
         if len(output.alarms):
             columns = alarm_columns(output.alarms, stream.parts, stream.filter.settings.counts)
             for values in zip(*(column.tolist() for column in columns.values()), strict=True):
@@ -270,10 +270,7 @@ class Detector:
                         raised_time=label(fields["raised_position"]), time=opened(label(fields["position"])), **fields
                     )
                 )
-        if len(labels) == 1 and len(stream.labels) < 2 * WINDOW:
-            stream.labels[first] = labels[0]
-        else:
-            stream.labels = {position: label(position) for position in stream.filter.possible_onsets()}
+        self._remember(first, labels)
         return alarms
 
 

@@ -134,6 +134,14 @@ def _take_counts(rows: Rows, survey: Survey, row: int, out: Observations, slot: 
 def _take_logs(rows: Rows, survey: Survey, row: int, stand_in: float, logs: Array, slot: int) -> tuple[float, int]:
     """Returns their sum, and how many parts are present."""
     size, total, log_sum, dormant, missing = logs.shape[1], 0.0, 0.0, 0, 0
+    as_written = size == rows.shares.shape[1] and not rows.factors.shape[1]
+    for k in range(size * as_written):
+        as_written &= rows.shares[row, k] >= survey.least
+    if as_written:  # as most rows are
+        for k in range(size):
+            logs[slot, k] = math.log(rows.shares[row, k])
+            log_sum += logs[slot, k]
+        return log_sum, size
     for column in survey.columns:
         dormant += survey.dormancy and _dormant(rows, row, column)
         missing += math.isnan(rows.shares[row, column])

@@ -14,6 +14,7 @@ _GAINS, _LINGERS = (0.02, 0.05, 0.12, 0.3), (0.2, 0.5, 0.9)  # of the levels and
 _RARE = 7.0  # in nats: plain noise fails a check about once in a thousand
 _LEAST_CYCLES = 6  # slower waves are motion
 _CALENDAR = (1.0, 24), (7.0, 7), (YEAR, 12)  # each cycle's days, and its bins
+_HEAVIER = 0.3  # of that variance; small alphas alone add less
 _PER_PART = 1.5  # nats; what the search asks of a shape for each part
 
 
@@ -50,6 +51,15 @@ def follows_the_calendar(misses: Array, dimensions: float, days: Array) -> bool:
         if between / 2 > _by_chance(np.count_nonzero(rows) * dimensions / 2, _RARE):
             return True
     return False
+
+
+def has_heavy_tails(misses: Array, dimensions: float, rows: float) -> bool:
+    """Whether the rows' squared lengths vary far more than a chi-squared does, of `rows` that are not zero."""
+    lengths = np.einsum("ij,ij->i", misses, misses)
+    excess = rows * (lengths @ lengths) / lengths.sum() ** 2 * dimensions**2 - dimensions * (dimensions + 2)
+    return bool(
+        excess > max(_HEAVIER * 2 * dimensions, math.sqrt(2 * _RARE * 8 * dimensions * (dimensions + 2) / rows))
+    )
 
 
 def is_uneven(misses: Array, dimensions: float, centres: Array, rows: Array) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from .._baseline.baseline import Baseline
 from .._baseline.choice import FAINT_WALK
 from .._baseline.rows import Rows
-from .._baseline.unrest import follows_the_calendar, is_uneven, moves_or_repeats
+from .._baseline.unrest import follows_the_calendar, has_heavy_tails, is_uneven, moves_or_repeats
 from .._numerics.layout import Array
 from .evidence import HEAD_START, best_baseline, evidence, observed, stretches_of
 from .look import Look, Progress
@@ -16,6 +16,8 @@ from .regimes import moments
 from .settings import Settings
 
 _FEWEST_ROWS = 40  # with fewer, the checks would pass nearly anything
+_SAMPLED = 2000  # rows of a longer series are checked
+_HEAVY = 6.0  # degrees of freedom
 _MOST_STRAYS = 0.03  # of the rows; more are heavy tails
 _STILL = 1e-20  # a variance that is only rounding
 _SHARP, _APART = 0.9, 40  # a change is in no doubt if its row is this sure, and this many rows from the next
@@ -50,6 +52,7 @@ def _restless(look: Look, settings: Settings) -> bool:
     misses, seasonal = (roots - np.repeat(means, lengths, axis=0)) * scales[:, None], bool(settings.wanted.seasons)
     return (
         moves_or_repeats(misses, dimensions, seasonal)
+        or has_heavy_tails(misses, dimensions, rows.sum())
         or is_uneven(misses, dimensions, means / np.sqrt((means**2).sum(axis=1, keepdims=True)), rows - 1)
         or (seasonal and bool(survey.step) and follows_the_calendar(misses, dimensions, look.rows.days))
     )
@@ -79,28 +82,31 @@ def _slides(look: Look, settings: Settings) -> bool:
     return False
 
 
+def _with_any_slides(look: Look, rows: Rows, settings: Settings, progress: Progress | None) -> Look:
+    return Look(rows, settings, replace(look.baseline, slides=True), progress) if _slides(look, settings) else look
+
+
 def calm_look(rows: Rows, settings: Settings, plain: Baseline, progress: Progress | None = None) -> Look | None:
-    """The look back under a steady level that only jumps, unless a richer baseline may do better."""
+    """The look back under a steady level, unless a richer baseline may do better."""
     count, parts = len(rows.totals), len(plain.survey.columns)
-    stretches, steady = stretches_of(count, parts), replace(plain, slides=False)
+    stretches = stretches_of(count, parts, _SAMPLED)
     sampled = sum(stretch.stop - stretch.start for stretch in stretches)
-    if (
-        (settings.wanted.by_name and not plain.effects)
-        or plain.prior
-        or plain.survey.priced
-        or plain.walk
-        or not 1 < parts < sampled
-        or sampled < _FEWEST_ROWS
-    ):
+    more_is_known = plain.prior or plain.walk or plain.survey.priced or (settings.wanted.by_name and not plain.effects)
+    if more_is_known or not 1 < parts < sampled or sampled < _FEWEST_ROWS:
         return None
-    look = Look(rows if sampled == count else rows.take(np.r_[*stretches]), settings, steady)
+    look = Look(rows if sampled == count else rows.take(np.r_[*stretches]), settings, replace(plain, slides=False))
     if len(look.seen.stray) < _FEWEST_ROWS or _restless(look, settings):
         return None
-    walking = replace(steady, walk=FAINT_WALK)
-    if settings.moving and _doubts(look).any() and evidence(settings, walking, look.read) > look.runs.log_evidence:
-        return None
-    look = look if sampled == count else Look(rows, settings, steady, progress)
-    return None if _slides(look, settings) else look
+    if settings.moving and (doubts := _doubts(look)).any():
+        # Small changes may stand for a faint walk, and close ones for heavy tails.
+        rivals = [replace(look.baseline, walk=FAINT_WALK), *[replace(look.baseline, tails=_HEAVY)] * (1 in doubts)]
+        if any(evidence(settings, rival, look.read) > look.runs.log_evidence for rival in rivals):
+            return None
+    elif sampled == count:
+        return look
+    return _with_any_slides(
+        look if sampled == count else Look(rows, settings, look.baseline, progress), rows, settings, progress
+    )
 
 
 def stays_calm(rows: Rows, settings: Settings, plain: Baseline, incumbent: Baseline) -> bool:

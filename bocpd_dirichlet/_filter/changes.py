@@ -58,7 +58,7 @@ def _level(look: Look, stray: Array, starts: Array, ways: Array) -> Array:
             noise * survey.scale + 1 / look.read.facts[:, TOTAL] / (baseline.shape.scale if baseline.shape else 1.0)
         ) / (survey.scale + survey.sampling)
     if not (baseline.gain or survey.priced or sliding.any() or look.rows.slack.any()):
-        return np.repeat(moments(shares, ~stray / noise, starts).means, lengths, axis=0)
+        return np.repeat(moments(shares, ~stray / noise, starts, spread=False).means, lengths, axis=0)
     sliding, elapsed = np.repeat(sliding, lengths), look.read.facts[:, ELAPSED]
     motion = np.empty((len(shares), smoother.COLUMNS))
     motion[:, smoother.NOISE] = np.where(stray, np.inf, noise)
@@ -85,7 +85,7 @@ def _spans(level: Array, starts: Array, ways: Array, brief: int) -> list[tuple[i
         start, way, parent_rows = edges[run], int(ways[run]), edges[run] - edges[run - 1]
         end = edges[run + 1] - 1 if way in (QUICK, SLOW) else start
         end = end if end - start < LONGEST_CHANGE else start + LONGEST_CHANGE - 1
-        joins = bool(spans) and carries_on.py_func(brief, ways[run - 1], parent_rows, way >= SLOW)
+        joins = bool(spans) and carries_on.py_func(brief, int(ways[run - 1]), parent_rows, way >= SLOW)
         joins = joins and parent_rows <= LONGEST_CHANGE
         if joins and way == REST:
             continue
@@ -157,7 +157,7 @@ def find_changes(look: Look, settings: Settings) -> tuple[Changes, Array, Array]
     shares, days, seen, baseline = look.rows.shares, look.rows.days, look.seen, look.baseline
     starts, ways, stray = seen.starts.copy(), seen.ways, seen.stray.copy()
     if settings.outliers:
-        early = enumerate(zip(starts[: settings.brief + 2].tolist(), ways.tolist(), strict=False))
+        early = enumerate(zip(starts[: settings.brief + 2].tolist(), ways[: settings.brief + 2].tolist(), strict=True))
         opening = max(run for run, (row, way) in early if row <= settings.brief + (way == REST) and way in (JUMP, REST))
         if opening:  # what comes before is too brief to be a regime
             stray[: starts[opening]], seen.probability[: starts[opening] + 1] = True, 0.0

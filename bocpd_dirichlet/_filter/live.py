@@ -86,7 +86,7 @@ class Filter:
             self._stepper = Stepper(self.runs, self.window.buffer, self.width, self.settings.threshold)
         if self._until_review() == 1 or (step := self._stepper.take(self.window, values, day, self.position)) is None:
             return None
-        self.position, self.seen, self.latest = self.position + 1, self.seen + 1, step.copy()
+        self.position, self.seen, self.latest = self.position + 1, self.seen + 1, step
         return step
 
     def _feed(self, values: Array, rows: Rows, stages: Array | None) -> Output:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .._numerics.jit import helper
 from .._numerics.lanes import WIDTH, count_from, lane_max, lane_sum, larger, load, magnitude, repeat, store, where
 from .._numerics.layout import Array, Record
@@ -75,7 +77,7 @@ def summarise(model: Record, tally: Record, runs: Array, step: Record, position:
 def record(model: Record, runs: Array, count: int, names: Array, probabilities: Array, end: int) -> int:
     """Append the runs that matter to the history. One that took the row for a stray gets a minus sign."""
     sliding = repeat(0.0)
-    for block in range(0, count, WIDTH):
+    for block in range(0, count * model.slides, WIDTH):
         sliding += where(is_sliding(load(runs, (WAY, block))), load(runs, (PROBABILITY, block)), 0.0)
     # However unlikely the slides are, a rest that proves true came after one of them.
     faint_slide = model.recorded * min(_FAINT_SLIDE * lane_sum(sliding), 1.0)
@@ -84,7 +86,8 @@ def record(model: Record, runs: Array, count: int, names: Array, probabilities: 
         kept = where(probability > where(is_sliding(way), faint_slide, model.recorded), probability, 0.0)
         store(names, (end + block,), WAYS * load(runs, (START, block)) + way)
         store(probabilities, (end + block,), where(load(runs, (STRAY, block)) > _SURELY_STRAY, 0.0 - probability, kept))
-    for entry in range(end, end + count):
-        names[end], probabilities[end] = names[entry], probabilities[entry]
-        end += probabilities[entry] != 0.0
-    return end
+    place = np.uint64(end)  # an index that cannot be negative needs no check
+    for entry in range(place, np.uint64(end + count)):
+        names[place], probabilities[place] = names[entry], probabilities[entry]
+        place += np.uint64(probabilities[entry] != 0.0)
+    return int(np.int64(place))

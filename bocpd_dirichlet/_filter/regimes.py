@@ -23,7 +23,7 @@ class Moments(NamedTuple):
 
 
 @kernel
-def _add_up(values: Array, level: Array, weights: Array, starts: Array, out: Moments) -> None:
+def _add_up(values: Array, level: Array, weights: Array, starts: Array, spread: bool, out: Moments) -> None:
     for place in range(len(starts)):
         first, end = starts[place], starts[place + 1] if place + 1 < len(starts) else len(values)
         rows = squares = room = total = 0.0
@@ -33,7 +33,7 @@ def _add_up(values: Array, level: Array, weights: Array, starts: Array, out: Mom
                 out.means[place, k] += values[row, k] * (weights[row] + _TRACE)
         for k in range(values.shape[1]):
             out.means[place, k] /= total
-        for row in range(first, end):
+        for row in range(first, end if spread else first):
             distance, purity = 0.0, 0.0
             for k in range(values.shape[1]):
                 centre = level[row, k] if len(level) else out.means[place, k]
@@ -42,12 +42,13 @@ def _add_up(values: Array, level: Array, weights: Array, starts: Array, out: Mom
         out.rows[place], out.squares[place], out.room[place], out.weight[place] = max(rows, 1.0), squares, room, total
 
 
-def moments(values: Array, weights: Array, starts: Array, level: Array = _OWN_MEANS) -> Moments:
+def moments(values: Array, weights: Array, starts: Array, level: Array = _OWN_MEANS, spread: bool = True) -> Moments:
+    """Without `spread`, `squares` and `room` are zero."""
     count = len(starts)
     out = Moments(
         np.zeros((count, values.shape[1])), np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     )
-    _add_up(values, level, weights, starts, out)
+    _add_up(values, level, weights, starts, spread, out)
     return out
 
 

@@ -92,13 +92,13 @@ class Runs:
 
     def state(self) -> tuple[Array, ...]:
         """Views of all that one row hands to the next."""
-        return self.tally, self.runs[START:HELD], self.cells[WARM_RATIO:EXPECTED]
+        return self.tally.view(np.uint8), self.runs[START:HELD], self.cells[WARM_RATIO:EXPECTED]
 
     def checkpoint(self) -> tuple[Array, ...]:
         return tuple(array.copy() for array in self.state())
 
     def roll_back(self, checkpoint: tuple[Array, ...]) -> None:
-        self.tally[:], runs, cells = checkpoint
+        self.tally.view(np.uint8)[:], runs, cells = checkpoint
         self.runs[START:HELD, : runs.shape[1]], self.cells[WARM_RATIO:EXPECTED, :, : runs.shape[1]] = runs, cells
 
     def best_path(self) -> int:

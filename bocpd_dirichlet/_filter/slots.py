@@ -1,7 +1,7 @@
 """Finding, naming and copying runs in their slots."""
 
 from .._numerics.jit import helper
-from .._numerics.lanes import WIDTH, Lanes, count_from, lane_max, lane_min, load, repeat, store, where
+from .._numerics.lanes import WIDTH, Lanes, count_from, item, lane_max, lane_min, load, store, where
 from .._numerics.layout import Array, Record
 from .layout import JUMP, LEVEL, QUICK, REST, ROWS, SLOW, START, WAY, WAYS
 
@@ -34,19 +34,20 @@ def pull_run(model: Record, runs: Array, cells: Array, source: int, target: int,
     """Move a run's beliefs this share of the way to another's. With a share of 1, it becomes a copy in all."""
     block = target - target % WIDTH
     shares = where(count_from(block) == target, share, 0.0)
+    kept = 1.0 - shares
     for field in range(START if share == 1.0 else ROWS, model.end_field):
-        store(runs, (field, block), (1.0 - shares) * load(runs, (field, block)) + shares * runs[field, source])
+        store(runs, (field, block), kept * load(runs, (field, block)) + shares * item(runs, (field, source)))
     for field in range(model.first_cell if share == 1.0 else LEVEL, model.end_cell):
         for k in range(cells.shape[1]):
-            kept = (1.0 - shares) * load(cells, (field, k, block))
-            store(cells, (field, k, block), kept + shares * cells[field, k, source])
+            pulled = kept * load(cells, (field, k, block)) + shares * item(cells, (field, k, source))
+            store(cells, (field, k, block), pulled)
 
 
 @helper
 def spread_run(model: Record, runs: Array, cells: Array, source: int, first: int) -> None:
     """Copy a run into eight slots from `first` on. Those that stay spare then hold a sound run too."""
     for field in range(START, model.end_field):
-        store(runs, (field, first), repeat(runs[field, source]))
+        store(runs, (field, first), item(runs, (field, source)))
     for field in range(model.first_cell, model.end_cell):
         for k in range(cells.shape[1]):
-            store(cells, (field, k, first), repeat(cells[field, k, source]))
+            store(cells, (field, k, first), item(cells, (field, k, source)))

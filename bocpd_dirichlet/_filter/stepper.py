@@ -24,7 +24,7 @@ class Stepper:
             (baseline.survey, baseline.shape or NO_SHAPE),
         )
         self._advancing = runs.arguments(self._row, self._step)
-        self._state = [(live, live.copy()) for live in runs.state()]
+        self._state = [(live, live.copy()) for live in (*runs.state(), self._step.view(np.uint8))]
         self._close = unchecked(close_into, self._values, self._days, 0, buffer, 0)
         self._read = unchecked(read_into, self._row, buffer, *self._how, 0, 0)
         self._advance = unchecked(advance, *self._advancing)
@@ -40,7 +40,7 @@ class Stepper:
         )
 
     def take(self, window: Window, values: list[float], day: float, position: int) -> Array | None:
-        """The row's step. If it is no observation or calls for an alarm, None, and nothing has changed."""
+        """The row's step, until the next. For no observation, or an alarm, it is None and nothing has changed."""
         buffer, end, taken = window.buffer, window.end, False
         self._values[0], self._days[0] = values, day
         if end == len(buffer.totals) or self._close(self._values, self._days, position, buffer, end) == end:

@@ -164,6 +164,18 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def item(typing_context: Any, array: Any, index: Any) -> Any:
+    """`array[index]` in every lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = builder.bitcast(_address(context, builder, signature, values), ir.DoubleType().as_pointer())
+        first = builder.insert_element(_FLOATS(None), builder.load(pointer), ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, _INDICES(None))
+
+    return _lanes(array, types.UniTuple(types.intp, array.ndim)), lower
+
+
+@intrinsic
 def store(typing_context: Any, array: Any, index: Any, lanes: Any) -> Any:
     """The reverse of `load`. It also narrows to an array of float32 or int32."""
 
