@@ -33,10 +33,10 @@ MOTIONS = {
     "linger": Ladder((0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94), (2, 5)),
     "trend": Ladder((0.0, 0.01, 0.05, 0.25, 1.2, 6.0, 30.0, 150.0), (1, 3, 6)),
 }
-_FAINT_RUNG = 2
+_FAINT_RUNG, _COARSE_RUNGS = 2, 6
 FAINT_WALK = MOTIONS["walk"].rungs[_FAINT_RUNG]  # tells any motion better than small changes do
 TAILS = Ladder((math.inf, 30.0, 12.0, 6.0, 3.0), (2, 4))
-REACHES = Ladder((1.0, 1.4, 2.0, 3.0, 5.0), (1,))
+REACHES = Ladder((1.0, 1.4, 2.0, 3.0, 5.0), (1, 3))
 HAZARDS = Ladder((1 / 250, 1 / 120, 1 / 60, 1 / 15), (1, 3))
 # Each of these two also has one rung the other way, numbered -1.
 LOWER = {"reach": 0.6, "hazard": 1 / 500}
@@ -146,12 +146,36 @@ class Search:
         self._ladders = {"hazard": HAZARDS._replace(rungs=(*HAZARDS.rungs, 1 / 4))} if any_hazard else {}
         return self._at(self._climb({}, "hazard"))
 
+    def _with_unrelated_regimes(self, rows: Rows, place: Place) -> Place:
+        """The better of this and a baseline that draws every regime from a Boojum learnt from the rows."""
+        survey = self._plain.survey
+        logs = observe(rows, survey._replace(dormancy=False), None).values
+        prior = Prior(_LEARNT_NU, _LEARNT_NU * np.nanmean(logs, axis=0))
+        # A level that plainly walks has no unrelated regimes, unless its steps are nearly as wide as it goes.
+        wide = 2 * prior.gap > _TRAVELLED * survey.scale * survey.dimensions
+        if prior.gap <= survey.floor or (wide and self._at(place).walk >= _WALKING):
+            return place
+        self._ladders["prior"] = Ladder((None, prior), ())
+        return max(place, self._climb({"prior": 1}, "hazard"), key=self._merit_at)
+
+    def _with_enough_walk(self, place: Place, longer: Evidence | None) -> Place:
+        """Too low a walk floods. So a faint one is looked for on long stretches, and one halfway up to the next."""
+        if longer and not place.get("walk"):
+            usual, self._evidence, self._trials = (self._evidence, self._trials), longer, {}
+            if self._best_of(place, [walking := place | {"walk": _FAINT_RUNG}]) is walking:
+                place = self._climb(walking, "walk", "linger")
+            self._evidence, self._trials = usual
+        if 0 < (walk := place.get("walk", 0)) < _COARSE_RUNGS:
+            rungs = self._ladders["walk"].rungs
+            self._ladders["walk"] = Ladder((*rungs, math.sqrt(rungs[walk] * rungs[walk + 1])), ())
+            place = self._best_of(place, [place | {"walk": len(rungs)}])
+        return place
+
     def best(self, rows: Rows, moving: bool, any_hazard: bool, longer: Evidence | None) -> tuple[Baseline, float]:
         """The best baseline that is reached, and its merit before any allowance. `longer` is from more rows."""
         plain, ladders = self._plain, self._ladders
-        ladders |= ({"tails": TAILS} | ({} if plain.walk else MOTIONS) if moving else {}) | (
-            {"hazard": HAZARDS} if any_hazard else {}
-        )
+        ladders |= {"tails": TAILS} | ({} if plain.walk else MOTIONS) if moving else {}
+        ladders |= {"hazard": HAZARDS} if any_hazard else {}
         if plain.prior is None:
             ladders |= {"reach": REACHES, "shape": Ladder([None, *shapes_of(rows, plain.survey)], (1, 2))}
         start = self._climb({}, "shape", "tails")
@@ -159,17 +183,7 @@ class Search:
         rivals = [self._climb(start, "hazard", "reach"), *(self._climb(start, name) for name in MOTIONS)]
         best = self._climb(max(rivals, key=self._merit_at), "reach", "shape", "tails", *reversed(MOTIONS), "hazard")
         if plain.prior is None and not (plain.survey.sampling or plain.walk) and len(plain.survey.columns) > 1:
-            logs = observe(rows, plain.survey._replace(dormancy=False), None).values
-            prior = Prior(_LEARNT_NU, _LEARNT_NU * np.nanmean(logs, axis=0))
-            # A level that plainly walks has no unrelated regimes, unless its steps are nearly as wide as it goes.
-            wide = 2 * prior.gap > _TRAVELLED * plain.survey.scale * plain.survey.dimensions
-            if prior.gap > plain.survey.floor and not (wide and self._at(best).walk >= _WALKING):
-                ladders["prior"] = Ladder((None, prior), ())
-                best = max(best, self._climb({"prior": 1}, "hazard"), key=self._merit_at)
+            best = self._with_unrelated_regimes(rows, best)
+        best = self._with_enough_walk(best, longer) if "walk" in ladders else best
         merit = self._merit_at(best)
-        if longer and "walk" in ladders and not best.get("walk"):  # a faint walk only shows in long stretches
-            usual, self._evidence, self._trials = self._evidence, longer, {}
-            if self._best_of(best, [walking := best | {"walk": _FAINT_RUNG}]) is walking:
-                best = self._climb(walking, "walk", "linger")
-            self._evidence, self._trials = usual, {}
         return self._at(self._allow_for_shocks(rows, best)), merit

@@ -75,6 +75,7 @@ class _Learner:
 
     def use(self, terms: list[Term]) -> None:
         self.terms, self.seasonal = terms, design(terms, self.rows.days, self.rows.positions)
+        self._columns: tuple[Array, Array] | None = None  # with the leans of these eras
         self.blocks = np.repeat(np.arange(len(terms)), [term.width for term in terms]).astype(np.int64)
         asked = "auto" not in self.wanted.seasons
         self.optional = np.array([*(not asked or term.weekend or bool(term.knots) for term in terms), False])
@@ -83,7 +84,10 @@ class _Learner:
     def columns(self, eras: Array) -> Array:
         if not len(eras):
             return self.seasonal
-        return np.hstack([self.seasonal, era_of(eras, self.rows)[:, None] == np.arange(len(eras))])
+        if self._columns is None or self._columns[0] is not eras:
+            leans = era_of(eras, self.rows)[:, None] == np.arange(len(eras))
+            self._columns = eras, np.hstack([self.seasonal, leans])
+        return self._columns[1]
 
     def regression(self, walk: float, eras: Array) -> Regression:
         blocks = np.append(self.blocks, np.full(len(eras), len(self.terms)))

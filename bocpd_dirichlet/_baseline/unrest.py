@@ -62,6 +62,11 @@ def has_heavy_tails(misses: Array, dimensions: float, rows: float) -> bool:
     )
 
 
+def spread_wanders(misses: Array) -> bool:
+    lengths = np.sqrt(np.einsum("ij,ij->i", misses, misses))
+    return moves_or_repeats((lengths - lengths.mean())[:, None], 1, seasonal=False)
+
+
 def is_uneven(misses: Array, dimensions: float, centres: Array, rows: Array) -> bool:
     """Whether the parts' covariance is not a Dirichlet's. Each regime has unit `centres`, and that many free `rows`."""
     if dimensions < 2:

@@ -8,7 +8,7 @@ import numpy as np
 from .._baseline.baseline import Baseline
 from .._baseline.choice import FAINT_WALK
 from .._baseline.rows import Rows
-from .._baseline.unrest import follows_the_calendar, has_heavy_tails, is_uneven, moves_or_repeats
+from .._baseline.unrest import follows_the_calendar, has_heavy_tails, is_uneven, moves_or_repeats, spread_wanders
 from .._numerics.layout import Array
 from .evidence import HEAD_START, best_baseline, evidence, observed, stretches_of
 from .look import Look, Progress
@@ -34,7 +34,7 @@ def _doubts(look: Look) -> Array:
     return np.where(near, 1.0, (sure < _SHARP) * (1 - sure))
 
 
-def _restless(look: Look, settings: Settings) -> bool:
+def _restless(look: Look, settings: Settings, doubtful: bool) -> bool:
     """Whether the strays, the changes or what they leave are not those of a steady level."""
     survey, starts, stray = look.baseline.survey, look.seen.starts, look.seen.stray
     count, changes, expected = len(stray), len(starts) - 1, len(stray) * look.baseline.hazard
@@ -53,6 +53,7 @@ def _restless(look: Look, settings: Settings) -> bool:
     return (
         moves_or_repeats(misses, dimensions, seasonal)
         or has_heavy_tails(misses, dimensions, rows.sum())
+        or (doubtful and spread_wanders(misses))
         or is_uneven(misses, dimensions, means / np.sqrt((means**2).sum(axis=1, keepdims=True)), rows - 1)
         or (seasonal and bool(survey.step) and follows_the_calendar(misses, dimensions, look.rows.days))
     )
@@ -95,9 +96,10 @@ def calm_look(rows: Rows, settings: Settings, plain: Baseline, progress: Progres
     if more_is_known or not 1 < parts < sampled or sampled < _FEWEST_ROWS:
         return None
     look = Look(rows if sampled == count else rows.take(np.r_[*stretches]), settings, replace(plain, slides=False))
-    if len(look.seen.stray) < _FEWEST_ROWS or _restless(look, settings):
+    doubts = _doubts(look)
+    if len(look.seen.stray) < _FEWEST_ROWS or _restless(look, settings, bool(doubts.any())):
         return None
-    if settings.moving and (doubts := _doubts(look)).any():
+    if settings.moving and doubts.any():
         # Small changes may stand for a faint walk, and close ones for heavy tails.
         rivals = [replace(look.baseline, walk=FAINT_WALK), *[replace(look.baseline, tails=_HEAVY)] * (1 in doubts)]
         if any(evidence(settings, rival, look.read) > look.runs.log_evidence for rival in rivals):
@@ -120,8 +122,8 @@ def searched_look(rows: Rows, settings: Settings, plain: Baseline, progress: Pro
     if settings.moving and len(stretches_of(len(rows.totals), len(plain.survey.columns))) > 1:
         best = best_baseline(rows, settings, replace(plain, slides=False))
         # A level that moves can pass for one that slides, so slides are also tried on one that does not.
-        rivals = replace(best, slides=True), replace(best, slides=True, walk=plain.walk, trend=0.0, allowance=0.0)
-        if _lead(rows, settings, best, *rivals) < HEAD_START:
+        still = [] if plain.survey.priced else [replace(best, slides=True, walk=plain.walk, trend=0.0, allowance=0.0)]
+        if _lead(rows, settings, best, replace(best, slides=True), *still) < HEAD_START:
             look = Look(rows, settings, best, progress)
             if not _slides(look, settings):
                 return look

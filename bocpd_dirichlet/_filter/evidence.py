@@ -18,7 +18,7 @@ from .layout import STEP
 from .runs import Runs, Unscorable
 from .settings import USUAL_HAZARD, Settings
 
-SCOUT_RUNS = 20  # with the newborns, three vectors: enough to weigh a baseline
+SCOUT_RUNS, LEAN_SCOUT_RUNS = 20, 15  # with the newborns, three vectors, or two without slides: enough to weigh by
 # Nats, for each thing that a plainer baseline does without. Live, too plain a baseline means false alarms.
 HEAD_START, LIVE_HEAD_START = 2.0, 1.2
 _TAKING_TURNS = 0.3  # the share of rows on which the source changes
@@ -42,7 +42,7 @@ def evidence(settings: Settings, baseline: Baseline, rows: Observations, claimed
 
     With `claimed`, a baseline that would raise an alarm for the rows since then must lead by that alarm's own odds.
     """
-    scout = Runs(settings, baseline, SCOUT_RUNS)
+    scout = Runs(settings, baseline, SCOUT_RUNS if baseline.slides else LEAN_SCOUT_RUNS)
     if claimed:
         scout.claim(claimed)
     try:
