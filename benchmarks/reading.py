@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .speed import series
+from .long_series import series
 
 PLAIN = "import sys, pandas as pd\nfrom bocpd_dirichlet import detect\n"
 WIDE = PLAIN + "print(detect(pd.read_csv(sys.argv[1], index_col=0, parse_dates=True)).changepoints)"

@@ -1,11 +1,13 @@
-"""Speed and memory, as ratios within one run: python -m benchmarks.speed [section ...]"""
+"""Speed and memory, as ratios within one run: python -m benchmarks.speed [--release PYTHON] [section ...]"""
 
+import argparse
 import os
 import re
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,21 +15,30 @@ import pandas as pd
 
 from bocpd_dirichlet import Detector, detect, detect_many
 
-from . import kernels
+from . import kernels, long_series
+from .long_series import ROWS, STRUCTURED, plain, series, short_series
 from .methods import whitened
 from .scenarios import Case
 
-ROWS = 50_000
+WORKER = """import runpy, sys
+from bocpd_dirichlet import *
+globals().update(runpy.run_path(sys.argv[1]))
+for line in sys.stdin:
+    exec(line)
+    print(flush=True)
+"""
 
 
-def series(parts, rows=ROWS, spacing=250, likeness=5.0):
-    """Simulated shares at concentration 200, with new means every `spacing` rows."""
-    rng = np.random.default_rng(0)
-    values = rng.gamma(
-        200 * np.repeat(rng.dirichlet(np.full(parts, likeness), -(-rows // spacing)), spacing, axis=0)[:rows]
-    )
-    values /= values.sum(axis=1, keepdims=True)
-    return values
+class Install:
+    """An install of the package, kept warm in a process of its own."""
+
+    def __init__(self, python):
+        self.python, pipes = python, {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        self._process = subprocess.Popen([python, "-P", "-c", WORKER, long_series.__file__], **pipes)
+
+    def run(self, line):
+        print(line, file=self._process.stdin, flush=True)
+        assert self._process.stdout.readline(), f"{line} failed"
 
 
 def race(*calls, repeats=5):
@@ -41,13 +52,11 @@ def race(*calls, repeats=5):
     return best
 
 
-def with_tables(values, **options):
-    """Tables are built on first use, so use them. Live output is a pass of its own, and is timed apart."""
-    result = detect(values, **options)
-    return result.changepoints, result.regimes, result.probability
+def changes(data, given=None):
+    return detect(data, **given or {}).changepoints
 
 
-def special_functions():
+def special_functions(_release):
     for name, low in ("any argument", 0.01), ("arguments from 8 up", 8):
         x, out = np.geomspace(low, 1e4, 1024), np.empty((3, 1024))
         x = np.random.default_rng(0).permutation(x)
@@ -63,7 +72,7 @@ def special_functions():
     print(f"packed arithmetic instructions in the vectorised loop: {packed}")
 
 
-def peers():
+def peers(_release):
     import cpd
     import fast_bocpd
     from changepoint import Bocpd, NormalGamma
@@ -93,8 +102,9 @@ def peers():
 
     calls = {
         "changepoint-doctor": lambda: cpd.Bocpd(model="gaussian_nig").update_many(ratios),
-        "detect, 2 parts": lambda: with_tables(two),
-        "detect, 5 parts": lambda: with_tables(five),
+        "detect, 2 parts": lambda: changes(two),
+        "detect, 5 parts": lambda: changes(five),
+        **{f"detect, {kind.__name__}": partial(changes, *kind()) for kind in STRUCTURED},
         "live output, 2 parts": lambda: Detector().update_many(two),
         "fast-bocpd, runs up to 200": lambda: fast(200),
         "fast-bocpd, runs up to 2,000": lambda: fast(2000),
@@ -103,7 +113,7 @@ def peers():
         "ruptures (KernelCPD, offline)": lambda: KernelCPD("linear").fit(column).predict(pen=2 * np.log(ROWS)),
         "skchange (PELT, offline)": lambda: PELT().fit_predict(column),
     }
-    seconds = dict(zip(calls, race(*calls.values(), repeats=3), strict=True))
+    seconds = dict(zip(calls, race(*calls.values(), repeats=5), strict=True))
     seconds["changepoint"] *= 10  # it keeps every run, so it gets a tenth of the rows
     for name, taken in seconds.items():
         print(f"{name:32}{ROWS / taken:12,.0f} rows/s {seconds['changepoint-doctor'] / taken:6.1f} x")
@@ -120,60 +130,65 @@ def peers():
     )
 
 
-def scaling():
-    for title, small, large in (
-        ("100,000 to 1,000,000 rows", series(5, 100_000), series(5, 1_000_000)),
-        ("20 to 200 parts", series(20), series(200)),
-    ):
-        short, long = race(lambda small=small: with_tables(small), lambda large=large: with_tables(large), repeats=3)
-        print(f"{title}: {short:.2f} s to {long:.2f} s, {long / short:.1f}-fold")
-    rng = np.random.default_rng(0)
-    walk = np.exp(0.005 * rng.standard_t(5, (ROWS, 5)).cumsum(axis=0))
-    for name, values, counts in (
-        ("steady", series(5, spacing=ROWS), False),
-        ("drifting", walk, False),
-        ("counts", rng.multinomial(rng.integers(100, 10_000, ROWS), series(5)), True),
-    ):
-        (seconds,) = race(lambda values=values, counts=counts: with_tables(values, counts=counts), repeats=3)
-        print(f"{name}, 5 parts: {ROWS / seconds:,.0f} rows/s")
+def short(_release):
+    """A short series has its baseline chosen on all of its rows."""
+    for kind in plain, *STRUCTURED:
+        data, given = kind(1000)
+        back, live = race(partial(changes, data, given), lambda data=data, given=given: detect(data, **given).alarms)
+        print(f"{kind.__name__}, 1,000 rows: {back * 1e3:.0f} ms, and {live * 1e3:.0f} ms with alarms")
 
 
-def memory():
-    def peak(code):
-        script = f"from benchmarks.speed import *\n{code}\nprint(open('/proc/self/status').read())"
-        status = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+def beside_release(release):
+    ours = Install(sys.executable)
+    for parts in (2, 5) if release else ():
+        for install in ours, release:
+            install.run(f"rows = series({parts}); detect(rows)")
+        own, theirs = race(*(partial(one.run, "detect(rows).changepoints") for one in (ours, release)), repeats=40)
+        print(f"{parts} parts: {ROWS / own:,.0f} rows/s, the release {ROWS / theirs:,.0f}, ratio {theirs / own:.2f}")
+
+
+def scaling(_release):
+    for kind in plain, *STRUCTURED:
+        for title, small, large in (
+            ("100,000 to 1,000,000 rows", (100_000, 5), (1_000_000, 5)),
+            ("20 to 200 parts", (20_000, 20), (20_000, 200)),
+        ):
+            less, more = race(partial(changes, *kind(*small)), partial(changes, *kind(*large)), repeats=2)
+            print(f"{kind.__name__}, {title}: {less:.2f} s to {more:.2f} s, {more / less:.1f}-fold", flush=True)
+
+
+def memory(_release):
+    def peak(code, *arguments):
+        script = f"import pickle, sys\nfrom bocpd_dirichlet import *\n{code}\nprint(open('/proc/self/status').read())"
+        status = subprocess.check_output([sys.executable, "-c", script, *arguments], text=True)
         return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
 
-    for name, spacing in ("changing", 250), ("steady", 1_000_000):
-        print(
-            f"detect, a million {name} rows of 5 parts:"
-            f" {peak(f'with_tables(series(5, 1_000_000, {spacing}))'):.0f} MB peak"
-        )
-    feed = "detector, rows = Detector(), series(5, 1000, 1000)\nfor _ in range({}): detector.update_many(rows)"
-    print(
-        f"Detector: {peak(feed.format(100)):.0f} MB after 100,000 rows,"
-        f" {peak(feed.format(1000)):.0f} MB after a million"
-    )
+    analyse = "data, given = pickle.load(open(sys.argv[1], 'rb')); r = detect(data, **given); r.changepoints, r.regimes"
+    with tempfile.TemporaryDirectory() as folder:
+        for kind in plain, *STRUCTURED:
+            pd.to_pickle(kind(1_000_000), path := Path(folder, "rows.pickle"))
+            print(f"{kind.__name__}, a million rows of 5 parts: {peak(analyse, path):.0f} MB peak", flush=True)
+    feed = "import numpy as np\ndetector, rng = Detector(), np.random.default_rng(0)\n"
+    feed += "for _ in range(int(sys.argv[1])): detector.update_many(rng.dirichlet([40] * 5, 1000))"
+    print(f"Detector: {peak(feed, '100'):.0f} MB after 100,000 rows, {peak(feed, '1000'):.0f} MB after a million")
 
 
-def many():
+def many(release):
     for count, rows in (10_000, 250), (100, 10_000):
-        frame = pd.DataFrame(series(5, count * rows, 125)).assign(key=np.repeat(np.arange(count), rows))
-        groups = [group.drop(columns="key") for _, group in frame.groupby("key")]
-        loop, bare, one, two = race(
-            lambda groups=groups: [detect(group).changepoints for group in groups],
-            lambda groups=groups: [detect(group) for group in groups],
-            lambda frame=frame: detect_many(frame, by="key", workers=1),
-            lambda frame=frame: detect_many(frame, by="key", workers=2),
-            repeats=2,
-        )
-        print(
-            f"{count:,} series of {rows:,} rows: loop {loop:.1f} s, one thread {one:.1f} s, two {two:.1f} s,"
-            f" ratio {loop / two:.1f} ({bare / two:.1f} to a loop that reads no table)"
-        )
+        frame = short_series(count, rows)
+        calls = [partial(detect_many, frame, by="key", workers=workers) for workers in (1, 2)]
+        if release:
+            release.run(f"frame = short_series({count}, {rows})")
+            calls.append(partial(release.run, "detect_many(frame, by='key', workers=2)"))
+        one, two, *theirs = race(*calls, repeats=3)
+        print(f"{count:,} series of {rows:,} rows: one core {one:.1f} s, two {two:.1f} s, ratio {one / two:.2f}")
+        for seconds in theirs:
+            print(f"  the release on two, alarms included: {seconds:.1f} s, ratio {seconds / two:.2f}")
+    (seconds,) = race(lambda: detect_many(short_series(100, 250), by="key", workers=1).alarms, repeats=1)
+    print(f"alarms, on one core: {seconds * 10:.0f} ms for each series of 250 rows")
 
 
-def rerun():
+def rerun(_release):
     """Cron's run of the monitor over 1,000 tests of 60 days, of which the last is new, against the demo."""
     days, tests = pd.date_range("2025-01-01", periods=60, name="date").repeat(1000), np.tile(np.arange(1000), 60)
     frame = pd.DataFrame(np.random.default_rng(0).multinomial(2000, [0.5, 0.5], len(days)), days, ["a", "b"])
@@ -197,28 +212,32 @@ def rerun():
     )
 
 
-def start_up():
-    with tempfile.TemporaryDirectory() as cache:
+def start_up(release):
+    def times(python):
+        with tempfile.TemporaryDirectory() as cache:
+            run = partial(subprocess.run, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True)
+            demo = partial(run, [python, "-P", "-m", "bocpd_dirichlet", "demo"])
+            return *race(demo, repeats=1), *race(demo, partial(run, [python, "-c", "import numba, pandas"]))
 
-        def python(*arguments):
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            return lambda: subprocess.run(
-                [sys.executable, *arguments], env=environment, capture_output=True, check=True
-            )
-
-        demo = python("-m", "bocpd_dirichlet", "demo")
-        (first,) = race(demo, repeats=1)
-        cached, imports = race(demo, python("-c", "import numba, pandas"), repeats=7)
-    print(
-        f"imports {imports:.2f} s; demo {cached:.2f} s ({cached / imports:.1f} x);"
-        f" compiling {first:.1f} s ({first / imports:.0f} x)"
-    )
+    first, cached, imports = times(sys.executable)
+    print(f"first demo {first:.1f} s; later ones {cached:.2f} s, {cached / imports:.1f} x importing Numba and pandas")
+    if release:
+        print(f"the release's first demo {(theirs := times(release.python)[0]):.1f} s, ratio {first / theirs:.2f}")
 
 
-SECTIONS = {section.__name__: section for section in (special_functions, peers, scaling, memory, many, rerun, start_up)}
+SECTIONS = special_functions, peers, short, beside_release, scaling, memory, many, rerun, start_up
+
+
+def main():
+    by_name, parser = {section.__name__: section for section in SECTIONS}, argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", default=list(by_name), help=", ".join(by_name))
+    parser.add_argument("--release", metavar="PYTHON", help="an interpreter that has an earlier release installed")
+    options = parser.parse_args()
+    release = Install(options.release) if options.release else None
+    for name in options.sections:
+        print(f"\n{name}", flush=True)
+        by_name[name](release)
+
 
 if __name__ == "__main__":
-    with_tables(series(2, 100))
-    for name in sys.argv[1:] or SECTIONS:
-        print(f"\n{name}", flush=True)
-        SECTIONS[name]()
+    main()

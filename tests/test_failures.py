@@ -81,7 +81,7 @@ def test_an_unexpected_error_is_one_line_and_status_70():
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_damaged_compile_cache_is_rebuilt(tmp_path, suffix):
+def test_a_damaged_compile_cache_is_rebuilt_and_a_stale_one_removed(tmp_path, suffix):
     code = "from bocpd_dirichlet._numerics.jit import kernel\n@kernel\ndef twice(x): return 2 * x\n"
     (tmp_path / "script.py").write_text(code + "print(twice(4), len(twice.stats.cache_hits))")
 
@@ -92,7 +92,11 @@ def test_a_damaged_compile_cache_is_rebuilt(tmp_path, suffix):
     run()
     for path in tmp_path.rglob(f"*.{suffix}"):
         path.write_bytes(path.read_bytes()[:40])
+    stale, foreign = path.with_name(f"script.twice_0123abcd-2.py311.{suffix}"), path.with_name("other.f-2.py311.nbi")
+    stale.touch()
+    foreign.touch()
     assert (run(), run()) == (["8", "0"], ["8", "1"])
+    assert foreign.exists() and not stale.exists()
 
 
 def test_a_folder_that_cannot_be_synced_is_no_error(state, monkeypatch):

@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import signal
 import time
 
@@ -11,6 +12,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from bocpd_dirichlet import DataWarning, detect, detect_many
+from bocpd_dirichlet._filter.live import Filter
+from bocpd_dirichlet._groups import batches
 
 from .support import command, one_change, traffic
 
@@ -144,3 +147,25 @@ def test_dask_survives_a_worker_killed_mid_run(client, parquet, tmp_path):
     rows = dd.read_parquet(path)
     assert_same(detect_many(rows.map_partitions(die_once, meta=rows._meta), by="key"), detect_many(frame, by="key"))
     assert marker.exists()
+
+
+@pytest.mark.parametrize("constant", ["_WORTH_A_PROCESS", "_LONG"])
+def test_processes_and_threads_give_the_tables_of_one_core(constant, monkeypatch):
+    frame = portfolios(14).astype({"a": object})
+    frame.iloc[np.flatnonzero(frame["key"] == "p011")[5], 0] = "oops"
+    with pytest.warns(DataWarning, match="p011: row 5"):
+        expected = detect_many(frame, by="key", workers=1)
+        monkeypatch.setattr(batches, constant, 1e-9)
+        assert_same(detect_many(frame, by="key", workers=2), expected)
+
+
+def test_alarms_wait_to_be_asked_for_and_are_of_the_rows_as_they_were(monkeypatch):
+    frame = portfolios(3)
+    expected = detect_many(frame, by="key").alarms
+    with monkeypatch.context() as patch:
+        patch.delattr(Filter, "feed")
+        result = detect_many(frame, by="key")
+        assert str(result).startswith("3 changes")
+    frame.iloc[:, :2] = 0.5
+    assert len(expected) == 3 and pickle.loads(pickle.dumps(result)).alarms.equals(expected)
+    assert result.alarms.equals(expected)

@@ -185,13 +185,9 @@ def _thinned(rows: Rows, changing: Array) -> tuple[Rows, Array]:
     return rows, rows.positions[np.minimum(np.searchsorted(rows.positions, changing), size - 1)]
 
 
-def learn_effects(rows: Rows, survey: Survey, wanted: Wanted, changing: Array) -> Effects | None:
-    """`changing` are the positions at which the level is known to have moved."""
-    if not (wanted.seasons or wanted.sourced) or (len(survey.columns) < 2 and not wanted.sourced):
-        return None
-    step = spacing(rows.days)
-    rows, changing = (rows._replace(totals=usual_sizes(rows)), changing) if wanted.sourced else _thinned(rows, changing)
-    learner = _Learner(rows, survey, wanted, changing)
+def _settled(learner: _Learner, step: float) -> tuple[Fit, Array] | None:
+    """The fit and its residuals once the seasons are chosen, unless there is no effect at all."""
+    rows, wanted = learner.rows, learner.wanted
     steps = whitened(learner.logs, learner.noise, learner.walk * learner.elapsed + learner.free)[0] * np.sqrt(
         learner.usual
     )
@@ -221,9 +217,30 @@ def learn_effects(rows: Rows, survey: Survey, wanted: Wanted, changing: Array) -
             terms = learner.kept(fit) if len(rows.totals) >= AMPLE_ROWS else learner.terms
             standing = learner.kept(fit) if turn == _ROUNDS - 2 else []
             learner.use(terms + [new for term in standing for new in shifting(term, rows.days, rows.positions)])
+    return fit, residuals
+
+
+def learn_effects(rows: Rows, survey: Survey, wanted: Wanted, changing: Array) -> Effects | None:
+    """`changing` are the positions at which the level is known to have moved."""
+    if not (wanted.seasons or wanted.sourced) or (len(survey.columns) < 2 and not wanted.sourced):
+        return None
+    rows = rows._replace(totals=usual_sizes(rows)) if wanted.sourced else rows
+    # Sources are learnt from every row in the end, so a sample only pays if it is much smaller.
+    sample, moved = (
+        (rows, changing) if wanted.sourced and len(rows.totals) < 2 * AMPLE_ROWS else _thinned(rows, changing)
+    )
+    if not (settled := _settled(learner := _Learner(sample, survey, wanted, moved), spacing(rows.days))):
+        return None
+    fit, residuals = settled
+    if wanted.sourced and sample is not rows:
+        terms, walk, learner = learner.kept(fit), learner.walk, _Learner(rows, survey, wanted, changing)
+        learner.walk = walk
+        learner.use(terms)
+        for _ in range(_ROUNDS - 1):
+            residuals = learner.reweigh(fit := learner.fit(repace=False))
     for _ in range(_MOST_BREAKS if wanted.sourced else 0):
         if not learner.split_a_source(fit, residuals):
             break
         fit = learner.regression(learner.walk, learner.eras).fit(fit.priors, 1)
         residuals = learner.reweigh(fit)
-    return learner.effects(learner.fit() if wanted.sourced else fit)
+    return learner.effects(learner.fit(repace=sample is rows) if wanted.sourced else fit)

@@ -7,6 +7,7 @@ import numpy as np
 from .._numerics.layout import Array
 from .rows import Rows
 
+_AT_ONCE = 32_768  # cells, which stay in the cache
 _INCOME = 0.003  # of the whole; cash that moves by less than this in a row got dividends or paid fees
 _SPLITS = np.log([1.25, 4 / 3, 1.5, 2.5, *range(2, 21), 25, 30, 40, 50, 100])
 _SPLIT_ERROR = 0.01  # in logs; what rounding does to a quantity that is worked out from weight and price
@@ -26,6 +27,18 @@ def _untraded(changes: Array) -> Array:
 
 def growth(rows: Rows, quoted: Array) -> Growth:
     """A part keeps its price, as cash does, unless it is among the `quoted` columns or has a price on either row."""
+    whole, size = (
+        Growth(np.zeros(rows.shares.shape), np.zeros(len(rows.totals), bool)),
+        _AT_ONCE // rows.shares.shape[1] + 1,
+    )
+    for first in range(1, len(rows.totals), size):
+        some = slice(first, first + size)
+        whole.logs[some], whole.unpriced[some] = _steps(rows.take(slice(first - 1, first + size)), quoted)
+    return whole
+
+
+def _steps(rows: Rows, quoted: Array) -> Growth:
+    """For all but the first row."""
     with np.errstate(divide="ignore", invalid="ignore"):
         earlier, later = rows.shares[:-1], rows.shares[1:]
         logs, held = np.log(rows.prices[1:] / rows.prices[:-1]), (earlier > 0) & (later > 0)
@@ -39,8 +52,7 @@ def growth(rows: Rows, quoted: Array) -> Growth:
         sudden[sudden] = np.abs(np.abs(changes[sudden])[:, None] - _SPLITS).min(axis=1) < _SPLIT_ERROR
         # Both ways: rounding would otherwise add up to a slide.
         income = cash & (earlier * np.abs(np.expm1(changes)) < _INCOME)
-    logs = np.where(sudden | income, logs + changes, logs)
-    return Growth(np.vstack([np.zeros((1, logs.shape[1])), logs]), np.append(False, unpriced))
+    return Growth(np.where(sudden | income, logs + changes, logs), np.asarray(unpriced))
 
 
 def carried(shares: Array, logs: Array) -> Array:

@@ -34,11 +34,12 @@ def _doubts(look: Look) -> Array:
     return np.where(near, 1.0, (sure < _SHARP) * (1 - sure))
 
 
-def _restless(look: Look, settings: Settings, doubtful: bool) -> bool:
+def _restless(look: Look, settings: Settings, doubtful: int) -> bool:
     """Whether the strays, the changes or what they leave are not those of a steady level."""
     survey, starts, stray = look.baseline.survey, look.seen.starts, look.seen.stray
-    count, changes, expected = len(stray), len(starts) - 1, len(stray) * look.baseline.hazard
-    busier = changes * math.log(changes / expected) - changes + expected if changes > expected else 0.0
+    # Sharp changes are found at any hazard, so only doubtful ones call for a higher one.
+    count, expected = len(stray), len(stray) * look.baseline.hazard
+    busier = doubtful * math.log(doubtful / expected) - doubtful + expected if doubtful > expected else 0.0
     if np.count_nonzero(stray) > _MOST_STRAYS * count or (settings.hazard is None and busier > HEAD_START):
         return True
     shares = look.rows.shares
@@ -53,7 +54,7 @@ def _restless(look: Look, settings: Settings, doubtful: bool) -> bool:
     return (
         moves_or_repeats(misses, dimensions, seasonal)
         or has_heavy_tails(misses, dimensions, rows.sum())
-        or (doubtful and spread_wanders(misses))
+        or (doubtful > 0 and spread_wanders(misses))
         or is_uneven(misses, dimensions, means / np.sqrt((means**2).sum(axis=1, keepdims=True)), rows - 1)
         or (seasonal and bool(survey.step) and follows_the_calendar(misses, dimensions, look.rows.days))
     )
@@ -97,7 +98,7 @@ def calm_look(rows: Rows, settings: Settings, plain: Baseline, progress: Progres
         return None
     look = Look(rows if sampled == count else rows.take(np.r_[*stretches]), settings, replace(plain, slides=False))
     doubts = _doubts(look)
-    if len(look.seen.stray) < _FEWEST_ROWS or _restless(look, settings, bool(doubts.any())):
+    if len(look.seen.stray) < _FEWEST_ROWS or _restless(look, settings, int((doubts > 0).sum())):
         return None
     if settings.moving and doubts.any():
         # Small changes may stand for a faint walk, and close ones for heavy tails.

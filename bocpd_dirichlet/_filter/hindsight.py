@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.jit import helper, kernel
-from .._numerics.lanes import WIDTH
 from .._numerics.layout import Array
 from .layout import JUMP, QUICK, REST, SLOW, TRACE, WAYS
 from .runs import History, Runs
@@ -85,7 +84,7 @@ def _trace_back(history: History, name: int, ways: Array, stray: Array) -> None:
 def empty_history(count: int, births: int, max_runs: int | None) -> History:
     """Pages that are never written cost nothing."""
     entries = min(births * count * (count + 1) // 2, ((max_runs or 2**62) + births) * count) + 2 * births * count
-    return History(np.zeros(count, TRACE), np.empty(entries + WIDTH, np.int32), np.empty(entries + WIDTH, np.float32))
+    return History(np.zeros(count, TRACE), np.empty(entries, np.int32), np.empty(entries, np.float32))
 
 
 def smooth(runs: Runs, history: History) -> Hindsight:

@@ -5,7 +5,20 @@ import math
 import numpy as np
 
 from .._numerics.jit import helper
-from .._numerics.lanes import WIDTH, count_from, lane_max, lane_sum, larger, load, magnitude, repeat, store, where
+from .._numerics.lanes import (
+    WIDTH,
+    bits_of,
+    count_from,
+    lane_max,
+    lane_sum,
+    larger,
+    load,
+    magnitude,
+    repeat,
+    store,
+    trailing_zeros,
+    where,
+)
 from .._numerics.layout import Array, Record
 from .._numerics.special import log_one_plus, rough_exp
 from .layout import LOG_WEIGHT, NEVER, ONSET, PROBABILITY, SCORE, START, STRAY, UNCLAIMED, WAY, WAYS
@@ -83,11 +96,11 @@ def record(model: Record, runs: Array, count: int, names: Array, probabilities: 
     faint_slide = model.recorded * min(_FAINT_SLIDE * lane_sum(sliding), 1.0)
     for block in range(0, count, WIDTH):
         way, probability = load(runs, (WAY, block)), load(runs, (PROBABILITY, block))
-        kept = where(probability > where(is_sliding(way), faint_slide, model.recorded), probability, 0.0)
-        store(names, (end + block,), WAYS * load(runs, (START, block)) + way)
-        store(probabilities, (end + block,), where(load(runs, (STRAY, block)) > _SURELY_STRAY, 0.0 - probability, kept))
-    place = np.uint64(end)  # an index that cannot be negative needs no check
-    for entry in range(place, np.uint64(end + count)):
-        names[place], probabilities[place] = names[entry], probabilities[entry]
-        place += np.uint64(probabilities[entry] != 0.0)
-    return int(np.int64(place))
+        stray = (load(runs, (STRAY, block)) > _SURELY_STRAY) & (probability > 0.0)
+        kept = bits_of(stray | (probability > where(is_sliding(way), faint_slide, model.recorded)))
+        while kept:
+            slot, kept = np.uint64(block + trailing_zeros(kept)), kept & (kept - 1)  # unsigned, it needs no check
+            names[end] = WAYS * runs[START, slot] + runs[WAY, slot]
+            probabilities[end] = runs[PROBABILITY, slot] * (1.0 - 2.0 * (runs[STRAY, slot] > _SURELY_STRAY))
+            end += 1
+    return end

@@ -11,6 +11,7 @@ from .._numerics.jit import helper
 from .._numerics.lanes import (
     WIDTH,
     Lanes,
+    bits_of,
     count_from,
     lane_min,
     lane_sum,
@@ -20,6 +21,7 @@ from .._numerics.lanes import (
     repeat,
     smaller,
     store,
+    trailing_zeros,
     where,
 )
 from .._numerics.layout import Array, Record
@@ -111,11 +113,12 @@ def prune(
                 entry, trace.merges = trace.end + 2 * trace.merges, trace.merges + 1
                 names[entry], names[entry + 1], shares[entry] = name_of(runs, guest), name_of(runs, host), share
         count -= 1
-    free = 0
-    for slot in range(count, slots):
-        if runs[IDLENESS, slot] > 0.0:
-            while runs[IDLENESS, free] > 0.0:
-                free += 1
-            pull_run(model, runs, cells, slot, free, 1.0)
-            free += 1
+    last = slots
+    for block in range(0, count, WIDTH):  # the last runs move into the free slots
+        free = bits_of((load(runs, (IDLENESS, block)) == 0.0) & (count_from(block) < count))
+        while free:
+            last -= 1
+            if runs[IDLENESS, last] > 0.0:
+                pull_run(model, runs, cells, last, block + trailing_zeros(free), 1.0)
+                free &= free - 1
     tally.run_count = count

@@ -60,7 +60,8 @@ def split_off(
 
 def source_labels(sources: pd.Series) -> Array:
     labels = sources.to_numpy(object, copy=True)
-    labels[pd.isna(labels) | (sources.astype(str).str.strip() == "").to_numpy()] = UNNAMED
+    codes, distinct = pd.factorize(labels)  # a missing one is -1, which finds the last
+    labels[np.array([*(not str(label).strip() for label in distinct), True])[codes]] = UNNAMED
     return labels
 
 
@@ -69,7 +70,8 @@ def numbered(sources: Array | None, known: list[Hashable]) -> tuple[Array | None
     if sources is None:
         return None, known
     numbers = {name: number for number, name in enumerate(known)}
-    return np.array([numbers.setdefault(name, len(numbers)) for name in sources.tolist()], np.int64), list(numbers)
+    codes, distinct = pd.factorize(sources, use_na_sentinel=False)
+    return np.array([numbers.setdefault(name, len(numbers)) for name in distinct], np.int64)[codes], list(numbers)
 
 
 def check_dates(table: Table, seasons: Sequence[str | float]) -> None:

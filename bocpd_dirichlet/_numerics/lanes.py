@@ -143,6 +143,16 @@ lane_max = _reduction(_pick(">"))
 lane_min = _reduction(_pick("<"))
 any_lane = _mask_test("!=", 0)
 every_lane = _mask_test("==", 2**WIDTH - 1)
+bits_of = _function(
+    types.int64, lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
+)
+
+
+@intrinsic
+def trailing_zeros(typing_context: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(
+        values[0], ir.IntType(1)(0)
+    )
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -150,7 +160,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = context.make_array(kind)(context, builder, values[0])
     index = cgutils.unpack_tuple(builder, values[1])
     pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(pointer, ir.VectorType(context.get_data_type(kind.dtype), WIDTH).as_pointer())
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
 
 
 @intrinsic
@@ -177,14 +187,9 @@ def item(typing_context: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing_context: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """The reverse of `load`. It also narrows to an array of float32 or int32."""
+    """The reverse of `load`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        stored = values[2]
-        if array.dtype == types.float32:
-            stored = builder.fptrunc(stored, ir.VectorType(ir.FloatType(), WIDTH))
-        elif array.dtype == types.int32:
-            stored = builder.fptosi(stored, _INDICES)
-        builder.store(stored, _address(context, builder, signature, values), align=4)
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
 
     return types.none(array, types.UniTuple(types.intp, array.ndim), lanes), lower

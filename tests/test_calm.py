@@ -1,0 +1,107 @@
+"""The short cuts of a plain or long series: they are taken where they should be, and lose nothing."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+from benchmarks import long_series
+from bocpd_dirichlet import Detector, detect
+from bocpd_dirichlet._baseline import unrest
+from bocpd_dirichlet._filter import calm, look
+
+from .support import AFTER, BEFORE, positions, shares
+
+ROWS, CENTRE = 700, np.full((1, 4), 0.5)
+DAYS = 20_000.0 + np.arange(ROWS)
+CHECKS = {
+    "motion": lambda misses: unrest.moves_or_repeats(misses, 3, seasonal=False),
+    "period": lambda misses: unrest.moves_or_repeats(misses, 3, seasonal=True),
+    "calendar": lambda misses: unrest.follows_the_calendar(misses, 3, DAYS),
+    "tails": lambda misses: unrest.has_heavy_tails(misses, 3, ROWS),
+    "spread": unrest.spread_wanders,
+    "shape": lambda misses: unrest.is_uneven(misses, 3, CENTRE, np.array([ROWS - 1])),
+}
+PLANTED = {
+    "motion": lambda noise: lfilter([1], [1, -0.25], noise, axis=0),
+    "period": lambda noise: noise + np.outer(np.cos(2 * np.pi * DAYS / 3.3), [0.4, -0.4, 0, 0]),
+    "calendar": lambda noise: noise + np.outer(DAYS % 7 == 2, [0.8, -0.8, 0, 0]),
+    "tails": lambda noise: noise / np.sqrt(np.random.default_rng(0).chisquare(7, (ROWS, 1))),
+    "spread": lambda noise: noise * np.exp(0.3 * np.sin(DAYS / 30))[:, None],
+    "shape": lambda noise: noise * [1, 1, 1, 1.5],
+}
+
+
+def standardised(noise):
+    noise = noise - noise.mean(axis=1, keepdims=True)
+    noise -= noise.mean(axis=0)
+    return noise * np.sqrt(3 * (ROWS - 1) / (noise**2).sum())
+
+
+@pytest.mark.parametrize("name", CHECKS)
+def test_each_check_sees_its_structure_and_passes_plain_noise(name):
+    noises = np.random.default_rng(1).normal(size=(200, ROWS, 4))
+    assert sum(CHECKS[name](standardised(noise)) for noise in noises) <= 2
+    assert all(CHECKS[name](standardised(PLANTED[name](noise))) for noise in noises[:20])
+
+
+@pytest.mark.parametrize(("parts", "spacing"), [(2, 250), (5, 125), (30, 250)])
+def test_a_plain_series_needs_no_search(parts, spacing, monkeypatch):
+    monkeypatch.delattr(calm, "best_baseline")
+    found = np.array(positions(detect(long_series.series(parts, 10_000, spacing))))
+    right = np.abs((found + spacing // 2) % spacing - spacing // 2) <= 5
+    assert right.sum() > (0.7 if parts == 2 else 0.95) * 10_000 / spacing and right.mean() > 0.9
+
+
+@pytest.mark.parametrize("walk", [0, 0.004])
+def test_a_slide_that_the_sample_misses_is_still_one_gradual_change(walk):
+    rng, way = np.random.default_rng(0), np.clip((np.arange(12_000) - 5999) / 25, 0, 1)[:, None]
+    means = (way * AFTER + (1 - way) * BEFORE) * np.exp(walk * rng.normal(size=(12_000, 3)).cumsum(axis=0))
+    changes = detect(rng.gamma(1000 * means / means.sum(axis=1, keepdims=True))).changepoints
+    assert changes["kind"].tolist() == ["gradual"]
+    assert changes[["position", "end_position"]].to_numpy()[0] == pytest.approx([6000, 6024], abs=5)
+
+
+@pytest.mark.parametrize("kind", long_series.STRUCTURED)
+def test_a_long_series_with_structure_is_as_right_as_a_short_one(kind):
+    data, given = kind(15_000)
+    found = np.array(positions(detect(data, **given)))
+    right = np.abs((found + 125) % 250 - 125) <= 5
+    assert right.sum() >= 53 and (~right).sum() <= 3
+
+
+@pytest.mark.parametrize("step", [0.0015, 0.003])
+def test_a_faint_walk_in_a_long_series_is_no_flood(step):
+    rng = np.random.default_rng(0)
+    means = BEFORE * np.exp(lfilter([1], [1, -0.9999], step * rng.normal(size=(30_000, 3)), axis=0))
+    result = detect(rng.gamma(500 * means / means.sum(axis=1, keepdims=True)))
+    assert result.drift > 0 and len(result.changepoints) <= 9
+
+
+def test_chunks_read_the_rows_as_one_piece_does(monkeypatch):
+    frame = pd.DataFrame(shares((150, BEFORE), (150, AFTER)), pd.date_range("2024-01-01", periods=300))
+    frame.iloc[200:, 2] = 0
+    frame = frame.mask(pd.Series(frame.index.dayofweek >= 5, frame.index), axis=0).ffill()
+    whole = detect(frame)
+    monkeypatch.setattr(look, "CHUNK", 17)
+    pieces = detect(frame)
+    assert pieces.log_evidence == whole.log_evidence and pieces.probability.equals(whole.probability)
+
+
+def test_an_interrupted_row_leaves_the_detector_as_it_was():
+    rows, detector = shares((70, BEFORE), (20, AFTER)), Detector()
+    for row in rows[:60]:
+        detector.update(row)
+    stepper = detector._stream.filter._stepper
+    advance = stepper._advance
+
+    def interrupted(*arguments):
+        advance(*arguments)
+        raise KeyboardInterrupt
+
+    stepper._advance = interrupted
+    with pytest.raises(KeyboardInterrupt):
+        detector.update([0.9, 0.05, 0.05])
+    stepper._advance = advance
+    expected = Detector().update_many(rows)["live_probability"][60:].tolist()
+    assert [detector.update(row).live_probability for row in rows[60:]] == expected
