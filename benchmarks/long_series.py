@@ -50,7 +50,7 @@ def wandering(rows=ROWS, parts=5):
 def seasonal(rows=ROWS, parts=5):
     rng, logs, hours = _start(rows, parts)
     day = 0.3 * np.sin(2 * np.pi * hours.hour.to_numpy()[:, None] / 24 + rng.uniform(0, 2 * np.pi, parts))
-    weekend = (hours.dayofweek >= 5)[:, None] * 0.2 * rng.normal(size=parts)
+    weekend = (hours.day_of_week >= 5)[:, None] * 0.2 * rng.normal(size=parts)
     return pd.DataFrame(_drawn(rng, logs + day + weekend), hours), {}
 
 

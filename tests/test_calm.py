@@ -81,7 +81,7 @@ def test_a_faint_walk_in_a_long_series_is_no_flood(step):
 def test_chunks_read_the_rows_as_one_piece_does(monkeypatch):
     frame = pd.DataFrame(shares((150, BEFORE), (150, AFTER)), pd.date_range("2024-01-01", periods=300))
     frame.iloc[200:, 2] = 0
-    frame = frame.mask(pd.Series(frame.index.dayofweek >= 5, frame.index), axis=0).ffill()
+    frame = frame.mask(pd.Series(frame.index.day_of_week >= 5, frame.index), axis=0).ffill()
     whole = detect(frame)
     monkeypatch.setattr(look, "CHUNK", 17)
     pieces = detect(frame)

@@ -61,12 +61,18 @@ class _Trial:
             self._totals.append(self._totals[-1] + self._evidence.of(self._baseline, len(self._totals) - 1))
         return self._totals[stretches]
 
-    def merit(self) -> float:
-        return self._after(self._evidence.stretches) - self._price if self._price < math.inf else -math.inf
+    def merit(self, glance: bool = False) -> float:
+        """At a `glance`, it is that of the first stretch, which bears its share of the price."""
+        if self._price == math.inf:
+            return -math.inf
+        done = 1 if glance else self._evidence.stretches
+        return self._after(done) - self._price * done / self._evidence.stretches
 
-    def beats(self, other: "_Trial") -> bool:
+    def beats(self, other: "_Trial", glance: bool) -> bool:
+        if glance or math.inf in (self._price, other._price):
+            return self.merit(glance) > other.merit(glance)
         hopeful = (self._after(done) > other._after(done) - _HOPELESS for done in range(1, self._evidence.stretches))
-        return (other._price == math.inf or all(hopeful)) and self.merit() > other.merit()
+        return all(hopeful) and self.merit() > other.merit()
 
 
 class Search:
@@ -108,9 +114,9 @@ class Search:
     def _merit_at(self, place: Place) -> float:
         return self._trial(place).merit()
 
-    def _best_of(self, place: Place, others: list[Place]) -> Place:
+    def _best_of(self, place: Place, others: list[Place], glance: bool = False) -> Place:
         for other in others:
-            place = other if self._trial(other).beats(self._trial(place)) else place
+            place = other if self._trial(other).beats(self._trial(place), glance) else place
         return place
 
     def _near(self, place: Place, name: str) -> list[Place]:
@@ -118,14 +124,21 @@ class Search:
         rungs = (0, max(rung - 1, 0), rung + 1) if rung else (*ladder.entries, *[-1] * (name in LOWER))
         return [place | {name: other} for other in rungs if other < len(ladder.rungs)]
 
-    def _climb(self, place: Place, *along: str) -> Place:
+    def _climb(self, place: Place, *along: str, glance: bool = False) -> Place:
         while True:
             start = place
             for name in filter(self._ladders.__contains__, along):
-                while (best := self._best_of(place, self._near(place, name))) is not place:
+                while (best := self._best_of(place, self._near(place, name), glance)) is not place:
                     place = best
             if place is start:
                 return place
+
+    def _best_climb(self, routes: list[tuple[Place, tuple[str, ...]]]) -> Place:
+        """The best end of several climbs. Those that are hopeless on the first stretch are not made on the rest."""
+        ends = [self._climb(start, *along, glance=True) for start, along in routes]
+        merits = [self._trial(end).merit(glance=True) for end in ends]
+        hopeful = [number for number, merit in enumerate(merits) if merit >= max(merits) - _HOPELESS]
+        return max((self._climb(ends[number], *routes[number][1]) for number in hopeful), key=self._merit_at)
 
     def _allow_for_shocks(self, rows: Rows, place: Place) -> Place:
         survey = self._plain.survey
@@ -156,7 +169,7 @@ class Search:
         if prior.gap <= survey.floor or (wide and self._at(place).walk >= _WALKING):
             return place
         self._ladders["prior"] = Ladder((None, prior), ())
-        return max(place, self._climb({"prior": 1}, "hazard"), key=self._merit_at)
+        return max(place, self._best_climb([(place, ()), ({"prior": 1}, ("hazard",))]), key=self._merit_at)
 
     def _with_enough_walk(self, place: Place, longer: Evidence | None) -> Place:
         """Too low a walk floods. So a faint one is looked for on long stretches, and one halfway up to the next."""
@@ -178,10 +191,10 @@ class Search:
         ladders |= {"hazard": HAZARDS} if any_hazard else {}
         if plain.prior is None:
             ladders |= {"reach": REACHES, "shape": Ladder([None, *shapes_of(rows, plain.survey)], (1, 2))}
-        start = self._climb({}, "shape", "tails")
+        start = self._climb({}, "shape", "tails", glance=True)
         # A motion can pass for another, or for many small changes, so each is fitted alone before they are mixed.
-        rivals = [self._climb(start, "hazard", "reach"), *(self._climb(start, name) for name in MOTIONS)]
-        best = self._climb(max(rivals, key=self._merit_at), "reach", "shape", "tails", *reversed(MOTIONS), "hazard")
+        best = self._best_climb([(start, ("hazard", "reach")), *((start, (name,)) for name in MOTIONS)])
+        best = self._climb(best, "reach", "shape", "tails", *reversed(MOTIONS), "hazard")
         if plain.prior is None and not (plain.survey.sampling or plain.walk) and len(plain.survey.columns) > 1:
             best = self._with_unrelated_regimes(rows, best)
         best = self._with_enough_walk(best, longer) if "walk" in ladders else best

@@ -236,8 +236,7 @@ def learn_effects(rows: Rows, survey: Survey, wanted: Wanted, changing: Array) -
         terms, walk, learner = learner.kept(fit), learner.walk, _Learner(rows, survey, wanted, changing)
         learner.walk = walk
         learner.use(terms)
-        for _ in range(_ROUNDS - 1):
-            residuals = learner.reweigh(fit := learner.fit(repace=False))
+        residuals = learner.reweigh(fit := learner.fit(repace=False))
     for _ in range(_MOST_BREAKS if wanted.sourced else 0):
         if not learner.split_a_source(fit, residuals):
             break

@@ -12,7 +12,6 @@ from .rows import Rows
 from .survey import median_to_mean
 
 _ROUNDS = 6
-_MOST_ROWS = 4096  # evenly spaced steps; more would not sharpen the shape
 _WILD = 5.0  # times the typical squared step, beyond chance; such a step is a jump or a stray, and is left out
 _PRIOR_ROWS = 4.0  # what the Dirichlet's own shape is worth
 _QUIETEST = 30.0  # no part weighs more than this many times its share, or one that stands still would take over
@@ -80,10 +79,9 @@ def shapes_of(rows: Rows, survey: Survey) -> list[Shape]:
     if size < 3 or (survey.sampling and ((counts > 0) & (counts < _LEAST_COUNT)).mean() > _THIN):
         return []
     logs = observe(rows, survey._replace(sampling=0.0), None).values
-    chosen = np.arange(1, len(logs), -(-len(logs) // _MOST_ROWS))
-    if len(chosen) <= _PRIOR_ROWS:
+    if len(logs) - 1 <= _PRIOR_ROWS:
         return []
-    steps, shares = logs[chosen] - logs[chosen - 1], np.nan_to_num(np.exp(logs[chosen]))
+    steps, shares = np.diff(logs, axis=0), np.nan_to_num(np.exp(logs[1:]))
     known = ~np.isnan(steps)
     steps, usual = np.where(known, steps, 0.0), shares.sum(axis=0) / np.maximum(np.count_nonzero(shares, axis=0), 1)
     usual = np.maximum(usual, survey.stand_in)

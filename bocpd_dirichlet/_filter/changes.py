@@ -117,9 +117,10 @@ def _as_step(roots: Array, first: int, last: int) -> int | None:
 
 def _sharpened(
     shares: Array, stray: Array, spans: list[tuple[int, int]], starts: Array, ways: Array
-) -> tuple[Array, Array]:
-    """The path, with one jump in place of each change of several rows that a jump explains as well."""
+) -> tuple[Array, Array] | None:
+    """The path, with one jump in place of each change of several rows that a jump explains as well, if any is."""
     path, edges = dict(zip(starts.tolist(), ways.tolist(), strict=True)), [(0, -1), *spans, (len(stray), 0)]
+    sharper = False
     for (_, earlier), (first, last), (later, _) in zip(edges, spans, edges[2:], strict=False):
         low, high = max(earlier + 1, first - _BESIDE), min(later, last + 1 + _BESIDE)
         if last > first and min(first - low, high - last) > 2 * NEIGHBOURHOOD:
@@ -127,8 +128,8 @@ def _sharpened(
             if (step := _as_step(np.sqrt(shares[kept]), *np.searchsorted(kept, [first, last]))) is not None:
                 for row in range(first, last + 2):
                     path.pop(row, None)
-                path[int(kept[step])] = JUMP
-    return np.array(sorted(path)), np.array([path[row] for row in sorted(path)])
+                path[int(kept[step])], sharper = JUMP, True
+    return (np.array(sorted(path)), np.array([path[row] for row in sorted(path)])) if sharper else None
 
 
 def _holidays(shares: Array, level: Array, days: Array, spans: list[tuple[int, int]]) -> tuple[Array, Array]:
@@ -177,17 +178,15 @@ def find_changes(look: Look, settings: Settings) -> tuple[Changes, Array, Array]
     if not (baseline.gain or baseline.survey.priced) and any(last > first for first, last in spans):
         shaped = shares if baseline.shape is None else look.read.values
         shaped = shaped if baseline.shape is None or settings.counts else np.nan_to_num(np.exp(shaped))
-        starts, ways = _sharpened(shaped, stray, spans, starts, ways)
-        level = _level(look, stray, starts, ways)
-        spans = _spans(level, starts, ways, settings.brief)
+        if path := _sharpened(shaped, stray, spans, starts, ways):
+            del level  # two at once would set the peak of memory
+            level = _level(look, stray, *path)
+            (starts, ways), spans = path, _spans(level, *path, settings.brief)
     if baseline.effects and any(term.cycle in ("day", "week") for term in baseline.effects.terms):
         passing, away = _holidays(shares, level, days, spans)
-        starts, ways, stray, seen.probability[passing] = (
-            starts[~passing[starts]],
-            ways[~passing[starts]],
-            stray | away,
-            0.0,
-        )
+        starts, ways, stray = starts[~passing[starts]], ways[~passing[starts]], stray | away
+        seen.probability[passing] = 0.0
+        del level
         level = _level(look, stray, starts, ways)
         spans = _spans(level, starts, ways, settings.brief)
     first, last = np.array(spans, np.int64).reshape(-1, 2).T.copy()

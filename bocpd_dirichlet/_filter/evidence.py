@@ -26,6 +26,7 @@ _NOWHERE = np.empty(0, np.int64)
 _STRETCHES, _SHORTEST_STRETCH = 4, 500  # a large table is weighed on a few stretches, evenly spread
 _SAMPLED, _SAMPLED_SHARE = 3000, 1 / 32  # a longer series is weighed on this many rows or, if that is more, this share
 _MOST_ROWS, _MOST_CELLS, _FEWEST_ROWS = 20_000, 150_000, 40
+_PIECES, _PIECE = 64, 64  # of a long series, and their rows; more would not sharpen a shape or a prior
 
 
 def stretches_of(count: int, width: int, sampled: int = _SAMPLED) -> list[slice]:
@@ -35,6 +36,12 @@ def stretches_of(count: int, width: int, sampled: int = _SAMPLED) -> list[slice]
         return [slice(0, count)]
     number = min(max(rows // _SHORTEST_STRETCH, 1), _STRETCHES)
     return [slice(end - rows // number, end) for end in np.linspace(count, rows // number, number).astype(int)[::-1]]
+
+
+def _in_pieces(rows: Rows) -> Rows:
+    if (count := len(rows.totals)) <= _PIECES * _PIECE:
+        return rows
+    return rows.take((np.linspace(0, count - _PIECE, _PIECES).astype(int)[:, None] + np.arange(_PIECE)).ravel())
 
 
 def evidence(settings: Settings, baseline: Baseline, rows: Observations, claimed: int | None = None) -> float:
@@ -104,7 +111,7 @@ def best_baseline(
     if plain.survey.priced:
         return search.best_with_prices(settings.moving, settings.hazard is None)
     best, merit = search.best(
-        known(rows, plain.effects),
+        known(_in_pieces(rows), plain.effects),
         settings.moving,
         settings.hazard is None,
         None if longer == usual else _weighing(rows, settings, longer, claimed),

@@ -48,12 +48,10 @@ def _smooth(history: History, ending: Array, born: Array, sliding: Array, probab
             returned = probabilities[guest] * born[names[guest + 1]]
             born[names[guest + 1]] -= returned
             born[names[guest]] += returned
-        first, could_rest, total = _first_entry(traces, row), 1e-300, 0.0
+        first, could_rest = _first_entry(traces, row), 1e-300
         for entry in range(first, trace.end if rested else first):
             could_rest += abs(probabilities[entry]) * ending[names[entry] & _WAY_BITS]
-        for entry in range(first, trace.end):
-            total += abs(probabilities[entry])
-        cut_short, rested = cut_short / total, rested / could_rest
+        cut_short, rested = cut_short / (1.0 - trace.unrecorded), rested / could_rest
         for entry in range(first, trace.end):
             name = np.uint32(names[entry])
             ends_here = abs(probabilities[entry]) * (cut_short + rested * ending[name & _WAY_BITS])
@@ -73,7 +71,7 @@ def _trace_back(history: History, name: int, ways: Array, stray: Array) -> None:
     """Mark the way of each run on the path that ends in this one, and the rows that it took for strays."""
     traces, names, probabilities = history
     for row in range(len(traces) - 1, -1, -1):
-        for entry in range(_first_entry(traces, row), traces[row].end):
+        for entry in range(_first_entry(traces, row), traces[row].end * traces[row].doubted):
             if probabilities[np.uint64(entry)] < 0.0 and names[entry] == name:
                 stray[row] = True
         if name // WAYS == row:
@@ -105,12 +103,12 @@ def _any_change(seen: Hindsight, first: int, last: int) -> float:
     total = seen.sliding[first - 1] - seen.born[first, REST]
     for row in range(first, last + 1):
         begins = seen.born[row, JUMP] + seen.born[row, QUICK] + seen.born[row, SLOW]
-        settled = recorded = 0.0
+        settled = 0.0
         for entry in range(_first_entry(traces, row - 1), traces[row - 1].end):
-            name, recorded = names[entry], recorded + abs(probabilities[entry])
+            name = names[entry]
             if name // WAYS < first + (name % WAYS == REST) and not _slides(name):
                 settled += abs(probabilities[entry])
-        total += begins * settled / recorded
+        total += begins * settled / (1.0 - traces[row - 1].unrecorded)
     return min(max(total, seen.probability[first]), 1.0)
 
 

@@ -56,8 +56,10 @@ STEP = np.dtype([("live_probability", "f8"), ("run_start", "i8"), ("outlier", "?
 # What hindsight needs of each row. A run is named WAYS * start + way. Narrow types, as there is one for every row.
 # The row's posterior ends at `end` in the history. Then come two entries for each merge: the guest, and its host.
 # `new_quickly` is the probability that a jump or quick slide born here begins a change, and does not carry one on.
+# `unrecorded` is the probability that the row's entries lack, and `doubted` whether any of them took it for a stray.
 TRACE = np.dtype(
     [("end", "i8")]
     + [(name, "i4") for name in ("parent", "slide_parent", "merges")]
-    + [(name, "f4") for name in ("new_quickly", "new_slowly")]
+    + [(name, "f4") for name in ("new_quickly", "new_slowly", "unrecorded")]
+    + [("doubted", "?")]
 )

@@ -26,8 +26,10 @@ class Look:
         self.runs, count = Runs(settings, baseline, settings.max_runs), len(written.totals)
         history = empty_history(count, WAYS if settings.slides(baseline) else 1, settings.max_runs)
         done, positions = 0, []
+        # Describing the changes takes every observation, unless they are shares about a steady level.
+        keep = count <= CHUNK or baseline.gain or settings.counts
         for start in range(0, count, CHUNK):
-            read = self.read if count <= CHUNK else self._observed(start, start + CHUNK)
+            read = self.read.take(slice(start, start + CHUNK)) if keep else self._observed(start, start + CHUNK)
             numbered = read._replace(positions=np.arange(done, done + len(read.positions)))
             rest, end = history._replace(traces=history.traces[done:]), int(history.firsts(done)) if done else 0
             done += self.runs.advance(numbered, history=rest, end=end)[0]

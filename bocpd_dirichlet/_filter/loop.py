@@ -57,7 +57,8 @@ def advance(
         if len(steps):
             unclaimed = summarise(model, tally, runs, steps[row], position)
         if len(names):
-            trace.end = end = record(model, runs, count, names, probabilities, end)
+            record(model, runs, count, trace, names, probabilities, end)
+            end = trace.end
         if model.negligible:
             prune(model, tally, runs, cells, position, trace, names, probabilities)
         end += 2 * trace.merges

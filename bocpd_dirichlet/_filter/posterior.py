@@ -87,9 +87,9 @@ def summarise(model: Record, tally: Record, runs: Array, step: Record, position:
 
 
 @helper
-def record(model: Record, runs: Array, count: int, names: Array, probabilities: Array, end: int) -> int:
+def record(model: Record, runs: Array, count: int, trace: Record, names: Array, probabilities: Array, end: int) -> None:
     """Append the runs that matter to the history. One that took the row for a stray gets a minus sign."""
-    sliding = repeat(0.0)
+    sliding, unrecorded, strays = repeat(0.0), 1.0, 0
     for block in range(0, count * model.slides, WIDTH):
         sliding += where(is_sliding(load(runs, (WAY, block))), load(runs, (PROBABILITY, block)), 0.0)
     # However unlikely the slides are, a rest that proves true came after one of them.
@@ -98,9 +98,11 @@ def record(model: Record, runs: Array, count: int, names: Array, probabilities: 
         way, probability = load(runs, (WAY, block)), load(runs, (PROBABILITY, block))
         stray = (load(runs, (STRAY, block)) > _SURELY_STRAY) & (probability > 0.0)
         kept = bits_of(stray | (probability > where(is_sliding(way), faint_slide, model.recorded)))
+        strays |= bits_of(stray)
         while kept:
             slot, kept = np.uint64(block + trailing_zeros(kept)), kept & (kept - 1)  # unsigned, it needs no check
             names[end] = WAYS * runs[START, slot] + runs[WAY, slot]
             probabilities[end] = runs[PROBABILITY, slot] * (1.0 - 2.0 * (runs[STRAY, slot] > _SURELY_STRAY))
+            unrecorded -= abs(probabilities[end])
             end += 1
-    return end
+    trace.end, trace.unrecorded, trace.doubted = end, unrecorded, strays != 0

@@ -53,11 +53,11 @@ def _numbers(cells: Array | pd.DataFrame, rows: slice) -> Array:
     return cells[rows] if isinstance(cells, np.ndarray) else numbers_of(cells.iloc[rows])
 
 
-def _converted(cells: pd.DataFrame) -> Array | pd.DataFrame:
+def _in_order(cells: pd.DataFrame, order: Array) -> Array | pd.DataFrame:
     try:
-        return np.ascontiguousarray(numbers_of(cells))
+        return np.ascontiguousarray(numbers_of(cells)).take(order, axis=0)
     except ValueError:
-        return cells
+        return cells.take(order).copy()
 
 
 def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd.DataFrame, Groups]:
@@ -78,8 +78,8 @@ def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd
         keys.isna().any(axis=1).to_numpy(),
         parts.index.take(order),
         list(parts.columns),
-        _converted(parts.take(order).copy()),
-        None if sizes is None else _converted(sizes.take(order).to_frame().copy()),
+        _in_order(parts, order),
+        None if sizes is None else _in_order(sizes.to_frame(), order),
         None if sources is None else source_labels(sources)[order],
         None if prices is None else with_time_index(prices).copy(),
     )
