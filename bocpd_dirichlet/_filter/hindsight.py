@@ -38,25 +38,29 @@ def _slides(name: int) -> bool:
 
 
 @kernel
-def _smooth(history: History, ending: Array, born: Array, sliding: Array, probability: Array) -> None:
+def _smooth(history: History, slides: bool, ending: Array, born: Array, sliding: Array, probability: Array) -> None:
     traces, names, probabilities = history
     cut_short, rested, under_way = 1.0, 0.0, 0.0
     for row in range(len(traces) - 1, -1, -1):
         trace = traces[row]
         for guest in range(trace.end + 2 * trace.merges - 2, trace.end - 2, -2):
             # What later rows gave to a run that took in another here belongs to both.
-            returned = probabilities[guest] * born[names[guest + 1]]
-            born[names[guest + 1]] -= returned
-            born[names[guest]] += returned
+            host = np.uint32(names[guest + 1])  # unsigned, an index needs no check
+            returned = probabilities[guest] * born[host]
+            born[host] -= returned
+            born[np.uint32(names[guest])] += returned
         first, could_rest = _first_entry(traces, row), 1e-300
         for entry in range(first, trace.end if rested else first):
             could_rest += abs(probabilities[entry]) * ending[names[entry] & _WAY_BITS]
         cut_short, rested = cut_short / (1.0 - trace.unrecorded), rested / could_rest
-        for entry in range(first, trace.end):
+        for entry in range(np.uint64(first), np.uint64(trace.end)):
             name = np.uint32(names[entry])
-            ends_here = abs(probabilities[entry]) * (cut_short + rested * ending[name & _WAY_BITS])
-            born[name] += ends_here
-            under_way += ends_here * _slides(name)
+            if slides:
+                ends_here = abs(probabilities[entry]) * (cut_short + rested * ending[name & _WAY_BITS])
+                born[name] += ends_here
+                under_way += ends_here * _slides(name)
+            else:
+                born[name] += abs(probabilities[entry]) * cut_short
         if under_way:  # or the page need not exist
             sliding[row] = under_way
         first = WAYS * row
@@ -90,7 +94,7 @@ def smooth(runs: Runs, history: History) -> Hindsight:
     count = len(history.traces)
     born, sliding, probability = np.zeros((count, WAYS)), np.zeros(count), np.empty(count)
     ways, stray = np.full(count, -1, np.int8), np.zeros(count, bool)
-    _smooth(history, runs.model["ending"][0], born.reshape(-1), sliding, probability)
+    _smooth(history, bool(runs.model["slides"][0]), runs.model["ending"][0], born.reshape(-1), sliding, probability)
     _trace_back(history, runs.best_path(), ways, stray)
     starts = (ways >= 0).nonzero()[0]
     return Hindsight(history, born, sliding, probability, starts, ways[starts].astype(np.int64), stray)

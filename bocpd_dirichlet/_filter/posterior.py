@@ -101,8 +101,9 @@ def record(model: Record, runs: Array, count: int, trace: Record, names: Array, 
         strays |= bits_of(stray)
         while kept:
             slot, kept = np.uint64(block + trailing_zeros(kept)), kept & (kept - 1)  # unsigned, it needs no check
-            names[end] = WAYS * runs[START, slot] + runs[WAY, slot]
-            probabilities[end] = runs[PROBABILITY, slot] * (1.0 - 2.0 * (runs[STRAY, slot] > _SURELY_STRAY))
-            unrecorded -= abs(probabilities[end])
+            entry, rounded = np.uint64(end), np.float32(runs[PROBABILITY, slot])
+            names[entry] = WAYS * runs[START, slot] + runs[WAY, slot]
+            probabilities[entry] = -rounded if runs[STRAY, slot] > _SURELY_STRAY else rounded
+            unrecorded -= rounded
             end += 1
     trace.end, trace.unrecorded, trace.doubted = end, unrecorded, strays != 0
