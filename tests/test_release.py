@@ -1,4 +1,4 @@
-"""What release 3c7aab2 promised: its names and flags, and the states and pickles that it wrote."""
+"""What releases promised: their names and flags, and the states and pickles that they wrote."""
 
 import json
 import pickle
@@ -9,6 +9,7 @@ import pytest
 from bocpd_dirichlet import Boojum, Detector, read_table
 
 from .data.release_0_1 import make, make_monitors
+from .data.release_0_2 import make as second
 from .support import monitor, rows_seen
 
 PICKLES = pickle.loads((make.HERE / "pickles.pickle").read_bytes())
@@ -55,3 +56,18 @@ def test_a_released_result_unpickles():
 def test_released_values_unpickle():
     assert pickle.loads(PICKLES["boojum"]) == Boojum(2, [-3, -4])
     assert pickle.loads(PICKLES["step"]).alarm.id == "level-90-91"
+
+
+@pytest.mark.parametrize("name", second.streams())
+def test_a_detector_of_version_2_carries_on(name):
+    detector = Detector.load(second.HERE / f"{name}.json")
+    assert detector.rows_seen == second.SEEN
+    alarms = second.fed(detector, name, slice(second.SEEN, None))["alarm"].dropna()
+    assert [alarm.position for alarm in alarms if alarm.kind != "split"] == [90]
+    assert len(alarms) == 1 + (name == "counts")
+
+
+def test_a_monitor_of_version_2_carries_on(state):
+    state.write_bytes((second.HERE / "monitor.json").read_bytes())
+    alarms = monitor(state, second.two_tests(130)).alarms
+    assert sorted((alarm["key"]["test"], alarm["position"]) for alarm in alarms) == [("x", 90), ("y", 90)]
