@@ -9,7 +9,7 @@ import pytest
 from bocpd_dirichlet import Boojum, Detector, read_table
 
 from .data.release_0_1 import make, make_monitors
-from .data.release_0_2 import make as second
+from .data.release_0_2 import make_states as second
 from .support import monitor, rows_seen
 
 PICKLES = pickle.loads((make.HERE / "pickles.pickle").read_bytes())

@@ -1,6 +1,6 @@
 """How this folder's states of version 2 were made. Never regenerate them.
 
-python -m tests.data.release_0_2.make
+python -m tests.data.release_0_2.make_states
 """
 
 import subprocess
