@@ -123,7 +123,7 @@ def peers(_release):
         for row in two:
             update(row)
 
-    own, theirs = race(ours, lambda: stepwise(cpd.Bocpd(model="gaussian_nig").update), repeats=3)
+    own, theirs = race(ours, lambda: stepwise(cpd.Bocpd(model="gaussian_nig").update), repeats=9)
     print(
         f"one update: {own / ROWS * 1e6:.1f} us, changepoint-doctor {theirs / ROWS * 1e6:.1f} us,"
         f" ratio {own / theirs:.2f}"

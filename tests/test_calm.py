@@ -62,6 +62,14 @@ def test_a_slide_that_the_sample_misses_is_still_one_gradual_change(walk):
     assert changes[["position", "end_position"]].to_numpy()[0] == pytest.approx([6000, 6024], abs=5)
 
 
+def test_nor_is_a_slide_lost_in_a_long_wide_table():
+    rng, way = np.random.default_rng(0), np.clip((np.arange(1500) - 299) / 25, 0, 1)[:, None]
+    logs = way * 0.3 * rng.normal(size=160) + 0.01 * rng.normal(size=(1500, 160)).cumsum(axis=0)
+    changes = detect(rng.gamma(100 * np.exp(logs))).changepoints
+    (slide,) = changes[changes["kind"] == "gradual"][["position", "end_position"]].to_numpy()
+    assert slide == pytest.approx([300, 324], abs=5)
+
+
 @pytest.mark.parametrize("kind", long_series.STRUCTURED)
 def test_a_long_series_with_structure_is_as_right_as_a_short_one(kind):
     data, given = kind(15_000)

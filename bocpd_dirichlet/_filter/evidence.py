@@ -38,6 +38,11 @@ def stretches_of(count: int, width: int, sampled: int = _SAMPLED) -> list[slice]
     return [slice(end - rows // number, end) for end in np.linspace(count, rows // number, number).astype(int)[::-1]]
 
 
+def is_long(count: int, width: int) -> bool:
+    """Whether filtering a sample once more costs little beside filtering all the rows."""
+    return count > 2 * _SHORTEST_STRETCH and stretches_of(count, width) != [slice(0, count)]
+
+
 def _in_pieces(rows: Rows) -> Rows:
     if (count := len(rows.totals)) <= _PIECES * _PIECE:
         return rows
