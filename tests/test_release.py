@@ -47,6 +47,7 @@ def test_a_released_monitor_carries_on(state, name):
     assert len(alarms) == 1 + (name == "split")
 
 
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 1 cannot read arrays that NumPy 2 pickled")
 def test_a_released_result_unpickles():
     result = pickle.loads(PICKLES["result"])
     assert result.changepoints["position"].tolist() == result.alarms["position"].tolist() == [20]
