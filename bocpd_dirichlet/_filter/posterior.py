@@ -104,6 +104,6 @@ def record(model: Record, runs: Array, count: int, trace: Record, names: Array, 
             entry, rounded = np.uint64(end), np.float32(runs[PROBABILITY, slot])
             names[entry] = WAYS * runs[START, slot] + runs[WAY, slot]
             probabilities[entry] = -rounded if runs[STRAY, slot] > _SURELY_STRAY else rounded
-            unrecorded -= rounded
+            unrecorded -= float(rounded)
             end += 1
     trace.end, trace.unrecorded, trace.doubted = end, unrecorded, strays != 0
