@@ -386,3 +386,13 @@ def test_reading_leaves_the_warning_filters_alone(monkeypatch):
     seen, before = [], list(warnings.filters)
     dates.parse_dates(pd.Series(["3 Jan 2024", "4 Jan 2024"]), "row")
     assert seen == [before]
+
+
+def test_merged_date_cells_in_a_workbook_take_the_date_above(tmp_path):
+    lines = TABLE.rename_axis(index="date", columns="party").stack().rename("share")
+    lines.to_excel(path := tmp_path / "polls.xlsx", merge_cells=True)
+    with pytest.warns(DataWarning, match="take the time above") as caught:
+        found = read_table(path)
+    assert FutureWarning not in {warning.category for warning in caught}
+    assert list(found.index) == list(DAYS)
+    np.testing.assert_allclose(found[TABLE.columns], TABLE)

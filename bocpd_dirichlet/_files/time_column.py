@@ -251,7 +251,8 @@ def _filled_down(reading: Reading, cells: pd.Series) -> pd.Series:
     if sample.iloc[0] or sample.mean() < 0.4 or not cells.iloc[:1000][~sample].is_unique:
         return cells
     reading.notices.append(f"Blank cells in column {quoted(cells.name)} take the time above them.")
-    return cells.mask(cells.map(is_blank).astype(bool)).ffill()
+    written = np.where(cells.map(is_blank).astype(bool), 0, np.arange(len(cells)))
+    return cells.iloc[np.maximum.accumulate(written)].set_axis(cells.index)  # pandas 2 warns of ffill on objects
 
 
 def parse_time(reading: Reading, spec: Spec, name: Hashable, free: list[Hashable]) -> tuple[pd.Series, list[Hashable]]:

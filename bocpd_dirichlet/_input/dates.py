@@ -145,7 +145,8 @@ def parse_dates(cells: pd.Series, unit: str, day_first: bool | None = None) -> t
 
     Dates without a year come back as numbers of days, which are good for their order alone.
     """
-    text = (cells if isinstance(cells.dtype, pd.StringDtype) else cells.astype(object)).fillna("").astype(str)
+    text = cells if isinstance(cells.dtype, pd.StringDtype) else cells.astype(object)
+    text = text.astype(str).mask(cells.isna().to_numpy(), "")  # pandas 2 warns of fillna on objects
     if (dates := _all_iso(text)) is not None:
         return dates, day_first
     codes, distinct = pd.factorize(text)
