@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from .._files import beside_of, load
+from .._files import beside_of, load, options_for
 from .._files.folders import files_of, is_parquet, later_parts, partition_keys
 from .._files.formats import from_frame, one_of_many
 from .._files.spec import Spec
 from .._input.options import Options
 from .._many import ManyResult, detect_many_with
 from .._notices import optional
-from .console import options_for, say
+from .console import say
 
 _SAMPLE_ROWS, _SAMPLED_PARTITIONS = 2000, 20
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .._files import load
-from .._files.spec import Reading, Spec
+from .._files.spec import Spec
 from .._filter.look import Progress
 from .._input.options import Options
 from .._notices import DataWarning, printable
@@ -44,11 +44,6 @@ def chosen_options(flags: dict[str, Any]) -> dict[str, Any]:
     if "expected_shares" in chosen:
         raise ValueError("give the intended split one way: with --expected, or with --schedule")
     return chosen | {"expected_shares": load(flags["schedule"], Spec(day_first=flags["day_first"])).frame}
-
-
-def options_for(reading: Reading, chosen: dict[str, Any]) -> Options:
-    """The rows of an event log were counted, so they are counts without being told."""
-    return Options.from_keywords({"counts": reading.findings.get("counts", False)} | chosen)
 
 
 def say(notice: object) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._detect import analysed
-from .._files import beside_of, load
+from .._files import beside_of, load, options_for
 from .._files.spec import Spec
 from .._input.beside import Beside
 from .._input.options import Options
@@ -22,7 +22,7 @@ from .._output.report import many_report, report
 from .._output.story import Story
 from .._output.text import interval, percent, span
 from .._state.atomic import write_atomically
-from .console import chosen_options, given, is_input, notices_on_stderr, options_for, progress_bar, say, table
+from .console import chosen_options, given, is_input, notices_on_stderr, progress_bar, say, table
 from .demo import REALLOCATIONS, REBALANCE, simulated_portfolio
 
 Flags = dict[str, Any]

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._input.beside import Beside
+from .._input.options import Options
 from .._notices import Unsettled, attach_account, warn
 from .arrange import arrange
 from .formats import open_source
@@ -47,6 +48,11 @@ def beside_of(reading: Reading, spec: Spec, prices: str | None) -> Beside:
         reading.prices if prices is None else load(prices, Spec(decimal=found.decimal, day_first=found.day_first)).frame
     )
     return Beside(found.sample_size, found.source, table)
+
+
+def options_for(reading: Reading, chosen: dict[str, Any]) -> Options:
+    """The rows of an event log were counted, so they are counts without being told."""
+    return Options.from_keywords({"counts": reading.findings.get("counts", False)} | chosen)
 
 
 def _several(names: Hashable | Sequence[Hashable] | None) -> tuple[Hashable, ...]:

@@ -8,7 +8,7 @@ import pandas as pd
 from .._notices import listed, optional, quoted
 from .containers import OLD_EXCEL, beginning
 from .grid import table_in
-from .header import Row
+from .header import Row, filled
 from .spec import Reading
 
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
@@ -66,7 +66,7 @@ def from_workbook(file: IO[bytes], sheet: str | int | None) -> Reading:
         for name in names if sheet is None else [sheet]:
             rows = enumerate(([_tidy(cell) for cell in row] for row in _cells(book, name, engine)), 1)
             sheets[name] = {number: row for number, row in rows if any(cell != "" for cell in row)}
-            if sum(sum(cell != "" for cell in row) > 1 for row in sheets[name].values()) > 2:
+            if sum(filled(row) > 1 for row in sheets[name].values()) > 2:
                 break  # a cover page is passed over
         else:
             name = max(sheets, key=lambda name: len(sheets[name]))

@@ -4,6 +4,7 @@ Counts are multinomial around shares that are Dirichlet. Those shares are never 
 a run holds its Boojum as nu and the mode, which is the forecast over the variance, and moves it by matching moments.
 """
 
+from .._baseline.survey import LEAST_OVERDISPERSION
 from .._numerics.jit import helper
 from .._numerics.lanes import WIDTH, Lanes, larger, load, repeat, smaller, store, where
 from .._numerics.layout import Array, Record
@@ -11,7 +12,6 @@ from .._numerics.special import log_gamma
 from .layout import EXPECTED, MISS, ROWS, SCORE, SEEN, SPREAD, START, STRETCH, SURPRISE, TAILS, TAUGHT, VARIANCE
 from .tails import stretch
 
-LEAST_OVERDISPERSION = 1e-12
 _MOST_TAUGHT = 4.0  # in typical rows; one huge row must not settle the overdispersion
 
 

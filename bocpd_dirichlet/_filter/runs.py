@@ -22,11 +22,11 @@ from .layout import (
     TRACE,
     UNCLAIMED,
     VARIANCE,
-    WAY,
     WAYS,
 )
 from .loop import advance
 from .settings import Settings, model_record
+from .slots import name_of
 
 _USUAL_RUNS = 64  # room for more is made when they come
 ROOM = WAYS + WIDTH  # slots for the newborns, and the vector that the last of them is copied through
@@ -104,8 +104,7 @@ class Runs:
     def best_path(self) -> int:
         """The name of the run in which the most probable segmentation ends."""
         runs = self.runs[:, : self.count]
-        slot = np.argmax(runs[LOG_WEIGHT] + runs[BEST_OFFSET])
-        return int(WAYS * runs[START, slot] + runs[WAY, slot])
+        return name_of.py_func(runs, np.argmax(runs[LOG_WEIGHT] + runs[BEST_OFFSET]))
 
     def reserve(self, capacity: int) -> None:
         if capacity > (old := self.runs.shape[1]):

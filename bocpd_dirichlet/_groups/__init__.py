@@ -1,1 +1,1 @@
-"""Many series, on threads and on Dask."""
+"""Many series, on several cores and on Dask."""

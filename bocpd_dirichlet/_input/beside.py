@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._baseline.seasons import spacing
 from .._notices import listed, quoted
 from .._numerics.layout import Array
 from .clock import days_of
@@ -84,11 +85,9 @@ def check_dates(table: Table, seasons: Sequence[str | float]) -> None:
 
 
 def check_spacing(table: Table, seasons: Sequence[str | float]) -> None:
-    days = days_of(table.labels)
-    gaps = np.diff(np.unique(days[np.isfinite(days)]))
     for season, shortest in _SHORTEST_WAIT.items():
-        if season in seasons and len(gaps) and np.median(gaps) > shortest:
+        if season in seasons and (apart := spacing(days_of(table.labels))) > shortest:
             raise ValueError(
-                f"season {season!r} cannot be seen in rows that are {np.median(gaps):.3g} days apart."
+                f"season {season!r} cannot be seen in rows that are {apart:.3g} days apart."
                 " Name a longer season, or leave it at 'auto'."
             )

@@ -15,7 +15,7 @@ from .._notices import counted
 from .._numerics.layout import Array
 from .._output.text import when
 from .._state import labels, storage
-from .._state.arrays import packed, unpacked
+from .._state.arrays import packed, require, unpacked
 from .cursor import CountCursor, fingerprints
 from .delivery import NOTHING, Batch, labels_of, times_of
 from .revision import believable, revised, without_repeats
@@ -99,8 +99,7 @@ class Series:
                 Settled(**saved["settled"]),
                 [[bool(a), float(b), float(c), bool(d)] for a, b, c, d in saved["printed"]],
             )
-            if not (0 <= self._fed <= len(times) and np.isfinite(times).all() and (np.diff(times) >= 0).all()):
-                raise ValueError("inconsistent state")
+            require(0 <= self._fed <= len(times) and np.isfinite(times).all() and (np.diff(times) >= 0).all())
         return self
 
     def take_in_order(

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._detector import Alarm, Detector
-from .._files import beside_of
+from .._files import beside_of, options_for
 from .._files.spec import Reading, Spec
 from .._input.options import Options
 from .._input.splits import Schedule
-from .._notices import counted, printable
+from .._notices import counted
+from .._output.many_findings import key_of
 from .._output.text import when
 from .._state import labels, storage
 from .delivery import Batch, batches, is_ordered
@@ -116,9 +117,7 @@ class Watch:
             reading.notices.append("The latest time may still be filling, and will be read once a later one appears.")
         if frame.empty:
             return
-        self._options = self._options or Options.from_keywords(
-            {"counts": reading.findings.get("counts", False)} | self._chosen
-        )
+        self._options = self._options or options_for(reading, self._chosen)
         if ordered := is_ordered(frame, spec):
             self._check_times(frame.index[0])
         for notice in reading.account:
@@ -130,7 +129,7 @@ class Watch:
         for key, rows, batch in batches(frame, spec):
 
             def tell(notice: str, key: Key = key) -> None:
-                self._tell(f"{name_of(key)}: {notice}" if key else notice)
+                self._tell(f"{key_of(key, len(key))}: {notice}" if key else notice)
 
             try:
                 if isinstance(batch, ValueError):
@@ -145,13 +144,9 @@ class Watch:
                 if not spec.by:
                     raise
                 self.failed[key] = str(error)
-                self._tell(f"Error in {name_of(key)}: {error}")
+                self._tell(f"Error in {key_of(key, len(key))}: {error}")
 
     def finish(self) -> list[str]:
         repeated = sum(series.repeated for series in self._series.values())
         notices = [notice for series in self._series.values() for notice in series.finish()]
         return [*dict.fromkeys(notices), *[f"Skipped {counted(repeated, 'row')} already seen."] * bool(repeated)]
-
-
-def name_of(key: Key) -> str:
-    return ", ".join(map(printable, key))

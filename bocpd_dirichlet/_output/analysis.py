@@ -98,8 +98,7 @@ class Analysis(Online):
         if min(options.max_runs or count, count) > MAX_UNPRUNED_ROWS:
             raise ValueError(f"keeping every run of {count:,} rows takes too much memory: set max_runs, say to 1000")
         super().__init__(table, options)
-        if "day" in self.settings.wanted.seasons or "week" in self.settings.wanted.seasons:
-            check_spacing(table, self.settings.wanted.seasons)
+        check_spacing(table, self.settings.wanted.seasons)
         written = table.rows(self.source_numbers, live=False)
         if table.stages is not None:
             SplitTest(np.empty(0)).allow_steps(written, table.stages[written.positions])

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from .._baseline.effects import Effects
+from .._baseline.reading import weekday_of
 from .._baseline.rows import empty_rows
 from .._baseline.seasons import YEAR
 from .._numerics.layout import Array
 from .analysis import Analysis
-
-_MONDAY = 4  # days after the epoch
 
 
 class Cycle(NamedTuple):
@@ -59,7 +58,7 @@ def cycles(analysis: Analysis) -> list[Cycle]:
     turns: dict[tuple[str, str], tuple[Array, Array, tuple[str | float, ...]]] = {}
     if weekly:
         times = np.arange(168) / 24 if "day" in names else np.arange(7.0)
-        turns["week", "days from Monday"] = times, day - (day - _MONDAY) % 7 + times, ("day", "week")
+        turns["week", "days from Monday"] = times, day - weekday_of.py_func(day) + times, ("day", "week")
     elif "day" in names:
         turns["day", "hour"] = np.arange(24.0), np.floor(day) + np.arange(24) / 24, ("day",)
     if "year" in names:

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -51,7 +51,7 @@ class Stream:
 
 
 def _options_document(options: Options, encode: Coder) -> Document:
-    saved = {option.name: getattr(options, option.name) for option in fields(Options)}
+    saved = options.as_keywords()
     if prior := options.prior:
         saved["prior"] = {"nu": prior.nu, "chi": prior.chi.tolist()}
     if isinstance(split := options.expected_shares, dict):
