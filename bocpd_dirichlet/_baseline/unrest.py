@@ -1,5 +1,8 @@
 """Whether rows are plain noise about the means of their regimes. Each check is a quick bound on what a richer
-baseline could gain, so that the search for one is only made where it may succeed."""
+baseline could gain, so that the search for one is only made where it may succeed.
+
+`misses` are [row, part], or [series, row, part] for an answer by series.
+"""
 
 import math
 from functools import lru_cache
@@ -18,9 +21,9 @@ _HEAVIER = 0.3  # of that variance; small alphas alone add less
 _PER_PART = 1.5  # nats; what the search asks of a shape for each part
 
 
-def _by_chance(shape: float, rarity: float) -> float:
+def _by_chance(shape: Array | float, rarity: float) -> Array:
     """What a gamma variable exceeds with a probability of about exp(-rarity), or less."""
-    return shape + math.sqrt(2 * shape * rarity) + rarity * 2 / 3
+    return shape + np.sqrt(2 * shape * rarity) + rarity * 2 / 3
 
 
 @lru_cache(maxsize=64)
@@ -31,45 +34,41 @@ def _responses(count: int) -> Array:
     return np.abs([*walks, *(1 - kept * lag for kept in _LINGERS)]) ** 2
 
 
-def moves_or_repeats(misses: Array, dimensions: float, seasonal: bool) -> bool:
+def moves_or_repeats(misses: Array, dimensions: float, seasonal: bool) -> Array:
     """Whether earlier rows foretell later ones, or one frequency stands out."""
-    waves = np.fft.rfft(misses, axis=0)
-    power = (waves.real**2 + waves.imag**2) @ np.ones(misses.shape[1])
-    left = (_responses(len(misses)) @ power).min() / (total := power.sum())
-    if -0.5 * len(misses) * dimensions * math.log(left) > _MOTION:
-        return True
-    peak = dimensions * power[_LEAST_CYCLES:].max() * len(power) / total
-    return seasonal and bool(peak > _by_chance(dimensions, _RARE + math.log(len(power))))
+    count, waves = misses.shape[-2], np.ascontiguousarray(np.fft.rfft(misses, axis=-2)).view(float)
+    power = np.einsum("...ij,...ij->...i", waves, waves)
+    left = (power @ _responses(count).T).min(axis=-1) / (total := power.sum(axis=-1))
+    peak = dimensions * power[..., _LEAST_CYCLES:].max(axis=-1) * power.shape[-1] / total
+    stands_out = peak > _by_chance(dimensions, _RARE + math.log(power.shape[-1]))
+    return (-0.5 * count * dimensions * np.log(left) > _MOTION) | (seasonal & stands_out)
 
 
-def follows_the_calendar(misses: Array, dimensions: float, days: Array) -> bool:
-    dated = ~np.isnan(days)
-    for period, bins in _CALENDAR if dated.any() else ():
-        member = (days[dated] % period * (bins / period) + 1e-9).astype(int) == np.arange(bins)[:, None]
-        rows = member.sum(axis=1)
-        between = ((member @ misses[dated]) ** 2).sum(axis=1) @ (1 / np.maximum(rows, 1))
-        if between / 2 > _by_chance(np.count_nonzero(rows) * dimensions / 2, _RARE):
-            return True
-    return False
+def follows_the_calendar(misses: Array, dimensions: float, days: Array) -> Array:
+    follows = np.zeros(misses.shape[:-2], bool)
+    for period, bins in _CALENDAR:
+        member = np.floor(days % period * (bins / period) + 1e-9)[..., None, :] == np.arange(bins)[:, None]
+        rows = np.count_nonzero(member, axis=-1)
+        between = (((member @ misses) ** 2).sum(axis=-1) / np.maximum(rows, 1)).sum(axis=-1)
+        follows |= between / 2 > _by_chance(np.count_nonzero(rows, axis=-1) * dimensions / 2, _RARE)
+    return follows
 
 
-def has_heavy_tails(misses: Array, dimensions: float, rows: float) -> bool:
+def has_heavy_tails(misses: Array, dimensions: float, rows: Array) -> Array:
     """Whether the rows' squared lengths vary far more than a chi-squared does, of `rows` that are not zero."""
-    lengths = np.einsum("ij,ij->i", misses, misses)
-    excess = rows * (lengths @ lengths) / lengths.sum() ** 2 * dimensions**2 - dimensions * (dimensions + 2)
-    return bool(
-        excess > max(_HEAVIER * 2 * dimensions, math.sqrt(2 * _RARE * 8 * dimensions * (dimensions + 2) / rows))
-    )
+    lengths, usual = np.einsum("...ij,...ij->...i", misses, misses), dimensions * (dimensions + 2)
+    excess = rows * (lengths**2).sum(axis=-1) / lengths.sum(axis=-1) ** 2 * dimensions**2 - usual
+    return excess > np.maximum(_HEAVIER * 2 * dimensions, np.sqrt(2 * _RARE * 8 * usual / rows))
 
 
-def spread_wanders(misses: Array) -> bool:
-    lengths = np.sqrt(np.einsum("ij,ij->i", misses, misses))
-    return moves_or_repeats((lengths - lengths.mean())[:, None], 1, seasonal=False)
+def spread_wanders(misses: Array) -> Array:
+    lengths = np.sqrt(np.einsum("...ij,...ij->...i", misses, misses))
+    return moves_or_repeats((lengths - lengths.mean(axis=-1, keepdims=True))[..., None], 1, seasonal=False)
 
 
-def is_uneven(misses: Array, dimensions: float, centres: Array, rows: Array) -> bool:
+def is_uneven(misses: Array, dimensions: float, centres: Array, rows: Array) -> Array:
     """Whether the parts' covariance is not a Dirichlet's. Each regime has unit `centres`, and that many free `rows`."""
-    if dimensions < 2:
-        return False
-    excess = (misses.T @ misses + (centres.T * rows) @ centres) / (count := rows.sum()) - np.eye(misses.shape[1])
-    return bool(count * np.vdot(excess, excess) / 4 > dimensions * ((dimensions + 1) / 4 + _PER_PART) + _MOTION)
+    count = rows.sum(axis=-1)
+    squares = misses.swapaxes(-1, -2) @ misses + (centres * rows[..., None]).swapaxes(-1, -2) @ centres
+    excess = ((squares / count[..., None, None] - np.eye(misses.shape[-1])) ** 2).sum(axis=(-1, -2))
+    return (dimensions > 1) & (count * excess / 4 > dimensions * ((dimensions + 1) / 4 + _PER_PART) + _MOTION)

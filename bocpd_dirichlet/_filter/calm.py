@@ -11,12 +11,12 @@ from .._baseline.rows import Rows
 from .._baseline.unrest import follows_the_calendar, has_heavy_tails, is_uneven, moves_or_repeats, spread_wanders
 from .._numerics.layout import Array
 from .evidence import HEAD_START, best_baseline, evidence, is_long, observed, stretches_of
-from .look import Look, Progress
+from .look import Look, Progress, Stack
 from .regimes import moments
 from .settings import Settings
 
 _FEWEST_ROWS = 40  # with fewer, the checks would pass nearly anything
-_SAMPLED = 2000  # rows of a longer series are checked
+SAMPLED = 2000  # rows of a longer series are checked
 _HEAVY = 6.0  # degrees of freedom
 _MOST_STRAYS = 0.03  # of the rows; more are heavy tails
 _STILL = 1e-20  # a variance that is only rounding
@@ -25,39 +25,47 @@ _BESIDE, _MOST_DOUBTS = 60, 4  # rows on either side of a change that may be a s
 
 
 def _doubts(look: Look) -> Array:
-    """For each change, 0 if it is plainly one jump, and 1 if it has company."""
+    """For each run on the path, 0 if it is plainly one jump or opens a series, and 1 if it has company."""
     starts = look.seen.starts
-    gaps = starts[1:] - starts[:-1]
-    near = (gaps < _APART) | look.seen.stray[starts[1:] - 1]
-    near[:-1] |= gaps[1:] < _APART
-    sure = look.seen.probability[starts[1:]]
-    return np.where(near, 1.0, (sure < _SHARP) * (1 - sure))
+    changes = ~look.seen.history.traces["opens"][starts]
+    close = changes[1:] & (starts[1:] - starts[:-1] < _APART)
+    near = look.seen.stray[starts - 1] | np.append(False, close) | np.append(close, False)
+    sure = look.seen.probability[starts]
+    return changes * np.where(near, 1.0, (sure < _SHARP) * (1 - sure))
 
 
-def _restless(look: Look, settings: Settings, doubtful: int) -> bool:
-    """Whether the strays, the changes or what they leave are not those of a steady level."""
-    survey, starts, stray = look.baseline.survey, look.seen.starts, look.seen.stray
+def _restless(look: Look, settings: Settings, doubts: Array) -> Array:
+    """For each series, whether the strays, the changes or what they leave are not those of a steady level."""
+    survey, starts, stray, edges = look.baseline.survey, look.seen.starts, look.seen.stray, look.edges
+    firsts, counts = np.searchsorted(starts, edges), np.diff(edges)
     # Sharp changes are found at any hazard, so only doubtful ones call for a higher one.
-    count, expected = len(stray), len(stray) * look.baseline.hazard
-    busier = doubtful * math.log(doubtful / expected) - doubtful + expected if doubtful > expected else 0.0
-    if np.count_nonzero(stray) > _MOST_STRAYS * count or (settings.hazard is None and busier > HEAD_START):
-        return True
+    doubtful, expected = np.add.reduceat(doubts > 0, firsts[:-1]), counts * look.baseline.hazard
+    busier = doubtful * np.log(np.maximum(doubtful / expected, 1.0)) - np.maximum(doubtful - expected, 0.0)
+    restless = (np.add.reduceat(stray, edges[:-1]) > _MOST_STRAYS * counts) | (counts < _FEWEST_ROWS)
+    restless |= (settings.hazard is None) & (busier > HEAD_START)
     shares = look.rows.shares
     roots = np.sqrt(shares if len(survey.columns) == shares.shape[1] else np.take(shares, survey.columns, axis=1))
-    weights = ~stray / (1 / look.rows.totals + survey.scale) if settings.counts else 1.0 - stray
-    dimensions, lengths = len(survey.columns) - 1, np.append(starts[1:], count) - starts
+    weights = ~stray / (1 / look.rows.totals + look.by_row("scale")) if settings.counts else 1.0 - stray
+    dimensions, lengths = len(survey.columns) - 1, np.append(starts[1:], len(stray)) - starts
     means, rows, squares, _, weight = moments(roots, weights, starts)
-    if (squares <= _STILL * weight).any():  # rows that stand still have no noise to judge by
-        return True
-    scales = np.sqrt(weights * np.repeat((rows - 1) * dimensions / squares, lengths))
-    misses, seasonal = (roots - np.repeat(means, lengths, axis=0)) * scales[:, None], bool(settings.wanted.seasons)
-    return (
-        moves_or_repeats(misses, dimensions, seasonal)
-        or has_heavy_tails(misses, dimensions, rows.sum())
-        or (doubtful > 0 and spread_wanders(misses))
-        or is_uneven(misses, dimensions, means / np.sqrt((means**2).sum(axis=1, keepdims=True)), rows - 1)
-        or (seasonal and bool(survey.step) and follows_the_calendar(misses, dimensions, look.rows.days))
-    )
+    still = squares <= _STILL * weight  # such rows have no noise to judge by
+    restless |= np.logical_or.reduceat(still, firsts[:-1])
+    scales = np.sqrt(weights * np.repeat((rows - 1) * dimensions / np.where(still, np.inf, squares), lengths))
+    every_miss, seasonal = (roots - np.repeat(means, lengths, axis=0)) * scales[:, None], bool(settings.wanted.seasons)
+    centres = means / np.sqrt((means**2).sum(axis=1, keepdims=True))
+    for count in set(counts[~restless].tolist()):
+        series = np.flatnonzero((counts == count) & ~restless)
+        own, runs = edges[series, None] + np.arange(count), firsts[series, None] + np.arange(np.diff(firsts).max())
+        misses, is_own, runs = every_miss.take(own, axis=0), runs < firsts[series + 1, None], runs % len(starts)
+        found = moves_or_repeats(misses, dimensions, seasonal)
+        found |= has_heavy_tails(misses, dimensions, (rows[runs] * is_own).sum(axis=1))
+        found |= is_uneven(misses, dimensions, centres[runs], (rows[runs] - 1) * is_own)
+        if (in_doubt := doubtful[series] > 0).any():
+            found[in_doubt] |= spread_wanders(misses[in_doubt])
+        if seasonal and survey.step:
+            found |= follows_the_calendar(misses, dimensions, look.rows.days[own])
+        restless[series] = found
+    return restless
 
 
 def _lead(rows: Rows, settings: Settings, baseline: Baseline, *rivals: Baseline) -> float:
@@ -68,48 +76,65 @@ def _lead(rows: Rows, settings: Settings, baseline: Baseline, *rivals: Baseline)
     return max(others) - own
 
 
-def _slides(look: Look, settings: Settings) -> bool:
+def _runs_of(look: Look, series: int) -> slice:
+    return slice(*np.searchsorted(look.seen.starts, look.edges[series : series + 2]))
+
+
+def _slides(look: Look, settings: Settings, doubts: Array, series: int = 0) -> bool:
     """Whether one of the largest doubtful changes is a slide, by more than the luckiest jump would seem to be."""
-    if not (settings.moving and (doubts := _doubts(look)).any()):
+    runs, baseline, end = _runs_of(look, series), look.baselines[series], look.edges[series + 1]
+    if not (settings.moving and (doubts := doubts[runs][1:]).any()):
         return False
-    starts, sliding = look.seen.starts, replace(look.baseline, slides=True)
-    means = np.sqrt(np.add.reduceat(look.rows.shares, starts) / np.diff(starts, append=len(look.seen.stray))[:, None])
+    starts, sliding = look.seen.starts[runs], replace(baseline, slides=True)
+    means = np.sqrt(np.add.reduceat(look.rows.shares[:end], starts) / np.diff(starts, append=end)[:, None])
     for change in np.argsort(-doubts * ((means[1:] - means[:-1]) ** 2).sum(axis=1))[:_MOST_DOUBTS]:
         if not doubts[change]:
             break
-        near = look.around(starts[change + 1], _BESIDE)
-        lead = evidence(settings, sliding, near) - evidence(settings, look.baseline, near)
-        if lead > HEAD_START + math.log(len(doubts)):
+        near = look.around(series, starts[change + 1], _BESIDE)
+        if evidence(settings, sliding, near) - evidence(settings, baseline, near) > HEAD_START + math.log(len(doubts)):
             return True
     return False
 
 
-def _with_any_slides(look: Look, rows: Rows, settings: Settings, progress: Progress | None) -> Look:
-    return Look(rows, settings, replace(look.baseline, slides=True), progress) if _slides(look, settings) else look
+def _has_a_rival(look: Look, settings: Settings, doubts: Array, series: int = 0) -> bool:
+    """Small changes may stand for a faint walk, and close ones for heavy tails."""
+    baseline, doubts = look.baselines[series], doubts[_runs_of(look, series)]
+    if not (settings.moving and doubts.any()):
+        return False
+    read, own = look.read.take(slice(*look.edges[series : series + 2])), look.runs.tally["log_evidence"][series]
+    rivals = [replace(baseline, walk=FAINT_WALK), *[replace(baseline, tails=_HEAVY)] * (1 in doubts)]
+    return any(evidence(settings, rival, read) > own for rival in rivals)
+
+
+def checked_stretches(rows: Rows, settings: Settings, plain: Baseline) -> list[slice]:
+    """The rows that can show a series to be calm. It has none if more is known of it, or if it is too small to tell."""
+    parts = len(plain.survey.columns)
+    stretches = stretches_of(len(rows.totals), parts, SAMPLED)
+    sampled = sum(stretch.stop - stretch.start for stretch in stretches)
+    more_is_known = plain.prior or plain.walk or plain.survey.priced or (settings.wanted.by_name and not plain.effects)
+    return [] if more_is_known or not 1 < parts < sampled or sampled < _FEWEST_ROWS else stretches
 
 
 def calm_look(rows: Rows, settings: Settings, plain: Baseline, progress: Progress | None = None) -> Look | None:
     """The look back under a steady level, unless a richer baseline may do better."""
-    count, parts = len(rows.totals), len(plain.survey.columns)
-    stretches = stretches_of(count, parts, _SAMPLED)
-    sampled = sum(stretch.stop - stretch.start for stretch in stretches)
-    more_is_known = plain.prior or plain.walk or plain.survey.priced or (settings.wanted.by_name and not plain.effects)
-    if more_is_known or not 1 < parts < sampled or sampled < _FEWEST_ROWS:
+    if not (stretches := checked_stretches(rows, settings, plain)):
         return None
-    look = Look(rows if sampled == count else rows.take(np.r_[*stretches]), settings, replace(plain, slides=False))
-    doubts = _doubts(look)
-    if len(look.seen.stray) < _FEWEST_ROWS or _restless(look, settings, int((doubts > 0).sum())):
+    whole = stretches == [slice(0, len(rows.totals))]
+    look = Look(rows if whole else rows.take(np.r_[*stretches]), settings, replace(plain, slides=False))
+    if _restless(look, settings, doubts := _doubts(look))[0] or _has_a_rival(look, settings, doubts):
         return None
-    if settings.moving and doubts.any():
-        # Small changes may stand for a faint walk, and close ones for heavy tails.
-        rivals = [replace(look.baseline, walk=FAINT_WALK), *[replace(look.baseline, tails=_HEAVY)] * (1 in doubts)]
-        if any(evidence(settings, rival, look.read) > look.runs.log_evidence for rival in rivals):
-            return None
-    elif sampled == count:
-        return look
-    return _with_any_slides(
-        look if sampled == count else Look(rows, settings, look.baseline, progress), rows, settings, progress
-    )
+    if not whole:
+        doubts = _doubts(look := Look(rows, settings, look.baseline, progress))
+    return Look(rows, settings, replace(plain, slides=True), progress) if _slides(look, settings, doubts) else look
+
+
+def calm_among(stack: Stack, settings: Settings) -> Array:
+    """For each series, whether `calm_look` would let this look back stand."""
+    calm = ~_restless(stack, settings, doubts := _doubts(stack))
+    for series in set(stack.series_of(stack.seen.starts[doubts > 0]).tolist()):
+        if calm[series] and (_has_a_rival(stack, settings, doubts, series) or _slides(stack, settings, doubts, series)):
+            calm[series] = False
+    return calm
 
 
 def stays_calm(rows: Rows, settings: Settings, plain: Baseline, incumbent: Baseline) -> bool:
@@ -126,6 +151,6 @@ def searched_look(rows: Rows, settings: Settings, plain: Baseline, progress: Pro
         still = [] if plain.survey.priced else [replace(best, slides=True, walk=plain.walk, trend=0.0, allowance=0.0)]
         if _lead(rows, settings, best, replace(best, slides=True), *still) < HEAD_START:
             look = Look(rows, settings, best, progress)
-            if not _slides(look, settings):
+            if not _slides(look, settings, _doubts(look)):
                 return look
     return Look(rows, settings, best_baseline(rows, settings, plain), progress)

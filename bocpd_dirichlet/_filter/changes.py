@@ -54,9 +54,8 @@ def _level(look: Look, stray: Array, starts: Array, ways: Array) -> Array:
     # Lingering noise counts at its long-run variance, as independent noise that averages out as slowly.
     noise: float | Array = (1 - baseline.walk) * (1 + baseline.linger) / (1 - baseline.linger) ** 2
     if survey.sampling:
-        noise = (
-            noise * survey.scale + 1 / look.read.facts[:, TOTAL] / (baseline.shape.scale if baseline.shape else 1.0)
-        ) / (survey.scale + survey.sampling)
+        scale, shrunk = look.by_row("scale"), baseline.shape.scale if baseline.shape else 1.0
+        noise = (noise * scale + 1 / look.read.facts[:, TOTAL] / shrunk) / (scale + look.by_row("sampling"))
     if not (baseline.gain or survey.priced or sliding.any() or look.rows.slack.any()):
         return np.repeat(moments(shares, ~stray / noise, starts, spread=False).means, lengths, axis=0)
     sliding, elapsed = np.repeat(sliding, lengths), look.read.facts[:, ELAPSED]
@@ -77,15 +76,15 @@ def _cosine(first: Array, second: Array) -> float:
     return float(first @ second / max(np.sqrt((first @ first) * (second @ second)), 1e-300))
 
 
-def _spans(level: Array, starts: Array, ways: Array, brief: int) -> list[tuple[int, int]]:
+def _spans(level: Array, starts: Array, ways: Array, brief: int, opens: Array) -> list[tuple[int, int]]:
     """The first and last row of each change. Runs that carry one move on are joined."""
     spans: list[tuple[int, int]] = []
-    edges = [*starts.tolist(), len(level)]
-    for run in range(1, len(starts)):
+    edges, opening = [*starts.tolist(), len(level)], opens[starts].tolist()
+    for run in np.flatnonzero(~opens[starts]).tolist():
         start, way, parent_rows = edges[run], int(ways[run]), edges[run] - edges[run - 1]
         end = edges[run + 1] - 1 if way in (QUICK, SLOW) else start
         end = end if end - start < LONGEST_CHANGE else start + LONGEST_CHANGE - 1
-        joins = bool(spans) and carries_on.py_func(brief, int(ways[run - 1]), parent_rows, way >= SLOW)
+        joins = not opening[run - 1] and carries_on.py_func(brief, int(ways[run - 1]), parent_rows, way >= SLOW)
         joins = joins and parent_rows <= LONGEST_CHANGE
         if joins and way == REST:
             continue
@@ -116,12 +115,12 @@ def _as_step(roots: Array, first: int, last: int) -> int | None:
 
 
 def _sharpened(
-    shares: Array, stray: Array, spans: list[tuple[int, int]], starts: Array, ways: Array
+    shares: Array, stray: Array, spans: list[tuple[int, int]], starts: Array, ways: Array, edges: Array
 ) -> tuple[Array, Array] | None:
     """The path, with one jump in place of each change of several rows that a jump explains as well, if any is."""
-    path, edges = dict(zip(starts.tolist(), ways.tolist(), strict=True)), [(0, -1), *spans, (len(stray), 0)]
-    sharper = False
-    for (_, earlier), (first, last), (later, _) in zip(edges, spans, edges[2:], strict=False):
+    path, sharper = dict(zip(starts.tolist(), ways.tolist(), strict=True)), False
+    spans = sorted([*spans, *((edge, edge - 1) for edge in edges.tolist())])
+    for (_, earlier), (first, last), (later, _) in zip(spans, spans[1:], spans[2:], strict=False):
         low, high = max(earlier + 1, first - _BESIDE), min(later, last + 1 + _BESIDE)
         if last > first and min(first - low, high - last) > 2 * NEIGHBOURHOOD:
             kept = np.flatnonzero(~stray[low:high]) + low
@@ -153,45 +152,56 @@ def _holidays(shares: Array, level: Array, days: Array, spans: list[tuple[int, i
     return passing, away
 
 
+def _with_strays_settled(look: Look, settings: Settings) -> tuple[Array, Array, Array]:
+    """The most probable path's starts and ways, and the strays. A row or two at either end is no regime."""
+    seen, opens = look.seen, look.seen.history.traces["opens"]
+    starts, ways, stray = seen.starts, seen.ways, seen.stray.copy()
+    first_rows = look.edges[look.series_of(starts)]
+    early = (first_rows < starts) & (starts - first_rows <= settings.brief + (ways == REST))
+    kept = np.ones(len(starts), bool)
+    for run in np.flatnonzero(early & ~is_sliding.py_func(ways)):
+        first, row = first_rows[run], starts[run]
+        stray[first:row], seen.probability[first : row + 1], kept[(first < starts) & (starts <= row)] = True, 0.0, False
+    lone = kept & np.append(opens, True)[starts + 1] & (first_rows < starts) & (ways != REST)
+    stray[starts[lone]] = True
+    starts, ways = starts[kept & ~lone], ways[kept & ~lone]
+    # A stray on the way to a new level is the first step.
+    for run in np.flatnonzero(stray[starts - 1] & ~opens[starts])[::-1]:
+        row = starts[run] - 1
+        if ways[run] != REST and row > starts[run - 1]:
+            before, between, after = np.sqrt(look.rows.shares[row - 1 : row + 2])
+            if _cosine(between - before, after - between) > REVERSAL:
+                starts, ways, stray[row] = np.insert(starts, run, row), np.insert(ways, run, JUMP), False
+    if look.baseline.gain < FOLLOWS:
+        centre_jumps(seen, stray, starts, ways)
+    return starts, ways, stray
+
+
 def find_changes(look: Look, settings: Settings) -> tuple[Changes, Array, Array]:
     """The changes, the level at each row, and which rows are strays."""
     shares, days, seen, baseline = look.rows.shares, look.rows.days, look.seen, look.baseline
-    starts, ways, stray = seen.starts.copy(), seen.ways, seen.stray.copy()
-    if settings.outliers:
-        early = enumerate(zip(starts[: settings.brief + 2].tolist(), ways[: settings.brief + 2].tolist(), strict=True))
-        opening = max(run for run, (row, way) in early if row <= settings.brief + (way == REST) and way in (JUMP, REST))
-        if opening:  # what comes before is too brief to be a regime
-            stray[: starts[opening]], seen.probability[: starts[opening] + 1] = True, 0.0
-            starts, ways = np.append(0, starts[opening + 1 :]), np.append(JUMP, ways[opening + 1 :])
-        if len(starts) > 1 and starts[-1] == len(stray) - 1 and ways[-1] != REST:  # nor is a lone last one, yet
-            starts, ways, stray[-1] = starts[:-1], ways[:-1], True
-        for run in stray[starts[1:] - 1].nonzero()[0][::-1] + 1:  # a stray on the way to a new level is the first step
-            row = starts[run] - 1
-            if ways[run] != REST and row > starts[run - 1]:
-                before, between, after = np.sqrt(shares[row - 1 : row + 2])
-                if _cosine(between - before, after - between) > REVERSAL:
-                    starts, ways, stray[row] = np.insert(starts, run, row), np.insert(ways, run, JUMP), False
-        if baseline.gain < FOLLOWS:
-            centre_jumps(seen, stray, starts, ways)
-    level = _level(look, stray, starts, ways)
-    spans = _spans(level, starts, ways, settings.brief)
+    starts, ways, stray = (
+        _with_strays_settled(look, settings) if settings.outliers else (seen.starts, seen.ways, seen.stray)
+    )
+    level, opens = _level(look, stray, starts, ways), seen.history.traces["opens"]
+    spans = _spans(level, starts, ways, settings.brief, opens)
     if not (baseline.gain or baseline.survey.priced) and any(last > first for first, last in spans):
         shaped = shares if baseline.shape is None else look.read.values
         shaped = shaped if baseline.shape is None or settings.counts else np.nan_to_num(np.exp(shaped))
-        if path := _sharpened(shaped, stray, spans, starts, ways):
+        if path := _sharpened(shaped, stray, spans, starts, ways, look.edges):
             del level  # two at once would set the peak of memory
             level = _level(look, stray, *path)
-            (starts, ways), spans = path, _spans(level, *path, settings.brief)
+            (starts, ways), spans = path, _spans(level, *path, settings.brief, opens)
     if baseline.effects and any(term.cycle in ("day", "week") for term in baseline.effects.terms):
         passing, away = _holidays(shares, level, days, spans)
         starts, ways, stray = starts[~passing[starts]], ways[~passing[starts]], stray | away
         seen.probability[passing] = 0.0
         del level
         level = _level(look, stray, starts, ways)
-        spans = _spans(level, starts, ways, settings.brief)
+        spans = _spans(level, starts, ways, settings.brief, opens)
     first, last = np.array(spans, np.int64).reshape(-1, 2).T.copy()
     confidence, intervals = np.empty(len(first)), np.empty((len(first), 2), np.int64)
-    assess(seen, first, last, max(horizon(baseline), NEIGHBOURHOOD), confidence, intervals)
+    assess(seen, look.edges, first, last, max(horizon(baseline), NEIGHBOURHOOD), confidence, intervals)
     # After a slide that ends in a rest, the next row knows the new level best.
     resting = np.zeros(len(shares) + 1, bool)
     resting[starts] = ways == REST
@@ -203,13 +213,15 @@ def find_changes(look: Look, settings: Settings) -> tuple[Changes, Array, Array]
     kinds, ratios = np.where(last > first, GRADUAL, OF_LEVEL), np.ones(len(first))
     if baseline.gain < FOLLOWS and len(first):
         totals, jumps = look.read.facts[:, TOTAL] if settings.counts else None, last == first
-        _, number, variance, sampling = scatter(shares, totals, stray, np.append(0, first), level)
+        regimes = look.regimes(first)
+        _, number, variance, sampling = scatter(shares, totals, stray, regimes, level)
+        old, new = (places := np.searchsorted(regimes, first)) - 1, places
         doubt = variance / np.minimum(number, 2 / baseline.gain if baseline.gain else np.inf)
         # Thinner traffic is not a wider spread: compare both regimes at one typical total.
-        beyond, typical = variance - sampling, (sampling[:-1] + sampling[1:]) / 2
-        ratios = np.where(jumps, (beyond[1:] + typical) / (beyond[:-1] + typical), 1.0)
+        beyond, typical = variance - sampling, (sampling[old] + sampling[new]) / 2
+        ratios = np.where(jumps, (beyond[new] + typical) / (beyond[old] + typical), 1.0)
         distances = 4 * ((np.sqrt(after) - np.sqrt(before)) ** 2).sum(axis=1)
         dimensions = np.maximum((before + after > 0).sum(axis=1) - 1, 1)
-        known = number[:-1] * number[1:] / (number[:-1] + number[1:])
-        kinds = np.where(jumps, classify(distances, doubt[:-1] + doubt[1:], ratios, known, dimensions), GRADUAL)
+        known = number[old] * number[new] / (number[old] + number[new])
+        kinds = np.where(jumps, classify(distances, doubt[old] + doubt[new], ratios, known, dimensions), GRADUAL)
     return Changes(first, last, confidence, intervals, before, after, kinds, ratios), level, stray

@@ -68,6 +68,8 @@ def _smooth(history: History, slides: bool, ending: Array, born: Array, sliding:
         new = (born[first + JUMP] + born[first + QUICK]) * trace.new_quickly + born[first + SLOW] * trace.new_slowly
         probability[row] = min(max(new, 0.0), 1.0)
         cut_short, rested = born[first + JUMP] + born[first + QUICK] + born[first + SLOW], born[first + REST]
+        if trace.opens:  # so that not even rounding passes from one series to another
+            cut_short, rested, under_way = 1.0, 0.0, 0.0
 
 
 @kernel
@@ -136,12 +138,20 @@ def _interval(probability: Array, row: int, first: int, last: int) -> tuple[int,
 
 
 @kernel
-def assess(seen: Hindsight, starts: Array, ends: Array, reach: float, confidence: Array, intervals: Array) -> None:
+def assess(
+    seen: Hindsight, edges: Array, starts: Array, ends: Array, reach: float, confidence: Array, intervals: Array
+) -> None:
     """For each change, the probability that it is there and an interval for its start, at most `reach` rows out."""
+    series = 0
     for change in range(len(starts)):
         row, end = starts[change], ends[change]
-        first = (ends[change - 1] + row) // 2 + 1 if change else 1
-        last = (end + starts[change + 1] - 1) // 2 if change + 1 < len(starts) else len(seen.stray) - 1
+        while edges[series + 1] <= row:
+            series += 1
+        first, last = edges[series] + 1, edges[series + 1] - 1
+        if change and starts[change - 1] >= first:
+            first = (ends[change - 1] + row) // 2 + 1
+        if change + 1 < len(starts) and starts[change + 1] <= last:
+            last = (end + starts[change + 1] - 1) // 2
         first, last = min(first, row), max(last, row)
         confidence[change] = _any_change(seen, max(row - NEIGHBOURHOOD, first), min(end + NEIGHBOURHOOD, last))
         if math.isfinite(reach):
@@ -159,7 +169,8 @@ def centre_jumps(seen: Hindsight, stray: Array, starts: Array, ways: Array) -> N
     """Where a lone jump's place is vague, move it from its likeliest row to its likeliest neighbourhood."""
     for cut in range(1, len(starts)):
         row, top, after = starts[cut], -1.0, starts[cut + 1] if cut + 1 < len(starts) else len(stray)
-        if ways[cut] != JUMP or _slides(ways[cut - 1]) or _new_jump(seen, row) > _VAGUE:
+        lone = ways[cut] == JUMP and not (_slides(ways[cut - 1]) or seen.history.traces[row].opens)
+        if not lone or _new_jump(seen, row) > _VAGUE:
             continue
         first = max((starts[cut - 1] + row) // 2 + 1, row - 2 * NEIGHBOURHOOD)
         last = min((row + after - 1) // 2, row + 2 * NEIGHBOURHOOD)

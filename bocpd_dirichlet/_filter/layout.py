@@ -9,10 +9,11 @@ JUMP, QUICK, SLOW, REST = range(4)
 WAYS = 4
 NEVER = -1e30  # a log probability that stays finite when added to
 
-# The baseline and the options as numbers. `settings.model_record` fills it, and kernels only read it.
+# The baseline and the options as numbers. `settings.model_records` fills it, and kernels only read it.
 MODEL = np.dtype(
     [(name, "i8") for name in ("counts", "plug_in", "given_prior", "slides", "sloped", "max_runs", "few")]
     + [(name, "i8") for name in ("end_field", "first_cell", "end_cell")]  # of those that this baseline uses
+    + [("next_series", "i8")]  # where several lie end to end, the position at which the next model takes over
     + [(name, "f8") for name in ("white", "walk", "linger", "linger_step", "linger_variance", "slope", "bend")]
     + [(name, "f8") for name in ("tails", "memory", "inherited", "floor", "scale", "sampling", "tolerance")]
     + [(name, "f8") for name in ("prior_nu", "prior_variance", "prior_offset", "log_stray", "log_regular")]
@@ -57,9 +58,10 @@ STEP = np.dtype([("live_probability", "f8"), ("run_start", "i8"), ("outlier", "?
 # The row's posterior ends at `end` in the history. Then come two entries for each merge: the guest, and its host.
 # `new_quickly` is the probability that a jump or quick slide born here begins a change, and does not carry one on.
 # `unrecorded` is the probability that the row's entries lack, and `doubted` whether any of them took it for a stray.
+# Where several series lie end to end, the first row of each `opens` it, and its `parent` is the best run of the last.
 TRACE = np.dtype(
     [("end", "i8")]
     + [(name, "i4") for name in ("parent", "slide_parent", "merges")]
     + [(name, "f4") for name in ("new_quickly", "new_slowly", "unrecorded")]
-    + [("doubted", "?")]
+    + [("doubted", "?"), ("opens", "?")]
 )

@@ -17,7 +17,7 @@ from .solved_runs import solve_shares
 @kernel
 def advance(
     counted: bool | None, centred: bool | None, solved: bool | None,
-    models: Array, centre: Array, tallies: Array, runs: Array, cells: Array,
+    models: Array, centres: Array, tallies: Array, runs: Array, cells: Array,
     values: Array, facts: Array, positions: Array, factors: Array,
     steps: Array, traces: Array, names: Array, probabilities: Array, end: int, threshold: float,
 ) -> tuple[int, float]:  # fmt: skip
@@ -25,9 +25,9 @@ def advance(
 
     Each row's posterior is appended to `names` and `probabilities` from `end` on, unless they are empty.
     The probability is NaN if the last row could not be scored. Of the first three arguments, two are None: Numba
-    then leaves out those ways of scoring.
+    then leaves out those ways of scoring. The rows may be several series, each with its model, centre and tally.
     """
-    model, tally, unclaimed = models[0], tallies[0], 0.0
+    series, model, centre, tally, unclaimed = 0, models[0], centres[0], tallies[0], 0.0
     for row in range(len(values)):
         position, total, trace = positions[row], facts[row, TOTAL], traces[row if len(names) else 0]
         jump, trace.merges = tally.run_count, 0
@@ -35,9 +35,13 @@ def advance(
             add_turns(model, centre, tally, runs, cells, trace, position)
             if model.slides:
                 add_rest(model, tally, runs, cells, trace, jump, position)
-        else:
+        if position == model.next_series:
+            series, jump = series + 1, 0
+            model, centre, tally = models[series], centres[series], tallies[series]
+        if not jump:
             add_first_run(model, centre, runs, cells, values, row, total, position)
             tally.run_count, tally.origin = 1, position
+            trace.opens, trace.new_quickly, trace.new_slowly = True, 0.0, 0.0
         count, present, converged = tally.run_count, int(facts[row, PRESENT]), True
 
         predict(model, runs, cells, count, position, facts, factors, row)

@@ -1,6 +1,7 @@
 """The posterior over runs under one baseline."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,10 +26,10 @@ from .layout import (
     WAYS,
 )
 from .loop import advance
-from .settings import Settings, model_record
+from .settings import Settings, model_records
 from .slots import name_of
 
-_USUAL_RUNS = 64  # room for more is made when they come
+USUAL_RUNS = 64  # room for more is made when they come
 ROOM = WAYS + WIDTH  # slots for the newborns, and the vector that the last of them is copied through
 
 
@@ -53,19 +54,23 @@ class Unscorable(ValueError):
 
 
 class Runs:
-    def __init__(self, settings: Settings, baseline: Baseline, max_runs: int | None) -> None:
+    """With `later` series, each a first position and a baseline, they start afresh there."""
+
+    def __init__(
+        self, settings: Settings, baseline: Baseline, max_runs: int | None, later: Sequence[tuple[int, Baseline]] = ()
+    ) -> None:
         self.baseline, self._max_runs = baseline, max_runs
-        self.model, self._centre = model_record(settings, baseline, max_runs)
+        self.model, self._centres = model_records(settings, baseline, max_runs, later)
         solved = settings.solves(baseline)
         self._scoring = settings.counts or None, not (settings.counts or solved) or None, solved or None
-        self.tally, self._trace = np.zeros(1, TALLY), np.zeros(1, TRACE)
-        capacity = min(max_runs or 0, _USUAL_RUNS) + ROOM
-        self.runs, self.cells = aligned((STRAY + 1,), capacity), aligned((MISS + 1, len(self._centre)), capacity)
+        self.tally, self._trace = np.zeros(len(self.model), TALLY), np.zeros(1, TRACE)
+        capacity = min(max_runs or 0, USUAL_RUNS) + ROOM
+        self.runs, self.cells = aligned((STRAY + 1,), capacity), aligned((MISS + 1, self._centres.shape[1]), capacity)
         self.cells[WARM_RATIO] = 1.0
 
     @property
     def count(self) -> int:
-        return int(self.tally["run_count"][0])
+        return int(self.tally["run_count"][-1])
 
     @property
     def log_evidence(self) -> float:
@@ -126,7 +131,7 @@ class Runs:
         return (
             *self._scoring,
             self.model,
-            self._centre,
+            self._centres,
             self.tally,
             self.runs,
             self.cells,

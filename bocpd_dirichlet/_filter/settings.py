@@ -1,6 +1,7 @@
 """The options as the filter takes them, and the numbers that kernels read for a baseline."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -99,10 +100,33 @@ def _prior(settings: Settings, prior: Prior) -> tuple[dict[str, float], Array]:
     return values | {"prior_variance": variance, "prior_offset": offset}, prior.chi / prior.nu + prior.gap
 
 
-def model_record(settings: Settings, baseline: Baseline, max_runs: int | None) -> tuple[Array, Array]:
-    """The MODEL for a baseline, and its prior's centre."""
+def _of_noise(baseline: Baseline) -> dict[str, float]:
+    """The fields in which series of the same baseline differ."""
+    survey, shrunk = baseline.survey, baseline.shape.scale if baseline.shape else 1.0
+    return {
+        "floor": max(survey.floor, baseline.allowance) * shrunk,
+        "scale": survey.scale * shrunk,
+        "sampling": survey.sampling * shrunk,
+        "prior_variance": max(survey.scale, baseline.allowance) * shrunk,
+    }
+
+
+def model_records(
+    settings: Settings, baseline: Baseline, max_runs: int | None, later: Sequence[tuple[int, Baseline]] = ()
+) -> tuple[Array, Array]:
+    """A MODEL and a prior's centre for each series. `later` ones start at these positions, and differ only in noise."""
+    model, centre = _model_record(settings, baseline, max_runs)
+    if not later:
+        return model, centre[None]
+    models, noises = model.repeat(1 + len(later)), [_of_noise(other) for _, other in later]
+    models["next_series"][:-1] = [position for position, _ in later]
+    for name in noises[0]:
+        models[name][1:] = [noise[name] for noise in noises]
+    return models, np.array([centre, *(other.survey.opening for _, other in later)])
+
+
+def _model_record(settings: Settings, baseline: Baseline, max_runs: int | None) -> tuple[Array, Array]:
     survey, dimensions = baseline.survey, model_size(baseline.survey) - 1
-    shrunk = baseline.shape.scale if baseline.shape else 1.0
     slides = settings.slides(baseline)
     hazards = [baseline.hazard * frequency * (slides or way == JUMP) for way, frequency in enumerate(FREQUENCY)]
     excess = max(1.0, sum(hazards) / max(baseline.hazard, 0.5))
@@ -141,11 +165,9 @@ def model_record(settings: Settings, baseline: Baseline, max_runs: int | None) -
         if settings.exact
         else VOLATILITY_ROWS / max(baseline.walk, VOLATILITY_ROWS / LONGEST_MEMORY),
         "inherited": baseline.walk,
-        "floor": max(survey.floor, baseline.allowance) * shrunk,
-        "scale": survey.scale * shrunk,
-        "sampling": survey.sampling * shrunk,
+        **_of_noise(baseline),
         "prior_nu": 1.0,
-        "prior_variance": max(survey.scale, baseline.allowance) * shrunk,
+        "next_series": -1,
         "log_stray": _log(settings.outliers),
         "log_regular": math.log1p(-settings.outliers),
         "horizon": horizon(baseline),

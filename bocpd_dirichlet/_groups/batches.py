@@ -7,19 +7,19 @@ from itertools import pairwise
 import numpy as np
 
 from .._filter.look import Progress
-from .._input.table import Table
-from .._output.analysis import Columns
+from .._output.outline import Columns
 from .groups import Groups
 
 SERIES = "_series"  # the column that numbers them
-Work = Callable[[Table], dict[str, Columns]]  # a series' lines in each of several tables
-_TRIED = 8  # series that are done here, and timed, before the rest are shared out
-_BATCHES, _LARGEST_BATCH = 16, 250  # for each worker; in series
+Lines = dict[str, Columns]  # by table
+Work = Callable[[Groups], Iterable[Lines]]
+_TRIED, _QUICK = 8, 0.01  # batches that are done here, and timed; they double while they take under this many seconds
+_BATCHES, _LARGEST_BATCH = 16, 64_000  # for each worker; in rows, as all of a batch is in memory at once
 _WORTH_A_PROCESS = 1.5  # seconds of work; about what it takes one to start
 _LONG = 2000  # rows; such a series spends its time in kernels, which threads can share
 
 
-def _stacked(pieces: Iterable[dict[str, Columns]]) -> dict[str, Columns]:
+def _stacked(pieces: Iterable[Lines]) -> Lines:
     lists: dict[str, list[Columns]] = {}
     for piece in pieces:
         for name, columns in piece.items():
@@ -29,24 +29,14 @@ def _stacked(pieces: Iterable[dict[str, Columns]]) -> dict[str, Columns]:
     }
 
 
-def _batch(work: Work, groups: Groups, first: int) -> dict[str, Columns]:
-    """A series that cannot be used gets a line in the table "errors" instead."""
-    pieces = []
-    for series in range(len(groups)):
-        try:
-            piece = work(groups.table(series))
-        except ValueError as error:
-            piece = {"errors": {"error": np.array([str(error)], object)}}
-        for columns in piece.values():
-            columns[SERIES] = [first + series] * len(next(iter(columns.values())))
-        pieces.append(piece)
-    return _stacked(pieces)
+def _batch(work: Work, groups: Groups, first: int) -> Lines:
+    return {name: own | {SERIES: first + own[SERIES]} for name, own in _stacked(work(groups)).items()}
 
 
-def _shared_out(work: Work, groups: Groups, first: int, workers: int, seconds: float) -> Iterable[dict[str, Columns]]:
+def _shared_out(work: Work, groups: Groups, first: int, workers: int, seconds: float) -> Iterable[Lines]:
     """The batches from series `first` on, which should take one core this long."""
     count, processes = len(groups), min(workers, int(seconds / _WORTH_A_PROCESS))
-    size = min(-(-(count - first) // (_BATCHES * workers)), _LARGEST_BATCH)
+    size = min(-(-(count - first) // (_BATCHES * workers)), -(-_LARGEST_BATCH * count // int(groups.edges[-1])))
     batches = ((work, groups.part(low, high), low) for low, high in pairwise([*range(first, count, size), count]))
     # Python's lock lets only one thread at a time do the many small steps of a short series.
     threads = workers if groups.edges[-1] >= _LONG * count else 1
@@ -59,14 +49,14 @@ def _shared_out(work: Work, groups: Groups, first: int, workers: int, seconds: f
     return parallel(delayed(_batch)(*batch) for batch in batches)
 
 
-def for_each(work: Work, groups: Groups, workers: int, progress: Progress | None = None) -> dict[str, Columns]:
-    """The lines of all series, table by table, in order."""
-    pieces, paces = [], []
-    tried = min(_TRIED, len(groups)) if groups.edges[-1] < _LONG * len(groups) else 0
-    for series in range(tried):
-        began = time.perf_counter()
-        pieces.append(_batch(work, groups.part(series, series + 1), series))
-        paces.append((time.perf_counter() - began) / (groups.edges[series + 1] - groups.edges[series]))
+def for_each(work: Work, groups: Groups, workers: int, progress: Progress | None = None) -> Lines:
+    """The lines of all series, table by table. Those of one series keep their order."""
+    pieces, paces, tried, size = [], list[float](), 0, 1
+    while tried < len(groups) and len(paces) < _TRIED and groups.edges[-1] < _LONG * len(groups):
+        began, part = time.perf_counter(), groups.part(tried, min(tried + size, len(groups)))
+        pieces.append(_batch(work, part, tried))
+        paces.append((taken := time.perf_counter() - began) / part.edges[-1])
+        tried, size = tried + len(part), size * (2 if taken < _QUICK else 1)
     if tried < len(groups):
         seconds = float(np.median(paces or [0.0]) * groups.edges[-1])  # the median, as some may wait for a compilation
         for piece in _shared_out(work, groups, tried, workers, seconds):

@@ -11,34 +11,13 @@ from .._filter.look import Progress
 from .._input.beside import Beside
 from .._input.negatives import shorts_in_use, with_shorts
 from .._input.options import Options
-from .._input.rows import Table, checked, doubts
 from .._input.splits import arms_of
-from .._output.analysis import Analysis, Columns, Online
 from .._output.frames import joined, labelled
 from .._output.many_findings import Tables
-from .._output.ordinary import renamings
+from .._output.outline import Columns
 from .batches import SERIES, for_each
 from .groups import Groups, grouped
-
-
-def _in_hindsight(options: Options, table: Table) -> dict[str, Columns]:
-    table = checked(table, options)
-    analysis = Analysis(table, options, pictured=False)
-    tables = {
-        "series": {"rows": np.array([len(table.values)])},
-        "changepoints": analysis.changepoint_columns(),
-        "regimes": analysis.regime_columns() | {"means": analysis.means},
-    }
-    if analysis.split:
-        tables["series"]["split_p_value"] = np.array([analysis.split[0].p_value])
-        tables["split_alarms"] = analysis.split_alarm_columns()
-    if notices := doubts(table) + table.notices + renamings(analysis):
-        tables["notices"] = {"notice": np.array(notices, object)}
-    return tables
-
-
-def _live(options: Options, table: Table) -> dict[str, Columns]:
-    return {"alarms": Online(checked(table, options), options).alarm_columns()}
+from .lines import in_hindsight, live
 
 
 def _keyed(keys: pd.DataFrame, groups: Groups, columns: Columns, left_out: object = ()) -> pd.DataFrame:
@@ -52,7 +31,7 @@ def _keyed(keys: pd.DataFrame, groups: Groups, columns: Columns, left_out: objec
 
 
 def _alarms(keys: pd.DataFrame, groups: Groups, options: Options, workers: int, failed: object) -> pd.DataFrame:
-    found = for_each(partial(_live, options), groups, workers)
+    found = for_each(partial(live, options), groups, workers)
     if "errors" in found and len(errors := _keyed(keys, groups, found["errors"], failed)):
         raise ValueError("no alarms for " + ": ".join(map(str, errors.iloc[0])))
     return _keyed(keys, groups, found["alarms"], failed)
@@ -62,7 +41,7 @@ def analyse_groups(
     frame: pd.DataFrame, by: list[Hashable], beside: Beside, options: Options, workers: int, progress: Progress | None
 ) -> Tables:
     keys, groups = grouped(frame, by, beside)
-    found = for_each(partial(_in_hindsight, options), groups, workers, progress)
+    found = for_each(partial(in_hindsight, options), groups, workers, progress)
     for name, column in ("errors", "error"), ("notices", "notice"):
         found.setdefault(name, {column: np.empty(0, object), SERIES: np.empty(0, int)})
     means = found["regimes"].pop("means") if "regimes" in found else None

@@ -24,7 +24,7 @@ def with_shorts(names: Sequence[Hashable]) -> list[Hashable]:
 def without_negatives(table: Table, policy: str, counts: bool) -> Table:
     """Under "split" every part gets a short side, held or not, so that the parts never depend on the rows."""
     values, notices = table.values, list(table.notices)
-    if (negative := values < 0).any():
+    if any_negative := (negative := values < 0).any():
         dust = negative & (-values < _DUST * np.nansum(np.abs(values), axis=1, keepdims=True)) & (not counts)
         if (rest := negative & ~dust).any() and (counts or policy == "error"):
             row, column = np.argwhere(rest)[0]
@@ -42,7 +42,7 @@ def without_negatives(table: Table, policy: str, counts: bool) -> Table:
             )
             values = np.where(zeroed, 0.0, values)
     if policy != "split":
-        return replace(table, values=values, notices=notices)
+        return replace(table, values=values, notices=notices) if any_negative else table
     sides = np.stack([np.maximum(values, 0.0), np.where(values < 0, -values, 0.0)], axis=2).reshape(len(values), -1)
     prices = None if table.prices is None else np.repeat(table.prices, 2, axis=1)
     return replace(table, values=sides, names=with_shorts(table.names), prices=prices, notices=notices)

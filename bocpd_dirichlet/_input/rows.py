@@ -198,7 +198,7 @@ def _scaled_to_sizes(table: Table, values: Array, sizes: Array) -> Array:
 
 def _may_be_counts(values: Array) -> bool:
     sample = values[:1000]
-    if len(sample) < 10 or (sample != np.floor(sample)).any() or sample.max() > 1e6:
+    if len(sample) < 10 or sample[0, 0] % 1 or (sample != np.floor(sample)).any() or sample.max() > 1e6:
         return False
     totals = np.sort(sample.sum(axis=1))
     totals = totals[totals > 0]

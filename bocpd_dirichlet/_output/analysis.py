@@ -2,18 +2,16 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .._baseline.model import Prior
+from .._baseline.rows import Rows
 from .._filter.alarms import Raised
 from .._filter.examine import examine
 from .._filter.hindsight import sample_posterior
-from .._filter.kinds import GRADUAL, KINDS, OF_LEVEL
 from .._filter.live import Filter, Output
 from .._filter.look import Progress
-from .._filter.regimes import describe
 from .._filter.share_runs import gap_for
 from .._filter.split import SplitTest
 from .._input.beside import check_spacing, numbered
@@ -21,23 +19,11 @@ from .._input.limits import MAX_UNPRUNED_ROWS
 from .._input.options import Options
 from .._input.table import Table
 from .._numerics.layout import Array
-from .text import what_moved
+from .outline import Columns, movement, outline_of
 
-Columns = dict[str, Any]
-_KIND_NAMES = np.array(KINDS, dtype=object)
 _PICTURED_ROWS = 700
 _LEAST_SHARE = 1e-12
 _SAME_WEIGHT = 0.06  # relative: a day's move
-
-
-def _movement(
-    names: Sequence[Hashable], before: Array, after: Array, kinds: Array, ratios: Array, book: bool
-) -> Columns:
-    return {
-        "shift": 0.5 * np.abs(after - before).sum(axis=1),
-        "kind": _KIND_NAMES[kinds],
-        "moved": np.array(what_moved(names, before, after, kinds, ratios, book), dtype=object),
-    }
 
 
 def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], counts: bool) -> Columns:
@@ -49,7 +35,7 @@ def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], counts: bool)
         "raised_position": column("raised_position", np.int64),
         "position": column("position", np.int64),
         "probability": column("probability", float),
-        **_movement(names, before, after, column("kind", np.int64), column("spread_ratio", float), not counts),
+        **movement(names, before, after, column("kind", np.int64), column("spread_ratio", float), not counts),
     }
 
 
@@ -80,48 +66,6 @@ class Online:
     def stages(self) -> Array:
         return np.zeros(len(self.table.values), np.int64) if self.table.stages is None else self.table.stages
 
-    def alarm_columns(self) -> Columns:
-        return alarm_columns(self.live.alarms, self.table.names, self.settings.counts)
-
-    def split_alarm_columns(self) -> Columns:
-        """These need no live filter."""
-        return alarm_columns(self.split[2] if self.split else [], self.table.names, True)
-
-
-class Analysis(Online):
-    """And hindsight, which is worked out at once. Arrays have a line per input row."""
-
-    def __init__(self, table: Table, options: Options, progress: Progress | None = None, pictured: bool = True) -> None:
-        count = len(table.values)
-        if not table.values.any():
-            raise ValueError("every row is blank or zero: give at least one row with a positive value")
-        if min(options.max_runs or count, count) > MAX_UNPRUNED_ROWS:
-            raise ValueError(f"keeping every run of {count:,} rows takes too much memory: set max_runs, say to 1000")
-        super().__init__(table, options)
-        check_spacing(table, self.settings.wanted.seasons)
-        written = table.rows(self.source_numbers, live=False)
-        if table.stages is not None:
-            SplitTest(np.empty(0)).allow_steps(written, table.stages[written.positions])
-        look, (changes, level, stray), self.rebalances = examine(written, self.settings, progress)
-        rows, seen, at, self.baseline = look.rows, look.seen, look.rows.positions, look.baseline
-        self.log_evidence, self._variance = look.runs.log_evidence, look.runs.variance
-        self.posterior = sample_posterior(seen.history, at, _PICTURED_ROWS) if pictured else None
-        self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
-        if options.min_shift:
-            changes = changes.take((changes.shifts >= options.min_shift) | ~np.isin(changes.kinds, (OF_LEVEL, GRADUAL)))
-        totals = rows.totals if self.settings.counts else None
-        self.means, self.concentrations = describe(rows.shares, totals, stray, np.append(0, changes.starts))
-        self.changes = changes._replace(
-            starts=at[changes.starts], ends=at[changes.ends], intervals=at[changes.intervals]
-        )
-        self.probability, self.stray, self.level = seen.probability, stray, level
-        if len(at) < count:
-            self.probability, self.stray = np.zeros(count), np.zeros(count, bool)
-            self.probability[at], self.stray[at] = seen.probability, stray
-            self.level = level[np.maximum(np.searchsorted(at, np.arange(count), "right") - 1, 0)]
-        self.last_shares = rows.shares[-1].copy()
-        self.last_observed, self.last_day = int(at[-1]), float(np.fmax.reduce(rows.days))
-
     @cached_property
     def renamed(self) -> list[tuple[int, int, int]]:
         """Each row on which one part ends for good and a new one starts at its weight, and those two parts."""
@@ -137,6 +81,46 @@ class Analysis(Online):
                 found.append((row, int(old[0]), int(new[0])))
         return found
 
+    def rows_in_hindsight(self) -> Rows:
+        table, count = self.table, len(self.table.values)
+        if not table.values.any():
+            raise ValueError("every row is blank or zero: give at least one row with a positive value")
+        if min(self.options.max_runs or count, count) > MAX_UNPRUNED_ROWS:
+            raise ValueError(f"keeping every run of {count:,} rows takes too much memory: set max_runs, say to 1000")
+        check_spacing(table, self.settings.wanted.seasons)
+        written = table.rows(self.source_numbers, live=False)
+        if table.stages is not None:
+            SplitTest(np.empty(0)).allow_steps(written, table.stages[written.positions])
+        return written
+
+    def alarm_columns(self) -> Columns:
+        return alarm_columns(self.live.alarms, self.table.names, self.settings.counts)
+
+    def split_alarm_columns(self) -> Columns:
+        """These need no live filter."""
+        return alarm_columns(self.split[2] if self.split else [], self.table.names, True)
+
+
+class Analysis(Online):
+    """And hindsight, which is worked out at once. Arrays have a line per input row."""
+
+    def __init__(self, table: Table, options: Options, progress: Progress | None = None, pictured: bool = True) -> None:
+        super().__init__(table, options)
+        look, (changes, level, stray), self.rebalances = examine(self.rows_in_hindsight(), self.settings, progress)
+        rows, seen, at, self.baseline = look.rows, look.seen, look.rows.positions, look.baseline
+        self.log_evidence, self._variance = look.runs.log_evidence, look.runs.variance
+        self.posterior = sample_posterior(seen.history, at, _PICTURED_ROWS) if pictured else None
+        self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
+        self.outline = outline_of(look, changes, stray, self.settings)
+        self.changes = self.outline.changes
+        self.probability, self.stray, self.level = seen.probability, stray, level
+        if len(at) < (count := len(table.values)):
+            self.probability, self.stray = np.zeros(count), np.zeros(count, bool)
+            self.probability[at], self.stray[at] = seen.probability, stray
+            self.level = level[np.maximum(np.searchsorted(at, np.arange(count), "right") - 1, 0)]
+        self.last_shares = rows.shares[-1].copy()
+        self.last_observed, self.last_day = int(at[-1]), float(np.fmax.reduce(rows.days))
+
     def next_prior(self) -> Prior:
         """The Boojum of a regime that would start after the last row."""
         prior, columns, size = self.baseline.prior, self.baseline.survey.columns, len(self.table.names)
@@ -148,26 +132,10 @@ class Analysis(Online):
         return Prior(1.0, np.log(centre / centre.sum()) - gap_for.py_func(self._variance, 1.0, size))
 
     def changepoint_columns(self) -> Columns:
-        changes, names = self.changes, self.table.names
-        columns = {
-            "position": changes.starts,
-            "probability": changes.confidence,
-            "earliest_position": changes.intervals[:, 0],
-            "latest_position": changes.intervals[:, 1],
-            **_movement(
-                self.table.names,
-                changes.before,
-                changes.after,
-                changes.kinds,
-                changes.spread_ratios,
-                not self.settings.counts,
-            ),
-            "end_position": changes.ends,
-        }
+        columns = self.outline.changepoint_columns(names := self.table.names, not self.settings.counts)
         for row, old, new in self.renamed:
-            columns["moved"][changes.starts == row] += f"; {names[old]} may only have been renamed {names[new]}"
+            columns["moved"][self.changes.starts == row] += f"; {names[old]} may only have been renamed {names[new]}"
         return columns
 
     def regime_columns(self) -> Columns:
-        starts, ends = np.append(0, self.changes.starts), np.append(self.changes.starts, len(self.table.values))
-        return {"start": starts, "end": ends - 1, "rows": ends - starts, "concentration": self.concentrations}
+        return self.outline.regime_columns([len(self.table.values)])

@@ -39,7 +39,7 @@ class Findings:
     def regimes(self) -> pd.DataFrame:
         """The stretches between changepoints, ends included, with each part's mean share."""
         table = labelled(self._analysis.regime_columns(), self._table.labels)
-        return joined(table, self._analysis.means, self._table.names)
+        return joined(table, self._analysis.outline.means, self._table.names)
 
     @cached_property
     def rebalances(self) -> pd.DataFrame:

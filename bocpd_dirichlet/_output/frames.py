@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._numerics.layout import Array
-from .analysis import Columns
+from .outline import Columns
 
 _TIME_COLUMNS = {
     "position": "time",

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._baseline.baseline import Baseline
 from .._notices import quoted
-from .analysis import Analysis
+from .analysis import Analysis, Online
 from .effects import changes_of_method, cycles
 from .text import moves_in_words, time_phrase
 
@@ -55,7 +55,7 @@ def _motion_in_words(baseline: Baseline) -> str:
     return f"Between changes the level {' and '.join(motions) or 'is steady'}. The noise {told}."
 
 
-def renamings(analysis: Analysis) -> list[str]:
+def renamings(analysis: Online) -> list[str]:
     """A notice for each change in which one name may only have become another."""
     table = analysis.table
     return [
