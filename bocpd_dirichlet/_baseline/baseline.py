@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from .effects import Effects
 from .model import BEND, Prior, Shape, Survey
@@ -22,7 +23,7 @@ class Baseline:
     slides: bool = True  # whether a change may take several rows
     prior: Prior | None = None  # that of every regime; with none, each starts from where the last one ended
 
-    @property
+    @cached_property
     def gain(self) -> float:
         """How far the level follows each row, once the filter has settled."""
         ratio = 2 * self.walk / (1 - self.walk) * (1 - self.linger) ** 2

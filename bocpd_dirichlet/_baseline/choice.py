@@ -87,6 +87,11 @@ class Search:
         """Its evidence, less the lead that it needs over the plainest."""
         return _Trial(baseline, self._evidence, self._price(baseline)).merit()
 
+    def is_beaten(self, baseline: Baseline, rivals: Sequence[Baseline]) -> bool:
+        """Whether one of the rivals is ahead of it by the head start."""
+        own = _Trial(baseline, self._evidence, 0.0)
+        return any(_Trial(rival, self._evidence, self._head_start).beats(own, glance=False) for rival in rivals)
+
     def _price(self, baseline: Baseline) -> float:
         plain, fitted = self._plain, parameters(baseline.shape)
         restless = baseline.gain or baseline.linger or math.isfinite(baseline.tails)

@@ -24,9 +24,12 @@ def _add_product(columns: Array, weights: Array, out: Array) -> None:
 
 def era_of(eras: Array, rows: Rows) -> Array:
     """Each row's place among the eras, or -1 if its source has none."""
-    keys = eras[:, 0] * 2**40 + eras[:, 1]
-    found = np.searchsorted(keys, rows.sources * 2**40 + rows.positions, "right") - 1
-    return np.where(eras[found, 0] == rows.sources, found, -1)
+    numbers = np.arange(rows.sources.max(initial=0) + 1)
+    firsts = np.searchsorted(eras[:, 0], numbers) % len(eras)
+    found = np.where(eras[firsts, 0] == numbers, firsts, -1).take(rows.sources)
+    for place in eras[:, 1].nonzero()[0]:
+        found[(rows.sources == eras[place, 0]) & (rows.positions >= eras[place, 1])] = place
+    return found
 
 
 class Sources(NamedTuple):
@@ -53,9 +56,11 @@ class Effects(NamedTuple):
             _add_product(design(self.terms, rows.days[some], rows.positions[some]), self.weights, logs[some])
         if sources := self.sources:
             era = era_of(sources.eras, rows)
-            leans = np.zeros(logs.shape)
-            leans[:, : sources.leans.shape[1]] = sources.leans[era]
-            logs, shares = logs + leans, np.where((shares == 0) & (leans < _NOT_ASKED), np.nan, shares)
+            leans = np.zeros((len(sources.leans), logs.shape[1]))
+            leans[:, : sources.leans.shape[1]] = sources.leans
+            logs += leans.take(era, axis=0)
+            if (not_asked := leans < _NOT_ASKED).any():
+                shares = np.where((shares == 0) & not_asked.take(era, axis=0), np.nan, shares)
             sizes = np.where(np.isnan(totals), sources.sizes[era], totals)
             totals = np.clip(1 / (sources.noise[era] * (1 / sizes + sources.extra)), 1.0, sources.most)
         return rows._replace(shares=shares, totals=totals, factors=np.exp(logs, out=logs))

@@ -14,7 +14,7 @@ from .regression import FREE, Fit, Regression, whitened
 from .rows import LARGEST_TOTAL, Rows
 from .seasons import Term, candidates, design, shifting, spacing
 from .sources import first_eras, likely_breaks, own_noise
-from .survey import median_to_mean
+from .survey import median_to_mean, middle
 
 LEAD = 6.0  # nats that a block of effects must add
 _WALKS = (1e-5, 1e-3, 0.008, 0.05, 0.4, 3.0, 30.0)  # the level's variance per step, in the noise's
@@ -54,13 +54,14 @@ def usual_sizes(rows: Rows) -> Array:
 class _Learner:
     def __init__(self, rows: Rows, survey: Survey, wanted: Wanted, changing: Array) -> None:
         _, facts, positions, _ = observe(rows, survey, None)
-        self.rows = rows = rows.take(np.searchsorted(rows.positions, positions))
+        self.rows = rows = rows.at(positions)
         self.survey, self.wanted, self.elapsed = survey, wanted, facts[:, ELAPSED]
         self.free, self.clock = FREE * np.isin(positions, changing), facts[:, ELAPSED]
-        self.shares = rows.evened()[:, survey.columns]
-        self.usual = np.maximum(self.shares.mean(axis=0), survey.stand_in)
+        self.shares = rows.evened().take(survey.columns, axis=1)
+        self.missing = np.isnan(rows.shares).take(survey.columns, axis=1)
+        self.usual = np.maximum(np.einsum("ij->j", self.shares) / len(positions), survey.stand_in)
         if wanted.polled:  # a poll's zero is rounded, and must not make a lean endless
-            self.shares = np.maximum(self.shares, _ROUNDED_AWAY * (self.shares == 0))
+            self.shares[self.shares == 0] = _ROUNDED_AWAY
         self.sampling = 1 / rows.totals if survey.sampling else np.zeros(len(positions))
         hidden = _LEAST_COUNT * self.sampling[:, None] if survey.sampling else survey.stand_in * (self.shares == 0)
         self.logs = self._centred(np.log(self.shares + hidden))
@@ -85,8 +86,8 @@ class _Learner:
         if not len(eras):
             return self.seasonal
         if self._columns is None or self._columns[0] is not eras:
-            leans = era_of(eras, self.rows)[:, None] == np.arange(len(eras))
-            self._columns = eras, np.hstack([self.seasonal, leans])
+            leans = np.eye(len(eras) + 1, len(eras)).take(era_of(eras, self.rows), axis=0)
+            self._columns = eras, np.hstack([self.seasonal, leans]) if self.terms else leans
         return self._columns[1]
 
     def regression(self, walk: float, eras: Array) -> Regression:
@@ -114,25 +115,27 @@ class _Learner:
         offsets, motion = self.columns(self.eras) @ fit.weights, np.zeros((len(self.logs), smoother.COLUMNS))
         motion[:, smoother.NOISE], motion[:, smoother.WALK] = self.noise, self.walk * self.elapsed + self.free
         fitted = offsets + smoother.smoothed(self.logs - offsets, motion, np.zeros(1, np.int64))
-        fitted -= np.log(np.exp(fitted) @ np.ones(fitted.shape[1]))[:, None]
+        expected = np.exp(fitted)
+        expected /= (expected @ np.ones(expected.shape[1]))[:, None]
         if self.survey.sampling:  # the log of a small count is biased, and its relative miss is not
-            misses = np.minimum(self.shares * np.exp(-fitted) - 1, _LARGEST_MISS)
-            self.logs = self._centred(fitted + np.where(np.isnan(self.rows.shares[:, self.survey.columns]), 0, misses))
+            misses = np.minimum(self.shares / expected - 1, _LARGEST_MISS)
+            misses[self.missing] = 0.0
+            self.logs = self._centred(fitted + misses)
         dimensions = len(self.usual) - 1
-        residuals = self._centred(self.logs - fitted) * np.exp(0.5 * fitted)
-        residuals /= np.sqrt(dimensions * (1 - np.sqrt(self.walk / (self.walk + 4))))  # the level took its share
+        kept = dimensions * (1 - np.sqrt(self.walk / (self.walk + 4)))  # the level took its share
+        residuals = self._centred(self.logs - fitted) * np.sqrt(expected * (1 / kept))
         squares = np.einsum("ij,ij->i", residuals, residuals) * median_to_mean(dimensions)
-        self.extra = max(float(np.median(squares - self.sampling)), self.survey.floor)
+        self.extra = max(middle(squares - self.sampling), self.survey.floor)
         variances = self.sampling + self.extra
-        typical = max(float(np.median(squares / variances)), 1e-6) * _WILD * (1 + 2 / dimensions)
+        typical = max(middle(squares / variances), 1e-6) * _WILD * (1 + 2 / dimensions)
         wildness = np.maximum(squares / median_to_mean(dimensions) / variances / typical, 1.0)
         residuals /= np.sqrt(variances * wildness)[:, None]
-        self.floors = np.maximum(self.floors.min() * self.usual.max(), _QUIETEST * np.median(variances)) / self.usual
+        self.floors = np.maximum(self.floors.min() * self.usual.max(), _QUIETEST * middle(variances)) / self.usual
         if self.wanted.sourced:
             self.own = own_noise(residuals, era := era_of(self.eras, self.rows), len(self.eras))
             variances = variances * self.own[era]
         # Whether a wild row is a stray or a wild step cannot be told here, so it is allowed to be both.
-        self.noise, self.elapsed = variances * wildness**2 / np.median(variances), self.clock * wildness**2
+        self.noise, self.elapsed = variances * wildness**2 / middle(variances), self.clock * wildness**2
         return residuals
 
     def year_stands_out(self) -> bool:
@@ -152,8 +155,10 @@ class _Learner:
 
     def split_a_source(self, fit: Fit, residuals: Array) -> bool:
         """Give a source a new era, if one clearly changed its method."""
-        best, eras = self.regression(self.walk, self.eras).fit(fit.priors, 1).evidence + 2 * LEAD, self.eras
-        for row in likely_breaks(residuals, era_of(eras, self.rows), self.own):
+        if not (breaks := likely_breaks(residuals, era_of(eras := self.eras, self.rows), self.own)):
+            return False
+        best = self.regression(self.walk, eras).fit(fit.priors, 1).evidence + 2 * LEAD
+        for row in breaks:
             more = np.unique(np.vstack([eras, [self.rows.sources[row], self.rows.positions[row]]]), axis=0)
             if (evidence := self.regression(self.walk, more).fit(fit.priors, 1).evidence) > best:
                 best, self.eras = evidence, more
@@ -165,12 +170,12 @@ class _Learner:
         sources, seasonal = None, len(self.blocks)
         if self.wanted.sourced:
             era = era_of(self.eras, self.rows)
-            sizes = [np.median(self.rows.totals[era == place]) for place in range(len(self.eras))]
+            sizes = [middle(self.rows.totals[era == place]) for place in range(len(self.eras))]
             # Until a new source's lean is learnt, it is noise.
             noise = self.own * np.append(np.ones(len(sizes)), 1 + min(fit.priors[-1], 10.0))
             most = LARGEST_POLL if self.wanted.polled else LARGEST_TOTAL
             sources = Sources(
-                self.eras, weights[seasonal:], np.append(sizes, np.median(self.rows.totals)), noise, self.extra, most
+                self.eras, weights[seasonal:], np.append(sizes, middle(self.rows.totals)), noise, self.extra, most
             )
         terms = tuple(self.kept(fit))
         return Effects(terms, weights[:seasonal][fit.priors[self.blocks] > 0], sources) if terms or sources else None
@@ -206,7 +211,8 @@ def _settled(learner: _Learner, step: float) -> tuple[Fit, Array] | None:
     for turn in range(_ROUNDS):
         fit = learner.fit(repace=turn < _ROUNDS - 1)
         yearly = any(term.cycle == "year" for term in learner.kept(fit))
-        if turn == 0 and "auto" in wanted.seasons and any(term.cycle == "year" for term in learner.terms):
+        in_doubt = len(rows.totals) < AMPLE_ROWS or learner.kept(fit)  # or no season is left to be fitted again
+        if turn == 0 and "auto" in wanted.seasons and in_doubt and any(term.cycle == "year" for term in learner.terms):
             learner.use(learner.terms if yearly else [term for term in learner.terms if term.cycle != "year"])
             fit = fit if yearly and learner.year_stands_out() else learner.fit()
         if not (wanted.sourced or fit.priors[:-1].any()):

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._numerics.jit import helper, kernel
 from .._numerics.layout import Array
+from .._numerics.special import LOG_TWO_PI
 from .model import Shape, Survey, allowance_for
 from .prices import growth
 from .rows import Rows
@@ -21,6 +22,7 @@ SAME = 1e-13  # relative; what rescaling a row can do to its shares
 _FAR = 25.0  # typical squared steps; a mix that went this far and stays there was not filled forward
 _LONGEST_GAP = 1e4  # usual steps
 _MONDAY = 4  # days after the epoch
+_STIRLING_FROM = 20.0  # his series is then good to 1e-12, and three times as fast
 NO_SHAPE = Shape(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty(0), 1.0)
 
 
@@ -174,6 +176,14 @@ def _as_counts(out: Observations, slot: int) -> float:
     return log_sum
 
 
+@helper
+def _log_factorial(count: float) -> float:
+    if count < _STIRLING_FROM:
+        return math.lgamma(count + 1.0)
+    r = 1.0 / count
+    return (count + 0.5) * math.log(count) - count + 0.5 * LOG_TWO_PI + r * (1 / 12 - r * r * (1 / 360 - r * r / 1260))
+
+
 @kernel
 def read_into(out: Observations, rows: Rows, survey: Survey, shape: Shape, first: int, end: int) -> int:
     values, count = out.values, 0
@@ -192,9 +202,11 @@ def read_into(out: Observations, rows: Rows, survey: Survey, shape: Shape, first
         if counts:
             if len(shape.weights):  # the map scales sampling's noise too, as if the counts were that much finer
                 base, total = base + _as_counts(out, count) - (present - 1) * math.log(shape.scale), total / shape.scale
-            base += math.lgamma(total + 1.0)
+            base += _log_factorial(total)
             for k in range(size):
-                base -= math.lgamma(values[count, k] * total + 1.0)
+                base -= _log_factorial(values[count, k] * total)
+                if out.factors.shape[1] and values[count, k]:
+                    base += values[count, k] * total * math.log(out.factors[count, k])
         out.facts[count, ELAPSED], out.facts[count, TOTAL], out.facts[count, BASE] = (
             _elapsed(rows, survey, row),
             total,

@@ -61,28 +61,33 @@ class Regression:
         self.dimensions, self._innovations = max(logs.shape[1] - 1.0, 1.0), y
         self._blocks, self._rows, self._floors = blocks, len(logs), floors * len(logs)
 
-    def _solve(self, priors: Array) -> tuple[Fit, Array]:
-        """The fit under these priors, and the priors that it suggests."""
+    def _system(self, priors: Array) -> tuple[Array, Array, Array, Array]:
+        """The columns in use, their priors' roots, and their precision and cross products in those units."""
         used = priors[self._blocks].nonzero()[0]
-        blocks = self._blocks[used]
-        roots = np.sqrt(priors[blocks])[:, None]
-        precision = self._gram[used][:, used] * roots * roots.T + np.eye(len(used))
-        covariance, cross = np.linalg.inv(precision), self._cross[used] * roots
-        scaled = covariance @ cross
-        left = np.maximum(self._squares - (cross * scaled).sum(axis=0), 0.0) + self._floors
-        fit = np.linalg.slogdet(precision)[1] + self._log_det + self._rows * np.log(left).mean()
-        weights = np.zeros(self._cross.shape)
-        weights[used] = scaled * roots
-        # MacKay's update: a block's squared weights, over how many of them the rows determine.
-        sizes = np.bincount(self._blocks, (weights**2 * self._rows / left).mean(axis=1), len(priors))
-        determined = np.bincount(blocks, 1 - covariance.diagonal(), len(priors))
-        suggested = np.clip(sizes / (determined + 1e-9), _LEAST_PRIOR, _MOST_PRIOR) * (priors > 0)
-        return Fit(-0.5 * self.dimensions * float(fit), weights, priors), suggested
+        roots = np.sqrt(priors[self._blocks[used]])[:, None]
+        precision = self._gram.take(used, 0).take(used, 1) * (roots * roots.T)
+        precision.flat[:: len(used) + 1] += 1.0
+        return used, roots, precision, self._cross[used] * roots
+
+    def _left(self, cross: Array, scaled: Array) -> Array:
+        return np.maximum(self._squares - np.einsum("ij,ij->j", cross, scaled), 0.0) + self._floors
+
+    def _suggested(self, priors: Array) -> Array:
+        """MacKay's update: a block's squared weights, over how many of them the rows determine."""
+        used, roots, precision, cross = self._system(priors)
+        scaled, blocks = (covariance := np.linalg.inv(precision)) @ cross, self._blocks[used]
+        sizes = (scaled * roots) ** 2 @ (self._rows / len(self._squares) / self._left(cross, scaled))
+        determined = np.bincount(blocks, 1 - covariance.diagonal(), len(priors)) + 1e-9
+        return (np.bincount(blocks, sizes, len(priors)) / determined).clip(_LEAST_PRIOR, _MOST_PRIOR) * (priors > 0)
 
     def fit(self, priors: Array, rounds: int = _ROUNDS) -> Fit:
         for _ in range(rounds):
-            priors = self._solve(priors)[1]
-        return self._solve(priors)[0]
+            priors = self._suggested(priors)
+        used, roots, precision, cross = self._system(priors)
+        scaled, weights = np.linalg.solve(precision, cross), np.zeros(self._cross.shape)
+        weights[used] = scaled * roots
+        misfit = np.linalg.slogdet(precision)[1] + self._log_det + self._rows * np.log(self._left(cross, scaled)).mean()
+        return Fit(-0.5 * self.dimensions * float(misfit), weights, priors)
 
     def pruned(self, priors: Array, optional: Array, lead: float) -> Fit:
         """The fit without those optional blocks that do not add `lead` nats, less that lead for each that stays."""

@@ -27,6 +27,10 @@ class Rows(NamedTuple):
     def take(self, chosen: slice | Array) -> "Rows":
         return Rows(*[field[chosen] for field in self])
 
+    def at(self, positions: Array) -> "Rows":
+        """`positions` are some of the rows', in order."""
+        return self if len(positions) == len(self.totals) else self.take(np.searchsorted(self.positions, positions))
+
     def evened(self) -> Array:
         """The shares with known effects taken out, and missing parts filled in from the rows around them."""
         shares = self.shares / self.factors if self.factors.shape[1] else self.shares

@@ -9,7 +9,7 @@ from .._numerics.layout import Array
 from .model import Shape, Survey
 from .reading import observe
 from .rows import Rows
-from .survey import median_to_mean
+from .survey import median_to_mean, middle
 
 _ROUNDS = 6
 _WILD = 5.0  # times the typical squared step, beyond chance; such a step is a jump or a stray, and is left out
@@ -25,7 +25,7 @@ _LEAST_COUNT, _THIN = 10, 0.3  # if a larger share of the counts is under it, th
 def _tame(misses: Array, weights: Array) -> Array:
     """The rows that are no wilder than noise can be."""
     lengths, dimensions = misses**2 @ weights, len(weights) - 1
-    typical = np.median(lengths) * median_to_mean(dimensions)
+    typical = middle(lengths) * median_to_mean(dimensions)
     return lengths <= (_WILD + 2 * _WILD / dimensions) * typical
 
 
@@ -35,13 +35,13 @@ def _centred(steps: Array, known: Array, weights: Array) -> Array:
 
 def _scales(steps: Array, known: Array, usual: Array, floor: float) -> tuple[Array, Array]:
     """Weights under which every part is as noisy as the Dirichlet expects, and the ordinary steps under them."""
-    weights = usual
+    weights, known = usual, known.astype(float)
     for _ in range(_ROUNDS):
         misses = _centred(steps, known, weights)
         tame = _tame(misses, weights)
-        number = known[tame].sum(axis=0)
-        squares = (misses[tame] ** 2).sum(axis=0) / np.maximum(1 - weights, 1e-6) + 2 * floor / usual * number
-        dirichlet = np.median((squares * usual / np.maximum(number, 1))[number == number.max()] + floor) / usual
+        number = tame @ known
+        squares = tame @ misses**2 / np.maximum(1 - weights, 1e-6) + 2 * floor / usual * number
+        dirichlet = middle((squares * usual / np.maximum(number, 1))[number == number.max()] + floor) / usual
         variances = (squares + _PRIOR_ROWS * dirichlet) / (number + _PRIOR_ROWS)
         weights = 1 / np.maximum(variances, dirichlet / _QUIETEST)
         weights /= weights.sum()
@@ -56,7 +56,7 @@ def _factors(misses: Array, weights: Array, present: Array, noise: Array) -> tup
     basis = np.linalg.svd(roots[None, :])[2][1:]  # of the directions in which a mix can move
     covariance = basis @ (scaled.T @ scaled / len(scaled) + np.diag(noise[present] * roots**2)) @ basis.T
     variances, directions = np.linalg.eigh(covariance)
-    excess = np.log(variances / np.median(variances))
+    excess = np.log(variances / middle(variances))
     chance = 2 * np.log1p(np.sqrt(2 * len(variances) / len(scaled)))  # Marchenko and Pastur's edge; steps overlap
     chosen = [k for k in np.argsort(-np.abs(excess))[:_MOST_FACTORS] if abs(excess[k]) > chance]
     axes = np.zeros((len(chosen), len(weights)))
@@ -92,7 +92,7 @@ def shapes_of(rows: Rows, survey: Survey) -> list[Shape]:
     def shape(axes: Array, gains: Array) -> Shape:
         centred = _centred(steps, known, weights)
         lengths = centred**2 @ weights + (centred @ (axes * weights).T) ** 2 @ (gains**2 - 1)
-        scale = (np.median(lengths) + survey.floor) / (np.median(plain) + survey.floor)
+        scale = (middle(lengths) + survey.floor) / (middle(plain) + survey.floor)
         return Shape(np.log(usual), weights, np.ascontiguousarray(axes), gains, float(scale))
 
     shapes = [shape(np.empty((0, size)), np.empty(0))]

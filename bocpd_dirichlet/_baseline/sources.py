@@ -13,8 +13,8 @@ _PROPOSED = 3
 
 
 def first_eras(sources: Array) -> Array:
-    codes, rows = np.unique(sources, return_counts=True)
-    codes = np.sort(codes[np.argsort(-rows, kind="stable")[:_MOST_SOURCES]])
+    codes = (rows := np.bincount(sources)).nonzero()[0]
+    codes = np.sort(codes[np.argsort(-rows[codes], kind="stable")[:_MOST_SOURCES]])
     return np.column_stack([codes, np.zeros_like(codes)])
 
 
@@ -38,8 +38,9 @@ def likely_breaks(residuals: Array, era: Array, noise: Array) -> list[int]:
         rows = np.flatnonzero(era == place)
         before = np.arange(_LEAST_ERA, len(rows) - _LEAST_ERA + 1)
         if len(before) and len(rows) + 2 * _LEAST_ERA <= len(era):
-            sums = np.cumsum(residuals[rows] - residuals[rows].mean(axis=0), axis=0)[before - 1]
-            clarity = (sums**2).sum(axis=1) * len(rows) / (before * (len(rows) - before)) / noise[place]
+            sums = residuals.take(rows, axis=0).T.cumsum(axis=1)
+            sums = sums[:, _LEAST_ERA - 1 : -_LEAST_ERA] - sums[:, -1:] * (before / len(rows))
+            clarity = np.einsum("ij,ij->j", sums, sums) * len(rows) / (before * (len(rows) - before)) / noise[place]
             found.append((clarity.max() * (residuals.shape[1] - 1), int(rows[before[clarity.argmax()]])))
     least = _CLEAR_BREAK + 3 * (residuals.shape[1] - 1)
     return [row for clarity, row in sorted(found, reverse=True)[:_PROPOSED] if clarity > least]

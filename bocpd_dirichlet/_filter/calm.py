@@ -10,7 +10,7 @@ from .._baseline.choice import FAINT_WALK
 from .._baseline.rows import Rows
 from .._baseline.unrest import follows_the_calendar, has_heavy_tails, is_uneven, moves_or_repeats, spread_wanders
 from .._numerics.layout import Array
-from .evidence import HEAD_START, best_baseline, evidence, is_long, observed, stretches_of
+from .evidence import HEAD_START, best_baseline, evidence, is_beaten, is_long, stretches_of
 from .look import Look, Progress, Stack
 from .regimes import moments
 from .settings import Settings
@@ -66,14 +66,6 @@ def _restless(look: Look, settings: Settings, doubts: Array) -> Array:
             found |= follows_the_calendar(misses, dimensions, look.rows.days[own])
         restless[series] = found
     return restless
-
-
-def _lead(rows: Rows, settings: Settings, baseline: Baseline, *rivals: Baseline) -> float:
-    """By how many nats the best rival is ahead on the sample. They must read the rows alike."""
-    stretches = stretches_of(len(rows.totals), len(baseline.survey.columns))
-    read = [observed(rows.take(stretch), baseline) for stretch in stretches]
-    own, *others = (sum(evidence(settings, tried, part) for part in read) for tried in (baseline, *rivals))
-    return max(others) - own
 
 
 def _runs_of(look: Look, series: int) -> slice:
@@ -149,7 +141,7 @@ def searched_look(rows: Rows, settings: Settings, plain: Baseline, progress: Pro
         best = best_baseline(rows, settings, replace(plain, slides=False))
         # A level that moves can pass for one that slides, so slides are also tried on one that does not.
         still = [] if plain.survey.priced else [replace(best, slides=True, walk=plain.walk, trend=0.0, allowance=0.0)]
-        if _lead(rows, settings, best, replace(best, slides=True), *still) < HEAD_START:
+        if not is_beaten(rows, settings, best, [replace(best, slides=True), *still]):
             look = Look(rows, settings, best, progress)
             if not _slides(look, settings, _doubts(look)):
                 return look

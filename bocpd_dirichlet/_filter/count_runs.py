@@ -7,9 +7,23 @@ a run holds its Boojum as nu and the mode, which is the forecast over the varian
 from .._baseline.survey import LEAST_OVERDISPERSION
 from .._numerics.jit import helper
 from .._numerics.lanes import WIDTH, Lanes, larger, load, repeat, smaller, store, where
-from .._numerics.layout import Array, Record
-from .._numerics.special import log_gamma
-from .layout import EXPECTED, MISS, ROWS, SCORE, SEEN, SPREAD, START, STRETCH, SURPRISE, TAILS, TAUGHT, VARIANCE
+from .._numerics.layout import ALPHA, RECIPROCAL, Array, Record
+from .._numerics.special import begin_rising, end_rising, log
+from .layout import (
+    EXPECTED,
+    FORECAST,
+    MISS,
+    ROWS,
+    SCORE,
+    SEEN,
+    SPREAD,
+    START,
+    STRETCH,
+    SURPRISE,
+    TAILS,
+    TAUGHT,
+    VARIANCE,
+)
 from .tails import stretch
 
 _MOST_TAUGHT = 4.0  # in typical rows; one huge row must not settle the overdispersion
@@ -22,6 +36,30 @@ def _known_total(cells: Array, block: int, factors: Array, row: int) -> Lanes:
     for k in range(cells.shape[1]):
         total += load(cells, (EXPECTED, k, block)) * factors[row, k]
     return 1.0 / total
+
+
+@helper
+def _beyond_multinomial(
+    cells: Array, block: int, shares: Array, factors: Array, row: int, total: float, concentration: Lanes, known: Lanes
+) -> Lanes:
+    """What the Dirichlet adds to the log density of a multinomial at the forecast.
+
+    It is done in two passes: the processor overlaps short chains of arithmetic, and not long ones.
+    """
+    first_term, whole, per_whole = begin_rising(concentration, total)
+    density, scale = 0.0 - first_term, known * concentration
+    for k in range(cells.shape[1]):
+        if shares[row, k] > 0.0:
+            alpha = load(cells, (EXPECTED, k, block)) * scale * (factors[row, k] if factors.shape[1] else 1.0)
+            term, alpha, inverse = begin_rising(alpha, shares[row, k] * total)
+            store(cells, (ALPHA, k, block), alpha)
+            store(cells, (RECIPROCAL, k, block), inverse)
+            density += term
+    for k in range(cells.shape[1]):
+        if shares[row, k] > 0.0:
+            alpha, inverse = load(cells, (ALPHA, k, block)), load(cells, (RECIPROCAL, k, block))
+            density += end_rising(alpha, inverse, shares[row, k] * total)
+    return density - end_rising(whole, per_whole, total)
 
 
 @helper
@@ -44,13 +82,18 @@ def score_counts(
         expected = load(runs, (SPREAD, block)) * (variance + model.sampling)
         pearson, cells_used = repeat(0.0), repeat(0.0)
         known = _known_total(cells, block, factors, row) if factors.shape[1] else repeat(1.0)
+        per_count = log(known) if factors.shape[1] else repeat(0.0)  # the factors' own logs are in the row's BASE
         for k in range(size):
+            per_count += shares[row, k] * load(cells, (FORECAST, k, block))
             level = load(cells, (EXPECTED, k, block))
             mean = level * known * (factors[row, k] if factors.shape[1] else 1.0)
             miss = shares[row, k] - mean
-            weight = 1.0 / (mean + 0.5 * expected)  # parts expected to be empty would make the statistic erratic
+            guarded = mean + 0.5 * expected  # parts expected to be empty would make the statistic erratic
+            unit = larger(mean, level)  # where little is expected, little is learnt
+            shared = 1.0 / (guarded * unit)
+            weight = shared * unit
             pearson, cells_used = pearson + miss * miss * weight, cells_used + mean * (1.0 - mean) * weight
-            store(cells, (MISS, k, block), miss / larger(mean, level))  # where little is expected, little is learnt
+            store(cells, (MISS, k, block), miss * (shared * guarded))
         surprise = pearson / (larger(cells_used, 1e-9) * expected)
         # Sampling has light tails, so a row's are only as heavy as the rest of its variance is large.
         beyond = larger(1.0 - sampling / expected, 1e-6)
@@ -58,12 +101,9 @@ def score_counts(
         factor, density = stretch(tails, surprise, present - 1, (sampling + model.floor) / (sampling + variance))
         latent = variance if model.plug_in and model.given_prior else expected * factor - sampling
         concentration = 1.0 / larger(latent + repeat(0.0), LEAST_OVERDISPERSION)
-        density += log_gamma(concentration) - log_gamma(concentration + total)
-        for k in range(size):
-            if shares[row, k] > 0.0:
-                alpha = load(cells, (EXPECTED, k, block)) * (known * concentration)
-                alpha *= factors[row, k] if factors.shape[1] else 1.0
-                density += log_gamma(alpha + shares[row, k] * total) - log_gamma(alpha)
+        density += total * per_count + _beyond_multinomial(
+            cells, block, shares, factors, row, total, concentration, known
+        )
         # Fisher scoring: a row tells of overdispersion as far as its other noise is small.
         reach = (variance + model.sampling) / expected
         taught = smaller(reach * reach, _MOST_TAUGHT)

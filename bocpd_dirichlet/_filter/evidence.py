@@ -12,7 +12,7 @@ from .._baseline.learning import LARGEST_POLL, learn_effects, usual_sizes
 from .._baseline.model import Survey
 from .._baseline.reading import Observations, observe
 from .._baseline.rows import Rows
-from .._baseline.survey import survey_of
+from .._baseline.survey import middle, survey_of
 from .._numerics.layout import Array
 from .layout import STEP
 from .runs import Runs, Unscorable
@@ -69,7 +69,7 @@ def _survey(rows: Rows, settings: Settings) -> Survey:
         return survey_of(rows, settings.counts, settings.prior is not None, settings.exact)
     # Among several sources, each one's overlap is in its own noise. A source on its own can have its noise linger.
     alone = np.count_nonzero(np.diff(rows.sources)) < _TAKING_TURNS * len(rows.sources)
-    capped = settings.wanted.sourced and np.median(rows.totals) >= LARGEST_POLL
+    capped = settings.wanted.sourced and middle(rows.totals) >= LARGEST_POLL
     may_overlap = bool(alone and not capped)
     return survey_of(rows, settings.counts, settings.prior is not None, settings.exact, may_overlap)
 
@@ -101,6 +101,11 @@ def _weighing(rows: Rows, settings: Settings, stretches: list[slice], claimed: i
         return evidence(settings, baseline, read[key][1], claimed)
 
     return Evidence(weigh, len(stretches))
+
+
+def is_beaten(rows: Rows, settings: Settings, baseline: Baseline, rivals: list[Baseline]) -> bool:
+    stretches = stretches_of(len(rows.totals), len(baseline.survey.columns))
+    return Search(baseline, _weighing(rows, settings, stretches, None), HEAD_START).is_beaten(baseline, rivals)
 
 
 def best_baseline(

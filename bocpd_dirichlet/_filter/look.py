@@ -21,8 +21,7 @@ Progress = Callable[[int], object]
 
 
 def _as_observed(rows: Rows, positions: Array) -> Rows:
-    if len(positions) < len(rows.totals):
-        rows = rows.take(np.searchsorted(rows.positions, positions))
+    rows = rows.at(positions)
     return rows._replace(shares=rows.evened())
 
 

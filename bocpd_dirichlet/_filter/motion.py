@@ -7,7 +7,7 @@ from .._baseline.reading import ELAPSED, PRESENT, SLACK, TOTAL
 from .._numerics.jit import helper
 from .._numerics.lanes import WIDTH, Lanes, any_lane, larger, load, repeat, smaller, store, where
 from .._numerics.layout import Array, Record
-from .._numerics.special import exp, log, log_and_reciprocal
+from .._numerics.special import exp, log_and_reciprocal, rough_log
 from .layout import (
     BEFORE,
     EXPECTED,
@@ -185,7 +185,7 @@ def condition(counted: bool | None, model: Record, runs: Array, cells: Array, co
             if counted is not None:  # the miss is relative, not a logarithm, as a count may be zero
                 doubt = load(runs, (LEVEL_LEVEL, block)) * (load(runs, (VARIANCE, block)) + model.sampling)
                 least = _LEAST_COUNT * smaller(larger(doubt, 1e-30), 1.0 / size)
-                move = log(larger(1.0 + move, least / load(cells, (EXPECTED, k, block))))
+                move = rough_log(larger(1.0 + move, least / load(cells, (EXPECTED, k, block))))
             elif newborns:  # a part that grew is measured better by the row than its old size suggests
                 better = where(jumped, 0.5 * larger(miss, 0.0), 0.0)
                 move *= (1.0 + better) / (1.0 + level_gain * better)

@@ -56,7 +56,9 @@ def split_off(
     if values.shape not in ((), (len(frame),)):
         each = "label" if what == "source" else "number"
         raise ValueError(f"{what} has shape {values.shape}: give one {each} for each of the {len(frame)} rows")
-    return frame, pd.Series(np.broadcast_to(values, len(frame)), frame.index, name=what)
+    return frame, pd.Series(
+        np.broadcast_to(values, len(frame)), frame.index, values.dtype if what == "source" else None, what
+    )
 
 
 def source_labels(sources: pd.Series) -> Array:

@@ -3,7 +3,7 @@
 import math
 
 from .jit import helper
-from .lanes import Lanes, any_lane, biased_exponent, larger, low_bits_as_exponent, where
+from .lanes import Lanes, any_lane, biased_exponent, larger, low_bits_as_exponent, repeat, where
 
 LOG_TWO_PI = math.log(2 * math.pi)
 _LOG_TWO = math.log(2)
@@ -125,3 +125,23 @@ def gamma_functions(x: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 @helper
 def log_gamma(x: Lanes) -> Lanes:
     return gamma_functions(x)[0]
+
+
+@helper
+def begin_rising(x: Lanes, n: float) -> tuple[Lanes, Lanes, Lanes]:
+    """The first term of log(gamma(x + n) / gamma(x)) less n log x, and the y and 1/y that `end_rising` takes.
+
+    Together they are good to 6e-6, and to 1e-7 from 8 up. They take one logarithm, unless x is under 1.
+    """
+    small, inverse, term = x < 1.0, 1.0 / x, repeat(0.0 - n)
+    if any_lane(small):  # one step up
+        term += where(small, n * log(1.0 + inverse) - log(1.0 + n * inverse), 0.0)
+        x = where(small, x + 1.0, x)
+        inverse = 1.0 / x
+    return term - stirling_remainder(inverse), x, inverse
+
+
+@helper
+def end_rising(y: Lanes, inverse: Lanes, n: float) -> Lanes:
+    log_growth, shrink = log_and_reciprocal(1.0 + n * inverse)
+    return (y + (n - 0.5)) * log_growth + stirling_remainder(inverse * shrink)
