@@ -29,6 +29,32 @@ def test_special_functions_match_mpmath(shuffled):
     np.testing.assert_allclose(out[5], np.exp(powers), rtol=1e-15)
 
 
+@njit
+def rise(x, n, out):
+    for start in range(0, len(x), lanes.WIDTH):
+        term, y, inverse = special.begin_rising(lanes.load(x, (start,)), n)
+        lanes.store(out, (start,), term + special.end_rising(y, inverse, n))
+
+
+@pytest.mark.parametrize("n", [0.02, 1.0, 7.0, 350.5, 1e6])
+def test_the_ratio_of_gammas_matches_mpmath(n):
+    x = np.random.default_rng(0).permutation(np.concatenate([np.geomspace(1e-30, 1e8, 160), np.linspace(0.5, 9, 80)]))
+    rise(x, n, out := np.empty(len(x)))
+    with mpmath.workdps(40):
+        expected = [float(mpmath.loggamma(v + n) - mpmath.loggamma(v) - n * mpmath.log(v)) for v in map(mpmath.mpf, x)]
+    assert (np.abs(out - expected) < np.where(x < 8, 6e-6, 1e-7)).all()
+
+
+def test_a_small_growth_keeps_its_digits():
+    @njit
+    def grow(x, out):
+        for start in range(0, len(x), lanes.WIDTH):
+            lanes.store(out, (start,), special.exp_less_one(lanes.load(x, (start,))))
+
+    grow(x := np.geomspace(1e-13, 500, 800), out := np.empty(800))
+    np.testing.assert_allclose(out, np.expm1(x), rtol=2e-11)
+
+
 def test_reductions_match_numpy():
     @njit
     def reduce(x):

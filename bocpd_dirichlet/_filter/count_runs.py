@@ -42,10 +42,7 @@ def _known_total(cells: Array, block: int, factors: Array, row: int) -> Lanes:
 def _beyond_multinomial(
     cells: Array, block: int, shares: Array, factors: Array, row: int, total: float, concentration: Lanes, known: Lanes
 ) -> Lanes:
-    """What the Dirichlet adds to the log density of a multinomial at the forecast.
-
-    It is done in two passes: the processor overlaps short chains of arithmetic, and not long ones.
-    """
+    """What the Dirichlet adds to the log density of a multinomial at the forecast."""
     first_term, whole, per_whole = begin_rising(concentration, total)
     density, scale = 0.0 - first_term, known * concentration
     for k in range(cells.shape[1]):

@@ -2,11 +2,15 @@
 
 import numpy as np
 
+from .._numerics.lanes import WIDTH
 from .._numerics.layout import SOLVER_CELL_FIELDS, SOLVER_RUN_FIELDS, WARM_RATIO
 
 # How a run began. A quick or slow slide goes on until a rest ends it.
 JUMP, QUICK, SLOW, REST = range(4)
 WAYS = 4
+ROOM = WAYS + WIDTH  # slots for the newborns, and the vector that the last of them is copied through
+USUAL_RUNS = 64  # room for more is made when they come
+USUAL_SLOTS = -(-(USUAL_RUNS + ROOM) // WIDTH) * WIDTH
 NEVER = -1e30  # a log probability that stays finite when added to
 
 # The baseline and the options as numbers. `settings.model_records` fills it, and kernels only read it.

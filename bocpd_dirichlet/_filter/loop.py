@@ -1,4 +1,7 @@
-"""The compiled loop over rows."""
+"""The compiled loop over rows.
+
+Its steps go over the runs in many short passes: the processor overlaps short chains of arithmetic, and not long ones.
+"""
 
 import math
 
@@ -7,6 +10,7 @@ from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .birth import add_first_run, add_rest, add_turns
 from .count_runs import score_counts
+from .layout import USUAL_SLOTS
 from .motion import condition, predict
 from .posterior import record, summarise, weigh
 from .pruning import prune
@@ -16,7 +20,7 @@ from .solved_runs import solve_shares
 
 @kernel
 def advance(
-    counted: bool | None, centred: bool | None, solved: bool | None,
+    counted: bool | None, centred: bool | None, solved: bool | None, usual: bool | None,
     models: Array, centres: Array, tallies: Array, runs: Array, cells: Array,
     values: Array, facts: Array, positions: Array, factors: Array,
     steps: Array, traces: Array, names: Array, probabilities: Array, end: int, threshold: float,
@@ -27,6 +31,8 @@ def advance(
     The probability is NaN if the last row could not be scored. Of the first three arguments, two are None: Numba
     then leaves out those ways of scoring. The rows may be several series, each with its model, centre and tally.
     """
+    if usual is not None and not runs.shape[1] == cells.shape[2] == USUAL_SLOTS:
+        return 0, math.nan  # past this, the compiler knows where every field lies, which saves a tenth of the time
     series, model, centre, tally, unclaimed = 0, models[0], centres[0], tallies[0], 0.0
     for row in range(len(values)):
         position, total, trace = positions[row], facts[row, TOTAL], traces[row if len(names) else 0]

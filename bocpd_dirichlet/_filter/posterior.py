@@ -37,12 +37,14 @@ def weigh(model: Record, runs: Array, count: int, jump: int) -> float:
     The newborns are the runs from `jump` on. A stray has the density that the first of them gives the row.
     """
     runs[SCORE, jump] += model.prior_offset
-    as_stray, peak = model.log_stray + runs[SCORE, jump], repeat(NEVER)
+    as_stray, peak, strays = model.log_stray + runs[SCORE, jump], repeat(NEVER), model.log_stray > NEVER
+    for block in range(0, count * strays, WIDTH):
+        lead = load(runs, (SCORE, block)) + model.log_regular - as_stray
+        store(runs, (STRAY, block), rough_exp(0.0 - magnitude(lead)))
     for block in range(0, count, WIDTH):
         slot, score, stray = count_from(block), load(runs, (SCORE, block)), repeat(0.0)
-        if model.log_stray > NEVER:
-            regular = score + model.log_regular
-            odds = rough_exp(0.0 - magnitude(regular - as_stray))
+        if strays:
+            regular, odds = score + model.log_regular, load(runs, (STRAY, block))
             score = where(slot == jump, score, larger(regular, as_stray) + log_one_plus(odds))
             stray = where(slot == jump, 0.0, where(regular < as_stray, 1.0, odds) / (1.0 + odds))
         survival = where(slot < jump, by_way(model.log_survival, load(runs, (WAY, block))), 0.0)

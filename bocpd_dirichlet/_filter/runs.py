@@ -8,7 +8,6 @@ import numpy as np
 
 from .._baseline.baseline import Baseline
 from .._baseline.reading import Observations
-from .._numerics.lanes import WIDTH
 from .._numerics.layout import WARM_RATIO, Array, aligned
 from .layout import (
     BEST_OFFSET,
@@ -16,21 +15,20 @@ from .layout import (
     HELD,
     LOG_WEIGHT,
     MISS,
+    ROOM,
     START,
     STEP,
     STRAY,
     TALLY,
     TRACE,
     UNCLAIMED,
+    USUAL_SLOTS,
     VARIANCE,
     WAYS,
 )
 from .loop import advance
 from .settings import Settings, model_records
 from .slots import name_of
-
-USUAL_RUNS = 64  # room for more is made when they come
-ROOM = WAYS + WIDTH  # slots for the newborns, and the vector that the last of them is copied through
 
 
 class History(NamedTuple):
@@ -64,8 +62,8 @@ class Runs:
         solved = settings.solves(baseline)
         self._scoring = settings.counts or None, not (settings.counts or solved) or None, solved or None
         self.tally, self._trace = np.zeros(len(self.model), TALLY), np.zeros(1, TRACE)
-        capacity = min(max_runs or 0, USUAL_RUNS) + ROOM
-        self.runs, self.cells = aligned((STRAY + 1,), capacity), aligned((MISS + 1, self._centres.shape[1]), capacity)
+        self.runs = aligned((STRAY + 1,), USUAL_SLOTS)
+        self.cells = aligned((MISS + 1, self._centres.shape[1]), USUAL_SLOTS)
         self.cells[WARM_RATIO] = 1.0
 
     @property
@@ -130,6 +128,7 @@ class Runs:
         kept = history or (self._trace, _NO_NAMES, _NO_PROBABILITIES)
         return (
             *self._scoring,
+            self.runs.shape[1] == USUAL_SLOTS or None,
             self.model,
             self._centres,
             self.tally,

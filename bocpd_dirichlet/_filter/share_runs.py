@@ -23,7 +23,7 @@ from .layout import (
     TAUGHT,
     VARIANCE,
 )
-from .tails import stretch, student
+from .tails import likeliest_factor, stretch, student_price
 
 LEAST_GAP, GREATEST_GAP = 1e-13, 500.0  # in logs; beyond these, floating point runs out
 _VANISHED = -4.5  # in logs; a part that falls this far is no longer tight, whatever was forecast
@@ -62,6 +62,11 @@ def measure_misses(runs: Array, cells: Array, count: int, logs: Array, row: int,
 
 
 @helper
+def _shape(runs: Array, block: int, half: float) -> Lanes:
+    return (load(runs, (ROWS, block)) + 1.0) * half + 1.0
+
+
+@helper
 def score_shares(runs: Array, cells: Array, count: int, logs: Array, row: int, size: int, leader: int) -> None:
     """The Dirichlet at the mode after the row, times what doubt about the scale costs. SEEN is the variance after it.
 
@@ -72,12 +77,15 @@ def score_shares(runs: Array, cells: Array, count: int, logs: Array, row: int, s
         large = cells[EXPECTED, k, leader] > LEAST_TIGHT * runs[VARIANCE, leader]
         tight &= math.isnan(logs[row, k]) or (large and cells[MISS, k, leader] > _VANISHED)
     for block in range(0, count, WIDTH):
-        stretched, shape = load(runs, (STRETCH, block)), (load(runs, (ROWS, block)) + 1.0) * half + 1.0
-        factor, price = student(shape, load(runs, (SURPRISE, block)) / stretched, half, repeat(0.0))
+        stretched = load(runs, (STRETCH, block))
+        factor = likeliest_factor(_shape(runs, block, half), load(runs, (SURPRISE, block)) / stretched, half)
         seen = factor * load(runs, (VARIANCE, block))
-        store(runs, (SEEN, block), seen)
+        store(runs, (SEEN, block), factor)
         store(runs, (GAP, block), half * seen * stretched * load(runs, (SPREAD, block)))
-        store(runs, (SCORE, block), load(runs, (SCORE, block)) + price)
+    for block in range(0, count, WIDTH):
+        factor = load(runs, (SEEN, block))
+        store(runs, (SCORE, block), load(runs, (SCORE, block)) + student_price(_shape(runs, block, half), factor, half))
+        store(runs, (SEEN, block), factor * load(runs, (VARIANCE, block)))
     for block in range(0, count, WIDTH):
         held = load(runs, (HELD, block))
         per_held = 1.0 / held if size < cells.shape[1] else held

@@ -10,8 +10,9 @@ from .._baseline.rows import Rows
 from .._numerics.layout import Array
 from .calm import SAMPLED, calm_among, checked_stretches
 from .evidence import surveyed
+from .layout import USUAL_RUNS
 from .look import Reading, Stack
-from .runs import USUAL_RUNS, Unscorable
+from .runs import Unscorable
 from .settings import Settings
 
 _MOST_CELLS = 80_000  # of a stack, so that its arrays stay in the processor's cache

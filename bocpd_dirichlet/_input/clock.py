@@ -25,7 +25,7 @@ def days_of(labels: pd.Index) -> Array:
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
     if isinstance(labels, pd.DatetimeIndex):
-        moments = labels.tz_localize(None).to_numpy().astype("datetime64[us]")
+        moments = (labels if labels.tz is None else labels.tz_localize(None)).to_numpy().astype("datetime64[us]")
         return np.where(np.isnat(moments), np.nan, moments.view("i8") / _MICROSECONDS_A_DAY)
     if labels.dtype == object or labels.dtype.kind == "M":
         return np.array([day_of(label) for label in labels], float)

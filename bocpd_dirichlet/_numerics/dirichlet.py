@@ -12,7 +12,7 @@ import math
 from .jit import helper
 from .lanes import Lanes, larger, load, repeat, store
 from .layout import ALPHA, GRADIENT, Array
-from .special import LOG_TWO_PI, exp, log, log_and_reciprocal, rough_exp, rough_log, stirling_remainder
+from .special import LOG_TWO_PI, exp_less_one, log, log_and_reciprocal, rough_exp, rough_log, stirling_remainder
 
 LEAST_TIGHT = 2.0  # from this T * share up, the tight form integrates to one within 3e-4 for each part
 _BEND, _ABOVE, _BELOW = 0.3, 4.22, 4.41  # fitted to the inverse digamma
@@ -25,14 +25,17 @@ def tight_density(
     cells: Array, field: int, block: int, logs: Array, row: int, half: float, held: Lanes, gap: Lanes, divergence: Lanes
 ) -> Lanes:
     """Every excess is 1/2, and Stirling's series leaves only the divergence of the row from the shares."""
-    spread = (exp(gap) - 1.0) * (1.0 / half)
-    log_spread, scale = rough_log(spread), 1.0 / spread
-    least, inverses, log_sum = _LEAST_Y * spread * held, repeat(0.0), 0.0
+    growth = exp_less_one(gap)
+    spread = growth * (1.0 / half)
+    log_spread, scale, least, log_sum = rough_log(spread), 1.0 / spread, _LEAST_Y * spread * held, 0.0
+    above, below = repeat(-1.0), (1.0 + growth) * held  # a sum of inverses as one fraction, since division is slow
     for k in range(cells.shape[1]):
         if not math.isnan(logs[row, k]):
-            inverses += held / larger(load(cells, (field, k, block)), least)
-            log_sum += logs[row, k]
-    correction = (inverses - 1.0 / (1.0 + half * spread)) * spread * (1 / 24)
+            share = larger(load(cells, (field, k, block)), least)
+            above, below, log_sum = above * share + below, below * share, log_sum + logs[row, k]
+        if k % 8 == 7:
+            above, below = above / below, repeat(1.0)
+    correction = above / below * held * spread * (1 / 24)
     return scale * (gap - divergence) + half * (gap - log_spread - 1.0 - LOG_TWO_PI) + (correction + 0.5 * log_sum)
 
 
@@ -59,7 +62,7 @@ def loose_density(
     cells: Array, field: int, misses: int, block: int, logs: Array, row: int, half: float, held: Lanes, gap: Lanes
 ) -> Lanes:
     """One Newton step from the tight form's T. The shares' logs are the row's less `misses`."""
-    growth = exp(gap) - 1.0
+    growth = exp_less_one(gap)
     log_spread, scale = log_and_reciprocal(growth * (1.0 / half))
     excesses, slopes = _excess(scale + half, gap - log_spread)
     excesses, slopes, scale = 0.0 - excesses, 0.0 - slopes, scale / held

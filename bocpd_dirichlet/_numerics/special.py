@@ -72,6 +72,15 @@ def exp(x: Lanes) -> Lanes:
 
 
 @helper
+def exp_less_one(x: Lanes) -> Lanes:
+    """e**x - 1 for x from 0 up, to 2e-11 of itself."""
+    if any_lane(x > 0.125):
+        return exp(x) - 1.0
+    x2 = x * x
+    return x + x2 * ((1 / 2 + x * (1 / 6)) + x2 * ((1 / 24 + x * (1 / 120)) + x2 * (1 / 720 + x * (1 / 5040))))
+
+
+@helper
 def rough_exp(x: Lanes) -> Lanes:
     """As `exp`, to 1e-8."""
     x = larger(-600.0, x)

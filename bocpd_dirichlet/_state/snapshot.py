@@ -13,8 +13,9 @@ from .._baseline.reading import model_size
 from .._baseline.rows import LARGEST_TOTAL, empty_rows
 from .._baseline.seasons import Term
 from .._filter import layout as at
+from .._filter.layout import ROOM
 from .._filter.live import Filter
-from .._filter.runs import ROOM, Runs
+from .._filter.runs import Runs
 from .._filter.settings import Settings
 from .._filter.split import SplitTest
 from .._filter.window import Window

@@ -7,8 +7,9 @@ import numpy as np
 from .._baseline.rows import closed
 from .._filter import layout as at
 from .._filter.evidence import surveyed
+from .._filter.layout import ROOM
 from .._filter.live import Filter
-from .._filter.runs import ROOM, Runs
+from .._filter.runs import Runs
 from .._filter.settings import Settings
 from .._filter.share_runs import gap_for
 from .._filter.split import SplitTest
