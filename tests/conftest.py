@@ -6,6 +6,7 @@ from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests already run on every core
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every command parses the package again
 os.environ["PYTHONPATH"] = str(Path(__file__).parent.parent)  # commands run this checkout, from any folder
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

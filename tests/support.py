@@ -11,6 +11,8 @@ import pytest
 
 from bocpd_dirichlet import Detector
 
+from . import forked
+
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "bocpd_dirichlet"]
 BEFORE, AFTER = [0.5, 0.3, 0.2], [0.35, 0.45, 0.2]
@@ -40,6 +42,8 @@ def positions(result):
 
 
 def command(*arguments, text=True, **options):
+    if text and all(value is None for value in options.values()):
+        return forked.run([*map(str, arguments)], timeout=200)
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=text, timeout=200, **options)
 
 

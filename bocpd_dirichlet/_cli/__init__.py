@@ -1,5 +1,6 @@
 """The command line. This module only declares it: the work is imported once a command runs."""
 
+import gc
 import os
 import shlex
 import subprocess
@@ -13,6 +14,7 @@ from .. import __version__
 from .._notices import Unsettled, printable
 
 Decorator = Callable[[Any], Any]
+_OBJECTS_PER_COLLECTION = 10_000  # at the usual 700, a tenth of the start goes on searching freshly imported modules
 
 
 def _split(_context: Any, _parameter: Any, text: str | None) -> Any:
@@ -280,4 +282,7 @@ def _run() -> int:
 def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(_run())
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    status = _run()
+    gc.freeze()  # or Python searches all the libraries' objects on its way out
+    sys.exit(status)
