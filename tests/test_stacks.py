@@ -57,8 +57,8 @@ def test_a_series_in_a_stack_gets_what_it_gets_alone(seed, options, monkeypatch)
     frame, alone, by_itself = many_series(seed, QUIRKS * 6), [], lines._alone
     monkeypatch.setattr(lines, "_alone", lambda *given: alone.append(given) or by_itself(*given))
     monkeypatch.setattr(stacking, "_MOST_CELLS", 3000)
-    monkeypatch.setattr(batches, "_BATCHES", 1)
-    monkeypatch.setattr(batches, "_TRIED", 0)
+    monkeypatch.setattr(batches, "_SHORTEST_BATCH", 1e3)
+    monkeypatch.setattr(batches, "_TRIED", 1)
     result = detect_many(frame, by="key", workers=1, **options)
     assert 5 < len(alone) < 40
     expected = [detect(rows.drop(columns="key"), **options) for _, rows in frame.groupby("key")]

@@ -1,5 +1,7 @@
 """One piece of work for every series, in batches, on as many cores as it is worth."""
 
+import gc
+import math
 import time
 from collections.abc import Callable, Iterable
 from itertools import pairwise
@@ -13,8 +15,9 @@ from .groups import Groups
 SERIES = "_series"  # the column that numbers them
 Lines = dict[str, Columns]  # by table
 Work = Callable[[Groups], Iterable[Lines]]
-_TRIED, _QUICK = 8, 0.01  # batches that are done here, and timed; they double while they take under this many seconds
-_BATCHES, _LARGEST_BATCH = 16, 64_000  # for each worker; in rows, as all of a batch is in memory at once
+_TRIED, _QUICK = 8, 0.003  # batches that are done here, and timed; they double while they take under this many seconds
+_BATCHES = 3  # what is left is enough for this many for each worker
+_SHORTEST_BATCH, _LARGEST_BATCH = 0.04, 64_000  # in seconds; and in rows, as all of a batch is in memory at once
 _WORTH_A_PROCESS = 1.5  # seconds of work; about what it takes one to start
 _LONG = 2000  # rows; such a series spends its time in kernels, which threads can share
 
@@ -33,20 +36,36 @@ def _batch(work: Work, groups: Groups, first: int) -> Lines:
     return {name: own | {SERIES: first + own[SERIES]} for name, own in _stacked(work(groups)).items()}
 
 
+def _batch_in_a_process(work: Work, groups: Groups, first: int) -> Lines:
+    lines = _batch(work, groups, first)
+    if not gc.get_freeze_count():  # without psutil, joblib has all the libraries' objects searched once a second
+        gc.freeze()
+    return lines
+
+
+def _cuts(groups: Groups, first: int, workers: int, seconds: float) -> list[int]:
+    """Batches shrink toward the end, so that the workers finish together."""
+    count, cuts = len(groups), [first]
+    least = math.ceil(count * _SHORTEST_BATCH / seconds) if seconds else 1
+    most = math.ceil(count * _LARGEST_BATCH / groups.edges[-1])
+    while left := count - cuts[-1]:
+        cuts.append(cuts[-1] + min(max(left // (_BATCHES * workers), least), most, left))
+    return cuts
+
+
 def _shared_out(work: Work, groups: Groups, first: int, workers: int, seconds: float) -> Iterable[Lines]:
     """The batches from series `first` on, which should take one core this long."""
     count, processes = len(groups), min(workers, int(seconds / _WORTH_A_PROCESS))
-    size = min(-(-(count - first) // (_BATCHES * workers)), -(-_LARGEST_BATCH * count // int(groups.edges[-1])))
-    batches = ((work, groups.part(low, high), low) for low, high in pairwise([*range(first, count, size), count]))
+    batches = ((work, groups.part(low, high), low) for low, high in pairwise(_cuts(groups, first, workers, seconds)))
     # Python's lock lets only one thread at a time do the many small steps of a short series.
     threads = workers if groups.edges[-1] >= _LONG * count else 1
     if max(processes, threads) == 1:
         return (_batch(*batch) for batch in batches)
     from joblib import Parallel, delayed
 
-    jobs, backend = (processes, "loky") if processes > 1 else (threads, "threading")
+    jobs, backend, task = (processes, "loky", _batch_in_a_process) if processes > 1 else (threads, "threading", _batch)
     parallel = Parallel(jobs, backend=backend, return_as="generator", batch_size=1, max_nbytes=None)
-    return parallel(delayed(_batch)(*batch) for batch in batches)
+    return parallel(delayed(task)(*batch) for batch in batches)
 
 
 def for_each(work: Work, groups: Groups, workers: int, progress: Progress | None = None) -> Lines:

@@ -53,11 +53,11 @@ def _numbers(cells: Array | pd.DataFrame, rows: slice) -> Array:
     return cells[rows] if isinstance(cells, np.ndarray) else numbers_of(cells.iloc[rows])
 
 
-def _in_order(cells: pd.DataFrame, order: Array) -> Array | pd.DataFrame:
+def _in_order(cells: pd.DataFrame, order: Array | slice) -> Array | pd.DataFrame:
     try:
-        return np.ascontiguousarray(numbers_of(cells)).take(order, axis=0)
+        return np.array(numbers_of(cells), order="C")[order]
     except ValueError:
-        return cells.take(order).copy()
+        return cells.iloc[order].copy()
 
 
 def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd.DataFrame, Groups]:
@@ -73,13 +73,14 @@ def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd
     if not isinstance(prices := as_pandas(beside.prices), pd.DataFrame | None):
         raise ValueError("for many series, prices must be a DataFrame, with a row per time and a column per part")
     check_size(*parts.shape)
+    rows = order if (order[1:] < order[:-1]).any() else slice(None)  # most tables come series by series
     return keys, Groups(
         edges,
         keys.isna().any(axis=1).to_numpy(),
-        parts.index.take(order),
+        parts.index[rows],
         list(parts.columns),
-        _in_order(parts, order),
-        None if sizes is None else _in_order(sizes.to_frame(), order),
-        None if sources is None else source_labels(sources)[order],
+        _in_order(parts, rows),
+        None if sizes is None else _in_order(sizes.to_frame(), rows),
+        None if sources is None else source_labels(sources)[rows],
         None if prices is None else with_time_index(prices).copy(),
     )
