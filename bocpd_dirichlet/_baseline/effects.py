@@ -56,7 +56,7 @@ class Effects(NamedTuple):
             _add_product(design(self.terms, rows.days[some], rows.positions[some]), self.weights, logs[some])
         if sources := self.sources:
             era = era_of(sources.eras, rows)
-            leans = np.zeros((len(sources.leans), logs.shape[1]))
+            leans = np.zeros((len(sources.leans), shares.shape[1]))
             leans[:, : sources.leans.shape[1]] = sources.leans
             logs += leans.take(era, axis=0)
             if (not_asked := leans < _NOT_ASKED).any():

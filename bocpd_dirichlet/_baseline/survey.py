@@ -80,8 +80,9 @@ def _steps(shares: Array, earlier: Array, may_repeat: bool, last: Array, out: Ar
 
 def middle(values: Array) -> float:
     """The median, of a sample if they are many. NumPy's own has checks that take longer than a short series does."""
-    ordered = np.sort(values[:: -(-len(values) // _MOST_SORTED) | 1])
-    return 0.5 * float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2])
+    sample = values[:: -(-len(values) // _MOST_SORTED) | 1].copy()
+    sample.partition(half := len(sample) // 2)
+    return float(sample[half] if len(sample) % 2 else 0.5 * (sample[half] + sample[:half].max()))
 
 
 def rounding_unit(shares: Array) -> float:

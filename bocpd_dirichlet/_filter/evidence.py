@@ -1,7 +1,8 @@
 """Weighing baselines with the filter itself, on few runs."""
 
 import math
-from dataclasses import replace
+from dataclasses import fields, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _NOWHERE = np.empty(0, np.int64)
 _STRETCHES, _SHORTEST_STRETCH = 4, 500  # a large table is weighed on a few stretches, evenly spread
 _SAMPLED, _SAMPLED_SHARE = 3000, 1 / 32  # a longer series is weighed on this many rows or, if that is more, this share
 _MOST_ROWS, _MOST_CELLS, _FEWEST_ROWS = 20_000, 150_000, 40
+_NUMBERS = attrgetter(*(field.name for field in fields(Baseline) if field.type in (float, bool)))
 _PIECES, _PIECE = 64, 64  # of a long series, and their rows; more would not sharpen a shape or a prior
 
 
@@ -92,39 +94,45 @@ def observed(rows: Rows, baseline: Baseline, first: int = 0) -> Observations:
     return observe(known(rows, baseline.effects), baseline.survey, baseline.shape, first)
 
 
-def _weighing(rows: Rows, settings: Settings, stretches: list[slice], claimed: int | None) -> Evidence:
-    read: dict[tuple[int, ...], tuple[Baseline, Observations]] = {}  # the baseline keeps its ids alive
+class Scales:
+    """Weighs baselines on stretches of these rows. Nothing is read or weighed twice."""
 
-    def weigh(baseline: Baseline, stretch: int) -> float:
-        if (key := (id(baseline.survey), id(baseline.shape), stretch)) not in read:
-            read[key] = baseline, observed(rows.take(stretches[stretch]), baseline)
-        return evidence(settings, baseline, read[key][1], claimed)
+    def __init__(self, rows: Rows, settings: Settings, claimed: int | None = None) -> None:
+        self.rows, self.settings, self.claimed = rows, settings, claimed
+        self._read: dict[tuple[int, ...], Observations] = {}
+        self._weighed: dict[tuple[float, ...], tuple[Baseline, float]] = {}  # the baseline keeps its ids alive
 
-    return Evidence(weigh, len(stretches))
+    def _weigh(self, baseline: Baseline, stretch: slice) -> float:
+        reading = stretch.start, stretch.stop, id(baseline.survey), id(baseline.shape), id(baseline.effects)
+        if (key := (*reading, id(baseline.prior), *_NUMBERS(baseline))) not in self._weighed:
+            if reading not in self._read:
+                self._read[reading] = observed(self.rows.take(stretch), baseline)
+            self._weighed[key] = baseline, evidence(self.settings, baseline, self._read[reading], self.claimed)
+        return self._weighed[key][1]
+
+    def on(self, stretches: list[slice]) -> Evidence:
+        return Evidence(lambda baseline, number: self._weigh(baseline, stretches[number]), len(stretches))
 
 
-def is_beaten(rows: Rows, settings: Settings, baseline: Baseline, rivals: list[Baseline]) -> bool:
-    stretches = stretches_of(len(rows.totals), len(baseline.survey.columns))
-    return Search(baseline, _weighing(rows, settings, stretches, None), HEAD_START).is_beaten(baseline, rivals)
+def is_beaten(scales: Scales, baseline: Baseline, rivals: list[Baseline]) -> bool:
+    stretches = stretches_of(len(scales.rows.totals), len(baseline.survey.columns))
+    return Search(baseline, scales.on(stretches), HEAD_START).is_beaten(baseline, rivals)
 
 
-def best_baseline(
-    rows: Rows, settings: Settings, plain: Baseline, claimed: int | None = None, incumbent: Baseline | None = None
-) -> Baseline:
+def best_baseline(scales: Scales, plain: Baseline, incumbent: Baseline | None = None) -> Baseline:
     """The baseline that the evidence favours. An incumbent that reads the rows alike stays unless clearly beaten."""
+    rows, settings = scales.rows, scales.settings
     if settings.exact:
         return plain
     usual, longer = (stretches_of(len(rows.totals), len(plain.survey.columns), most) for most in (_SAMPLED, _MOST_ROWS))
-    search = Search(
-        plain, _weighing(rows, settings, usual, claimed), HEAD_START if claimed is None else LIVE_HEAD_START
-    )
+    search = Search(plain, scales.on(usual), HEAD_START if scales.claimed is None else LIVE_HEAD_START)
     if plain.survey.priced:
         return search.best_with_prices(settings.moving, settings.hazard is None)
     best, merit = search.best(
         known(_in_pieces(rows), plain.effects),
         settings.moving,
         settings.hazard is None,
-        None if longer == usual else _weighing(rows, settings, longer, claimed),
+        None if longer == usual else scales.on(longer),
     )
     if incumbent is None or incumbent.effects or plain.effects or not plain.survey.reads_as(incumbent.survey):
         return best

@@ -15,7 +15,7 @@ from .._baseline.rows import Rows, empty_rows
 from .._numerics.layout import Array
 from .alarms import Raised, describe_alarm
 from .calm import stays_calm
-from .evidence import best_baseline, observed, surveyed, with_effects
+from .evidence import Scales, best_baseline, observed, surveyed, with_effects
 from .kinds import GRADUAL, OF_LEVEL
 from .layout import ONSET, STEP
 from .runs import Runs
@@ -175,7 +175,7 @@ class Filter:
             return None
         plain = with_effects(rows, self.settings, plain)
         rows, plain = routine_returns(rows, plain) if self.settings.moving else (rows, plain)
-        baseline = best_baseline(rows, self.settings, plain, claimed, incumbent)
+        baseline = best_baseline(Scales(rows, self.settings, claimed), plain, incumbent)
         if may_rebalance(baseline) and self.target is not None:  # the last baseline may not have seen them
             slack = np.maximum(returns(rows, baseline, self.target) * (rows.positions > claimed), rows.slack)
             self.window = Window(rows := rows._replace(slack=slack))
