@@ -45,6 +45,14 @@ def test_each_check_sees_its_structure_and_passes_plain_noise(name):
     assert all(CHECKS[name](standardised(PLANTED[name](noise))) for noise in noises[:20])
 
 
+@pytest.mark.parametrize("name", CHECKS)
+def test_each_check_answers_for_many_series_as_for_each(name):
+    noises = np.random.default_rng(2).normal(size=(6, ROWS, 4))
+    planted = [False, True, True, False, True, False]
+    misses = [standardised(PLANTED[name](noise) if has else noise) for noise, has in zip(noises, planted, strict=True)]
+    assert CHECKS[name](np.array(misses)).tolist() == planted
+
+
 @pytest.mark.parametrize(("parts", "spacing"), [(2, 250), (5, 125), (30, 250)])
 def test_a_plain_series_needs_no_search(parts, spacing, monkeypatch):
     monkeypatch.delattr(calm, "best_baseline")

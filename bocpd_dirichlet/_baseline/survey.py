@@ -16,7 +16,7 @@ LEAST_OVERDISPERSION = 1e-12
 _COARSEST_UNIT = 0.01  # 60/40 is read as whole percentages, not as fifths
 _FINEST_UNIT = 1e-6
 _SAMPLED_ROWS, _FINER_ROWS = 1024, 0.1  # this share of them may be written more finely than the rest
-_MOST_SORTED = 8192
+_MOST_RANKED = 8192
 _EUCLID_ERROR = 1e-9
 _LEAST_SHARE, _LEAST_FLOAT = 1e-40, 1e-300
 _HIDDEN = 0.4  # a zero stands for this much of the smallest share seen: about what rounds down to it
@@ -80,7 +80,7 @@ def _steps(shares: Array, earlier: Array, may_repeat: bool, last: Array, out: Ar
 
 def middle(values: Array) -> float:
     """The median, of a sample if they are many. NumPy's own has checks that take longer than a short series does."""
-    sample = values[:: -(-len(values) // _MOST_SORTED) | 1].copy()
+    sample = values[:: -(-len(values) // _MOST_RANKED) | 1].copy()
     sample.partition(half := len(sample) // 2)
     return float(sample[half] if len(sample) % 2 else 0.5 * (sample[half] + sample[:half].max()))
 

@@ -34,38 +34,46 @@ def _doubts(look: Look) -> Array:
     return changes * np.where(near, 1.0, (sure < _SHARP) * (1 - sure))
 
 
-def _restless(look: Look, settings: Settings, doubts: Array) -> Array:
-    """For each series, whether the strays, the changes or what they leave are not those of a steady level."""
+def _leaves_structure(look: Look, settings: Settings, asked: Array, in_doubt: Array) -> Array:
+    """For each series that is `asked` about, whether what its regimes' means leave is more than plain noise."""
     survey, starts, stray, edges = look.baseline.survey, look.seen.starts, look.seen.stray, look.edges
-    firsts, counts = np.searchsorted(starts, edges), np.diff(edges)
-    # Sharp changes are found at any hazard, so only doubtful ones call for a higher one.
-    doubtful, expected = np.add.reduceat(doubts > 0, firsts[:-1]), counts * look.baseline.hazard
-    busier = doubtful * np.log(np.maximum(doubtful / expected, 1.0)) - np.maximum(doubtful - expected, 0.0)
-    restless = (np.add.reduceat(stray, edges[:-1]) > _MOST_STRAYS * counts) | (counts < _FEWEST_ROWS)
-    restless |= (settings.hazard is None) & (busier > HEAD_START)
-    shares = look.rows.shares
+    shares, dimensions, seasonal = look.rows.shares, len(survey.columns) - 1, bool(settings.wanted.seasons)
     roots = np.sqrt(shares if len(survey.columns) == shares.shape[1] else np.take(shares, survey.columns, axis=1))
     weights = ~stray / (1 / look.rows.totals + look.by_row("scale")) if settings.counts else 1.0 - stray
-    dimensions, lengths = len(survey.columns) - 1, np.append(starts[1:], len(stray)) - starts
     means, rows, squares, _, weight = moments(roots, weights, starts)
+    firsts, counts, lengths = np.searchsorted(starts, edges), np.diff(edges), np.diff(starts, append=len(stray))
     still = squares <= _STILL * weight  # such rows have no noise to judge by
-    restless |= np.logical_or.reduceat(still, firsts[:-1])
+    found = np.logical_or.reduceat(still, firsts[:-1])
     scales = np.sqrt(weights * np.repeat((rows - 1) * dimensions / np.where(still, np.inf, squares), lengths))
-    every_miss, seasonal = (roots - np.repeat(means, lengths, axis=0)) * scales[:, None], bool(settings.wanted.seasons)
+    every_miss = (roots - np.repeat(means, lengths, axis=0)) * scales[:, None]
     centres = means / np.sqrt((means**2).sum(axis=1, keepdims=True))
-    for count in set(counts[~restless].tolist()):
-        series = np.flatnonzero((counts == count) & ~restless)
-        own, runs = edges[series, None] + np.arange(count), firsts[series, None] + np.arange(np.diff(firsts).max())
-        misses, is_own, runs = every_miss.take(own, axis=0), runs < firsts[series + 1, None], runs % len(starts)
-        found = moves_or_repeats(misses, dimensions, seasonal)
-        found |= has_heavy_tails(misses, dimensions, (rows[runs] * is_own).sum(axis=1))
-        found |= is_uneven(misses, dimensions, centres[runs], (rows[runs] - 1) * is_own)
-        if (in_doubt := doubtful[series] > 0).any():
-            found[in_doubt] |= spread_wanders(misses[in_doubt])
+    for count in set(counts[asked := asked & ~found].tolist()):  # series of one length are checked at once
+        series = np.flatnonzero(asked & (counts == count))
+        misses = every_miss.take(own := edges[series, None] + np.arange(count), axis=0)
+        runs = firsts[series, None] + np.arange(np.diff(firsts).max())
+        is_own, runs = runs < firsts[series + 1, None], runs % len(starts)
+        found[series] = (
+            moves_or_repeats(misses, dimensions, seasonal)
+            | has_heavy_tails(misses, dimensions, (rows[runs] * is_own).sum(axis=1))
+            | is_uneven(misses, dimensions, centres[runs], (rows[runs] - 1) * is_own)
+        )
+        if (doubted := in_doubt[series]).any():
+            found[series[doubted]] |= spread_wanders(misses[doubted])
         if seasonal and survey.step:
-            found |= follows_the_calendar(misses, dimensions, look.rows.days[own])
-        restless[series] = found
-    return restless
+            found[series] |= follows_the_calendar(misses, dimensions, look.rows.days[own])
+    return found
+
+
+def _restless(look: Look, settings: Settings, doubts: Array) -> Array:
+    """For each series, whether the strays, the changes or what they leave are not those of a steady level."""
+    first_rows, counts = look.edges[:-1], np.diff(look.edges)
+    restless = (np.add.reduceat(look.seen.stray, first_rows) > _MOST_STRAYS * counts) | (counts < _FEWEST_ROWS)
+    doubtful = np.add.reduceat(doubts > 0, np.searchsorted(look.seen.starts, first_rows))
+    if settings.hazard is None:  # sharp changes are found at any hazard, so only doubtful ones call for a higher one
+        expected = counts * look.baseline.hazard
+        busier = doubtful * np.log(np.maximum(doubtful / expected, 1.0)) - np.maximum(doubtful - expected, 0.0)
+        restless |= busier > HEAD_START
+    return restless | _leaves_structure(look, settings, ~restless, doubtful > 0)
 
 
 def _runs_of(look: Look, series: int) -> slice:

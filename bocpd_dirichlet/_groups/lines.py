@@ -64,10 +64,8 @@ def _together(ready: dict[int, Online]) -> Iterator[tuple[Array, Lines]]:
             "changepoints": (changepoints, outline.series[outline.begun]),
             "regimes": (regimes | {"means": outline.means}, outline.series),
         }
-        yield (
-            members[calm],
-            {name: _chosen(own | {SERIES: members[of]}, calm[of]) for name, (own, of) in tables.items()},
-        )
+        lines = {name: _chosen(own | {SERIES: members[of]}, calm[of]) for name, (own, of) in tables.items()}
+        yield members[calm], lines
 
 
 def in_hindsight(options: Options, groups: Groups) -> Iterator[Lines]:
