@@ -73,6 +73,19 @@ def test_the_closed_forms_are_the_dirichlet_at_the_mode(parts, log_least, seed):
     assert abs(tight) < 0.1 * parts / alpha.min() + 1e-4 or alpha.min() < LEAST_TIGHT + 0.5
 
 
+@given(st.integers(2, 40), st.floats(-13, 2.69), st.integers(0, 99))
+def test_the_tight_form_holds_its_range_at_any_gap(parts, log_gap, seed):
+    """A hopeless run is scored too, and one overflow would spoil the whole row."""
+    rng, gap, half = np.random.default_rng(seed), 10**log_gap, (parts - 1) / 2
+    centre, row = special.softmax(rng.choice([0.1, 30]) * rng.normal(size=parts)), rng.dirichlet(np.ones(parts))
+    cells, out, spread = at.solver_arrays(parts, 8)[1], np.empty((2, 8)), np.expm1(gap) / half
+    cells[at.CHI] = centre[:, None]
+    densities(cells, np.log([row]), gap, gap, out)
+    correction = ((1 / np.maximum(centre / spread, 0.15)).sum() - spread * np.exp(-gap)) / 24
+    expected = half * (gap - np.log(2 * np.pi * spread) - 1) + correction + np.log(row).sum() / 2
+    assert out[0, 0] == pytest.approx(expected, abs=1e-4)
+
+
 @given(st.integers(0, 999))
 def test_moments_are_weighted_means_and_squares(seed):
     rng = np.random.default_rng(seed)

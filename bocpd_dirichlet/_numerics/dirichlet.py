@@ -25,17 +25,16 @@ def tight_density(
     cells: Array, field: int, block: int, logs: Array, row: int, half: float, held: Lanes, gap: Lanes, divergence: Lanes
 ) -> Lanes:
     """Every excess is 1/2, and Stirling's series leaves only the divergence of the row from the shares."""
-    growth = exp_less_one(gap)
-    spread = growth * (1.0 / half)
-    log_spread, scale, least, log_sum = rough_log(spread), 1.0 / spread, _LEAST_Y * spread * held, 0.0
-    above, below = repeat(-1.0), (1.0 + growth) * held  # a sum of inverses as one fraction, since division is slow
+    spread = exp_less_one(gap) * (1.0 / half)
+    log_spread, scale, per_share, log_sum = rough_log(spread), 1.0 / spread, 1.0 / (spread * held), 0.0
+    above, below = repeat(-1.0), scale + half  # a sum of inverses as one fraction, since division is slow
     for k in range(cells.shape[1]):
         if not math.isnan(logs[row, k]):
-            share = larger(load(cells, (field, k, block)), least)
-            above, below, log_sum = above * share + below, below * share, log_sum + logs[row, k]
-        if k % 8 == 7:
+            y = larger(load(cells, (field, k, block)) * per_share, _LEAST_Y)
+            above, below, log_sum = above * y + below, below * y, log_sum + logs[row, k]
+        if k % 8 == 7:  # before the product can overflow
             above, below = above / below, repeat(1.0)
-    correction = above / below * held * spread * (1 / 24)
+    correction = above / below * (1 / 24)
     return scale * (gap - divergence) + half * (gap - log_spread - 1.0 - LOG_TWO_PI) + (correction + 0.5 * log_sum)
 
 
