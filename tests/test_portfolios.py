@@ -107,6 +107,15 @@ def test_rebalances_are_listed_and_only_a_new_target_is_a_change(priced, every):
     assert result.rebalances["time"].tolist() == values.index[sorted(listed)].tolist()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rebalance_whose_own_row_is_absent_is_still_no_change(seed):
+    prices, resets = market(500, seed), range(21, 500, 21)
+    values = weights(book(prices, resets=resets, targets=[(315, [0.25, 0.25, 0.25, 0.2, 0.05])]))
+    result = detect(values.drop(values.index[[84, 189, 420]]), prices=prices)
+    assert result.changepoints["time"].tolist() == result.alarms["time"].tolist() == [values.index[315]]
+    assert set(values.index[[85, 190, 421]]) <= set(result.rebalances["time"])
+
+
 def test_rebalancing_at_a_band_from_a_start_that_is_off_target():
     prices, resets = market(900, volatility=0.015), []
     while len(

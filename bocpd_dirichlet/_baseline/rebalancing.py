@@ -7,8 +7,9 @@ import numpy as np
 
 from .._numerics.layout import Array
 from .baseline import Baseline
-from .model import PURE_WALK
+from .model import PURE_WALK, Survey
 from .prices import carried, growth
+from .reading import working_days
 from .rows import Rows
 
 _CHANCE, _CHANCE_IF_TRADED = 1 / 50, 1 / 2  # that a row is a rebalance
@@ -18,6 +19,7 @@ _CLOSER = 4.0  # a rebalance cuts the squared distance to the target at least th
 _TRADED = 25.0  # times rounding's variance
 _DRIFTS, _LINGERS = 0.5, 0.4  # the walk of a portfolio; the lingering of one that is often rebalanced
 _LONGEST_ROUTINE, _BY_CHANCE = 70, 0.002  # rows, to cover a quarter; a row's chance of a match
+_WILD_DAY, _MOST_UNSEEN = 9.0, 3  # times a typical day's variance; rows, as after more any trade would pass
 _TRIED = 5  # of the largest moves, as the target of a series that began away from it
 
 
@@ -38,11 +40,17 @@ def untouched(rows: Rows, baseline: Baseline) -> Array:
 
 def returns(rows: Rows, baseline: Baseline, target: Array) -> Array:
     """The variance of the move at each row that lands on the target more exactly than chance would; elsewhere 0."""
-    return _returns(rows.shares, untouched(rows, baseline), baseline, target)
+    return _returns(rows, untouched(rows, baseline), baseline, target)
 
 
-def _returns(shares: Array, expected: Array, baseline: Baseline, target: Array) -> Array:
-    survey = baseline.survey
+def _unseen(days: Array, survey: Survey) -> Array:
+    """How many of the usual rows are absent before each."""
+    clock = working_days.py_func(days) if survey.weekdays else days
+    return np.nan_to_num(np.diff(clock, prepend=np.nan) / (survey.step or math.inf) - 1).round().clip(0)
+
+
+def _returns(rows: Rows, expected: Array, baseline: Baseline, target: Array) -> Array:
+    shares, survey = rows.shares, baseline.survey
     dimensions, rounding, daily = survey.dimensions, survey.floor, 2 * max(survey.market, survey.floor)
     moves, misses, drifts = (_distances(*pair) for pair in ((shares, expected), (shares, target), (expected, target)))
     # Drift builds up: the way back from one stray row is no rebalance.
@@ -54,8 +62,11 @@ def _returns(shares: Array, expected: Array, baseline: Baseline, target: Array) 
     height = math.lgamma(shape) - math.lgamma(_TAILS / 2) - dimensions / 2 * math.log(_TAILS * daily / 2)
     wandering = height - shape * np.log1p(moves / (_TAILS * daily))
     chance = _CHANCE_IF_TRADED if survey.priced else _CHANCE
-    found = drifted & (landing + math.log(chance) > wandering + _LEAD) & (moves > _TRADED * rounding * dimensions)
-    return np.where(found, moves / dimensions, 0.0)
+    found = drifted & (landing + math.log(chance) > wandering + _LEAD)
+    if survey.priced:  # if its own row is absent, a rebalance shows as a trade that leaves no more than the drift since
+        unseen = _unseen(rows.days, survey).clip(max=_MOST_UNSEEN)
+        found |= (misses < _WILD_DAY * unseen * daily * dimensions) & (misses < drifts)
+    return np.where(found & (moves > _TRADED * rounding * dimensions), moves / dimensions, 0.0)
 
 
 def routine_returns(rows: Rows, plain: Baseline) -> tuple[Rows, Baseline]:
@@ -83,16 +94,16 @@ def routine_returns(rows: Rows, plain: Baseline) -> tuple[Rows, Baseline]:
     return rows._replace(slack=np.where(found, moves / survey.dimensions, rows.slack)), replace(plain, walk=PURE_WALK)
 
 
-def all_returns(shares: Array, expected: Array, baseline: Baseline, starts: Array, ends: Array) -> Array:
+def all_returns(rows: Rows, expected: Array, baseline: Baseline, starts: Array, ends: Array) -> Array:
     """The same for a whole series, in which each change that is no rebalance sets the target.
 
     `expected` is where each row would have stood untouched.
     """
-    found, moves = np.zeros(len(shares)), np.nan_to_num(_distances(shares, expected))
+    found, moves = np.zeros(len(expected)), np.nan_to_num(_distances(rows.shares, expected))
 
     def look(target: int, first: int, end: int) -> Array:
-        back = min(first, 2)
-        return _returns(shares[first - back : end], expected[first - back : end], baseline, shares[target])[back:]
+        some = slice(first - (back := min(first, 2)), end)
+        return _returns(rows.take(some), expected[some], baseline, rows.shares[target])[back:]
 
     first, opening = 1, int(starts[0]) if len(starts) else len(found)
     tried = [0, *np.argsort(-moves[:opening])[:_TRIED].tolist()]

@@ -48,7 +48,7 @@ def examine(written: Rows, settings: Settings, progress: Progress | None) -> Exa
     if not may_rebalance(baseline):
         return Examined(look, found)
     expected = untouched(rows, baseline)
-    slack = all_returns(rows.shares, expected, baseline, found[0].starts, found[0].ends)
+    slack = all_returns(rows, expected, baseline, found[0].starts, found[0].ends)
     moves = (rows.shares - expected)[slack > 0]
     rebalances = rows.positions[slack > 0], 0.5 * np.abs(moves).sum(axis=1)
     if (slack > rows.slack).any():
