@@ -1,10 +1,12 @@
 """The command in a process of its own, forked from one that has loaded the libraries. A cold start takes seconds."""
 
+import atexit
 import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
 from bocpd_dirichlet._cli import main
@@ -20,7 +22,11 @@ def _child(arguments, folder, cwd, environment):
     for number in 1, 2:
         os.dup2(os.open(Path(folder, str(number)), os.O_WRONLY | os.O_CREAT), number)
     sys.argv[:] = ["bocpd-dirichlet", *arguments]
-    main()
+    try:
+        main()
+    finally:  # Python's usual exit, which stops joblib's idle workers; that of a forked process waits for them
+        threading._shutdown()
+        atexit._run_exitfuncs()
 
 
 def run(arguments, timeout):
