@@ -43,36 +43,33 @@ LOWER = {"reach": 0.6, "hazard": 1 / 500}
 Place = dict[str, int]  # the rung on each ladder, where it is not the first
 
 
+class _Trial(NamedTuple):
+    baseline: Baseline
+    price: float  # the lead that it needs
+
+
 class Evidence(NamedTuple):
     """It comes a stretch of rows at a time, so that a hopeless candidate can be given up."""
 
-    of: Callable[[Baseline, int], float]
+    after: Callable[[Baseline, int], float]  # so many stretches; it is asked for the same again and again
     stretches: int
 
-
-class _Trial:
-    """A candidate's evidence, as far as it has been worked out, and the lead that it needs."""
-
-    def __init__(self, baseline: Baseline, evidence: Evidence, price: float) -> None:
-        self._baseline, self._evidence, self._price, self._totals = baseline, evidence, price, [0.0]
-
-    def _after(self, stretches: int) -> float:
-        while len(self._totals) <= stretches:
-            self._totals.append(self._totals[-1] + self._evidence.of(self._baseline, len(self._totals) - 1))
-        return self._totals[stretches]
-
-    def merit(self, glance: bool = False) -> float:
+    def merit(self, trial: _Trial, glance: bool = False) -> float:
         """At a `glance`, it is that of the first stretch, which bears its share of the price."""
-        if self._price == math.inf:
+        if trial.price == math.inf:
             return -math.inf
-        done = 1 if glance else self._evidence.stretches
-        return self._after(done) - self._price * done / self._evidence.stretches
+        done = 1 if glance else self.stretches
+        return self.after(trial.baseline, done) - trial.price * done / self.stretches
 
-    def beats(self, other: "_Trial", glance: bool) -> bool:
-        if glance or math.inf in (self._price, other._price):
-            return self.merit(glance) > other.merit(glance)
-        hopeful = (self._after(done) > other._after(done) - _HOPELESS for done in range(1, self._evidence.stretches))
-        return all(hopeful) and self.merit() > other.merit()
+    def prefers(self, rival: _Trial, own: _Trial, glance: bool = False) -> bool:
+        if not glance and math.inf not in (rival.price, own.price):
+            for done in range(1, self.stretches):
+                if self.after(rival.baseline, done) <= self.after(own.baseline, done) - _HOPELESS:
+                    return False
+        return self.merit(rival, glance) > self.merit(own, glance)
+
+    def leads(self, rival: Baseline, own: Baseline, nats: float) -> bool:
+        return self.prefers(_Trial(rival, nats), _Trial(own, 0.0))
 
 
 class Search:
@@ -85,12 +82,7 @@ class Search:
 
     def merit(self, baseline: Baseline) -> float:
         """Its evidence, less the lead that it needs over the plainest."""
-        return _Trial(baseline, self._evidence, self._price(baseline)).merit()
-
-    def is_beaten(self, baseline: Baseline, rivals: Sequence[Baseline]) -> bool:
-        """Whether one of the rivals is ahead of it by the head start."""
-        own = _Trial(baseline, self._evidence, 0.0)
-        return any(_Trial(rival, self._evidence, self._head_start).beats(own, glance=False) for rival in rivals)
+        return self._evidence.merit(_Trial(baseline, self._price(baseline)))
 
     def _price(self, baseline: Baseline) -> float:
         plain, fitted = self._plain, parameters(baseline.shape)
@@ -113,15 +105,15 @@ class Search:
     def _trial(self, place: Place) -> _Trial:
         key = frozenset(step for step in place.items() if step[1])
         if key not in self._trials:
-            self._trials[key] = _Trial(baseline := self._at(place), self._evidence, self._price(baseline))
+            self._trials[key] = _Trial(baseline := self._at(place), self._price(baseline))
         return self._trials[key]
 
-    def _merit_at(self, place: Place) -> float:
-        return self._trial(place).merit()
+    def _merit_at(self, place: Place, glance: bool = False) -> float:
+        return self._evidence.merit(self._trial(place), glance)
 
     def _best_of(self, place: Place, others: list[Place], glance: bool = False) -> Place:
         for other in others:
-            place = other if self._trial(other).beats(self._trial(place), glance) else place
+            place = other if self._evidence.prefers(self._trial(other), self._trial(place), glance) else place
         return place
 
     def _near(self, place: Place, name: str) -> list[Place]:
@@ -141,7 +133,7 @@ class Search:
     def _best_climb(self, routes: list[tuple[Place, tuple[str, ...]]]) -> Place:
         """The best end of several climbs. Those that are hopeless on the first stretch are not made on the rest."""
         ends = [self._climb(start, *along, glance=True) for start, along in routes]
-        merits = [self._trial(end).merit(glance=True) for end in ends]
+        merits = [self._merit_at(end, glance=True) for end in ends]
         hopeful = [number for number, merit in enumerate(merits) if merit >= max(merits) - _HOPELESS]
         return max((self._climb(ends[number], *routes[number][1]) for number in hopeful), key=self._merit_at)
 
@@ -179,10 +171,10 @@ class Search:
     def _with_enough_walk(self, place: Place, longer: Evidence | None) -> Place:
         """Too low a walk floods. So a faint one is looked for on long stretches, and one halfway up to the next."""
         if longer and not place.get("walk"):
-            usual, self._evidence, self._trials = (self._evidence, self._trials), longer, {}
+            usual, self._evidence = self._evidence, longer
             if self._best_of(place, [walking := place | {"walk": _FAINT_RUNG}]) is walking:
                 place = self._climb(walking, "walk", "linger")
-            self._evidence, self._trials = usual
+            self._evidence = usual
         if 0 < (walk := place.get("walk", 0)) < _COARSE_RUNGS:
             rungs = self._ladders["walk"].rungs
             self._ladders["walk"] = Ladder((*rungs, math.sqrt(rungs[walk] * rungs[walk + 1])), ())

@@ -10,7 +10,7 @@ from .._baseline.choice import FAINT_WALK
 from .._baseline.rows import Rows
 from .._baseline.unrest import follows_the_calendar, has_heavy_tails, is_uneven, moves_or_repeats, spread_wanders
 from .._numerics.layout import Array
-from .evidence import HEAD_START, Scales, best_baseline, evidence, is_beaten, is_long, stretches_of
+from .evidence import HEAD_START, Scales, best_baseline, evidence, is_long, stretches_of
 from .look import Look, Progress, Stack
 from .regimes import moments
 from .settings import Settings
@@ -145,12 +145,12 @@ def stays_calm(rows: Rows, settings: Settings, plain: Baseline, incumbent: Basel
 
 def searched_look(rows: Rows, settings: Settings, plain: Baseline, progress: Progress | None) -> Look:
     """The look back under the best baseline. Slides take most of the time, so a long series is first tried without."""
-    scales = Scales(rows, settings)
-    if settings.moving and is_long(len(rows.totals), len(plain.survey.columns)):
-        best = best_baseline(scales, replace(plain, slides=False))
+    scales, size = Scales(rows, settings), (len(rows.totals), len(plain.survey.columns))
+    if settings.moving and is_long(*size):
+        best, weighed = best_baseline(scales, replace(plain, slides=False)), scales.on(stretches_of(*size))
         # A level that moves can pass for one that slides, so slides are also tried on one that does not.
         still = [] if plain.survey.priced else [replace(best, slides=True, walk=plain.walk, trend=0.0, allowance=0.0)]
-        if not is_beaten(scales, best, [replace(best, slides=True), *still]):
+        if not any(weighed.leads(rival, best, HEAD_START) for rival in [replace(best, slides=True), *still]):
             look = Look(rows, settings, best, progress)
             if not _slides(look, settings, _doubts(look)):
                 return look

@@ -111,12 +111,10 @@ class Scales:
         return self._weighed[key][1]
 
     def on(self, stretches: list[slice]) -> Evidence:
-        return Evidence(lambda baseline, number: self._weigh(baseline, stretches[number]), len(stretches))
+        def after(baseline: Baseline, done: int) -> float:
+            return sum([self._weigh(baseline, stretch) for stretch in stretches[:done]])
 
-
-def is_beaten(scales: Scales, baseline: Baseline, rivals: list[Baseline]) -> bool:
-    stretches = stretches_of(len(scales.rows.totals), len(baseline.survey.columns))
-    return Search(baseline, scales.on(stretches), HEAD_START).is_beaten(baseline, rivals)
+        return Evidence(after, len(stretches))
 
 
 def best_baseline(scales: Scales, plain: Baseline, incumbent: Baseline | None = None) -> Baseline:
