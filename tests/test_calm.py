@@ -121,3 +121,11 @@ def test_an_interrupted_row_leaves_the_detector_as_it_was():
     stepper._advance = advance
     expected = Detector().update_many(rows)["live_probability"][60:].tolist()
     assert [detector.update(row).live_probability for row in rows[60:]] == expected
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_quiet_start_does_not_hide_that_a_long_series_wanders(seed):
+    rng = np.random.default_rng(seed)
+    steps = 0.03 * rng.normal(size=(8000, 5)) * (np.arange(8000) >= 1600)[:, None]
+    level = np.exp(lfilter([1], [1, -0.995], steps, axis=0))
+    assert len(detect(rng.gamma(500 * level / level.sum(axis=1, keepdims=True))).changepoints) <= 2

@@ -52,21 +52,22 @@ class Evidence(NamedTuple):
     """It comes a stretch of rows at a time, so that a hopeless candidate can be given up."""
 
     after: Callable[[Baseline, int], float]  # so many stretches; it is asked for the same again and again
-    stretches: int
+    shares: Sequence[float]  # of all the rows, after each stretch
 
-    def merit(self, trial: _Trial, glance: bool = False) -> float:
-        """At a `glance`, it is that of the first stretch, which bears its share of the price."""
+    def first(self, stretches: int) -> "Evidence":
+        return Evidence(self.after, self.shares[:stretches])
+
+    def merit(self, trial: _Trial) -> float:
+        """The rows bear their share of the price."""
         if trial.price == math.inf:
             return -math.inf
-        done = 1 if glance else self.stretches
-        return self.after(trial.baseline, done) - trial.price * done / self.stretches
+        return self.after(trial.baseline, len(self.shares)) - trial.price * self.shares[-1]
 
-    def prefers(self, rival: _Trial, own: _Trial, glance: bool = False) -> bool:
-        if not glance and math.inf not in (rival.price, own.price):
-            for done in range(1, self.stretches):
-                if self.after(rival.baseline, done) <= self.after(own.baseline, done) - _HOPELESS:
-                    return False
-        return self.merit(rival, glance) > self.merit(own, glance)
+    def prefers(self, rival: _Trial, own: _Trial) -> bool:
+        for done in range(1, len(self.shares) * (math.inf not in (rival.price, own.price))):
+            if self.after(rival.baseline, done) <= self.after(own.baseline, done) - _HOPELESS:
+                return False
+        return self.merit(rival) > self.merit(own)
 
     def leads(self, rival: Baseline, own: Baseline, nats: float) -> bool:
         return self.prefers(_Trial(rival, nats), _Trial(own, 0.0))
@@ -108,12 +109,12 @@ class Search:
             self._trials[key] = _Trial(baseline := self._at(place), self._price(baseline))
         return self._trials[key]
 
-    def _merit_at(self, place: Place, glance: bool = False) -> float:
-        return self._evidence.merit(self._trial(place), glance)
+    def _merit_at(self, place: Place) -> float:
+        return self._evidence.merit(self._trial(place))
 
-    def _best_of(self, place: Place, others: list[Place], glance: bool = False) -> Place:
+    def _best_of(self, place: Place, others: list[Place], on: Evidence | None = None) -> Place:
         for other in others:
-            place = other if self._evidence.prefers(self._trial(other), self._trial(place), glance) else place
+            place = other if (on or self._evidence).prefers(self._trial(other), self._trial(place)) else place
         return place
 
     def _near(self, place: Place, name: str) -> list[Place]:
@@ -121,21 +122,23 @@ class Search:
         rungs = (0, max(rung - 1, 0), rung + 1) if rung else (*ladder.entries, *[-1] * (name in LOWER))
         return [place | {name: other} for other in rungs if other < len(ladder.rungs)]
 
-    def _climb(self, place: Place, *along: str, glance: bool = False) -> Place:
+    def _climb(self, place: Place, *along: str, on: Evidence | None = None) -> Place:
         while True:
             start = place
             for name in filter(self._ladders.__contains__, along):
-                while (best := self._best_of(place, self._near(place, name), glance)) is not place:
+                while (best := self._best_of(place, self._near(place, name), on)) is not place:
                     place = best
             if place is start:
                 return place
 
     def _best_climb(self, routes: list[tuple[Place, tuple[str, ...]]]) -> Place:
-        """The best end of several climbs. Those that are hopeless on the first stretch are not made on the rest."""
-        ends = [self._climb(start, *along, glance=True) for start, along in routes]
-        merits = [self._merit_at(end, glance=True) for end in ends]
-        hopeful = [number for number, merit in enumerate(merits) if merit >= max(merits) - _HOPELESS]
-        return max((self._climb(ends[number], *routes[number][1]) for number in hopeful), key=self._merit_at)
+        """The best end of several climbs. Each goes on from stretch to stretch, until it is hopeless."""
+        for done in range(len(self._evidence.shares)):
+            so_far = self._evidence.first(done + 1)
+            routes = [(self._climb(start, *along, on=so_far), along) for start, along in routes]
+            merits = [so_far.merit(self._trial(end)) for end, _ in routes]
+            routes = [route for route, merit in zip(routes, merits, strict=True) if merit >= max(merits) - _HOPELESS]
+        return max((end for end, _ in routes), key=self._merit_at)
 
     def _allow_for_shocks(self, rows: Rows, place: Place) -> Place:
         survey = self._plain.survey
@@ -171,10 +174,8 @@ class Search:
     def _with_enough_walk(self, place: Place, longer: Evidence | None) -> Place:
         """Too low a walk floods. So a faint one is looked for on long stretches, and one halfway up to the next."""
         if longer and not place.get("walk"):
-            usual, self._evidence = self._evidence, longer
-            if self._best_of(place, [walking := place | {"walk": _FAINT_RUNG}]) is walking:
-                place = self._climb(walking, "walk", "linger")
-            self._evidence = usual
+            faint = self._best_of(place, [place | {"walk": rung + 1} for rung in range(_FAINT_RUNG)], longer)
+            place = place if faint is place else self._climb(faint, "walk", "linger", on=longer)
         if 0 < (walk := place.get("walk", 0)) < _COARSE_RUNGS:
             rungs = self._ladders["walk"].rungs
             self._ladders["walk"] = Ladder((*rungs, math.sqrt(rungs[walk] * rungs[walk + 1])), ())
@@ -188,7 +189,7 @@ class Search:
         ladders |= {"hazard": HAZARDS} if any_hazard else {}
         if plain.prior is None:
             ladders |= {"reach": REACHES, "shape": Ladder([None, *shapes_of(rows, plain.survey)], (1, 2))}
-        start = self._climb({}, "shape", "tails", glance=True)
+        start = self._climb({}, "shape", "tails", on=self._evidence.first(1))
         # A motion can pass for another, or for many small changes, so each is fitted alone before they are mixed.
         best = self._best_climb([(start, ("hazard", "reach")), *((start, (name,)) for name in MOTIONS)])
         best = self._climb(best, "reach", "shape", "tails", *reversed(MOTIONS), "hazard")

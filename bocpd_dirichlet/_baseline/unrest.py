@@ -11,6 +11,7 @@ import numpy as np
 
 from .._numerics.layout import Array
 from .seasons import YEAR
+from .survey import middle
 
 _MOTION = 2.5  # nats
 _GAINS, _LINGERS = (0.02, 0.05, 0.12, 0.3), (0.2, 0.5, 0.9)  # of the levels and noises that are tried
@@ -18,6 +19,7 @@ _RARE = 7.0  # in nats: plain noise fails a check about once in a thousand
 _LEAST_CYCLES = 6  # slower waves are motion
 _CALENDAR = (1.0, 24), (7.0, 7), (YEAR, 12)  # each cycle's days, and its bins
 _HEAVIER = 0.3  # of that variance; small alphas alone add less
+_JOURNEY = 30  # rows; long enough for a walk to show, and short enough that most hold no change
 _PER_PART = 1.5  # nats; what the search asks of a shape for each part
 
 
@@ -42,6 +44,13 @@ def moves_or_repeats(misses: Array, dimensions: float, seasonal: bool) -> Array:
     peak = dimensions * power[..., _LEAST_CYCLES:].max(axis=-1) * power.shape[-1] / total
     stands_out = peak > _by_chance(dimensions, _RARE + math.log(power.shape[-1]))
     return (-0.5 * count * dimensions * np.log(left) > _MOTION) | (seasonal & stands_out)
+
+
+def travel(shares: Array) -> float:
+    """The typical squared distance that a mix goes in some rows, over that in one. About a steady level it is 1."""
+    roots = np.sqrt(shares)
+    far, near = (middle(np.einsum("ij,ij->i", move := roots[lag:] - roots[:-lag], move)) for lag in (_JOURNEY, 1))
+    return far / near if near else 1.0
 
 
 def follows_the_calendar(misses: Array, dimensions: float, days: Array) -> Array:

@@ -147,7 +147,7 @@ def searched_look(rows: Rows, settings: Settings, plain: Baseline, progress: Pro
     """The look back under the best baseline. Slides take most of the time, so a long series is first tried without."""
     scales, size = Scales(rows, settings), (len(rows.totals), len(plain.survey.columns))
     if settings.moving and is_long(*size):
-        best, weighed = best_baseline(scales, replace(plain, slides=False)), scales.on(stretches_of(*size))
+        best, weighed = best_baseline(scales, replace(plain, slides=False)), scales.on(plain, stretches_of(*size))
         # A level that moves can pass for one that slides, so slides are also tried on one that does not.
         still = [] if plain.survey.priced else [replace(best, slides=True, walk=plain.walk, trend=0.0, allowance=0.0)]
         if not any(weighed.leads(rival, best, HEAD_START) for rival in [replace(best, slides=True), *still]):

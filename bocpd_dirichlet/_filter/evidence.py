@@ -14,6 +14,7 @@ from .._baseline.model import Survey
 from .._baseline.reading import Observations, observe
 from .._baseline.rows import Rows
 from .._baseline.survey import middle, survey_of
+from .._baseline.unrest import travel
 from .._numerics.layout import Array
 from .layout import STEP
 from .runs import Runs, Unscorable
@@ -25,6 +26,7 @@ HEAD_START, LIVE_HEAD_START = 2.0, 1.2
 _TAKING_TURNS = 0.3  # the share of rows on which the source changes
 _NOWHERE = np.empty(0, np.int64)
 _STRETCHES, _SHORTEST_STRETCH = 4, 500  # a large table is weighed on a few stretches, evenly spread
+_GLANCE = 0.4  # of the first; that is enough to show most candidates hopeless
 _SAMPLED, _SAMPLED_SHARE = 3000, 1 / 32  # a longer series is weighed on this many rows or, if that is more, this share
 _MOST_ROWS, _MOST_CELLS, _FEWEST_ROWS = 20_000, 150_000, 40
 _NUMBERS = attrgetter(*(field.name for field in fields(Baseline) if field.type in (float, bool)))
@@ -110,11 +112,19 @@ class Scales:
             self._weighed[key] = baseline, evidence(self.settings, baseline, self._read[reading], self.claimed)
         return self._weighed[key][1]
 
-    def on(self, stretches: list[slice]) -> Evidence:
+    def on(self, plain: Baseline, stretches: list[slice]) -> Evidence:
+        """Candidates are given up on the first stretches. Too low a walk floods, so the most restless lead."""
+        if len(stretches) > 1:
+            unrest = [travel(known(self.rows.take(stretch), plain.effects).evened()) for stretch in stretches]
+            first, *others = (stretches[number] for number in np.argsort(unrest)[::-1])
+            cut = first.start + int(_GLANCE * (first.stop - first.start))
+            stretches = [slice(first.start, cut), slice(cut, first.stop), *others]
+
         def after(baseline: Baseline, done: int) -> float:
             return sum([self._weigh(baseline, stretch) for stretch in stretches[:done]])
 
-        return Evidence(after, len(stretches))
+        rows = np.cumsum([stretch.stop - stretch.start for stretch in stretches])
+        return Evidence(after, (rows / rows[-1]).tolist())
 
 
 def best_baseline(scales: Scales, plain: Baseline, incumbent: Baseline | None = None) -> Baseline:
@@ -123,14 +133,14 @@ def best_baseline(scales: Scales, plain: Baseline, incumbent: Baseline | None = 
     if settings.exact:
         return plain
     usual, longer = (stretches_of(len(rows.totals), len(plain.survey.columns), most) for most in (_SAMPLED, _MOST_ROWS))
-    search = Search(plain, scales.on(usual), HEAD_START if scales.claimed is None else LIVE_HEAD_START)
+    search = Search(plain, scales.on(plain, usual), HEAD_START if scales.claimed is None else LIVE_HEAD_START)
     if plain.survey.priced:
         return search.best_with_prices(settings.moving, settings.hazard is None)
     best, merit = search.best(
         known(_in_pieces(rows), plain.effects),
         settings.moving,
         settings.hazard is None,
-        None if longer == usual else scales.on(longer),
+        None if longer == usual else scales.on(plain, longer),
     )
     if incumbent is None or incumbent.effects or plain.effects or not plain.survey.reads_as(incumbent.survey):
         return best
