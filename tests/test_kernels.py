@@ -13,10 +13,11 @@ from scipy import special, stats
 from bocpd_dirichlet import Detector
 from bocpd_dirichlet._baseline.level import smoothed_level
 from bocpd_dirichlet._baseline.reading import BASE, ELAPSED, observe
+from bocpd_dirichlet._baseline.residuals import residuals_of
 from bocpd_dirichlet._baseline.rows import closed
 from bocpd_dirichlet._baseline.seasons import Term, design
 from bocpd_dirichlet._baseline.shape import shapes_of, unshaped
-from bocpd_dirichlet._baseline.survey import rounding_unit, survey_of
+from bocpd_dirichlet._baseline.survey import middle, rounding_unit, survey_of
 from bocpd_dirichlet._filter.layout import LOG_WEIGHT, START
 from bocpd_dirichlet._filter.regimes import moments
 from bocpd_dirichlet._input.clock import days_of
@@ -175,3 +176,20 @@ def test_a_shape_evens_out_planted_noise_and_has_the_determinant_that_it_claims(
     log_det = np.linalg.slogdet(np.linalg.lstsq(before, after, rcond=None)[0])[1]
     np.testing.assert_allclose(shaped.facts[:, BASE] - plain.facts[:, BASE], log_det, atol=1e-8)
     np.testing.assert_allclose(unshaped(shape, np.exp(shaped.values[0])), rows.shares[0])
+
+
+@pytest.mark.parametrize("counted", [False, True])
+def test_residuals_are_centred_misses_in_the_units_of_a_dirichlet(counted):
+    rng = np.random.default_rng(0)
+    weights, fitted, logs = rng.dirichlet(np.ones(4)), *rng.normal(size=(2, 50, 4))
+    written = np.where(rng.random((50, 4)) < 0.1, np.nan, rng.dirichlet(np.ones(4), 50))
+    expected = special.softmax(fitted, axis=1)
+    misses = np.nan_to_num(written / expected - 1).clip(max=4) if counted else logs - fitted
+    misses -= np.average(misses, 1, weights, keepdims=True)
+    assert residuals_of(fitted, written, weights, counted, logs) == pytest.approx(misses * expected**0.5)
+    assert logs == pytest.approx(fitted + misses)
+
+
+@given(st.lists(st.floats(-1e9, 1e9), min_size=1))
+def test_the_middle_is_the_median(values):
+    assert middle(np.array(values)) == pytest.approx(np.median(values))

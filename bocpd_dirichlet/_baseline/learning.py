@@ -11,6 +11,7 @@ from .effects import Effects, Sources, era_of
 from .model import Survey
 from .reading import ELAPSED, observe
 from .regression import FREE, Fit, Regression, whitened
+from .residuals import residuals_of
 from .rows import LARGEST_TOTAL, Rows
 from .seasons import Term, candidates, design, shifting, spacing
 from .sources import first_eras, likely_breaks, own_noise
@@ -24,7 +25,7 @@ AMPLE_ROWS, _THINNING, _MOST_ROWS = 6000, 16, 50_000  # seasons are learnt from 
 _ROUNDS, _MOST_BREAKS = 3, 12
 _WILD = 4.0  # times the typical squared residual, beyond chance; a wilder row weighs less
 _QUIETEST = 0.1  # no part's variance is taken as less than this share of what a Dirichlet gives it
-_LEAST_COUNT, _LARGEST_MISS = 0.5, 4.0
+_LEAST_COUNT = 0.5
 _ROUNDED_AWAY = 0.003
 _USUAL_SIZE = 1000.0  # a poll's, where none is given; the sources' own noise corrects it
 LARGEST_POLL = 10_000.0  # beyond it, a poll's error is not that of sampling
@@ -58,21 +59,19 @@ class _Learner:
         self.survey, self.wanted, self.elapsed = survey, wanted, facts[:, ELAPSED]
         self.free, self.clock = FREE * np.isin(positions, changing), facts[:, ELAPSED]
         self.shares = rows.evened().take(survey.columns, axis=1)
-        self.missing = np.isnan(rows.shares).take(survey.columns, axis=1)
         self.usual = np.maximum(np.einsum("ij->j", self.shares) / len(positions), survey.stand_in)
         if wanted.polled:  # a poll's zero is rounded, and must not make a lean endless
             self.shares[self.shares == 0] = _ROUNDED_AWAY
         self.sampling = 1 / rows.totals if survey.sampling else np.zeros(len(positions))
         hidden = _LEAST_COUNT * self.sampling[:, None] if survey.sampling else survey.stand_in * (self.shares == 0)
-        self.logs = self._centred(np.log(self.shares + hidden))
+        self.logs, self.weights = np.log(self.shares + hidden), self.usual / self.usual.sum()
+        self.logs -= (self.logs @ self.weights)[:, None]
+        self.shares[np.isnan(rows.shares).take(survey.columns, axis=1)] = np.nan
         self.extra = survey.scale
         self.noise = (self.sampling + self.extra) / (survey.sampling + self.extra)
         self.floors = np.maximum(_QUIETEST * survey.floor, 1e-4 * (survey.scale + survey.sampling)) / self.usual
         self.eras = first_eras(rows.sources) if wanted.sourced else np.empty((0, 2), np.int64)
         self.walk = 0.05
-
-    def _centred(self, logs: Array) -> Array:
-        return logs - (logs @ self.usual / self.usual.sum())[:, None]
 
     def use(self, terms: list[Term]) -> None:
         self.terms, self.seasonal = terms, design(terms, self.rows.days, self.rows.positions)
@@ -112,24 +111,18 @@ class _Learner:
 
     def reweigh(self, fit: Fit) -> Array:
         """Set each row's noise from the residuals, which are returned in units of sampling and `extra`."""
-        offsets, motion = self.columns(self.eras) @ fit.weights, np.zeros((len(self.logs), smoother.COLUMNS))
+        fitted, motion = self.columns(self.eras) @ fit.weights, np.zeros((len(self.logs), smoother.COLUMNS))
         motion[:, smoother.NOISE], motion[:, smoother.WALK] = self.noise, self.walk * self.elapsed + self.free
-        fitted = offsets + smoother.smoothed(self.logs - offsets, motion, np.zeros(1, np.int64))
-        expected = np.exp(fitted)
-        expected /= (expected @ np.ones(expected.shape[1]))[:, None]
-        if self.survey.sampling:  # the log of a small count is biased, and its relative miss is not
-            misses = np.minimum(self.shares / expected - 1, _LARGEST_MISS)
-            misses[self.missing] = 0.0
-            self.logs = self._centred(fitted + misses)
+        fitted += smoother.smoothed(self.logs - fitted, motion, np.zeros(1, np.int64))
+        residuals = residuals_of(fitted, self.shares, self.weights, self.survey.sampling > 0, self.logs)
         dimensions = len(self.usual) - 1
         kept = dimensions * (1 - np.sqrt(self.walk / (self.walk + 4)))  # the level took its share
-        residuals = self._centred(self.logs - fitted) * np.sqrt(expected * (1 / kept))
-        squares = np.einsum("ij,ij->i", residuals, residuals) * median_to_mean(dimensions)
+        squares = np.einsum("ij,ij->i", residuals, residuals) * (median_to_mean(dimensions) / kept)
         self.extra = max(middle(squares - self.sampling), self.survey.floor)
         variances = self.sampling + self.extra
         typical = max(middle(squares / variances), 1e-6) * _WILD * (1 + 2 / dimensions)
         wildness = np.maximum(squares / median_to_mean(dimensions) / variances / typical, 1.0)
-        residuals /= np.sqrt(variances * wildness)[:, None]
+        residuals /= np.sqrt(kept * variances * wildness)[:, None]
         self.floors = np.maximum(self.floors.min() * self.usual.max(), _QUIETEST * middle(variances)) / self.usual
         if self.wanted.sourced:
             self.own = own_noise(residuals, era := era_of(self.eras, self.rows), len(self.eras))

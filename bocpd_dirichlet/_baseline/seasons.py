@@ -122,8 +122,8 @@ def shifting(term: Term, days: Array, positions: Array) -> list[Term]:
 
 def spacing(days: Array) -> float:
     """The usual days from one date to the next, or 0."""
-    gaps = np.diff(np.unique(days[np.isfinite(days)]))
-    return float(np.median(gaps)) if len(gaps) else 0.0
+    gaps = np.diff(np.sort(days, kind="stable"))  # that kind is quick on days that are in order
+    return float(np.median(gaps)) if len(gaps := gaps[gaps > 0]) else 0.0
 
 
 def candidates(

@@ -81,8 +81,8 @@ def _steps(shares: Array, earlier: Array, may_repeat: bool, last: Array, out: Ar
 def middle(values: Array) -> float:
     """The median, of a sample if they are many. NumPy's own has checks that take longer than a short series does."""
     sample = values[:: -(-len(values) // _MOST_RANKED) | 1].copy()
-    sample.partition(half := len(sample) // 2)
-    return float(sample[half] if len(sample) % 2 else 0.5 * (sample[half] + sample[:half].max()))
+    sample.sort()  # a partition is slow where most values are the same
+    return 0.5 * (sample.item((len(sample) - 1) // 2) + sample.item(len(sample) // 2))
 
 
 def rounding_unit(shares: Array) -> float:
