@@ -116,6 +116,23 @@ def test_a_rebalance_whose_own_row_is_absent_is_still_no_change(seed):
     assert set(values.index[[85, 190, 421]]) <= set(result.rebalances["time"])
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_is_one_that_a_wild_day_follows(seed):
+    prices, resets = market(300, seed), range(21, 300, 21)
+    prices.iloc[190:, :2] *= [1.12, 0.9]
+    values = weights(book(prices, resets=resets))
+    result = detect(values.drop(values.index[189]), prices=prices)
+    assert result.changepoints.empty and values.index[190] in set(result.rebalances["time"])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_new_target_during_a_long_gap_is_a_change(seed):
+    prices = market(400, seed)
+    values = weights(book(prices, targets=[(230, [0.25, 0.25, 0.25, 0.2, 0.05])]))
+    result = detect(values.drop(values.index[200:260]), prices=prices)
+    assert result.changepoints["time"].tolist() == [values.index[260]]
+
+
 def test_rebalancing_at_a_band_from_a_start_that_is_off_target():
     prices, resets = market(900, volatility=0.015), []
     while len(

@@ -51,6 +51,10 @@ def working_days(day: float) -> float:
     return 5.0 * weeks + np.minimum(day - _MONDAY - 7.0 * weeks, 5.0)
 
 
+def gaps_between(days: Array, weekdays: bool) -> Array:
+    return np.diff(working_days.py_func(days) if weekdays else days)
+
+
 @helper
 def _filled_forward(rows: Rows, survey: Survey, row: int) -> bool:
     """Whether the row only repeats the last. Straight after a far move, a few repeats are news: the mix stayed."""

@@ -9,7 +9,7 @@ from .._numerics.layout import Array
 from .baseline import Baseline
 from .model import PURE_WALK, Survey
 from .prices import carried, growth
-from .reading import working_days
+from .reading import gaps_between
 from .rows import Rows
 
 _CHANCE, _CHANCE_IF_TRADED = 1 / 50, 1 / 2  # that a row is a rebalance
@@ -19,7 +19,7 @@ _CLOSER = 4.0  # a rebalance cuts the squared distance to the target at least th
 _TRADED = 25.0  # times rounding's variance
 _DRIFTS, _LINGERS = 0.5, 0.4  # the walk of a portfolio; the lingering of one that is often rebalanced
 _LONGEST_ROUTINE, _BY_CHANCE = 70, 0.002  # rows, to cover a quarter; a row's chance of a match
-_WILD_DAY, _MOST_UNSEEN = 9.0, 3  # times a typical day's variance; rows, as after more any trade would pass
+_WILD_DAY, _MOST_UNSEEN = 4.0, 3  # times a day's variance; rows, as after more any trade would pass
 _TRIED = 5  # of the largest moves, as the target of a series that began away from it
 
 
@@ -43,10 +43,15 @@ def returns(rows: Rows, baseline: Baseline, target: Array) -> Array:
     return _returns(rows, untouched(rows, baseline), baseline, target)
 
 
-def _unseen(days: Array, survey: Survey) -> Array:
-    """How many of the usual rows are absent before each."""
-    clock = working_days.py_func(days) if survey.weekdays else days
-    return np.nan_to_num(np.diff(clock, prepend=np.nan) / (survey.step or math.inf) - 1).round().clip(0)
+def _made_unseen(rows: Rows, expected: Array, survey: Survey, misses: Array, drifts: Array) -> Array:
+    """If its own row is absent, a rebalance shows as a trade that leaves no more than the drift since.
+
+    The prices on either side say how wild the absent days were, though not of moves that undid each other.
+    """
+    unseen = np.append(0.0, np.nan_to_num(gaps_between(rows.days, survey.weekdays) / survey.step - 1).round().clip(0))
+    seen_day, days = _distances(np.roll(rows.shares, 1, axis=0), expected) / (unseen + 1), unseen.clip(max=_MOST_UNSEEN)
+    usual_day = 2 * max(survey.market, survey.floor) * survey.dimensions
+    return misses - _WILD_DAY * days * seen_day < np.minimum(_WILD_DAY * days * usual_day, drifts)
 
 
 def _returns(rows: Rows, expected: Array, baseline: Baseline, target: Array) -> Array:
@@ -63,9 +68,8 @@ def _returns(rows: Rows, expected: Array, baseline: Baseline, target: Array) -> 
     wandering = height - shape * np.log1p(moves / (_TAILS * daily))
     chance = _CHANCE_IF_TRADED if survey.priced else _CHANCE
     found = drifted & (landing + math.log(chance) > wandering + _LEAD)
-    if survey.priced:  # if its own row is absent, a rebalance shows as a trade that leaves no more than the drift since
-        unseen = _unseen(rows.days, survey).clip(max=_MOST_UNSEEN)
-        found |= (misses < _WILD_DAY * unseen * daily * dimensions) & (misses < drifts)
+    if survey.priced and survey.step:
+        found |= _made_unseen(rows, expected, survey, misses, drifts)
     return np.where(found & (moves > _TRADED * rounding * dimensions), moves / dimensions, 0.0)
 
 

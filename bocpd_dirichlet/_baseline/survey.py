@@ -8,7 +8,7 @@ from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .model import Survey
 from .prices import carried, growth
-from .reading import SAME, weekday_of, working_days
+from .reading import SAME, gaps_between, weekday_of
 from .rows import Rows
 
 LEAST_VARIANCE = 1e-9
@@ -104,7 +104,7 @@ def _clock(days: Array) -> tuple[float, bool]:
     if len(days := days[np.isfinite(days)]) < 2:
         return 0.0, False
     weekdays = bool((weekday_of.py_func(days) < 5).all())
-    gaps = np.diff(working_days.py_func(days) if weekdays else days)
+    gaps = gaps_between(days, weekdays)
     if not (gaps > 0).any():
         return 0.0, False
     # Rows that share a date, like two polls, share its step.
