@@ -17,7 +17,8 @@ CARRIED_ON = json.loads((make.HERE / "carried_on.json").read_text())
 
 
 def test_every_released_name_parameter_flag_and_column_remains():
-    missing = set(json.loads((make.HERE / "surface.json").read_text())) - set(make.surface())
+    records = make.HERE / "surface.json", second.HERE / "added_surface.json"
+    missing = {name for record in records for name in json.loads(record.read_text())} - set(make.surface())
     assert missing == {"read_table(source at 0)"}  # it still takes the file, both ways:
     frame = make.streams()["steady"][0]
     assert read_table(source=frame).equals(read_table(frame))
