@@ -79,12 +79,12 @@ def routine_returns(rows: Rows, plain: Baseline) -> tuple[Rows, Baseline]:
     The series is then a portfolio, whose level walks. If it is rebalanced every week, it would otherwise pass for
     lingering noise, and its shocks for changes.
     """
-    survey = plain.survey
-    shares, count = rows.shares[:, survey.columns], len(rows.totals)
+    survey, count = plain.survey, len(rows.totals)
     near = survey.floor * survey.dimensions
     chance = _LONGEST_ROUTINE * (near / (2 * survey.market * survey.dimensions)) ** (survey.dimensions / 2)
     if survey.sampling or chance > _BY_CHANCE or count < 3:
         return rows, plain
+    shares = rows.shares[:, survey.columns]
     moves, found = np.append(0.0, _distances(shares[1:], shares[:-1])), np.zeros(count, bool)
     roots = np.sqrt(shares[:, np.nanmax(shares, axis=0).argmax()])
     landings = np.where(moves > _TRADED * near, roots, np.inf)

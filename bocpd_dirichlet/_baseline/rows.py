@@ -43,7 +43,9 @@ class Rows(NamedTuple):
                 wanted = wanted[(wanted > given[0] - _REMEMBERED) & (wanted < given[-1] + _REMEMBERED)]
                 share = np.minimum(np.interp(wanted, given, shares[given, k]), 0.999)
                 shares[wanted, k] = share / (1 - share)
-        return shares if shares is self.shares else shares / np.einsum("ij->i", shares)[:, None]
+        if shares is not self.shares:
+            shares /= np.einsum("ij->i", shares)[:, None]
+        return shares
 
 
 @kernel

@@ -73,7 +73,7 @@ def numbered(sources: Array | None, known: list[Hashable]) -> tuple[Array | None
     if sources is None:
         return None, known
     numbers = {name: number for number, name in enumerate(known)}
-    codes, distinct = pd.factorize(sources, use_na_sentinel=False)
+    codes, distinct = pd.factorize(sources)  # `source_labels` has named the blank ones
     return np.array([numbers.setdefault(name, len(numbers)) for name in distinct], np.int64)[codes], list(numbers)
 
 
