@@ -70,6 +70,14 @@ def test_a_slide_that_the_sample_misses_is_still_one_gradual_change(walk):
     assert changes[["position", "end_position"]].to_numpy()[0] == pytest.approx([6000, 6024], abs=5)
 
 
+@pytest.mark.parametrize("days", [1, 8])
+def test_a_long_drifting_portfolio_has_slides_only_if_its_trade_takes_days(days):
+    rng, way = np.random.default_rng(0), np.clip((np.arange(6000) - 2499) / days, 0, 1)[:, None]
+    result = detect(np.exp(way * [0.8, 0, 0, -0.8] + 0.005 * rng.normal(size=(6000, 4)).cumsum(axis=0)))
+    assert result.changepoints[["position", "end_position"]].to_numpy().tolist() == [[2500, 2499 + days]]
+    assert result._analysis.baseline.slides == (days > 1)
+
+
 def test_nor_is_a_slide_lost_in_a_long_wide_table():
     rng, way = np.random.default_rng(0), np.clip((np.arange(1500) - 299) / 25, 0, 1)[:, None]
     logs = way * 0.3 * rng.normal(size=160) + 0.01 * rng.normal(size=(1500, 160)).cumsum(axis=0)

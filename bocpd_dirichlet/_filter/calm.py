@@ -148,9 +148,12 @@ def searched_look(rows: Rows, settings: Settings, plain: Baseline, progress: Pro
     scales, size = Scales(rows, settings), (len(rows.totals), len(plain.survey.columns))
     if settings.moving and is_long(*size):
         best, weighed = best_baseline(scales, replace(plain, slides=False)), scales.on(plain, stretches_of(*size))
+        contests = [(replace(best, slides=True), best)]
         # A level that moves can pass for one that slides, so slides are also tried on one that does not.
-        still = [] if plain.survey.priced else [replace(best, slides=True, walk=plain.walk, trend=0.0, allowance=0.0)]
-        if not any(weighed.leads(rival, best, HEAD_START) for rival in [replace(best, slides=True), *still]):
+        if not plain.survey.priced:
+            bare = replace(best, allowance=0.0)  # an allowance costs evidence on every row, so neither side has one
+            contests.append((replace(bare, slides=True, walk=plain.walk, trend=0.0), bare))
+        if not any(weighed.leads(rival, own, HEAD_START) for rival, own in contests):
             look = Look(rows, settings, best, progress)
             if not _slides(look, settings, _doubts(look)):
                 return look
