@@ -78,6 +78,14 @@ def test_a_long_drifting_portfolio_has_slides_only_if_its_trade_takes_days(days)
     assert result._analysis.baseline.slides == (days > 1)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_faint_slides_show_together_and_are_not_cut_into_jumps(seed):
+    rows = np.arange(12_000)
+    way = np.abs((rows // 300 + np.clip((rows % 300 - 149) / 12, 0, 1)) % 2 - 1)[:, None]
+    changes = detect(np.random.default_rng(seed).gamma(125 * np.exp(way * [0.25, -0.25, 0.125, -0.125]))).changepoints
+    assert len(changes) == 40 and (changes["kind"] == "gradual").mean() > 0.5
+
+
 def test_nor_is_a_slide_lost_in_a_long_wide_table():
     rng, way = np.random.default_rng(0), np.clip((np.arange(1500) - 299) / 25, 0, 1)[:, None]
     logs = way * 0.3 * rng.normal(size=160) + 0.01 * rng.normal(size=(1500, 160)).cumsum(axis=0)

@@ -21,7 +21,7 @@ _HEAVY = 6.0  # degrees of freedom
 _MOST_STRAYS = 0.03  # of the rows; more are heavy tails
 _STILL = 1e-20  # a variance that is only rounding
 _SHARP, _APART = 0.9, 40  # a change is in no doubt if its row is this sure, and this many rows from the next
-_BESIDE, _MOST_DOUBTS = 60, 4  # rows on either side of a change that may be a slide; how many such are tried
+_BESIDE, _LEAST_TRIED = 60, 4  # rows on either side of a change that may be a slide; how many such are tried anyway
 
 
 def _doubts(look: Look) -> Array:
@@ -80,19 +80,24 @@ def _runs_of(look: Look, series: int) -> slice:
     return slice(*np.searchsorted(look.seen.starts, look.edges[series : series + 2]))
 
 
-def _slides(look: Look, settings: Settings, doubts: Array, series: int = 0) -> bool:
-    """Whether one of the largest doubtful changes is a slide, by more than the luckiest jump would seem to be."""
+def _slides(look: Look, settings: Settings, doubts: Array, series: int = 0, pooled: bool = True) -> bool:
+    """Whether the largest doubtful changes are slides, by more than the luckiest jump would seem to be.
+
+    Faint slides show only together, so if they are `pooled`, what one is ahead by counts toward the next.
+    """
     runs, baseline, end = _runs_of(look, series), look.baselines[series], look.edges[series + 1]
     if not (settings.moving and (doubts := doubts[runs][1:]).any()):
         return False
-    starts, sliding = look.seen.starts[runs], replace(baseline, slides=True)
+    starts, sliding, ahead = look.seen.starts[runs], replace(baseline, slides=True), 0.0
     means = np.sqrt(np.add.reduceat(look.rows.shares[:end], starts) / np.diff(starts, append=end)[:, None])
-    for change in np.argsort(-doubts * ((means[1:] - means[:-1]) ** 2).sum(axis=1))[:_MOST_DOUBTS]:
-        if not doubts[change]:
+    for tried, change in enumerate(np.argsort(-doubts * ((means[1:] - means[:-1]) ** 2).sum(axis=1))):
+        if not doubts[change] or (tried >= _LEAST_TRIED and not ahead):
             break
         near = look.around(series, starts[change + 1], _BESIDE)
-        if evidence(settings, sliding, near) - evidence(settings, baseline, near) > HEAD_START + math.log(len(doubts)):
+        ahead += evidence(settings, sliding, near) - evidence(settings, baseline, near) - HEAD_START
+        if ahead > math.log(len(doubts)):
             return True
+        ahead = max(0.0, ahead) * pooled
     return False
 
 
@@ -155,6 +160,6 @@ def searched_look(rows: Rows, settings: Settings, plain: Baseline, progress: Pro
             contests.append((replace(bare, slides=True, walk=plain.walk, trend=0.0), bare))
         if not any(weighed.leads(rival, own, HEAD_START) for rival, own in contests):
             look = Look(rows, settings, best, progress)
-            if not _slides(look, settings, _doubts(look)):
+            if not _slides(look, settings, _doubts(look), pooled=False):  # the contests have done that
                 return look
     return Look(rows, settings, best_baseline(scales, plain), progress)
