@@ -117,6 +117,15 @@ def test_rows_batch_saved_state_and_the_monitor_agree(tmp_path):
     assert json.loads(done.stdout.splitlines()[-1])["position"] == 440
 
 
+def test_a_step_in_counts_is_seldom_told_twice_at_whatever_hour_it_comes():
+    rng, hours = np.random.default_rng(0), pd.date_range("2024-01-01", periods=12_050, freq="h")
+    steps = (np.arange(len(hours)) // 241 % 2)[:, None] * [0.6, -0.6, 0.3, 0]
+    means = np.exp(steps + 0.6 * np.sin(hours.hour.to_numpy()[:, None] * np.pi / 12 + [0, 1.5, 3, 4.5]))
+    frame = pd.DataFrame(rng.multinomial(500, means / means.sum(axis=1, keepdims=True)), hours)
+    found = positions(detect(frame, counts=True, drift=0))
+    assert set(found) >= set(range(241, 12_050, 241)) and len(found) <= 51
+
+
 def test_the_regression_is_the_gaussian_one():
     rng = np.random.default_rng(0)
     logs, columns, noise, walk = (

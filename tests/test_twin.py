@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bocpd_dirichlet._baseline.effects import Effects, known
 from bocpd_dirichlet._baseline.rows import closed
+from bocpd_dirichlet._baseline.seasons import Term
 from bocpd_dirichlet._filter.evidence import surveyed
 from bocpd_dirichlet._filter.look import Look
 from bocpd_dirichlet._input.options import Options
@@ -25,22 +27,26 @@ BASELINES = [
 ]
 
 
-@pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.parametrize(("counts", "swing"), [(False, 0), (True, 0), (True, 0.7)])
 @pytest.mark.parametrize(("seed", "motion"), list(enumerate(BASELINES)))
-def test_the_compiled_filter_is_its_twin(seed, motion, counts):
+def test_the_compiled_filter_is_its_twin(seed, motion, counts, swing):
     rng, halfway = np.random.default_rng(seed), np.add(BEFORE, AFTER) / 2
     values = shares(
         (3, BEFORE), (1, [0.4, 0.3, 0.3]), (3, BEFORE), (1, halfway), (4, AFTER), concentration=900, seed=seed
     )
+    weights, angles = swing * rng.normal(size=(2, 3)), np.arange(len(values)) * 2 * np.pi / 5
+    factors = np.exp(np.column_stack([np.cos(angles), np.sin(angles)]) @ weights)
+    values = values * factors / (values * factors).sum(axis=1, keepdims=True)
     values = rng.multinomial(rng.integers(3000, 9000, len(values)), values).astype(float) if counts else values
     elapsed = np.array([1, 1, 1, 3, 1, 1, 1, 1, 2, 1, 1, 1.0])
     rows, settings = closed(values, np.cumsum(elapsed)), Options(counts=counts).settings("abc", False)
-    baseline = replace(surveyed(rows, settings), **motion)
-    evidence, born = Twin(baseline, 3).filter(values, elapsed)
+    effects = Effects((Term("rows", 5.0, 1),), weights, None) if swing else None
+    baseline = replace(surveyed(known(rows, effects), settings), effects=effects, **motion)
+    evidence, born = Twin(baseline, 3).filter(values, elapsed, factors)
     # The first row has only one run, whose forecast is far too wide for the closed form.
     evidence += (
         Look(rows.take(slice(1)), settings, baseline).runs.log_evidence
-        - Twin(baseline, 3).filter(values[:1], elapsed)[0]
+        - Twin(baseline, 3).filter(values[:1], elapsed, factors)[0]
     )
     expected = [[born.get((row, way), 0) for way in ENDING] for row in range(len(values))]
     for max_runs, tolerance in (None, 1e-4), (64, 5e-3):

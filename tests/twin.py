@@ -61,8 +61,8 @@ class Twin:
         self.hazards = {way: baseline.hazard * frequency for way, frequency in FREQUENCY.items()}
         self.hazards |= {} if baseline.slides else dict.fromkeys(SLIDING, 0)
 
-    def first_run(self, row):
-        b, survey = self.baseline, self.survey
+    def first_run(self, row, factors):
+        b, survey, row = self.baseline, self.survey, row / factors * row.sum() / (row / factors).sum()
         level = np.log((row + 0.5) / row.sum()) if survey.sampling else np.log(row / row.sum())
         lingering = (1 - b.walk) / (1 - b.linger) if b.linger else 0
         doubt = np.diag([min(100, 1 / (survey.scale + survey.sampling)), self.slope, lingering])
@@ -87,7 +87,7 @@ class Twin:
         )
         return replace(parent, start=position, way=way, weight=weight, path=path, state=state, doubt=doubt)
 
-    def step(self, run, row, position, elapsed, stray_density):
+    def step(self, run, row, position, elapsed, factors, stray_density):
         """Predict, score and condition one run. Returns the row's log density."""
         b, survey, newborn = self.baseline, self.survey, run.start == position
         unit, sliding = run.variance + survey.sampling, run.way in SLIDING
@@ -107,7 +107,10 @@ class Twin:
 
         if survey.sampling:
             tails /= 1 if newborn else (1 - 1 / (row.sum() * spread * unit)) ** 2
-            scored = score_counts(run, row, forecast, spread * unit, tails, unit)
+            told = factors / (factors @ forecast)  # how much more than usual the row tells of each part
+            density, miss, surprise, factor, *rest = score_counts(run, row, forecast * told, spread * unit, tails, unit)
+            common = 1 - (1 - doubt[0] @ seen_in / spread) / (max(factor, 1) if newborn else 1)
+            scored = density, miss * told / (1 - common + common * told), surprise, factor, *rest
         else:
             scored = score_shares(run, np.log(row / row.sum()), forecast, spread, tails, survey.floor)
         density, miss, surprise, factor, seen, taught = scored
@@ -129,17 +132,18 @@ class Twin:
         run.variance = max(run.variance + (not jumped) * believed * (seen - run.variance), survey.floor)
         return density
 
-    def filter(self, rows, elapsed):
+    def filter(self, rows, elapsed, factors):
         """The log evidence, and P(a run starts at the row in that way | all rows) by (row, way)."""
         runs, evidence, history = [], 0.0, []
         for position, row in enumerate(rows):
             ways = [way for way in ENDING if any(self.chance(run, way) for run in runs)]
-            newborns = [self.born(runs, way, position) for way in ways] or [self.first_run(row)]
+            newborns = [self.born(runs, way, position) for way in ways] or [self.first_run(row, factors[0])]
             for run in runs:
                 run.weight, run.path = run.weight * self.chance(run, None), run.path + np.log(self.chance(run, None))
             runs = newborns + runs
-            densities = [self.step(runs[0], row, position, elapsed[position], None)]
-            densities += [self.step(run, row, position, elapsed[position], densities[0]) for run in runs[1:]]
+            given = row, position, elapsed[position], factors[position]
+            densities = [self.step(runs[0], *given, None)]
+            densities += [self.step(run, *given, densities[0]) for run in runs[1:]]
             predictive = special.logsumexp(densities, b=[run.weight for run in runs])
             for run, density in zip(runs, densities, strict=True):
                 run.weight, run.path = run.weight * np.exp(density - predictive), run.path + density

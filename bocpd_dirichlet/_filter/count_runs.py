@@ -12,6 +12,8 @@ from .._numerics.special import begin_rising, end_rising, log
 from .layout import (
     EXPECTED,
     FORECAST,
+    LEVEL_LEVEL,
+    LEVEL_LINGER,
     MISS,
     ROWS,
     SCORE,
@@ -27,6 +29,7 @@ from .layout import (
 from .tails import stretch
 
 _MOST_TAUGHT = 4.0  # in typical rows; one huge row must not settle the overdispersion
+_LEAST_KEPT = 1e-6  # of a level, so that a part that is missing divides by no zero
 
 
 @helper
@@ -36,6 +39,15 @@ def _known_total(cells: Array, block: int, factors: Array, row: int) -> Lanes:
     for k in range(cells.shape[1]):
         total += load(cells, (EXPECTED, k, block)) * factors[row, k]
     return 1.0 / total
+
+
+@helper
+def _own_gains(runs: Array, cells: Array, block: int, factors: Array, row: int, known: Lanes, widened: Lanes) -> None:
+    """Scale each miss so that the common gain becomes the part's own: where more is expected, more is learnt."""
+    gain = (load(runs, (LEVEL_LEVEL, block)) + load(runs, (LEVEL_LINGER, block))) / load(runs, (SPREAD, block))
+    kept = larger((1.0 - gain) / widened, _LEAST_KEPT)
+    for k in range(cells.shape[1]):
+        store(cells, (MISS, k, block), load(cells, (MISS, k, block)) / (kept + (1.0 - kept) * known * factors[row, k]))
 
 
 @helper
@@ -86,16 +98,18 @@ def score_counts(
             mean = level * known * (factors[row, k] if factors.shape[1] else 1.0)
             miss = shares[row, k] - mean
             guarded = mean + 0.5 * expected  # parts expected to be empty would make the statistic erratic
-            unit = larger(mean, level)  # where little is expected, little is learnt
-            shared = 1.0 / (guarded * unit)
-            weight = shared * unit
+            shared = 1.0 / (guarded * level)
+            weight = shared * level
             pearson, cells_used = pearson + miss * miss * weight, cells_used + mean * (1.0 - mean) * weight
             store(cells, (MISS, k, block), miss * (shared * guarded))
         surprise = pearson / (larger(cells_used, 1e-9) * expected)
         # Sampling has light tails, so a row's are only as heavy as the rest of its variance is large.
         beyond = larger(1.0 - sampling / expected, 1e-6)
-        tails = load(runs, (TAILS, block)) / where(load(runs, (START, block)) == position, 1.0, beyond * beyond)
+        newborn = load(runs, (START, block)) == position
+        tails = load(runs, (TAILS, block)) / where(newborn, 1.0, beyond * beyond)
         factor, density = stretch(tails, surprise, present - 1, (sampling + model.floor) / (sampling + variance))
+        if factors.shape[1]:
+            _own_gains(runs, cells, block, factors, row, known, where(newborn, larger(factor, 1.0), 1.0))
         latent = variance if model.plug_in and model.given_prior else expected * factor - sampling
         concentration = 1.0 / larger(latent + repeat(0.0), LEAST_OVERDISPERSION)
         density += total * per_count + _beyond_multinomial(
