@@ -37,7 +37,7 @@ def score_shares(run, logs, forecast, spread, tails, floor):
     parts, nu, miss = len(logs), run.nu, logs - np.log(forecast)
     surprise = -2 * forecast @ miss / ((parts - 1) * spread * run.variance)
     factor, price = stretch(tails, surprise, parts - 1, floor / run.variance)
-    scale, cost = stretch((nu + 1) * (parts - 1) + 2, surprise / factor, parts - 1, 0)
+    scale, cost = stretch((nu + 1) * (parts - 1) + 2, surprise / factor, parts - 1, min(floor / run.variance, 1))
     gap = (parts - 1) / 2 * run.variance * spread * factor * scale
     density = stats.dirichlet.logpdf(np.exp(logs), forecast * (parts - 1) / 2 / np.expm1(gap) + 0.5)
     return density + price + cost, miss, surprise, factor, run.variance * scale, 1.0
@@ -49,7 +49,7 @@ def score_counts(run, counts, forecast, expected, tails, unit):
     surprise = (miss**2 / guarded).sum() / (forecast * (1 - forecast) / guarded).sum() / expected
     factor, price = stretch(tails, surprise, len(counts) - 1, 1 / (1 + total * run.variance))
     density = stats.dirichlet_multinomial.logpmf(counts, forecast / (expected * factor - 1 / total), total)
-    taught = min((unit / expected) ** 2, 4)
+    taught = min((unit / expected) ** 2, max(4, 0.15 * run.nu))
     seen = run.variance + taught / (run.nu + taught + 1) * expected * (surprise / factor - 1)
     return density + price, miss / forecast, surprise, factor, seen, taught
 

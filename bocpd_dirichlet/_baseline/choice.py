@@ -40,6 +40,7 @@ REACHES = Ladder((1.0, 1.4, 2.0, 3.0, 5.0), (1, 3))
 HAZARDS = Ladder((1 / 250, 1 / 120, 1 / 60, 1 / 15), (1, 3))
 # Each of these two also has one rung the other way, numbered -1.
 LOWER = {"reach": 0.6, "hazard": 1 / 500}
+_RESTLESS = {"walk": 9, "tails": 4, "hazard": 2, "reach": 4}
 Place = dict[str, int]  # the rung on each ladder, where it is not the first
 
 
@@ -191,7 +192,10 @@ class Search:
             ladders |= {"reach": REACHES, "shape": Ladder([None, *shapes_of(rows, plain.survey)], (1, 2))}
         start = self._climb({}, "shape", "tails", on=self._evidence.first(1))
         # A motion can pass for another, or for many small changes, so each is fitted alone before they are mixed.
-        best = self._best_climb([(start, ("hazard", "reach")), *((start, (name,)) for name in MOTIONS)])
+        routes = [(start, ("hazard", "reach")), *((start, (name,)) for name in MOTIONS)]
+        if _RESTLESS.keys() <= ladders.keys():  # from rest, every small step looks worse than a flood of changes
+            routes.append((start | _RESTLESS, ("walk",)))
+        best = self._best_climb(routes)
         best = self._climb(best, "reach", "shape", "tails", *reversed(MOTIONS), "hazard")
         if plain.prior is None and not (plain.survey.sampling or plain.walk) and len(plain.survey.columns) > 1:
             best = self._with_unrelated_regimes(rows, best)

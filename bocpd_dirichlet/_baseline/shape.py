@@ -76,7 +76,7 @@ def shapes_of(rows: Rows, survey: Survey) -> list[Shape]:
     """Own scales, then own scales with factors; fewer where the rows cannot show them."""
     size = len(survey.columns)
     counts = rows.shares[:, survey.columns] * rows.totals[:, None]
-    if size < 3 or (survey.sampling and ((counts > 0) & (counts < _LEAST_COUNT)).mean() > _THIN):
+    if size < 3 or (survey.sampling and (counts < _LEAST_COUNT).sum(where=counts > 0) > _THIN * (counts > 0).sum()):
         return []
     logs = observe(rows, survey._replace(sampling=0.0), None).values
     if len(logs) - 1 <= _PRIOR_ROWS:

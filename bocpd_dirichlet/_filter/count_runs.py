@@ -29,6 +29,7 @@ from .layout import (
 from .tails import stretch
 
 _MOST_TAUGHT = 4.0  # in typical rows; one huge row must not settle the overdispersion
+_MOST_OF_NU = 0.15  # but heavier traffic must soon outweigh what thin traffic left in doubt
 _LEAST_KEPT = 1e-6  # of a level, so that a part that is missing divides by no zero
 
 
@@ -117,7 +118,7 @@ def score_counts(
         )
         # Fisher scoring: a row tells of overdispersion as far as its other noise is small.
         reach = (variance + model.sampling) / expected
-        taught = smaller(reach * reach, _MOST_TAUGHT)
+        taught = smaller(reach * reach, larger(_MOST_OF_NU * load(runs, (ROWS, block)), _MOST_TAUGHT))
         step = taught / (load(runs, (ROWS, block)) + taught + 1.0) * expected * (surprise / factor - 1.0)
         store(runs, (SEEN, block), smaller(variance + step, 1.0))
         store(runs, (TAUGHT, block), taught)

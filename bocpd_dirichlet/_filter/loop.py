@@ -55,7 +55,7 @@ def advance(
             score_counts(model, runs, cells, count, values, factors, row, present, total, position)
         if centred is not None:
             measure_misses(runs, cells, count, values, row, present, model.floor)
-            score_shares(runs, cells, count, values, row, present, jump)
+            score_shares(runs, cells, count, values, row, present, jump, model.floor)
         if solved is not None:
             measure_misses(runs, cells, count, values, row, present, model.floor)
             converged = solve_shares(model, runs, cells, count, values, row, present)

@@ -67,7 +67,9 @@ def _shape(runs: Array, block: int, half: float) -> Lanes:
 
 
 @helper
-def score_shares(runs: Array, cells: Array, count: int, logs: Array, row: int, size: int, leader: int) -> None:
+def score_shares(
+    runs: Array, cells: Array, count: int, logs: Array, row: int, size: int, leader: int, floor: float
+) -> None:
     """The Dirichlet at the mode after the row, times what doubt about the scale costs. SEEN is the variance after it.
 
     All runs use the same form of the density, so that its error is common to them.
@@ -79,6 +81,7 @@ def score_shares(runs: Array, cells: Array, count: int, logs: Array, row: int, s
     for block in range(0, count, WIDTH):
         stretched = load(runs, (STRETCH, block))
         factor = likeliest_factor(_shape(runs, block, half), load(runs, (SURPRISE, block)) / stretched, half)
+        factor = larger(factor, smaller(floor / load(runs, (VARIANCE, block)), 1.0))  # or still rows favour new runs
         seen = factor * load(runs, (VARIANCE, block))
         store(runs, (SEEN, block), factor)
         store(runs, (GAP, block), half * seen * stretched * load(runs, (SPREAD, block)))

@@ -24,6 +24,7 @@ def _within(value: object, low: float, high: float) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) < high
 
 
+_LEAST_SHIFT = 1e-5  # a thousandth of a point; less is too small to print
 Season = Literal["day", "week", "year"] | float
 
 
@@ -151,6 +152,6 @@ class Options(_Fields):
             outliers=float(self.outliers),
             max_runs=None if self.max_runs is None else int(self.max_runs),
             threshold=float(self.threshold),
-            min_shift=float(self.min_shift),
+            min_shift=max(float(self.min_shift), _LEAST_SHIFT),
             expected_shares=None if self.expected_shares is None else by_stage(self.expected_shares, names),
         )

@@ -1,0 +1,48 @@
+"""Series whose answer is plain at a glance."""
+
+import numpy as np
+import pytest
+
+from bocpd_dirichlet import Detector, detect, read_table
+
+from .support import positions, real
+
+pytestmark = pytest.mark.filterwarnings("ignore::bocpd_dirichlet.DataWarning")
+
+
+@pytest.mark.parametrize("parts", [30, 75, 200])
+@pytest.mark.parametrize("decimals", [2, 12])
+def test_many_weights_that_stand_still_change_only_when_they_move(parts, decimals):
+    weights = np.tile((100 * np.random.default_rng(parts).dirichlet(np.full(parts, 4.0))).round(decimals), (90, 1))
+    result = detect(weights)
+    assert result.changepoints.empty and result.alarms.empty
+    weights[45:, 0] += 2
+    result = detect(weights)
+    assert positions(result) == result.alarms["position"].tolist() == [45]
+
+
+@pytest.mark.parametrize("kinds", [3, 6])
+def test_one_event_a_row(kinds):
+    mix = np.where(np.arange(kinds) == np.repeat([[0], [1]], 300, axis=0), 0.8, 0.2 / (kinds - 1))
+    for seed in range(4):
+        assert positions(detect(np.random.default_rng(seed).multinomial(1, mix), counts=True)) == [
+            pytest.approx(300, abs=10)
+        ]
+
+
+@pytest.mark.parametrize("totals", [(500, 15_000), (40_000, 2000)])
+def test_other_traffic_at_the_same_split_is_no_alarm(totals):
+    series = (np.random.default_rng(seed).multinomial(np.repeat(totals, 150), [0.6, 0.3, 0.1]) for seed in range(12))
+    assert sum(Detector(counts=True).update_many(rows)["alarm"].count() for rows in series) <= 1
+
+
+def test_a_move_too_small_to_print_is_no_change():
+    rows = np.tile([0.6, 0.4 - 1e-7, 1e-7], (80, 1))
+    rows[40:, 2] *= 30
+    result = detect(rows)
+    assert result.changepoints.empty and result.alarms.empty
+
+
+def test_one_more_row_brings_no_flood():
+    frame = read_table(real("fed_soma.csv"))
+    assert all(len(detect(frame[:rows]).changepoints) <= 18 for rows in range(699, 704))
