@@ -68,4 +68,8 @@ def priced(rows=ROWS, parts=5):
     return pd.DataFrame(_closed(np.exp(logs) * prices), hours), {"prices": pd.DataFrame(prices, hours)}
 
 
-STRUCTURED = [wandering, seasonal, pollsters, priced]
+def unpriced(rows=ROWS, parts=5):
+    return priced(rows, parts)[0], {}
+
+
+STRUCTURED = [wandering, seasonal, pollsters, priced, unpriced]

@@ -131,11 +131,21 @@ def peers(_release):
 
 
 def short(_release):
-    """A short series has its baseline chosen on all of its rows."""
+    """Series of the length that people bring. The peer gets one log-ratio of as many plain rows."""
+    import cpd
+
+    def everything(data, given):
+        result = detect(data, **given)
+        return result.changepoints, result.alarms
+
+    ratios = np.ascontiguousarray(whitened(Case(series(2, 1000), []))[:, 0])
     for kind in plain, *STRUCTURED:
-        data, given = kind(1000)
-        back, live = race(partial(changes, data, given), lambda data=data, given=given: detect(data, **given).alarms)
-        print(f"{kind.__name__}, 1,000 rows: {back * 1e3:.0f} ms, and {live * 1e3:.0f} ms with alarms")
+        calls = partial(changes, *kind(1000)), partial(everything, *kind(1000))
+        back, both, peer = race(*calls, lambda: cpd.Bocpd(model="gaussian_nig").update_many(ratios), repeats=15)
+        print(
+            f"{kind.__name__}, 1,000 rows: {back * 1e3:.0f} ms, and {both * 1e3:.0f} ms with alarms,"
+            f" which is {both / peer:.1f} x changepoint-doctor's {peer * 1e3:.0f} ms"
+        )
 
 
 def beside_release(release):

@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack
 
-from ._filter.look import Progress
+from ._engine.filter import Progress
 from ._input.beside import Beside
 from ._input.negatives import shorts_in_use
 from ._input.options import Keywords, Options, with_options

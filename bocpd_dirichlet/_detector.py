@@ -1,6 +1,5 @@
 """Changepoints row by row, in bounded memory."""
 
-import copy
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -11,9 +10,8 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ._baseline.rows import closed
-from ._filter.live import Filter, Output
-from ._filter.window import WINDOW
+from ._boojum import Boojum
+from ._engine.live import Live, Output
 from ._input.beside import Beside, numbered
 from ._input.clock import day_of
 from ._input.limits import check_size
@@ -24,8 +22,11 @@ from ._notices import listed, warn
 from ._numerics.layout import Array
 from ._output.analysis import alarm_columns
 from ._output.text import finding
+from ._prepare.rows import closed
 from ._state import storage
 from ._state.labels import opened
+
+_MOST_LABELS = 256  # then those that no alarm can name are dropped
 
 
 @dataclass(frozen=True)
@@ -105,13 +106,9 @@ class Detector:
             and (values := self._plain(row)) is not None
         ):
             day = math.nan if time is None else day_of(time)
-            if (steps := run.step(values, day)) is not None:
-                if time is not None:
-                    self._remember(position, labels)
-                live, start, outlier = steps.item(0)
-                return Step(position, labels[0], live, position - start, outlier, None, None)
-            array = np.array([values], float)
+            array, run = np.array([values], float), run.copy()
             output = run.feed(array, closed(array, np.array([day]), position))
+            self._stream.filter = run
         else:
             beside = Beside(
                 sample_size,
@@ -145,6 +142,18 @@ class Detector:
         if output.split_p_values is not None:
             columns["split_p_value"] = output.split_p_values
         return pd.DataFrame(columns, index=labels)
+
+    def runs(self) -> pd.DataFrame:
+        """The posterior, likeliest first: each run's `run_length`, its `probability`, and its `boojum` (nu, chi).
+
+        Runs of one length may differ in their dynamics. There are none until the first twelve rows are in.
+        """
+        columns: dict[str, Any] = {"run_length": np.empty(0, np.int64), "probability": np.empty(0), "boojum": []}
+        if (run := self._stream.filter) is not None and run.filter.posterior.count:
+            onsets, probability, nu, chi = run.filter.posterior.boojums()
+            boojums = [Boojum(*pair) for pair in zip(nu.tolist(), chi.T, strict=True)]
+            columns = {"run_length": run.position - 1 - onsets, "probability": probability, "boojum": boojums}
+        return pd.DataFrame(columns).sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole state as JSON. The file is replaced atomically and flushed to disk."""
@@ -232,7 +241,10 @@ class Detector:
         names = (table := self._matched(with_every_arm(table, stream.options.expected_shares), named)).names
         table = checked(table, stream.options, live=True, earlier_totals=stream.running_totals)
         numbers, sources = numbered(table.sources, stream.sources)
-        run = copy.copy(stream.filter) or Filter(stream.options.settings(table.names, sized, sourced), len(table.names))
+        if stream.filter is None:
+            run = Live(stream.options.settings(table.names, sized, sourced), len(table.names))
+        else:
+            run = stream.filter.copy()
         if run.width < len(table.names):
             run.widen(len(table.names))
         # Notices that differ only in their figures are one notice.
@@ -252,7 +264,7 @@ class Detector:
         """Keep the labels of the rows that a later alarm may name."""
         stream = self._stream
         assert stream.filter is not None
-        if len(labels) == 1 and len(stream.labels) < 2 * WINDOW:
+        if len(labels) == 1 and len(stream.labels) < _MOST_LABELS:
             stream.labels[first] = labels[0]
         else:
             stream.labels = {row: self._label(row, first, labels) for row in stream.filter.possible_onsets()}

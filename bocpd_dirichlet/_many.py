@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ._filter.look import Progress
+from ._engine.filter import Progress
 from ._groups.cluster import Prepare, analyse_partitions
 from ._groups.frame import analyse_groups
 from ._input.beside import Beside

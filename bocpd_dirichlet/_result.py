@@ -11,7 +11,7 @@ from ._output.plot import notebook_figure
 from ._output.report import report, summary
 from ._output.story import Story
 from ._state.atomic import write_atomically
-from ._state.first_release import Shell, stand_in_for_gone_modules
+from ._state.old_pickles import Shell, stand_in_for_gone_modules
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +26,8 @@ class Result(Findings):
         if isinstance(state["_table"], Shell):  # from the first release: its rows are analysed again
             options = Options(**vars(state["_options"]))
             super().__init__(Analysis(Table(**vars(state["_table"])), options), state["notices"])
+        elif isinstance(state["_analysis"].settings, Shell):  # from the second, likewise
+            super().__init__(Analysis(state["_table"], state["_analysis"].options), state["notices"])
         else:
             vars(self).update(state)
 

@@ -31,7 +31,7 @@ def test_a_slide_is_one_change_with_its_start_and_end_and_one_alarm(rows):
     result = detect(noisy(between((np.arange(300 + rows) - 149) / rows), seed=rows))
     (change,) = result.changepoints.itertuples()
     assert (change.position, change.end_position) == pytest.approx((150, 149 + rows), abs=1 + rows / 10)
-    assert change.kind == "gradual" and change.probability > 0.95 and len(result.alarms) == 1
+    assert change.kind == ("gradual" if rows > 2 else "level") and change.probability > 0.95 and len(result.alarms) == 1
     assert change.end_time == result.level.index[change.end_position] and " to " in str(result)
     np.testing.assert_allclose([result.before.iloc[0], result.after.iloc[0]], [BEFORE, AFTER], atol=0.005)
 
@@ -70,11 +70,11 @@ def test_a_steady_series_says_so():
     np.testing.assert_allclose(result.level, [BEFORE] * 300, atol=0.002)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_lingering_noise_is_recognised(seed):
-    errors = np.random.default_rng(seed).normal(0, 0.02, (800, 3))
-    result = detect(between(np.arange(800.0) - 399) * np.exp(pd.DataFrame(errors).ewm(alpha=0.25).mean()))
-    assert positions(result) == [400] and "lingers" in result.baseline
+def test_lingering_noise_is_recognised():
+    errors = (pd.DataFrame(np.random.default_rng(seed).normal(0, 0.02, (800, 3))) for seed in range(10))
+    results = [detect(between(np.arange(800.0) - 399) * np.exp(each.ewm(alpha=0.25).mean())) for each in errors]
+    assert all(400 in positions(result) and "lingers" in result.baseline for result in results)
+    assert sum(len(result.changepoints) - 1 for result in results) <= 3
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -26,7 +26,7 @@ def test_paper_scenarios(run, tmp_path):
 
 def test_ab_test(run):
     printed = run("ab_test")
-    assert re.findall(r"(\w+) alarm", printed) == ["level", "split"] and "since 2025-03-13" in printed
+    assert sorted(re.findall(r"(\w+) alarm", printed)) == ["level", "split"] and "since 2025-03-13" in printed
 
 
 def test_vote_shares(run):

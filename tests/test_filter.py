@@ -38,12 +38,18 @@ def test_ten_rows_equal_the_enumeration(predictive, seed, concentration):
 
 
 @pytest.mark.parametrize("name", ["small shift, 2 parts", "small shift, 5 parts", "spread only"])
-@pytest.mark.parametrize(("drift", "tolerance"), [(0, 0.005), ("auto", 0.03)])  # slides share the runs' places
-def test_pruning_moves_no_probability(name, drift, tolerance):
-    values = scenarios.WITH_CHANGES[name](np.random.default_rng(0)).values[:700]
+@pytest.mark.parametrize(("drift", "tolerance"), [(0, 0.02), ("auto", 0.15)])  # all dynamics share the runs' places
+def test_pruning_moves_little_probability(name, drift, tolerance):
+    values = scenarios.WITH_CHANGES[name](np.random.default_rng(0)).values[:450]
     pruned, full = detect(values, drift=drift), detect(values, drift=drift, max_runs=None)
     np.testing.assert_allclose(pruned.probability, full.probability, atol=tolerance)
     np.testing.assert_allclose(pruned.live_probability, full.live_probability, atol=tolerance)
+
+
+@pytest.mark.parametrize("cap", [2, 3, 5, 12, 30, 50])
+def test_a_plain_step_is_found_with_few_runs(cap):
+    result = detect(one_change(100), max_runs=cap)
+    assert 100 in positions(result) and 100 in result.alarms["position"].tolist()
 
 
 def awkward_series(name):

@@ -146,9 +146,9 @@ def test_newest_first_dates_of_any_type_are_noticed(spell):
 
 
 def test_an_interrupt_leaves_the_detector_as_it_was(monkeypatch):
-    from bocpd_dirichlet._filter import runs
+    from bocpd_dirichlet._infer import posterior
 
-    detector, advance = Detector(), runs.advance
+    detector, advance = Detector(), posterior.advance
     detector.update_many(one_change())
     before = pickle.dumps(detector)
 
@@ -156,7 +156,7 @@ def test_an_interrupt_leaves_the_detector_as_it_was(monkeypatch):
         advance(*arguments)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(runs, "advance", interrupted)
+    monkeypatch.setattr(posterior, "advance", interrupted)
     with pytest.raises(KeyboardInterrupt):
         detector.update_many(one_change(seed=1))
     assert pickle.dumps(detector) == before

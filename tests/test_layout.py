@@ -22,4 +22,7 @@ def test_imports_point_one_way_between_files_and_between_folders():
         folders.setdefault(home, set()).update({target.relative_to(PACKAGE).parts[0] for target in targets} - {home})
     assert set(TopologicalSorter(files).static_order()) >= set(files)  # a circle raises CycleError
     order = list(TopologicalSorter(folders).static_order())
-    assert order.index("_numerics") < order.index("_baseline") < order.index("_filter") < order.index("_cli")
+    assert (
+        sorted(layers := ["_numerics", "_prepare", "_model", "_infer", "_changes", "_engine", "_cli"], key=order.index)
+        == layers
+    )

@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from bocpd_dirichlet import DataWarning, detect, detect_many
-from bocpd_dirichlet._filter.live import Filter
+from bocpd_dirichlet._engine.live import Live
 from bocpd_dirichlet._groups import batches
 
 from .support import command, one_change, traffic
@@ -163,7 +163,7 @@ def test_alarms_wait_to_be_asked_for_and_are_of_the_rows_as_they_were(monkeypatc
     frame = portfolios(3)
     expected = detect_many(frame, by="key").alarms
     with monkeypatch.context() as patch:
-        patch.delattr(Filter, "feed")
+        patch.delattr(Live, "feed")
         result = detect_many(frame, by="key")
         assert str(result).startswith("3 changes")
     frame.iloc[:, :2] = 0.5

@@ -28,7 +28,7 @@ def test_a_growing_file_is_read_once(state, dated):
     grown = monitor(state, frame[["c", "a", "b"]].to_csv(index=dated), "--alarm-exit-code", 7)
     assert grown.returncode == 7
     assert [alarm["probability"] for alarm in grown.alarms] == pytest.approx(
-        detect(frame).alarms["probability"].tolist()
+        detect(frame if dated else frame.to_numpy()).alarms["probability"].tolist()
     )
     assert grown.alarms[0]["time"] == ("2024-03-01T00:00:00" if dated else 60)
     again = monitor(state, frame.to_csv(index=dated), "--alarm-exit-code", 7)

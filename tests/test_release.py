@@ -4,11 +4,13 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bocpd_dirichlet import Boojum, Detector, read_table
 
 from .data.release_0_1 import make, make_monitors
+from .data.release_0_2 import make_result, make_textbook
 from .data.release_0_2 import make_states as second
 from .support import monitor, rows_seen
 
@@ -73,3 +75,23 @@ def test_a_monitor_of_version_2_carries_on(state):
     state.write_bytes((second.HERE / "monitor.json").read_bytes())
     alarms = monitor(state, second.two_tests(130)).alarms
     assert sorted((alarm["key"]["test"], alarm["position"]) for alarm in alarms) == [("x", 90), ("y", 90)]
+
+
+@pytest.mark.skipif(np.__version__.startswith("1.") or pd.__version__ < "3", reason="newer libraries pickled it")
+def test_a_result_of_release_0_2_unpickles():
+    result = pickle.loads(make_result.PICKLE.read_bytes())
+    assert result.changepoints["position"].tolist() == result.alarms["position"].tolist() == [40]
+    assert result.source_effects.shape == (2, 3) and len(result.run_lengths)
+
+
+def test_a_textbook_detector_of_version_2_carries_on_exactly():
+    rows, seen = make_textbook.ROWS, make_textbook.SEEN
+    lines = Detector.load(make_textbook.STATE).update_many(rows[seen:])
+    unbroken = Detector(**make_textbook.OPTIONS).update_many(rows)[seen:]
+    np.testing.assert_allclose(lines["live_probability"], unbroken["live_probability"], atol=1e-6)
+    assert lines["alarm"].notna().tolist() == unbroken["alarm"].notna().tolist()
+
+
+def test_a_migrated_detector_repeats_no_alarm():
+    frame, _, seen = make.streams()["after_alarm"]
+    assert not Detector.load(make.HERE / "after_alarm.json").update_many(frame[seen:])["alarm"].count()

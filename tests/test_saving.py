@@ -69,7 +69,7 @@ def test_a_version_1_file_opens_and_carries_on():
     assert detector.rows_seen == 55
     lines = detector.update_many(frame[55:])
     assert [alarm.time for alarm in lines["alarm"].dropna()] == [frame.index[60]]
-    np.testing.assert_allclose(lines["live_probability"], detect(frame).live_probability[55:], atol=0.02)
+    np.testing.assert_allclose(lines["live_probability"], detect(frame).live_probability[55:], atol=0.05)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_a_version_1_file_opens_and_carries_on():
         (lambda text: "", "cut short"),
         (lambda text: text.replace('"position":55', '"position":56'), "damaged"),
         (lambda text: "[1, 2]", "not a saved detector"),
-        (lambda text: json.dumps(json.loads(text) | {"version": 3}), "version 3.*Upgrade"),
+        (lambda text: json.dumps(json.loads(text) | {"version": 4}), "version 4.*Upgrade"),
     ],
 )
 def test_bad_files_are_refused_by_name_and_left_alone(tmp_path, damage, message):

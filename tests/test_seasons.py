@@ -5,10 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from bocpd_dirichlet import Detector, detect
-from bocpd_dirichlet._baseline.regression import FREE, Regression
 
 from .support import BEFORE, command, one_change, positions, shares
 
@@ -53,7 +51,7 @@ def test_a_period_in_rows_is_found_without_dates(period):
     assert positions(result) == [pytest.approx(350, abs=2)] and f"over the {int(period)}" in result.baseline
 
 
-def test_a_long_series_learns_its_season_from_a_sample():
+def test_a_long_series_learns_its_season():
     hours = pd.date_range("2024-01-01", periods=30_000, freq="h")
     rise = 0.1 * np.sin(2 * np.pi * hours.hour / 24) + 0.04 * (np.arange(30_000) >= 17_000)
     result = detect(visits(hours, rise, 30_000), counts=True)
@@ -124,28 +122,3 @@ def test_a_step_in_counts_is_seldom_told_twice_at_whatever_hour_it_comes():
     frame = pd.DataFrame(rng.multinomial(500, means / means.sum(axis=1, keepdims=True)), hours)
     found = positions(detect(frame, counts=True, drift=0))
     assert set(found) >= set(range(241, 12_050, 241)) and len(found) <= 51
-
-
-def test_the_regression_is_the_gaussian_one():
-    rng = np.random.default_rng(0)
-    logs, columns, noise, walk = (
-        rng.normal(size=(30, 2)),
-        rng.normal(size=(30, 3)),
-        rng.uniform(1, 2, 30),
-        np.full(30, 0.1),
-    )
-    logs[:, 1], priors, blocks = -logs[:, 0], np.array([0.5, 2.0]), np.array([0, 0, 1])
-    regression = Regression(logs, columns, blocks, noise, walk, np.zeros(2))
-    level = FREE + np.minimum.outer(walk.cumsum(), walk.cumsum()) + np.diag(noise)
-
-    def profile(priors):
-        covariance = level + (columns * priors[blocks]) @ columns.T
-        scale = logs[:, 0] @ np.linalg.solve(covariance, logs[:, 0]) / 30
-        weights = priors[blocks] * (columns.T @ np.linalg.solve(covariance, logs[:, 0]))
-        return stats.multivariate_normal(cov=scale * covariance).logpdf(logs[:, 0]), weights
-
-    (full, weights), (bare, _) = profile(priors), profile(0 * priors)
-    np.testing.assert_allclose(regression.fit(priors, 0).weights[:, 0], weights, atol=1e-5)
-    assert regression.fit(priors, 0).evidence - regression.fit(0 * priors, 0).evidence == pytest.approx(
-        full - bare, abs=1e-4
-    )

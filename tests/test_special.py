@@ -45,16 +45,6 @@ def test_the_ratio_of_gammas_matches_mpmath(n):
     assert (np.abs(out - expected) < np.where(x < 8, 6e-6, 1e-7)).all()
 
 
-def test_a_small_growth_keeps_its_digits():
-    @njit
-    def grow(x, out):
-        for start in range(0, len(x), lanes.WIDTH):
-            lanes.store(out, (start,), special.exp_less_one(lanes.load(x, (start,))))
-
-    grow(x := np.geomspace(1e-13, 500, 800), out := np.empty(800))
-    np.testing.assert_allclose(out, np.expm1(x), rtol=2e-11)
-
-
 def test_reductions_match_numpy():
     @njit
     def reduce(x):

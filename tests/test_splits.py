@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import dirichlet_multinomial, multinomial
 
 from bocpd_dirichlet import DataWarning, Detector, detect
-from bocpd_dirichlet._filter.split import SplitTest
+from bocpd_dirichlet._changes.split import SplitTest
 
 from .support import command, monitor
 

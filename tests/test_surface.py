@@ -58,4 +58,4 @@ def test_help_lists_the_common_flags_first():
 
 def test_the_compile_command_reaches_every_kernel():
     lines = subprocess.check_output([sys.executable, "-c", COMPILED], text=True).splitlines()
-    assert len(lines) > 10 and "advance 3" in lines and not [line for line in lines if line.endswith(" 0")]
+    assert len(lines) > 10 and "advance 1" in lines and not [line for line in lines if line.endswith(" 0")]

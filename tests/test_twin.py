@@ -1,66 +1,92 @@
-"""The compiled filter against its plain twin, under every kind of baseline."""
-
-from dataclasses import replace
+"""The compiled filter against its plain twin, from rows to changes."""
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
+from scipy.special import softmax
 
-from bocpd_dirichlet._baseline.effects import Effects, known
-from bocpd_dirichlet._baseline.rows import closed
-from bocpd_dirichlet._baseline.seasons import Term
-from bocpd_dirichlet._filter.evidence import surveyed
-from bocpd_dirichlet._filter.look import Look
-from bocpd_dirichlet._input.options import Options
+from bocpd_dirichlet import Boojum, Detector, detect
+from bocpd_dirichlet._model import layout as at
+from bocpd_dirichlet._numerics.layout import ALPHA, CHI, INVERSE_NU, NU
 
-from .support import AFTER, BEFORE, shares
-from .twin import ENDING, Twin
+from . import textbook
+from .support import AFTER, BEFORE, positions, shares
+from .twin import Twin
 
-BASELINES = [
-    {},
-    {"walk": 0.06, "reach": 2.0},
-    {"walk": 0.98, "tails": 6.0},
-    {"linger": 0.7, "hazard": 1 / 15},
-    {"trend": 0.25},
-    {"slides": False},
-    {"slides": False, "walk": 0.015, "linger": 0.4},
-    {"walk": 0.2, "linger": 0.4, "trend": 1.2, "tails": 12.0},
-]
+ROWS, STEP = 220, 150
 
 
-@pytest.mark.parametrize(("counts", "swing"), [(False, 0), (True, 0), (True, 0.7)])
-@pytest.mark.parametrize(("seed", "motion"), list(enumerate(BASELINES)))
-def test_the_compiled_filter_is_its_twin(seed, motion, counts, swing):
-    rng, halfway = np.random.default_rng(seed), np.add(BEFORE, AFTER) / 2
-    values = shares(
-        (3, BEFORE), (1, [0.4, 0.3, 0.3]), (3, BEFORE), (1, halfway), (4, AFTER), concentration=900, seed=seed
-    )
-    weights, angles = swing * rng.normal(size=(2, 3)), np.arange(len(values)) * 2 * np.pi / 5
-    factors = np.exp(np.column_stack([np.cos(angles), np.sin(angles)]) @ weights)
-    values = values * factors / (values * factors).sum(axis=1, keepdims=True)
-    values = rng.multinomial(rng.integers(3000, 9000, len(values)), values).astype(float) if counts else values
-    elapsed = np.array([1, 1, 1, 3, 1, 1, 1, 1, 2, 1, 1, 1.0])
-    rows, settings = closed(values, np.cumsum(elapsed)), Options(counts=counts).settings("abc", False)
-    effects = Effects((Term("rows", 5.0, 1),), weights, None) if swing else None
-    baseline = replace(surveyed(known(rows, effects), settings), effects=effects, **motion)
-    evidence, born = Twin(baseline, 3).filter(values, elapsed, factors)
-    # The first row has only one run, whose forecast is far too wide for the closed form.
-    evidence += (
-        Look(rows.take(slice(1)), settings, baseline).runs.log_evidence
-        - Twin(baseline, 3).filter(values[:1], elapsed, factors)[0]
-    )
-    expected = [[born.get((row, way), 0) for way in ENDING] for row in range(len(values))]
-    for max_runs, tolerance in (None, 1e-4), (64, 5e-3):
-        look = Look(rows, replace(settings, max_runs=max_runs), baseline)
-        assert look.runs.log_evidence == pytest.approx(evidence, abs=10 * tolerance)
-        np.testing.assert_allclose(look.seen.born, expected, atol=tolerance)
+def simulated(kind, seed=0):
+    """Log shares of five parts with a step, and an outlier."""
+    rng = np.random.default_rng(seed)
+    noise, other = 0.02 * rng.normal(size=(2, ROWS, 5))
+    logs = {
+        "steady": noise,
+        "uneven": noise * [0.3, 0.5, 1, 2, 1] + other[:, :1] * [0, 2, -3, 1, 3],
+        "wandering": noise + 0.3 * other.cumsum(axis=0),
+        "lingering": lfilter([1], [1, -0.7], noise, axis=0),
+        "walk": 0.3 * (0.02 * rng.standard_t(6, (ROWS, 5))).cumsum(axis=0),
+        "ramp": noise + np.outer(np.clip(np.arange(ROWS) - 40, 0, 30), [0.01, 0, -0.01, 0, 0]),
+    }[kind] + np.outer(np.arange(ROWS) >= STEP, [0.4, -0.3, 0, 0, 0.1])
+    logs[100, 2] += 0.5
+    return softmax(logs + np.log([0.3, 0.25, 0.2, 0.15, 0.1]), axis=1), rng
 
 
-@pytest.mark.parametrize("concentration", [30, 3000])
-def test_the_closed_form_is_close_to_the_ratio_of_normalisers(concentration, monkeypatch):
-    rows = closed(shares((150, BEFORE), (150, [0.3, 0.3, 0.4]), concentration=concentration), np.full(300, np.nan))
-    settings = Options().settings("abc", False)
-    centred = Look(rows, settings, surveyed(rows, settings))
-    monkeypatch.setattr(type(settings), "solves", lambda *_: True)
-    solved = Look(rows, settings, centred.baseline)
-    assert centred.runs.log_evidence == pytest.approx(solved.runs.log_evidence, abs=1)
-    np.testing.assert_allclose(centred.seen.probability, solved.seen.probability, atol=0.06)
+@pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.parametrize("kind", ["steady", "uneven", "wandering", "lingering", "walk", "ramp"])
+def test_the_compiled_filter_is_its_twin(kind, counts):
+    values, rng = simulated(kind)
+    values = rng.multinomial(rng.integers(20_000, 60_000, ROWS), values).astype(float) if counts else values
+    twin, result = Twin(values, counts), detect(values, counts=counts, max_runs=None, season=None)
+    assert result.log_evidence == pytest.approx(twin.log_evidence, abs=0.2)
+    np.testing.assert_allclose(result.probability, twin.probability(), atol=0.01)
+    assert STEP in twin.changes() and set(positions(result)) <= set(twin.changes())
+    assert positions(detect(values, counts=counts, season=None)) == pytest.approx(positions(result), abs=3)
+
+
+@pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.parametrize("concentration", [3, 30, 3000])
+def test_default_runs_score_at_their_boojums_modes(concentration, counts):
+    values = shares((60, BEFORE), (5, AFTER), concentration=concentration)
+    detector = Detector(counts=counts, max_runs=None)  # so that the runs stay in the slots where they were solved
+    detector.update_many(np.random.default_rng(0).multinomial(400, values) if counts else values)
+    posterior = detector._stream.filter.filter.posterior
+    assert len(set(posterior.field(at.DYNAMICS))) > 10
+    for slot in np.argsort(-posterior.field(at.PROBABILITY))[:100]:
+        nu, alpha = posterior.runs[NU, slot], posterior.cells[ALPHA, :, slot]
+        mean_logs = posterior.cells[CHI, :, slot] * posterior.runs[INVERSE_NU, slot]
+        np.testing.assert_allclose(alpha, textbook.mode(nu, nu * mean_logs), rtol=0.02)
+
+
+@pytest.mark.parametrize("counts", [False, True])
+def test_a_detector_shows_its_runs(counts):
+    values, detector = shares((150, BEFORE), (200, AFTER), concentration=800), Detector(counts=counts)
+    assert detector.runs().empty
+    detector.update_many(np.random.default_rng(0).multinomial(50_000, values) if counts else values)
+    runs = detector.runs()
+    assert list(runs) == ["run_length", "probability", "boojum"] and runs["probability"].is_monotonic_decreasing
+    assert runs["probability"].sum() == pytest.approx(1) and runs["run_length"][0] == 199
+    assert all(boojum.is_proper for boojum in runs["boojum"])
+    np.testing.assert_allclose(runs["boojum"][0].mode(), 800 * np.array(AFTER), rtol=0.2)
+
+
+def test_the_textbook_filters_runs_hold_their_rows_and_their_posterior():
+    rows = shares((4, BEFORE), (4, [0.1, 0.3, 0.6]), concentration=30)
+    prior = Boojum.from_observations(shares((2, [0.3, 0.3, 0.4]), concentration=10))
+    options = {"prior": prior, "expected_run_length": 4, "drift": 0, "outliers": 0, "max_runs": None}
+    (detector := Detector(**options)).update_many(rows)
+    cuts, posterior, _ = textbook.segmentations(rows, prior.nu, prior.chi, 1 / 4, "laplace")
+    expected = np.bincount([7 - np.flatnonzero(cut).max(initial=0) for cut in cuts], posterior)
+    for length, probability, boojum in detector.runs().itertuples(index=False):
+        assert probability == pytest.approx(expected[length], abs=1e-6) and boojum.nu == prior.nu + length + 1
+        np.testing.assert_allclose(boojum.chi, prior.chi + np.log(rows[7 - length :]).sum(axis=0))
+    table = detect(rows, **options).run_lengths
+    assert list(table) == ["position", "run_length", "probability"]
+    np.testing.assert_allclose(table[table["position"] == 7]["probability"][::-1], expected, atol=1e-6)
+
+
+def test_run_lengths_count_input_rows_and_sum_to_one():
+    table = detect(np.insert(shares((80, BEFORE), (80, AFTER)), 100, 0, axis=0)).run_lengths
+    np.testing.assert_allclose(table.groupby("position")["probability"].sum(), 1, atol=0.01)
+    likeliest = table.loc[table.groupby("position")["probability"].idxmax()].set_index("position")["run_length"]
+    assert likeliest[[79, 90, 160]].tolist() == [79, 10, 80] and 100 not in likeliest

@@ -11,9 +11,9 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
+from .._engine.filter import Progress
 from .._files import load
 from .._files.spec import Spec
-from .._filter.look import Progress
 from .._input.options import Options
 from .._notices import DataWarning, printable
 from .._numerics.compiling import announcing

@@ -13,5 +13,4 @@ def warm_up() -> None:
     with notices_on_stderr():
         warnings.simplefilter("ignore", DataWarning)
         detect(weights, season="week").alarms  # noqa: B018
-        detect(weights, predictive="map", drift=0)
-        detect((1000 * weights).round(), counts=True, drift=0)
+        detect((1000 * weights).round(), counts=True, drift=0).prior.mode()

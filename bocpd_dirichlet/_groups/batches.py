@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._filter.look import Progress
+from .._engine.filter import Progress
 from .._output.outline import Columns
 from .groups import Groups
 

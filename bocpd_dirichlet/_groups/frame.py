@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from .._filter.look import Progress
+from .._engine.filter import Progress
 from .._input.beside import Beside
 from .._input.negatives import shorts_in_use, with_shorts
 from .._input.options import Options

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._baseline.seasons import spacing
 from .._notices import listed, quoted
 from .._numerics.layout import Array
+from .._prepare.seasons import spacing
 from .clock import days_of
 from .table import Table
 

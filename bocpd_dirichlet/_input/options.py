@@ -10,12 +10,10 @@ from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args
 
 import numpy as np
 
-from .._baseline.learning import Wanted
-from .._baseline.model import Prior
-from .._baseline.seasons import NAMES as SEASONS
 from .._boojum import Boojum
-from .._filter.settings import Settings
+from .._model.settings import Prior, Settings
 from .._notices import listed
+from .._prepare.seasons import NAMES as SEASONS
 from .splits import Schedule, by_stage, checked_split
 
 
@@ -144,7 +142,9 @@ class Options(_Fields):
             prior = Prior(self.prior.nu, self.prior.chi)
         return Settings(
             counts=bool(self.counts) or sized or sourced,
-            wanted=Wanted(self.seasons, sourced, (sized or sourced) and not self.counts),
+            seasons=self.seasons,
+            sourced=sourced,
+            polled=(sized or sourced) and not self.counts,
             hazard=None if self.expected_run_length == "auto" else 1 / float(self.expected_run_length),
             prior=prior,
             plug_in=self.predictive == "map",

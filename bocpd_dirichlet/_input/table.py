@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from .._baseline.rows import Rows, closed
 from .._notices import quoted
 from .._numerics.layout import Array
+from .._prepare.rows import Rows, closed
 from .clock import days_of
 
 

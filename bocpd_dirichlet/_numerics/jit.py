@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit, typeof
+from numba import njit
 from numba.core import event
 from numba.core.caching import FunctionCache
 
@@ -14,10 +14,12 @@ from .compiling import WATCHER
 
 # Kernels never allocate, so reference counting is off. No fastmath: NaN must stay visible.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_FOLDERS = ("_numerics", "_baseline", "_filter")
+_FOLDERS = ("_numerics", "_prepare", "_model", "_infer", "_changes")
 _FILES = sorted(path for name in _FOLDERS for path in (Path(__file__).parent.parent / name).glob("*.py"))
 _COMPILED = [
-    text for path in _FILES if b"jit import" in (text := path.read_bytes()) or path.stem in ("lanes", "layout", "model")
+    text
+    for path in _FILES
+    if b"jit import" in (text := path.read_bytes()) or path.stem in ("lanes", "layout", "observations", "dynamics")
 ]
 _SOURCES = f"_{zlib.crc32(b''.join(_COMPILED)):08x}"
 
@@ -55,20 +57,11 @@ def kernel(function: Function) -> Any:
     return compiled
 
 
-def unchecked(compiled: Any, *like: Any) -> Function:
-    """The kernel for arguments of just these types. Numba's check of them takes longer than filtering a row does."""
-    return compiled.compile(tuple(map(typeof, like)))
-
-
 def helper(function: Function) -> Any:
     """Compile a function that only kernels may call. It is copied into each: passing arrays is slow."""
     return njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function)
 
 
-def spliced(function: Function) -> Any:
-    """A helper pasted into its caller before typing.
-
-    Numba compiles a fresh copy of everything a helper calls. For those that lead to the solve, that
-    would double the wait on first use.
-    """
-    return njit(inline="always", no_cpython_wrapper=True, **_FLAGS)(function)
+def routine(function: Function) -> Any:
+    """As `helper`, for a function that does enough work to be worth a call."""
+    return njit(no_cpython_wrapper=True, **_FLAGS)(function)

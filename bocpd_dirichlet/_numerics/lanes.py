@@ -143,16 +143,6 @@ lane_max = _reduction(_pick(">"))
 lane_min = _reduction(_pick("<"))
 any_lane = _mask_test("!=", 0)
 every_lane = _mask_test("==", 2**WIDTH - 1)
-bits_of = _function(
-    types.int64, lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
-)
-
-
-@intrinsic
-def trailing_zeros(typing_context: Any, bits: Any) -> Any:
-    return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(
-        values[0], ir.IntType(1)(0)
-    )
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -169,18 +159,6 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
-
-    return _lanes(array, types.UniTuple(types.intp, array.ndim)), lower
-
-
-@intrinsic
-def item(typing_context: Any, array: Any, index: Any) -> Any:
-    """`array[index]` in every lane."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = builder.bitcast(_address(context, builder, signature, values), ir.DoubleType().as_pointer())
-        first = builder.insert_element(_FLOATS(None), builder.load(pointer), ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _INDICES(None))
 
     return _lanes(array, types.UniTuple(types.intp, array.ndim)), lower
 

@@ -1,12 +1,8 @@
-"""The Boojum's mode by Newton's method, and its Laplace normaliser, for many runs at once.
-
-Each stage is its own short loop over the runs. The processor can then overlap the blocks, which one
-long chain of dependent steps would keep apart.
-"""
+"""The Boojum's mode by Newton's method, and its Laplace normaliser, for many runs at once."""
 
 import math
 
-from .jit import helper, kernel
+from .jit import helper, kernel, routine
 from .lanes import WIDTH, any_lane, every_lane, larger, load, magnitude, repeat, smaller, store, where
 from .layout import (
     ALPHA,
@@ -30,88 +26,92 @@ from .layout import (
     TOTAL,
     TOTAL_FLEXIBILITY,
     VOLUME,
-    WARM_RATIO,
     Array,
 )  # fmt: skip
 from .special import LOG_TWO_PI, exp, gamma_functions, gamma_series, log, log_and_reciprocal, rough_log
 
 MAX_STEPS = 200
 TIGHT = 1e-9
+_START_ERROR = 0.2  # over the least alpha, it bounds the relative error of the closed form
 _ROUNDING = 2e-14  # of a digamma, and so of the gradient
 
 
 @helper
-def _start(runs: Array, cells: Array, size: int, end: int) -> None:
-    """Start from the closed-form mode, times the ratio by which it missed last time."""
+def _volumes(runs: Array, size: int, end: int) -> None:
+    """The part of log Z that depends on nu alone, (D/2) log(2 pi / nu) + c(nu, D).
+
+    Its log-gamma is taken four steps up, and `_evaluate` puts the missing factors into the determinant's logarithm.
+    """
     half = 0.5 * (size - 1)
     log_half = math.log(half)
     for block in range(0, end, WIDTH):
-        # The part of log Z that depends on nu alone, (D/2) log(2 pi / nu) + c(nu, D). Its log-gamma is
-        # taken four steps up, and `_evaluate` puts the missing factors into the determinant's logarithm.
         nu = load(runs, (NU, block))
-        log_nu, inverse_nu = log_and_reciprocal(nu)
-        shape = nu * half + (half + 1.0)
+        log_nu, shape = log(nu), nu * half + (half + 1.0)
         volume = gamma_series(shape + 4.0)[0] + nu * half - shape * (log_nu + log_half) - half * log_nu
         store(runs, (VOLUME, block), volume + (half * LOG_TWO_PI + 0.5 * log_half))
-        store(runs, (INVERSE_NU, block), inverse_nu)
+
+
+@helper
+def _start(runs: Array, cells: Array, size: int, end: int, close_from: float) -> None:
+    """Start from the closed-form mode. A block is solved already if no alpha of it is under `close_from`."""
+    half = 0.5 * (size - 1)
     for block in range(0, end, WIDTH):
-        gap, inverse_nu = repeat(1.0), load(runs, (INVERSE_NU, block))
+        gap, inverse_nu = repeat(1.0), 1.0 / load(runs, (NU, block))
         for k in range(size):
             geometric_mean = exp(load(cells, (CHI, k, block)) * inverse_nu)
             store(cells, (ALPHA, k, block), geometric_mean)
             gap -= geometric_mean
         store(runs, (GAP, block), gap)
+        store(runs, (INVERSE_NU, block), inverse_nu)
     for block in range(0, end, WIDTH):
-        scale, total = half / larger(load(runs, (GAP, block)), 1e-16), repeat(0.0)
+        scale, total, least = half / larger(load(runs, (GAP, block)), 1e-16), repeat(0.0), repeat(close_from)
         for k in range(size):
             y = load(cells, (ALPHA, k, block)) * scale
-            guess = y + 0.5  # digamma(guess) is about log y
+            alpha = y + 0.5  # its digamma is about log y
             if any_lane(y < 4.0):
-                guess = where(y < 4.0, 1.0 / rough_log(1.0 + 1.0 / y), guess)
-            alpha = guess * load(cells, (WARM_RATIO, k, block))
+                alpha = where(y < 4.0, 1.0 / rough_log(1.0 + 1.0 / y), alpha)
             store(cells, (ALPHA, k, block), alpha)
-            total += alpha
+            total, least = total + alpha, smaller(least, alpha)
         store(runs, (TOTAL, block), total)
+        runs[SOLVED, block] = every_lane(least >= close_from)
 
 
 @helper
-def _evaluate(runs: Array, cells: Array, size: int, first: int, end: int) -> None:
+def _evaluate(runs: Array, cells: Array, size: int, block: int) -> None:
     """The objective, its gradient and the pieces of its Hessian, diag(trigamma) less a constant."""
     half = 0.5 * (size - 1)
-    for block in range(first, end, WIDTH):
-        height, digamma, trigamma, inverse_total = gamma_functions(load(runs, (TOTAL, block)))
-        shape = load(runs, (NU, block)) * half + (half + 1.0)
-        pair = shape * (shape + 3.0)
-        rising = pair * (pair + 2.0)
-        store(runs, (HEIGHT, block), height)
-        store(runs, (DIGAMMA, block), digamma)
-        store(runs, (PRODUCT, block), trigamma * rising * rising)
-        store(runs, (TOTAL_FLEXIBILITY, block), 1.0 / trigamma)
-        store(runs, (INVERSE_TOTAL, block), inverse_total)
-    for block in range(first, end, WIDTH):
-        height, product = load(runs, (HEIGHT, block)), load(runs, (PRODUCT, block))
-        slack, pull, misfit, log_det = load(runs, (TOTAL_FLEXIBILITY, block)), repeat(0.0), repeat(0.0), repeat(0.0)
-        for k in range(size):
-            alpha = load(cells, (ALPHA, k, block))
-            mean_log = load(cells, (CHI, k, block)) * load(runs, (INVERSE_NU, block))
-            log_gamma, digamma, trigamma, reciprocal = gamma_functions(alpha)
-            gradient, flexibility = mean_log + (load(runs, (DIGAMMA, block)) - digamma), 1.0 / trigamma
-            store(cells, (GRADIENT, k, block), gradient)
-            store(cells, (FLEXIBILITY, k, block), flexibility)
-            store(cells, (RECIPROCAL, k, block), reciprocal)
-            height += alpha * mean_log - log_gamma
-            pull += gradient * flexibility
-            misfit += gradient * gradient * flexibility
-            slack -= flexibility
-            product *= trigamma
-            if k % 8 == 7:
-                log_det, product = log_det + log(product), repeat(1.0)
-        store(runs, (HEIGHT, block), height)
-        store(runs, (PRODUCT, block), product)
-        store(runs, (LOG_DET, block), log_det)
-        store(runs, (SLACK, block), larger(slack, 1e-16 * load(runs, (TOTAL, block))))
-        store(runs, (PULL, block), pull)
-        store(runs, (MISFIT, block), misfit)
+    height, digamma, trigamma, inverse_total = gamma_functions(load(runs, (TOTAL, block)))
+    shape = load(runs, (NU, block)) * half + (half + 1.0)
+    pair = shape * (shape + 3.0)
+    rising = pair * (pair + 2.0)
+    store(runs, (HEIGHT, block), height)
+    store(runs, (DIGAMMA, block), digamma)
+    store(runs, (PRODUCT, block), trigamma * rising * rising)
+    store(runs, (TOTAL_FLEXIBILITY, block), 1.0 / trigamma)
+    store(runs, (INVERSE_TOTAL, block), inverse_total)
+    height, product = load(runs, (HEIGHT, block)), load(runs, (PRODUCT, block))
+    slack, pull, misfit, log_det = load(runs, (TOTAL_FLEXIBILITY, block)), repeat(0.0), repeat(0.0), repeat(0.0)
+    for k in range(size):
+        alpha = load(cells, (ALPHA, k, block))
+        mean_log = load(cells, (CHI, k, block)) * load(runs, (INVERSE_NU, block))
+        log_gamma, digamma, trigamma, reciprocal = gamma_functions(alpha)
+        gradient, flexibility = mean_log + (load(runs, (DIGAMMA, block)) - digamma), 1.0 / trigamma
+        store(cells, (GRADIENT, k, block), gradient)
+        store(cells, (FLEXIBILITY, k, block), flexibility)
+        store(cells, (RECIPROCAL, k, block), reciprocal)
+        height += alpha * mean_log - log_gamma
+        pull += gradient * flexibility
+        misfit += gradient * gradient * flexibility
+        slack -= flexibility
+        product *= trigamma
+        if k % 8 == 7:
+            log_det, product = log_det + log(product), repeat(1.0)
+    store(runs, (HEIGHT, block), height)
+    store(runs, (PRODUCT, block), product)
+    store(runs, (LOG_DET, block), log_det)
+    store(runs, (SLACK, block), larger(slack, 1e-16 * load(runs, (TOTAL, block))))
+    store(runs, (PULL, block), pull)
+    store(runs, (MISFIT, block), misfit)
 
 
 @helper
@@ -141,7 +141,6 @@ def _step(runs: Array, cells: Array, size: int, block: int, tolerance: float) ->
         longest = larger(magnitude(relative), longest)
         alpha = load(cells, (ALPHA, k, block)) * (1.0 + relative)
         store(cells, (ALPHA, k, block), alpha)
-        store(cells, (WARM_RATIO, k, block), load(cells, (WARM_RATIO, k, block)) * (1.0 + relative))
         next_total += alpha
     log_det += load(runs, (LOG_DET, block)) - (next_total - total) * inverse_total
     height = load(runs, (HEIGHT, block)) + 0.5 * decrement
@@ -152,21 +151,22 @@ def _step(runs: Array, cells: Array, size: int, block: int, tolerance: float) ->
     return every_lane(aligned & resolved & (next_total > 0.0))
 
 
-@helper
+@routine
 def solve(runs: Array, cells: Array, size: int, end: int, tolerance: float) -> bool:
-    """Refresh the mode, gap and log Z of the runs up to `end`. False if any is unconverged."""
-    _start(runs, cells, size, end)
-    low, high, steps = 0 * end, end, 0  # a literal zero would have the helpers compiled twice
-    while low < end:
-        _evaluate(runs, cells, size, low, high)
-        for block in range(low, high, WIDTH):
-            runs[SOLVED, block] = _step(runs, cells, size, block, tolerance)
-        # One step does for most blocks. The rest go on, one at a time.
-        while low < end and runs[SOLVED, low]:
-            low, steps = low + WIDTH, 0
-        high, steps = low + WIDTH, steps + 1
-        if steps > MAX_STEPS:
-            return False
+    """Find the modes of the runs up to `end`, to a relative `tolerance`. False if any is unconverged.
+
+    At the tolerance TIGHT, log Z is found too. Otherwise no step is taken where the closed form is close enough.
+    """
+    if tolerance <= TIGHT:
+        _volumes(runs, size, end)
+    _start(runs, cells, size, end, _START_ERROR / tolerance if tolerance > TIGHT else math.inf)
+    for block in range(0, end, WIDTH):
+        steps = 0
+        while not runs[SOLVED, block]:
+            _evaluate(runs, cells, size, block)
+            runs[SOLVED, block], steps = _step(runs, cells, size, block, tolerance), steps + 1
+            if steps > MAX_STEPS:
+                return False
     return True
 
 

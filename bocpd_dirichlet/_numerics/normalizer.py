@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .layout import ALPHA, CHI, LOG_Z, NU, WARM_RATIO, Array, solver_arrays
+from .layout import ALPHA, CHI, LOG_Z, NU, Array, solver_arrays
 from .newton import MAX_STEPS, solve_first_block
 
 _WEAK = 0.1  # below this nu * alpha, the expansion around the mode in alpha fails
@@ -16,7 +16,7 @@ _UNCONVERGED = (
 def mode_and_log_z(nu: float, chi: Array) -> tuple[Array, float]:
     """The filter's own solve, on a block that holds the same Boojum in every lane."""
     runs, cells = solver_arrays(len(chi), 1)
-    runs[NU], cells[CHI], cells[WARM_RATIO] = nu, chi[:, None], 1.0
+    runs[NU], cells[CHI] = nu, chi[:, None]
     if not solve_first_block(runs, cells):
         raise ValueError(_UNCONVERGED)
     return cells[ALPHA, :, 0].copy(), float(runs[LOG_Z, 0])

@@ -49,14 +49,6 @@ def rough_log(x: Lanes) -> Lanes:
 
 
 @helper
-def log_one_plus(x: Lanes) -> Lanes:
-    """log(1 + x) for x from 0 up, to 1e-8."""
-    if any_lane(x > 0.04):
-        return log(1.0 + x)
-    return x + (x * x) * ((x * (1 / 3) - 0.5) + (x * x) * (x * 0.2 - 0.25))
-
-
-@helper
 def exp(x: Lanes) -> Lanes:
     """e**x for x up to 709. It bottoms out at e**-600, so that products with it stay normal."""
     x = larger(-600.0, x)
@@ -69,25 +61,6 @@ def exp(x: Lanes) -> Lanes:
     middle = (1 / 720 + r * (1 / 5040)) + r2 * (1 / 40320 + r * (1 / 362880))
     high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600)
     return (1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))) * low_bits_as_exponent(rounded)
-
-
-@helper
-def exp_less_one(x: Lanes) -> Lanes:
-    """e**x - 1 for x from 0 up, to 2e-11 of itself."""
-    if any_lane(x > 0.125):
-        return exp(x) - 1.0
-    x2 = x * x
-    return x + x2 * ((1 / 2 + x * (1 / 6)) + x2 * ((1 / 24 + x * (1 / 120)) + x2 * (1 / 720 + x * (1 / 5040))))
-
-
-@helper
-def rough_exp(x: Lanes) -> Lanes:
-    """As `exp`, to 1e-8."""
-    x = larger(-600.0, x)
-    rounded = x * (1 / _LOG_TWO) + _WHOLE
-    r = x - (rounded - _WHOLE) * _LOG_TWO
-    high = (1 / 24 + r * (1 / 120)) + (r * r) * (1 / 720 + r * (1 / 5040))
-    return (1.0 + r + (r * r) * ((1 / 2 + r * (1 / 6)) + (r * r) * high)) * low_bits_as_exponent(rounded)
 
 
 @helper

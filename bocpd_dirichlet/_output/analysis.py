@@ -5,23 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
-from .._baseline.model import Prior
-from .._baseline.rows import Rows
-from .._filter.alarms import Raised
-from .._filter.examine import examine
-from .._filter.hindsight import sample_posterior
-from .._filter.live import Filter, Output
-from .._filter.look import Progress
-from .._filter.share_runs import gap_for
-from .._filter.split import SplitTest
+from .._changes.alarms import Raised
+from .._changes.changes import traded
+from .._changes.split import SplitTest
+from .._engine.filter import Progress
+from .._engine.hindsight import look_back
+from .._engine.live import Live, Output
+from .._infer.smoothing import run_lengths
 from .._input.beside import check_spacing, numbered
 from .._input.limits import MAX_UNPRUNED_ROWS
 from .._input.options import Options
 from .._input.table import Table
+from .._model.dynamics import Dynamics
+from .._model.settings import Prior
 from .._numerics.layout import Array
+from .._prepare.observations import MARKET
+from .._prepare.rows import Rows
 from .outline import Columns, movement, outline_of
 
-_PICTURED_ROWS = 700
 _LEAST_SHARE = 1e-12
 _SAME_WEIGHT = 0.06  # relative: a day's move
 
@@ -49,7 +50,7 @@ class Online:
 
     @cached_property
     def live(self) -> Output:
-        return Filter(self.settings, len(self.table.names)).feed(
+        return Live(self.settings, len(self.table.names)).feed(
             self.table.values, self.table.rows(self.source_numbers, live=True), self.table.stages
         )
 
@@ -87,7 +88,7 @@ class Online:
             raise ValueError("every row is blank or zero: give at least one row with a positive value")
         if min(self.options.max_runs or count, count) > MAX_UNPRUNED_ROWS:
             raise ValueError(f"keeping every run of {count:,} rows takes too much memory: set max_runs, say to 1000")
-        check_spacing(table, self.settings.wanted.seasons)
+        check_spacing(table, self.settings.seasons)
         written = table.rows(self.source_numbers, live=False)
         if table.stages is not None:
             SplitTest(np.empty(0)).allow_steps(written, table.stages[written.positions])
@@ -104,32 +105,40 @@ class Online:
 class Analysis(Online):
     """And hindsight, which is worked out at once. Arrays have a line per input row."""
 
-    def __init__(self, table: Table, options: Options, progress: Progress | None = None, pictured: bool = True) -> None:
+    def __init__(self, table: Table, options: Options, progress: Progress | None = None) -> None:
         super().__init__(table, options)
-        look, (changes, level, stray), self.rebalances = examine(self.rows_in_hindsight(), self.settings, progress)
-        rows, seen, at, self.baseline = look.rows, look.seen, look.rows.positions, look.baseline
-        self.log_evidence, self._variance = look.runs.log_evidence, look.runs.variance
-        self.posterior = sample_posterior(seen.history, at, _PICTURED_ROWS) if pictured else None
+        seen = look_back(self.rows_in_hindsight(), self.settings, progress)
+        (changes, path, level, probability, rebalances), rows, self.effects = (
+            seen.found,
+            seen.trellis.rows,
+            seen.effects,
+        )
+        at, history = rows.positions, seen.trellis.smoothed.history
+        self.log_evidence, self._variance = seen.log_evidence, float(history.traces["variance"][-1])
+        self._history, self._positions = history.trimmed(), at
+        self.priced, self.shaped = bool(seen.trellis.facts[:, MARKET].any()), seen.shaped
+        self.dynamics: Dynamics = self.settings.dynamics[np.bincount(path.dynamics).argmax()]
+        self.rebalances = at[rebalances], traded(seen.trellis, rebalances)
         self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
-        self.outline = outline_of(look, changes, stray, self.settings)
+        self.outline = outline_of(seen, self.settings.counts)
         self.changes = self.outline.changes
-        self.probability, self.stray, self.level = seen.probability, stray, level
+        self.probability, self.stray, self.level = probability, path.outliers, level
         if len(at) < (count := len(table.values)):
             self.probability, self.stray = np.zeros(count), np.zeros(count, bool)
-            self.probability[at], self.stray[at] = seen.probability, stray
+            self.probability[at], self.stray[at] = probability, path.outliers
             self.level = level[np.maximum(np.searchsorted(at, np.arange(count), "right") - 1, 0)]
         self.last_shares = rows.shares[-1].copy()
         self.last_observed, self.last_day = int(at[-1]), float(np.fmax.reduce(rows.days))
 
+    def run_lengths(self, most_rows: int | None = None) -> tuple[Array, Array, Array]:
+        """The filter's posterior as (position, run length, probability), at all rows or at evenly spaced ones."""
+        count = len(self._positions)
+        return run_lengths(self._history, self._positions, np.arange(0, count, -(-count // (most_rows or count))))
+
     def next_prior(self) -> Prior:
         """The Boojum of a regime that would start after the last row."""
-        prior, columns, size = self.baseline.prior, self.baseline.survey.columns, len(self.table.names)
-        if prior is not None and len(columns) > 1:
-            chi = np.full(size, prior.nu * np.log(_LEAST_SHARE))
-            chi[columns] = prior.chi
-            return Prior(prior.nu, chi)
         centre = np.maximum(self.level[-1], _LEAST_SHARE)
-        return Prior(1.0, np.log(centre / centre.sum()) - gap_for.py_func(self._variance, 1.0, size))
+        return Prior(1.0, np.log(centre / centre.sum()) - self._variance * len(centre))
 
     def changepoint_columns(self) -> Columns:
         columns = self.outline.changepoint_columns(names := self.table.names, not self.settings.counts)
@@ -138,4 +147,4 @@ class Analysis(Online):
         return columns
 
     def regime_columns(self) -> Columns:
-        return self.outline.regime_columns([len(self.table.values)])
+        return self.outline.regime_columns(len(self.table.values))

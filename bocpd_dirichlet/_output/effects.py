@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._baseline.effects import Effects
-from .._baseline.reading import weekday_of
-from .._baseline.rows import empty_rows
-from .._baseline.seasons import YEAR
 from .._numerics.layout import Array
+from .._prepare.reading import weekday_of
+from .._prepare.seasons import YEAR, design
 from .analysis import Analysis
 
 
@@ -29,11 +27,11 @@ def _moves(analysis: Analysis, logs: Array) -> Array:
 
 def source_table(analysis: Analysis) -> pd.DataFrame | None:
     """A source that changed its method shows its latest lean. A part that it never gave is blank."""
-    effects, table = analysis.baseline.effects, analysis.table
-    if effects is None or effects.sources is None or analysis.source_numbers is None:
+    effects, table = analysis.effects, analysis.table
+    if effects is None or not len(effects.eras) or analysis.source_numbers is None:
         return None
     logs = np.zeros((len(analysis.source_names), len(table.names)))
-    logs[effects.sources.eras[:, 0]] = effects.sources.leans[:-1]
+    logs[effects.eras[:, 0]] = effects.houses
     leans = _moves(analysis, logs)
     if table.missing is not None:
         leans[pd.DataFrame(table.missing).groupby(analysis.source_numbers).all().to_numpy()] = np.nan
@@ -42,14 +40,14 @@ def source_table(analysis: Analysis) -> pd.DataFrame | None:
 
 def changes_of_method(analysis: Analysis) -> list[tuple[Hashable, int]]:
     """Each source that changed its method, and the row at which it did."""
-    effects = analysis.baseline.effects
-    eras = effects.sources.eras.tolist() if effects and effects.sources else []
+    effects = analysis.effects
+    eras = effects.eras.tolist() if effects else []
     return [(analysis.source_names[source], position) for source, position in eras if position]
 
 
 def cycles(analysis: Analysis) -> list[Cycle]:
     """One turn of each season, as it stood at the last row."""
-    effects, found = analysis.baseline.effects, []
+    effects, found = analysis.effects, []
     if effects is None:
         return []
     day, row = analysis.last_day, analysis.last_observed
@@ -73,11 +71,8 @@ def cycles(analysis: Analysis) -> list[Cycle]:
             for place, term in enumerate(effects.terms)
             if (term.period if term.cycle == "rows" else term.cycle) in of
         ]
-        alone = Effects(tuple(effects.terms[place] for place in chosen), effects.weights[np.isin(owners, chosen)], None)
-        logs = np.log(
-            alone.applied(
-                empty_rows(len(times), len(analysis.table.names))._replace(days=clock, positions=clock)
-            ).factors
+        logs = (
+            design([effects.terms[place] for place in chosen], clock, clock) @ effects.weights[np.isin(owners, chosen)]
         )
         found.append(Cycle(name, unit, times, _moves(analysis, logs)))
     return found

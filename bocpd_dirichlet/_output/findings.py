@@ -68,6 +68,13 @@ class Findings:
         return self._series(self._analysis.live.steps["live_probability"], "live_probability")
 
     @cached_property
+    def run_lengths(self) -> pd.DataFrame:
+        """P(the regime began `run_length` rows ago | rows up to `position`), wherever that is not negligible."""
+        return pd.DataFrame(
+            dict(zip(("position", "run_length", "probability"), self._analysis.run_lengths(), strict=True))
+        )
+
+    @cached_property
     def outliers(self) -> pd.Series:
         """True for each stray row, which is neither a change nor part of its regime."""
         return self._series(self._analysis.stray, "outlier")
@@ -90,7 +97,7 @@ class Findings:
     @property
     def drift(self) -> float:
         """How far the level follows each new row. 0 is a steady level."""
-        return self._analysis.baseline.gain
+        return self._analysis.dynamics.gain
 
     @cached_property
     def level(self) -> pd.DataFrame:

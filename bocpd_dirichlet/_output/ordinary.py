@@ -1,10 +1,8 @@
 """What was taken as ordinary, in plain words."""
 
-import math
-
 import numpy as np
 
-from .._baseline.baseline import Baseline
+from .._model.dynamics import LUMPY, SWELLING, WILD
 from .._notices import quoted
 from .analysis import Analysis, Online
 from .effects import changes_of_method, cycles
@@ -15,13 +13,13 @@ _ROUND_TRIP = 2.0  # a level that ranged over this many times its net travel wen
 
 
 def known_in_words(analysis: Analysis, briefly: bool = False) -> list[str]:
-    effects, told = analysis.baseline.effects, []
+    effects, told = analysis.effects, []
     for cycle in cycles(analysis):
         swings = np.ptp(cycle.moves, axis=0)
         part = int(swings.round(9).argmax())
         told.append(f"over the {cycle.name}, {analysis.table.names[part]} swings by {100 * swings[part]:.2g} points")
     sentences = [f"Seasons are taken out: {'; '.join(told)}."] if told else []
-    if effects and effects.sources:
+    if effects and len(effects.eras):
         changed = [
             f"{name} from {time_phrase(analysis.table.labels[row], row)}" for name, row in changes_of_method(analysis)
         ]
@@ -31,26 +29,22 @@ def known_in_words(analysis: Analysis, briefly: bool = False) -> list[str]:
 
 
 def baseline_in_words(analysis: Analysis) -> str:
-    return " ".join([_motion_in_words(analysis.baseline), *known_in_words(analysis)])
+    return " ".join([_motion_in_words(analysis), *known_in_words(analysis)])
 
 
-def _motion_in_words(baseline: Baseline) -> str:
-    if baseline.survey.priced:
+def _motion_in_words(analysis: Analysis) -> str:
+    """Of the dynamics that held for most rows."""
+    if analysis.priced:
         return "Between trades the holdings follow their prices."
-    motions = ["follows a trend"] * bool(baseline.trend)
-    if baseline.walk >= _MOSTLY_WALK:
+    dynamics, (uneven, together) = analysis.dynamics, analysis.shaped
+    motions = ["follows a trend"] * bool(dynamics.slope_variance)
+    if dynamics.walk >= _MOSTLY_WALK:
         motions.append("moves on from each row to the next, as weights do with prices")
-    elif baseline.walk:
-        motions.append("wanders slowly" if baseline.walk < _SLOW_WALK else "wanders")
-    noise = (
-        [f"lingers ({baseline.linger:.0%} is left a row later)"]
-        if baseline.linger and baseline.walk <= _MOSTLY_WALK
-        else []
-    )
-    noise += ["has heavy tails"] * math.isfinite(baseline.tails)
-    if baseline.shape is not None:
-        noise.append("has its own size in each part")
-        noise += ["moves parts together"] * bool(len(baseline.shape.gains))
+    elif dynamics.walk:
+        motions.append("wanders slowly" if dynamics.walk < _SLOW_WALK else "wanders")
+    noise = [f"lingers ({dynamics.ar:.0%} is left a row later)"] * bool(dynamics.ar)
+    noise += ["has calm and wild spells"] * (dynamics.noise in (SWELLING, WILD, LUMPY))
+    noise += ["has its own size in each part"] * uneven + ["moves parts together"] * together
     told = " and ".join(filter(None, [", ".join(noise[:-1]), *noise[-1:]])) or "is independent from row to row"
     return f"Between changes the level {' and '.join(motions) or 'is steady'}. The noise {told}."
 

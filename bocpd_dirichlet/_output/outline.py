@@ -1,16 +1,17 @@
-"""Changes and regimes as columns of arrays, for one series or a stack of them."""
+"""Changes and regimes as columns of arrays."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .._filter.changes import Changes
-from .._filter.kinds import GRADUAL, KINDS, OF_LEVEL
-from .._filter.look import Look
-from .._filter.regimes import describe
-from .._filter.settings import Settings
+from .._changes.changes import Changes
+from .._changes.kinds import KINDS
+from .._changes.regimes import describe
+from .._engine.hindsight import Hindsight
 from .._numerics.layout import Array
+from .._prepare.observations import TOTAL
 from .text import what_moved
 
 Columns = dict[str, Any]
@@ -27,18 +28,13 @@ def movement(
     }
 
 
-class Outline(NamedTuple):
-    """Positions count the input rows of their own series."""
+@dataclass(frozen=True)
+class Outline:
+    """Positions count input rows."""
 
     changes: Changes
-    series: Array  # of each regime
     means: Array
     concentrations: Array
-
-    @property
-    def begun(self) -> Array:
-        """Which regimes begin with a change."""
-        return np.append(False, self.series[1:] == self.series[:-1])
 
     def changepoint_columns(self, names: Sequence[Hashable], book: bool) -> Columns:
         changes = self.changes
@@ -51,19 +47,15 @@ class Outline(NamedTuple):
             "end_position": changes.ends,
         }
 
-    def regime_columns(self, lengths: Sequence[int]) -> Columns:
-        """`lengths` are the input rows of each series."""
-        starts, ends, begun = np.zeros(len(self.series), np.int64), np.take(lengths, self.series), self.begun
-        starts[begun] = ends[:-1][begun[1:]] = self.changes.starts
+    def regime_columns(self, rows: int) -> Columns:
+        starts, ends = np.append(0, self.changes.starts), np.append(self.changes.starts, rows)
         return {"start": starts, "end": ends - 1, "rows": ends - starts, "concentration": self.concentrations}
 
 
-def outline_of(look: Look, changes: Changes, stray: Array, settings: Settings) -> Outline:
-    if settings.min_shift:
-        changes = changes.take((changes.shifts >= settings.min_shift) | ~np.isin(changes.kinds, (OF_LEVEL, GRADUAL)))
-    rows, at, starts = look.rows, look.rows.positions, look.regimes(changes.starts)
+def outline_of(seen: Hindsight, counts: bool) -> Outline:
+    rows, changes, at = seen.trellis.rows, seen.found.changes, seen.trellis.rows.positions
+    totals = np.where(np.isnan(rows.totals), seen.trellis.facts[:, TOTAL], rows.totals) if counts else None
     return Outline(
         changes._replace(starts=at[changes.starts], ends=at[changes.ends], intervals=at[changes.intervals]),
-        look.series_of(starts),
-        *describe(rows.shares, rows.totals if settings.counts else None, stray, starts),
+        *describe(rows.shares, totals, seen.found.path.outliers, np.append(0, changes.starts)),
     )

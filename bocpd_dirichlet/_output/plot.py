@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255")
 _GREY, _INK, _ALARM = "#8a8a8a", "#222222", "#D55E00"
 _POINTS = 1500
+_PICTURED_ROWS = 700  # of the posterior
 _NUMBERED = 30
 WIDE, NARROW = (10.0, 7.0), (4.4, 6.6)
 
@@ -144,8 +145,7 @@ def _draw_probabilities(axes: Any, story: Story, x: Array) -> None:
 def _draw_run_lengths(axes: Any, story: Story, x: Array) -> None:
     from matplotlib.colors import PowerNorm
 
-    assert story.analysis.posterior is not None
-    at, lengths, probabilities = story.analysis.posterior
+    at, lengths, probabilities = story.analysis.run_lengths(_PICTURED_ROWS)
     rows, columns = np.unique(at, return_inverse=True)
     top = max(int(lengths[probabilities > 0.01].max(initial=0)) + 2, 10)
     edges = np.linspace(0, top, min(top, 70) + 1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._filter.kinds import GRADUAL, OF_BOTH, OF_SPREAD, SPLIT
+from .._changes.kinds import GRADUAL, OF_BOTH, OF_SPREAD, SPLIT
 from .._notices import printable
 from .._numerics.layout import Array
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._boojum import Boojum
-from .._filter.live import Filter
+from .._engine.live import Live
 from .._input.negatives import with_shorts
 from .._input.options import Options
 from .._input.splits import Schedule, arms_of
@@ -20,11 +20,11 @@ from .._numerics.layout import Array
 from . import labels as label_codec
 from .arrays import floats, require
 from .atomic import write_atomically
+from .migration import from_version_1, from_version_2
 from .snapshot import restore, snapshot
-from .version_1 import migrated
 
 FORMAT = "bocpd-dirichlet state"
-VERSION = 2
+VERSION = 3
 Document = dict[str, Any]
 Coder = Callable[[Any], Any]
 
@@ -34,7 +34,7 @@ class Stream:
     """Everything a detector remembers."""
 
     options: Options
-    filter: Filter | None = None
+    filter: Live | None = None
     names: list[Hashable] = field(default_factory=list)
     sized: bool = False
     whole: float | None = None
@@ -103,7 +103,9 @@ def _stream(document: Document, options: Options, decode: Coder, decode_label: C
         split = options.expected_shares
         settings = options.settings(parts[: len(arms_of(split) or split or parts)], stream.sized, bool(sources))
         if document["version"] == 1:
-            saved_filter = snapshot(migrated(saved_filter, settings, len(parts), labels))
+            saved_filter = snapshot(from_version_1(saved_filter, settings, len(parts), labels))
+        elif document["version"] == 2:
+            saved_filter = snapshot(from_version_2(saved_filter, settings, len(parts), stream.priced))
         stream.filter = restore(saved_filter, settings, len(parts), stream.priced)
     return stream
 

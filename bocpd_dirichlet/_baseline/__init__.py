@@ -1,1 +1,0 @@
-"""What is ordinary in a series."""

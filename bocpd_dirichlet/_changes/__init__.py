@@ -1,0 +1,1 @@
+"""From a posterior to changes and alarms. Nothing here alters the posterior."""

@@ -1,0 +1,79 @@
+"""The level under the noise, given where runs start: a Kalman smoother on the shares themselves.
+
+Working on shares makes a steady regime's level its plain mean, which a reader can check.
+"""
+
+import numpy as np
+
+from .._model.beginning import is_ramp
+from .._model.layout import FADE, SPREAD
+from .._model.settings import Settings
+from .._numerics.jit import kernel
+from .._numerics.layout import Array
+from .._prepare.observations import ELAPSED, MARKET, SAMPLING, SLACK, TOTAL
+from .path import Path
+from .regimes import moments
+from .trellis import Trellis
+
+_UNKNOWN_LEVEL, _UNKNOWN_SLOPE = 1e7, 1e4  # variances, in the noise's
+_FOLLOWED = 1e6  # with prices, the level is the row itself
+_RAMP_BEND = 1e-3  # lets the drawn level follow a ramp that is not quite straight
+_FADING_WALK, _FADING = 0.5, 0.95  # lets it follow a shock that fades, for about as long as that takes
+NOISE, STRIDE, WALK, BEND, FRESH_SLOPE, COLUMNS = range(6)
+
+
+@kernel
+def _smooth(shares: Array, motion: Array, starts: Array, doubt: Array, state: Array, level: Array) -> None:
+    """Durbin and Koopman's state smoother, run by run. `motion` has a row per row, in the columns named above."""
+    size = shares.shape[1]
+    for run in range(len(starts)):
+        start, end = starts[run], starts[run + 1] if run + 1 < len(starts) else len(shares)
+        level_level, level_slope, slope_slope = _UNKNOWN_LEVEL, 0.0, _UNKNOWN_SLOPE * motion[start, FRESH_SLOPE]
+        for k in range(size):
+            state[0, k], state[1, k], state[2, k], state[3, k] = shares[start, k], 0.0, 0.0, 0.0
+        for row in range(start, end):
+            stride = motion[row, STRIDE] * (row > start)
+            level_level += stride * (2.0 * level_slope + stride * slope_slope) + motion[row, WALK]
+            level_slope, slope_slope = level_slope + stride * slope_slope, slope_slope + motion[row, BEND]
+            precision = 1.0 / (level_level + motion[row, NOISE])
+            doubt[row, 0], doubt[row, 1], doubt[row, 2] = level_level, level_slope, precision
+            for k in range(size):  # the first two rows of `state` are the level and the slope
+                level[row, k] = value = state[0, k] + stride * state[1, k]
+                pull = (shares[row, k] - value) * precision
+                state[0, k], state[1, k] = value + level_level * pull, state[1, k] + level_slope * pull
+            slope_slope -= level_slope * level_slope * precision
+            unlearnt = 1.0 / (1.0 + level_level / motion[row, NOISE])
+            level_level, level_slope = level_level * unlearnt, level_slope * unlearnt
+        for row in range(end - 1, start - 1, -1):
+            level_level, level_slope, precision = doubt[row, 0], doubt[row, 1], doubt[row, 2]
+            for k in range(size):  # and the others, how later rows pull on them
+                later = level_level * state[2, k] + level_slope * state[3, k]
+                state[2, k] += (shares[row, k] - level[row, k] - later) * precision
+                level[row, k] += level_level * state[2, k] + level_slope * state[3, k]
+                state[3, k] += motion[row, STRIDE] * state[2, k]
+
+
+def level_along(path: Path, trellis: Trellis, settings: Settings) -> Array:
+    """The level at each row, under the path's dynamics. Runs are smoothed apart, so nothing leaks across a change."""
+    shares, facts, count = np.ascontiguousarray(trellis.rows.shares), trellis.facts, len(trellis.facts)
+    path = path.without(path.ways == SPREAD)
+    lengths = np.diff(path.starts, append=count)
+    ways, since = np.repeat(path.ways, lengths), np.arange(count) - np.repeat(path.starts, lengths)
+    lines = [(each.long_run_variance, 2 * each.walk, each.slope_variance) for each in settings.dynamics]
+    (noise, walk, bend), ramp = np.array(lines)[path.dynamics].T, is_ramp.py_func(ways)
+    variance = trellis.smoothed.history.traces["variance"].astype(float)
+    unit = variance + facts[:, SAMPLING]
+    if settings.counts:
+        noise = (noise * variance + 1 / facts[:, TOTAL]) / unit
+    walk = (walk + _FADING_WALK * (ways == FADE) * _FADING**since) * facts[:, ELAPSED] + facts[:, SLACK] / unit
+    walk += _FOLLOWED * (facts[:, MARKET] > 0)
+    if not (walk.any() or bend.any() or ramp.any()):
+        weights = ~path.outliers / noise * (1 / unit if settings.counts else 1.0)
+        return np.repeat(moments(shares, weights, path.starts, spread=False).means, lengths, axis=0)
+    motion, level = np.empty((count, COLUMNS)), np.empty_like(shares)
+    motion[:, NOISE], motion[:, WALK] = np.where(path.outliers, np.inf, noise), walk
+    motion[:, STRIDE] = np.where(ramp, 1.0, facts[:, ELAPSED])
+    motion[:, BEND], motion[:, FRESH_SLOPE] = bend * facts[:, ELAPSED] + _RAMP_BEND * ramp, ramp | (bend > 0)
+    _smooth(shares, motion, path.starts, np.empty((count, 3)), np.empty((4, shares.shape[1])), level)
+    np.maximum(level, 0.0, out=level)
+    return np.divide(level, (level @ np.ones(level.shape[1]))[:, None], out=level)

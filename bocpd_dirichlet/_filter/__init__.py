@@ -1,1 +1,0 @@
-"""Runs: birth, scoring, the posterior, pruning, alarms and hindsight."""

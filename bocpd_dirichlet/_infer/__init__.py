@@ -1,0 +1,1 @@
+"""The run-length recursion: birth, weighing, pruning and smoothing."""

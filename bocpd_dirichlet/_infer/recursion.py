@@ -1,0 +1,204 @@
+"""Adams and MacKay's recursion: for each row, bear new runs, predict, weigh, learn and prune."""
+
+import math
+
+from .._model import kalman, predictive, textbook
+from .._model import layout as at
+from .._model.beginning import admit, is_ramp
+from .._model.layout import JUMP, NEVER, REST
+from .._model.rebalancing import rebalance
+from .._numerics.jit import helper, kernel
+from .._numerics.lanes import WIDTH, count_from, lane_max, lane_sum, larger, load, repeat, store, where
+from .._numerics.layout import NU, Array, Record
+from .._numerics.special import exp, log
+from .._prepare import observations as seen
+from .birth import add_first_runs, add_newborns
+from .layout import MOST_BIRTHS, RECENT
+from .pruning import prune
+
+FILTERED, NEEDS_ROOM, UNSCORABLE = range(3)
+_SLIGHT = 0.01  # a run that is less probable is not worth the check that its move is more than routine
+
+
+@helper
+def _fill_last_block(runs: Array, cells: Array, count: int) -> None:
+    """Its spare lanes must hold sound numbers too, so they repeat its first run."""
+    block = count - count % WIDTH
+    spare = count_from(block) >= count
+    if block < count:
+        for field in range(at.PRICE + 1):
+            store(runs, (field, block), where(spare, runs[field, block], load(runs, (field, block))))
+        for field in range(at.BELIEVED_CHI, at.AR_AR + 1):
+            for k in range(cells.shape[1]):
+                store(cells, (field, k, block), where(spare, cells[field, k, block], load(cells, (field, k, block))))
+
+
+@helper
+def _weigh(model: Record, runs: Array, old: int, count: int, steps: Record) -> float:
+    """Multiply in the scores, with the chance that the row is an outlier, and normalise. Returns the log evidence.
+
+    An outlier is drawn as the first row after a jump is.
+    """
+    top, prior, after = NEVER, 0.0, 0.0
+    for slot in range(old, count):
+        top = max(top, runs[at.SCORE, slot]) if runs[at.WAY, slot] == JUMP else top
+    for slot in range(old, count):
+        if runs[at.WAY, slot] == JUMP:
+            weight = math.exp(runs[at.LOG_WEIGHT, slot])
+            prior, after = prior + weight, after + weight * math.exp(runs[at.SCORE, slot] - top)
+    outlier, best = model.log_outlier + top + math.log(after / prior) if prior else NEVER, repeat(NEVER)
+    for block in range(0, count, WIDTH):
+        slot, score = count_from(block), load(runs, (at.SCORE, block))
+        regular, doubted = (
+            score + model.log_regular,
+            where((slot >= old) & (load(runs, (at.WAY, block)) < REST), NEVER, outlier),
+        )
+        larger_one, odds = larger(regular, doubted), exp(0.0 - larger(regular - doubted, doubted - regular))
+        weight = where(slot < count, load(runs, (at.LOG_WEIGHT, block)) + larger_one + log(1.0 + odds), NEVER)
+        store(runs, (at.OUTLIER, block), where(doubted > regular, 1.0, 0.0))
+        store(runs, (at.LOG_WEIGHT, block), weight)
+        best = larger(weight, best)
+    top, total, strays = lane_max(best), repeat(0.0), repeat(0.0)
+    for block in range(0, count, WIDTH):
+        probability = where(count_from(block) < count, exp(load(runs, (at.LOG_WEIGHT, block)) - top), 0.0)
+        store(runs, (at.PROBABILITY, block), probability)
+        total, strays = total + probability, strays + probability * load(runs, (at.OUTLIER, block))
+    evidence, inverse = top + math.log(lane_sum(total)), 1.0 / lane_sum(total)
+    for block in range(0, count, WIDTH):
+        store(runs, (at.PROBABILITY, block), load(runs, (at.PROBABILITY, block)) * inverse)
+        store(runs, (at.LOG_WEIGHT, block), load(runs, (at.LOG_WEIGHT, block)) - evidence)
+    steps.outlier = lane_sum(strays) * inverse > 0.5
+    return evidence
+
+
+@helper
+def _shift(runs: Array, cells: Array, slot: int) -> float:
+    """How much of the whole the run's level has moved since its change began."""
+    now = before = shift = 0.0
+    for k in range(cells.shape[1]):
+        cells[at.FORECAST, k, slot] = math.exp(
+            cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot] + cells[at.AR_STATE, k, slot]
+        )
+        cells[at.INVERSE, k, slot] = math.exp(cells[at.BEFORE, k, slot])
+        now, before = now + cells[at.FORECAST, k, slot], before + cells[at.INVERSE, k, slot]
+    for k in range(cells.shape[1]):
+        shift += 0.5 * abs(cells[at.FORECAST, k, slot] / now - cells[at.INVERSE, k, slot] / before)
+    return shift
+
+
+@helper
+def _sum_up(
+    tally: Record, runs: Array, cells: Array, count: int, row: Array, position: float, routine: float, step: Record
+) -> tuple[float, int]:
+    """Write the step. Returns the probability of a change that has had no alarm, and the likeliest run."""
+    recent, unclaimed, leader = 0.0, 0.0, 0
+    for slot in range(count):
+        age, way, probability = position - runs[at.START, slot], runs[at.WAY, slot], runs[at.PROBABILITY, slot]
+        if age > runs[at.HORIZON, slot]:
+            runs[at.UNCLAIMED, slot] = 0.0
+        if tally.origin < runs[at.ONSET, slot] > position - RECENT:
+            recent += probability * (probability < _SLIGHT or not routine or _shift(runs, cells, slot) >= routine)
+        unclaimed += probability * runs[at.UNCLAIMED, slot]
+        leader = slot if probability > runs[at.PROBABILITY, leader] else leader
+        for k in range(cells.shape[1] if is_ramp(way) or (way == JUMP and not age) else 0):
+            cells[at.TARGET, k, slot] = row[seen.ROOT, k]
+    step.live_probability, step.run_start = min(recent, 1.0), runs[at.ONSET, leader]
+    return min(unclaimed, 1.0), leader
+
+
+@helper
+def _record(
+    model: Record,
+    runs: Array,
+    old: int,
+    count: int,
+    parents: Array,
+    row: int,
+    end: int,
+    births: Array,
+    names: Array,
+    probabilities: Array,
+) -> int:
+    """Note the newborns and the posterior, from `end` on. Returns where its entries end."""
+    for slot in range(old, count):
+        birth, parent = births[int(runs[at.NAME, slot])], int(parents[slot - old]) if row else -1
+        birth.way, birth.dynamics, birth.parent = runs[at.WAY, slot], runs[at.DYNAMICS, slot], parent
+        birth.changed = row if runs[at.WAY, slot] <= REST or not row else births[parent].changed
+    for slot in range(count):
+        if runs[at.PROBABILITY, slot] > model.recorded:
+            names[end] = runs[at.NAME, slot]
+            probabilities[end], end = runs[at.PROBABILITY, slot] * (1.0 - 2.0 * runs[at.OUTLIER, slot]), end + 1
+    return end
+
+
+@kernel
+def advance(
+    models: Array,
+    table: Array,
+    prior_chi: Array,
+    tallies: Array,
+    runs: Array,
+    cells: Array,
+    rows: Array,
+    all_facts: Array,
+    threshold: float,
+    steps: Array,
+    traces: Array,
+    births: Array,
+    names: Array,
+    probabilities: Array,
+    parts: Array,
+    groups: Array,
+    parents: Array,
+    merges: Array,
+) -> tuple[int, float, int]:
+    """Filter the rows, up to the first at which a change that has had no alarm is as probable as `threshold`.
+
+    Returns how many were filtered, that probability, and why it stopped. If there are `traces`, it keeps a history.
+    """
+    model, tally, unclaimed = models[0], tallies[0], 0.0
+    for done in range(len(rows)):
+        row, facts, old, slack = rows[done], all_facts[done], tally.count, 0.0
+        if old + MOST_BIRTHS + WIDTH > runs.shape[1]:
+            return done, unclaimed, NEEDS_ROOM
+        if not old:
+            count, tally.origin = add_first_runs(model, table, prior_chi, runs, cells, row, facts), facts[seen.POSITION]
+        present = parts[: admit(model, runs, cells, old or count, row, facts, parts)]
+        if old:
+            slack = 0.0 if model.counts or len(table) == 1 else rebalance(tally, runs, cells, row, facts, present)
+            facts[seen.SLACK] += slack
+            count = add_newborns(model, table, prior_chi, tally, runs, cells, row, facts, present, groups, parents)
+        for slot in range(old, count):
+            runs[at.NAME, slot] = MOST_BIRTHS * tally.rows + slot - old
+        _fill_last_block(runs, cells, count)
+        if model.textbook:
+            converged = textbook.score(model, runs, cells, count, row)
+        else:
+            kalman.predict(runs, cells, count, row, facts, present)
+            converged = predictive.score(model.counts, runs, cells, count, row, facts, present)
+        evidence = _weigh(model, runs, old, count, steps[done])
+        if not (converged and math.isfinite(evidence)):
+            return done, unclaimed, UNSCORABLE
+        if model.textbook:
+            textbook.update(runs, cells, count)
+        else:
+            kalman.update(model.counts, runs, cells, count, row, facts, present)
+        unclaimed, leader = _sum_up(
+            tally, runs, cells, count, row, facts[seen.POSITION], facts[seen.ROUTINE], steps[done]
+        )
+        if len(traces):
+            trace, end = (
+                traces[tally.rows],
+                traces[tally.rows - 1].end + 2 * traces[tally.rows - 1].merges if old else 0,
+            )
+            trace.end = _record(model, runs, old, count, parents, tally.rows, end, births, names, probabilities)
+            trace.births, trace.rebalanced, trace.variance = count - old, slack, runs[at.VARIANCE, leader]
+            tally.log_evidence += evidence + predictive.shared_terms(model.counts, row, facts, present)
+        tally.count, merged = prune(model, runs, cells, count, facts[seen.POSITION], groups, merges)
+        for merge in range(merged if len(traces) else 0):
+            entry, traces[tally.rows].merges = traces[tally.rows].end + 2 * merge, merged
+            names[entry], names[entry + 1], probabilities[entry] = merges[merge, 0], merges[merge, 1], merges[merge, 2]
+        tally.rows += 1
+        if unclaimed >= threshold:
+            return done + 1, unclaimed, FILTERED
+    return len(rows), unclaimed, FILTERED

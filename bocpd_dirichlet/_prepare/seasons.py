@@ -1,0 +1,139 @@
+"""The cycles that a series may have, as columns to regress on."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.jit import kernel
+from .._numerics.layout import Array
+from .reading import weekday_of
+
+NAMES = ("day", "week", "year")
+YEAR = 365.2425  # days
+_MOST_WAVES = {"day": 10, "year": 6, "rows": 12}  # two rush hours need many; a month's detail is enough of a year
+_SHIFTING_WAVES = 2
+_LEAST_CYCLES = 1.75  # with less, a cycle is any wander
+_CYCLES_PER_KNOT, _MOST_KNOTS = {"day": 45, "week": 26, "year": 8, "rows": 20}, 16  # how slowly a season may shift
+_LONGEST_PERIOD, _LEAST_REPEATS = 400, 6  # for a period that nobody named; regular changes must not pass for one
+_PEAK = 4.0  # times the power of the frequencies around it
+_AROUND, _STRONGEST = 8, 64  # frequencies on either side; how many are compared with theirs
+_THINNEST = 32  # rows for each that is given
+_NEARLY_WHOLE = 0.25  # of a cycle, over the whole series
+_WEEKEND_WAVES = np.array(  # the weekend's mean of each weekly wave, less the weekdays'; day 0 is a Thursday
+    [0.7 * (wave(4 * np.pi * n / 7) + wave(6 * np.pi * n / 7)) / n for wave in (np.cos, np.sin) for n in (1, 2, 3)]
+)
+
+
+class Term(NamedTuple):
+    """A block of columns that is kept or dropped as one."""
+
+    cycle: str  # "day", "week", "year" or "rows"
+    period: float  # in days, or in rows
+    waves: int = 0  # for "week": 0 is the weekend alone, and 3 each weekday
+    weekend: bool = False  # the waves apply with the weekend's flag
+    knots: tuple[float, ...] = ()  # the times between which the term shifts
+
+    @property
+    def width(self) -> int:
+        return max(2 * self.waves, 1) * max(len(self.knots), 1)
+
+
+@kernel
+def _fill(times: Array, flags: Array, period: float, waves: int, knots: Array, out: Array, first: int) -> None:
+    """Cosines, then sines, each over its order; with knots, each is shared between the two around the row."""
+    shifts = max(len(knots), 1)
+    for row in range(len(times)):
+        if math.isnan(times[row]):
+            continue
+        knot, later = 0, 0.0
+        if len(knots) > 1:  # they are evenly spaced
+            along = min(max((times[row] - knots[0]) / (knots[1] - knots[0]), 0.0), shifts - 1.0)
+            knot = min(int(along), shifts - 2)
+            later = along - knot
+        angle = 2 * math.pi * (times[row] / period - math.floor(times[row] / period))
+        across, up, cosine, sine = math.cos(angle), math.sin(angle), 1.0, 0.0
+        for order in range(max(waves, 1)):
+            cosine, sine = cosine * across - sine * up, sine * across + cosine * up
+            for column, wave in (order, cosine if waves else 1.0), (waves + order, sine if waves else 1.0):
+                value, place = wave * flags[row] / (order + 1), first + column * shifts + knot
+                out[row, place] = value * (1.0 - later)
+                if later:
+                    out[row, place + 1] = value * later
+
+
+def design(terms: Sequence[Term], days: Array, positions: Array) -> Array:
+    """The terms' columns, scaled so that one prior variance suits them all. A row without a date gets zeros."""
+    out, first = np.zeros((len(days), sum(term.width for term in terms))), 0
+    for term in terms:
+        times = positions.astype(float) if term.cycle == "rows" else np.floor(days) if term.cycle == "week" else days
+        flags = (weekday_of.py_func(days) >= 5) - 2 / 7 if term.weekend or not term.waves else np.ones(len(days))
+        _fill(times, flags, term.period, term.waves, np.array(term.knots, float), out, first)
+        if term.cycle == "week" and term.waves:  # less the part that the weekend's own column has
+            out[:, first : first + term.width] -= _WEEKEND_WAVES * (weekday_of.py_func(days)[:, None] >= 5)
+        first += term.width
+    return out
+
+
+def _waves(cycle: str, period: float, step: float) -> int:
+    return min(int(period / step / 2 + 0.1), _MOST_WAVES[cycle])
+
+
+def likely_periods(residuals: Array, positions: Array) -> list[float]:
+    """The period of the clearest peak in the spectrum, and those of which it could be an overtone."""
+    count = int(positions[-1] - positions[0]) + 1
+    if count < 2 * _LEAST_REPEATS or count > _THINNEST * len(positions):
+        return []
+    steps = np.zeros((count, residuals.shape[1]))
+    steps[positions - positions[0]] = residuals
+    power = (np.abs(np.fft.rfft(steps, axis=0)) ** 2).sum(axis=1)
+    lowest = max(_LEAST_REPEATS, math.ceil(count / _LONGEST_PERIOD))
+    strongest = lowest + np.argsort(power[lowest:])[-_STRONGEST:]
+    near = np.abs(strongest[:, None] + np.arange(-_AROUND, _AROUND + 1))
+    around = np.sort(power[np.minimum(near, np.abs(2 * (len(power) - 1) - near))])[:, _AROUND]
+    heights = power[strongest] / (around + 1e-300)
+    if heights.max() < _PEAK + 2 * math.log(count) / residuals.shape[1]:
+        return []
+    fine = (strongest[heights.argmax()] + np.linspace(-1, 1, 41)) / count
+    power = [(np.abs(np.exp(2j * math.pi * cycles * positions) @ residuals) ** 2).sum() for cycles in fine]
+    periods = [multiple / fine[np.argmax(power)] for multiple in (1, 2, 3, 7)]
+    periods = [round(p) if abs(round(p) - p) * count / p**2 < _NEARLY_WHOLE else p for p in periods]
+    return [float(p) for p in periods if 2 <= p <= min(_LONGEST_PERIOD, count / _LEAST_REPEATS)]
+
+
+def terms_for(seasons: Sequence[str | float], step: float) -> list[Term]:
+    """The terms of the seasons asked for, or of all that rows `step` days apart could show. 0 is an unknown step."""
+    terms = []
+    if "day" in seasons or ("auto" in seasons and 0 < step <= 0.5):
+        waves = max(_waves("day", 1.0, step or 1 / 24), 1)
+        terms += [Term("day", 1.0, waves), Term("day", 1.0, waves, weekend=True)]
+    if "week" in seasons or ("auto" in seasons and 0 < step < 4):
+        terms += [Term("week", 7.0), Term("week", 7.0, 3)]
+    if "year" in seasons or ("auto" in seasons and 0 < step < YEAR / 2):
+        terms += [Term("year", YEAR, max(_waves("year", YEAR, step or 1.0), 1))]
+    periods = [float(season) for season in seasons if not isinstance(season, str)]
+    return terms + [Term("rows", period, _waves("rows", period, 1)) for period in periods]
+
+
+def rows_needed(term: Term, step: float) -> float:
+    """Before the term is used. Among hours, the first weekend is expected before it has been seen twice."""
+    if term.weekend or not term.waves:
+        return 0.0
+    return _LEAST_CYCLES * term.period / (1.0 if term.cycle == "rows" else step or term.period)
+
+
+def shifting(term: Term, days: Array, positions: Array) -> list[Term]:
+    """The term by which this one changes over the series, if that is long enough."""
+    times = positions if term.cycle == "rows" else days[np.isfinite(days)]
+    knots = min(int(np.ptp(times) / term.period / _CYCLES_PER_KNOT[term.cycle]), _MOST_KNOTS)
+    if knots < 2 or (term.cycle == "week" and term.waves):
+        return []
+    spaced = tuple(np.linspace(times.min(), times.max(), knots).tolist())
+    return [term._replace(waves=min(term.waves, _SHIFTING_WAVES), knots=spaced)]
+
+
+def spacing(days: Array) -> float:
+    """The usual days from one date to the next, or 0."""
+    gaps = np.diff(np.sort(days, kind="stable"))  # that kind is quick on days that are in order
+    return float(np.median(gaps)) if len(gaps := gaps[gaps > 0]) else 0.0

@@ -1,0 +1,211 @@
+"""The stages that turn rows into observations. Each holds its whole state in arrays, and sees each row once."""
+
+import copy
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from .._numerics.lanes import WIDTH
+from .._numerics.layout import Array
+from . import reading, regression, shape
+from .observations import (
+    EFFECT_VARIANCE,
+    ELAPSED,
+    LEAST_VARIANCE,
+    MARKET,
+    OFFSET,
+    POSITION,
+    SLACK,
+    Observations,
+    empty_observations,
+)
+from .prices import carried, growth
+from .regression import BLOCK, LEAST, LIKE, MEMORY, PRIOR, PROFILE, READY, SLOW
+from .rows import Rows
+from .seasons import Term, design, rows_needed
+
+FIRST_ROWS, MOST_AT_ONCE = shape.STEPS, 1024  # the most rows that open a series, and that are observed at once
+_CELLS_AT_ONCE = 100_000
+MOST_SOURCES = 160  # later ones get no house effect of their own
+_HOUSE_VARIANCE = 0.5  # the least prior variance of a house effect, over that of the noise
+_CYCLES_REMEMBERED = {"day": 90, "week": 50, "year": 16, "rows": 40}
+_SOURCE_MEMORY = 1000.0  # rows
+_LASTING_ERROR = 0.2  # of an offset's variance; its error stays for a while, so the level may take some of it
+_ODD_LOTS = 3e-6  # the squared length of a move that is too small to be a trade
+_NOTABLE = 3.0  # a ratio of two parts' variances
+_WILD_DAY = 4.0  # times a usual day's variance
+
+
+def rows_at_once(width: int) -> int:
+    return min(max(_CELLS_AT_ONCE // width, FIRST_ROWS), MOST_AT_ONCE)
+
+
+def _padded(size: int) -> int:
+    return -(-size // WIDTH) * WIDTH
+
+
+class Stage:
+    """`BY_PART` names the arrays whose last axis runs over the parts."""
+
+    BY_PART: tuple[str, ...] = ()
+
+    def arrays(self) -> dict[str, Array]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        vars(other).update({name: array.copy() for name, array in self.arrays().items()})
+        return other
+
+    def widen(self, more: int) -> None:
+        for name in self.BY_PART:
+            array = getattr(self, name)
+            setattr(self, name, np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, more)]))
+
+
+class Reader(Stage):
+    BY_PART = ("parts", "holdings")
+
+    def __init__(self, width: int, counts: bool, every_part: bool) -> None:
+        self.counts, self.every_part = counts, every_part
+        self.state, self.parts = np.zeros(1, reading.READER), np.zeros((reading.PART_FIELDS, width))
+        self.holdings = np.zeros((4, width))  # the last shares and prices, whether ever quoted, and the growth so far
+        self.market = np.zeros(3)  # rows; on how many more the prices helped than harmed; the sum of their moves
+
+    def widen(self, more: int) -> None:
+        super().widen(more)
+        self.parts[reading.GIVEN, -more:] = self.state["rows"] > 0
+
+    def read(self, rows: Rows) -> tuple[Observations, Array]:
+        """The observations, and which rows they are."""
+        read, kept = empty_observations(*rows.shares.shape), np.empty(len(rows.totals), np.int64)
+        given = rows.shares, rows.totals, rows.days
+        count = reading.read(self.state, self.parts, self.counts, self.every_part, *given, *read, kept)
+        read, kept = read.take(slice(count)), kept[:count]
+        read.facts[:, POSITION], read.facts[:, SLACK] = rows.positions[kept], rows.slack[kept]
+        if rows.prices.shape[1]:
+            offsets, market, slack = self._priced(rows)
+            market = market[kept, 0] + market[kept, 1] / read.facts[:, ELAPSED]
+            read.cells[:, OFFSET], read.facts[:, MARKET] = offsets[kept], market
+            read.facts[:, SLACK] += slack[kept]
+        return read, kept
+
+    def _priced(self, rows: Rows) -> tuple[Array, Array, Array]:
+        """The growth so far, the variance of a row's price moves, and the slack. Prices count while they help."""
+        last_shares, last_prices, quoted, grown = self.holdings
+        shares = np.vstack([last_shares, np.nan_to_num(rows.shares)])
+        prices = np.vstack([np.where(last_prices > 0, last_prices, np.nan), rows.prices])
+        quoted = np.logical_or.accumulate(np.vstack([quoted > 0, ~np.isnan(rows.prices)]))
+        logs, unpriced = growth(shares, prices, quoted)
+        earlier, later = shares[:-1], shares[1:]
+        earlier = np.where(earlier.any(axis=1, keepdims=True), earlier, later)
+        roots = np.sqrt([earlier, carried(earlier, logs), later])
+        by_prices, traded, moved = (4 * ((roots[i] - roots[j]) ** 2).sum(axis=1) for i, j in ((0, 1), (1, 2), (0, 2)))
+        dimensions = np.maximum((later > 0).sum(axis=1) - 1, 1)
+        steps = np.column_stack([by_prices > 0, np.sign(moved - traded), by_prices / dimensions])
+        sums = np.cumsum(np.vstack([self.market, steps]), axis=0)[1:]
+        helps = sums[:, 1] >= 0
+        offsets = np.cumsum(np.vstack([grown, logs * helps[:, None]]), axis=0)[1:]
+        self.market, self.holdings = sums[-1], np.array([later[-1], np.nan_to_num(prices[-1]), quoted[-1], offsets[-1]])
+        market = helps * sums[:, 2] / np.maximum(sums[:, 0], 1)
+        return (
+            offsets,
+            np.column_stack([market, helps * steps[:, 2]]),
+            helps * _ODD_LOTS / dimensions + unpriced * _WILD_DAY * market,
+        )
+
+
+class Regression(Stage):
+    """Its columns are those of the terms, and then one for each source."""
+
+    BY_PART = ("parts", "products", "weights", "sources")
+
+    def __init__(self, width: int, terms: Sequence[Term], step: float, sourced: bool) -> None:
+        self.terms, self.step, self.sourced = tuple(terms), step, sourced
+        self.state, self.parts = np.zeros(1, regression.REGRESSION), np.zeros((regression.PART_FIELDS, width))
+        self.state["gain"], self.state["variance"] = 0.2, LEAST_VARIANCE
+        size, first = sum(term.width for term in terms), 0
+        self.columns = np.zeros((regression.COLUMN_FIELDS, size))
+        for term in terms:
+            own = self.columns[:, first : first + term.width]
+            daily = terms[0].cycle == "day" and (term.weekend or not term.waves) and not term.knots
+            own[BLOCK], own[PROFILE], own[LIKE], own[READY] = first, 1.0, 0 if daily else -1, rows_needed(term, step)
+            period = term.period if term.cycle == "rows" else term.period / (step or term.period)
+            own[MEMORY], own[SLOW], first = (
+                _CYCLES_REMEMBERED[term.cycle] * period,
+                period > 30 and term.cycle in ("year", "rows"),
+                first + term.width,
+            )
+        self.squares, self.covariance = np.zeros((2, size, _padded(size)))
+        self.products, self.weights = np.zeros((2, size, width))
+        self.sources = np.zeros((0, regression.SOURCE_FIELDS + width))
+
+    def add_sources(self, count: int) -> None:
+        """Make room for this many sources in all. It changes no result, whenever it is done."""
+        if (more := min(count, MOST_SOURCES + 1) - len(self.sources)) <= 0:
+            return
+        size, first = self.columns.shape[1], self.columns.shape[1] - len(self.sources)
+        added = np.zeros((regression.COLUMN_FIELDS, more))
+        added[[BLOCK, PROFILE, LEAST, LIKE, MEMORY]] = np.array([[first, 1, _HOUSE_VARIANCE, -1, _SOURCE_MEMORY]]).T
+        added[PRIOR] = self.columns[PRIOR, first] if len(self.sources) else 4 * _HOUSE_VARIANCE
+        self.columns = np.hstack([self.columns, added])
+        room = (0, more), (0, _padded(size + more) - _padded(size))
+        self.squares, self.covariance = np.pad(self.squares, room), np.pad(self.covariance, room)
+        self.covariance[size:, size : size + more] = np.diag(np.sqrt(added[PRIOR]) * np.sqrt(added[PRIOR]))
+        self.products, self.weights, self.sources = (
+            np.pad(array, ((0, more), (0, 0))) for array in (self.products, self.weights, self.sources)
+        )
+
+    def design(self, rows: Rows) -> tuple[Array, Array]:
+        """The rows' columns, and their sources' numbers. Sources beyond the most are taken for one."""
+        columns, numbers = design(self.terms, rows.days, rows.positions), np.minimum(rows.sources, MOST_SOURCES)
+        if self.sourced:
+            self.add_sources(int(numbers.max(initial=0)) + 1)
+            columns = np.hstack([columns, numbers[:, None] == np.arange(len(self.sources))])
+        return columns, numbers
+
+    def _sums(self) -> tuple[Array, ...]:
+        return self.state, self.parts, self.columns, self.squares, self.products, self.weights, self.covariance
+
+    def _work(self) -> Array:
+        return np.zeros((5, _padded(max(self.weights.shape))))
+
+    def take(self, rows: Rows, read: Observations, learning: bool = True) -> Array:
+        """Give the observations their offsets, and return their standardised residuals.
+
+        Unless `learning`, the weights are held until `settle`.
+        """
+        columns, numbers = self.design(rows)
+        residuals, given = np.empty(rows.shares.shape), (columns, numbers, learning, *read)
+        regression.regress(*self._sums(), self.sources, *given, residuals, self._work())
+        read.facts[:, SLACK] += _LASTING_ERROR * read.facts[:, EFFECT_VARIANCE]
+        return residuals
+
+    def mean_variance(self) -> float:
+        """Of the residuals of all rows so far."""
+        return max(float(self.state["squares"][0] / self.state["rows"][0]), LEAST_VARIANCE)
+
+    def settle(self) -> None:
+        regression.settle(*self._sums(), self._work())
+
+
+class Shape(Stage):
+    BY_PART = ("parts", "ring", "blocks")
+
+    def __init__(self, width: int, counts: bool, polled: bool) -> None:
+        self.polled = polled
+        self.counts, self.state, self.parts = counts, np.zeros(1, shape.SHAPE), np.zeros((shape.PART_FIELDS, width))
+        self.ring, self.blocks = (np.zeros((shape.RING_FIELDS, rows, width)) for rows in (shape.STEPS, shape.BLOCKS))
+        self.sizes = np.zeros((shape.SIZE_FIELDS, shape.STEPS))
+
+    def findings(self) -> tuple[bool, bool]:
+        """Whether the parts now differ notably in noise, and whether they share a factor."""
+        noise = self.parts[shape.NOISE, self.parts[shape.LAST_ROOT] > 0]
+        return bool(noise.max() > _NOTABLE * noise.min()), bool(self.state["factor"][0])
+
+    def take(self, read: Observations, first_rows: int) -> None:
+        """Describe the noise of each observation. If a series opens here, its `first_rows` are described together."""
+        work = np.empty((shape.WORK_FIELDS, self.parts.shape[1])), np.empty((shape.WORK_FIELDS, shape.STEPS))
+        state = self.state, self.parts, self.ring, self.blocks, self.sizes
+        shape.learn_shape(*state, self.counts, self.polled, first_rows, *read, *work)
