@@ -149,6 +149,14 @@ def test_one_part_among_hundreds():
     assert abs(change.position - 120) <= 1 and change.moved.startswith("77 +")
 
 
+@pytest.mark.parametrize("row", [44, 50, 57, 90])
+def test_a_swap_between_two_of_many_parts(row):
+    means = np.full((120, 68), 1 / 68)
+    means[row:, [40, 50]] += [0.01, -0.01]
+    result = detect(np.random.default_rng(row).gamma(1e5 * means))
+    assert positions(result) == result.alarms["position"].tolist() == [row]
+
+
 def test_counts_wander_too():
     rng = np.random.default_rng(0)
     means = BEFORE * np.exp(rng.normal(0, 0.01, (600, 3)).cumsum(axis=0) + np.outer(np.arange(600) >= 400, [0.4, 0, 0]))

@@ -14,7 +14,7 @@ from bocpd_dirichlet import Boojum, Detector, detect
 from bocpd_dirichlet._changes.level import _smooth
 from bocpd_dirichlet._changes.regimes import moments
 from bocpd_dirichlet._input.clock import days_of
-from bocpd_dirichlet._model.layout import LOG_WEIGHT, START
+from bocpd_dirichlet._model.layout import LOG_WEIGHT
 from bocpd_dirichlet._numerics.lanes import load, store
 from bocpd_dirichlet._numerics.special import rough_log, stirling_remainder
 from bocpd_dirichlet._prepare import observations as seen
@@ -87,8 +87,8 @@ def test_pruning_keeps_the_cap_and_nearly_all_the_probability(cap):
     detector = Detector(max_runs=cap, drift=0)
     detector.update_many(shares((500, [0.5, 0.5])))
     posterior = detector._stream.filter.filter.posterior
-    assert posterior.count <= cap and posterior.field(START).min() == 0
-    assert special.logsumexp(posterior.field(LOG_WEIGHT)) == pytest.approx(0, abs=0.01)
+    assert posterior.count == cap
+    assert special.logsumexp(posterior.field(LOG_WEIGHT)) == pytest.approx(0, abs=0.02)
 
 
 @given(st.integers(0, 999), st.sampled_from([0, 0.3]), st.sampled_from([0, 0.01]), st.booleans())

@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 from scipy.special import softmax
 
 from bocpd_dirichlet import Boojum, Detector, detect
+from bocpd_dirichlet._engine.hindsight import look_back
 from bocpd_dirichlet._model import layout as at
 from bocpd_dirichlet._numerics.layout import ALPHA, CHI, INVERSE_NU, NU
 
@@ -39,7 +40,8 @@ def test_the_compiled_filter_is_its_twin(kind, counts):
     values = rng.multinomial(rng.integers(20_000, 60_000, ROWS), values).astype(float) if counts else values
     twin, result = Twin(values, counts), detect(values, counts=counts, max_runs=None, season=None)
     assert result.log_evidence == pytest.approx(twin.log_evidence, abs=0.2)
-    np.testing.assert_allclose(result.probability, twin.probability(), atol=0.01)
+    smoothed = look_back(result._analysis.rows_in_hindsight(), result._analysis.settings, None).trellis.smoothed
+    np.testing.assert_allclose(smoothed.probability, twin.probability(), atol=0.01)
     assert STEP in twin.changes() and set(positions(result)) <= set(twin.changes())
     assert positions(detect(values, counts=counts, season=None)) == pytest.approx(positions(result), abs=3)
 

@@ -10,7 +10,7 @@ from .._model import layout as at
 from .._model.beginning import begin, begin_series, carries_on, copy_run, is_ramp, move_one_part
 from .._model.dynamics import ENDING, FORGETS, LOG_HAZARD, LOG_PRIOR, ONE_PART, PERSISTENCE
 from .._model.layout import FADE, JUMP, NEVER, QUICK_RAMP, REST, SLOW_RAMP, SWITCH
-from .._model.lumps import routine_shift
+from .._model.lumps import MANY_PARTS, routine_shift
 from .._numerics.jit import helper, routine
 from .._numerics.layout import Array, Record
 from .._prepare import observations as seen
@@ -107,7 +107,15 @@ def add_newborns(
         facts[seen.ROUTINE] = routine_shift(model.counts, persistence, tally, row, facts, present)
         # One setting a row, in turn, may take over from the leader.
         dynamics, chance = tally.rows % len(table), _SWITCH * len(table)
-        if groups[dynamics, MASS] < _GIVEN_UP * chance and _suits(model, table, dynamics, facts, len(present)):
+        # Among many parts a jump is dear, so a switch on a long step could pass for it.
+        long = len(present) > MANY_PARTS and facts[seen.STEP_LENGTH] > facts[seen.STILL] * (
+            1.0 + 4.0 / len(present) ** 0.5
+        )
+        if (
+            not long
+            and groups[dynamics, MASS] < _GIVEN_UP * chance
+            and _suits(model, table, dynamics, facts, len(present))
+        ):
             begin(model, table, prior_chi, runs, cells, leader, slot, dynamics, SWITCH, row, facts)
             weight = runs[at.LOG_WEIGHT, leader] + math.log(chance)
             _weigh(runs, slot, weight, weight + runs[at.BEST_PATH, leader], runs[at.UNCLAIMED, leader])

@@ -6,6 +6,7 @@ from .._numerics.jit import helper
 from .._numerics.layout import Array, Record
 from .._prepare import observations as seen
 
+MANY_PARTS = 12
 _LUMPS = 2.6  # a change is more than this many routine lumps
 _LARGEST_LUMP = 0.015  # of the whole; however often larger moves come, a reader wants to hear of the largest
 _LUMPY = 2.5  # times the shorter steps; plain noise has no lasting steps beyond this
@@ -23,6 +24,8 @@ def routine_shift(counts: bool, persistence: float, tally: Record, row: Array, f
     lump = facts[seen.LUMP] = min(max(facts[seen.LUMP], still * (persistence > 0.5)), largest)
     lumpy = max(lump - _LUMPY * still, 0.0)
     shift = _LUMPS * max(persistence * lump, lumpy)
+    if len(present) > MANY_PARTS and not facts[seen.MARKET]:  # their noise adds up to shifts that no few parts make
+        shift *= (MANY_PARTS / len(present)) ** (0.5 - 0.5 * min(persistence, 1.0) ** 4)
     if facts[seen.MARKET]:
         shift = max(_TRADED * shift, _LEAST_TRADE)
     elif not counts:

@@ -97,7 +97,8 @@ def _learn_priors(
             chance *= max(1.0 - statistic / fit.rows, 0.1)
         kept = min(max(fit.lagged / (fit.squares + 1e-300), 0.0), _MOST_KEPT) * columns[SLOW, first]
         excess = max(statistic - chance * (1.0 + kept) / (1.0 - kept), 0.0)
-        like = max(columns[PRIOR, int(columns[LIKE, first])], _EXPECTED) if columns[LIKE, first] >= 0 else 0.0
+        expected = _EXPECTED * (end == first + 1)  # weekends may differ where hours do not, but not by the hour
+        like = max(columns[PRIOR, int(columns[LIKE, first])], expected) if columns[LIKE, first] >= 0 else 0.0
         variance = max(excess / (information + 1e-9), columns[LEAST, first], like / (1.0 + information / _SEEN) ** 2)
         for column in range(first, end):
             columns[PRIOR, column] = min(variance, 1e8) * columns[PROFILE, column] * (fit.rows >= columns[READY, first])
