@@ -25,10 +25,13 @@ def detect(
     is a table of prices by time and part. The options, shared with `Detector` and `detect_many`:
 
     counts=False                rows are counts, so their totals say how much they weigh
-    expected_shares=None        with counts, the intended split, such as [90, 10], or a table of them by time
+    expected_shares=None        with counts, the intended split, such as [90, 10] or "equal", or a table by time
     min_shift=0                 leave out level changes that move less than this fraction of the whole
     threshold=0.95              the probability at which an alarm is raised
-    season="auto"               or "day", "week", "year", a number of rows, a list of these, or None
+    false_alarm_every=None      or, in its place, the mean rows between false alarms
+    max_drift=None              also raise an alarm when the level has crept by this fraction of the whole
+    holidays=None               a code like "US" or "DE-BY", or dates; such rows are set aside
+    season="auto"               or "day", "week", "month", "year", a number of rows, a list of these, or None
     cumulative=False            rows are running totals
     negatives="error"           or "split" into a long and a short part, or "zero"
     blanks="auto"               or "zero", "skip" or "error", for rows with blank cells

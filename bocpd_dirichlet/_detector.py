@@ -1,7 +1,7 @@
 """Changepoints row by row, in bounded memory."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -14,6 +14,7 @@ from ._boojum import Boojum
 from ._engine.live import Live, Output
 from ._input.beside import Beside, numbered
 from ._input.clock import day_of
+from ._input.empty_rows import EMPTY_ROW
 from ._input.limits import check_size
 from ._input.options import Keywords, Options, with_options
 from ._input.rows import Table, as_table, checked, doubts, is_records
@@ -79,6 +80,8 @@ class Detector:
         self._stream = storage.Stream(Options.from_keywords(options))
         self._warned: set[str] = set()
 
+    _notify: Callable[[str], None] | None = None  # in place of a warning, for the monitor
+
     @property
     def rows_seen(self) -> int:
         """How many rows were taken in, which is the position of the next."""
@@ -103,9 +106,9 @@ class Detector:
             and sample_size is None
             and source is None
             and prices is None
-            and (values := self._plain(row)) is not None
+            and (values := self._plain(row, day := math.nan if time is None else day_of(time))) is not None
         ):
-            day = math.nan if time is None else day_of(time)
+            self._warned.discard(EMPTY_ROW)
             array, run = np.array([values], float), run.copy()
             output = run.feed(array, closed(array, np.array([day]), position))
             self._stream.filter = run
@@ -172,7 +175,7 @@ class Detector:
     def __setstate__(self, document: dict[str, Any]) -> None:
         self._stream, self._warned = storage.from_document(document, decode=lambda label: label), set()
 
-    def _plain(self, row: Any) -> Any:
+    def _plain(self, row: Any, day: float) -> Any:
         """The row as the filter takes it, if it needs no cleaning, matching or explaining."""
         stream = self._stream
         if isinstance(row, np.ndarray):
@@ -185,8 +188,10 @@ class Detector:
             return None
         if stream.sources or stream.priced or not stream.options.takes_rows_as_they_are:
             return None
+        if stream.options.holidays and math.isnan(day):
+            return None
         try:
-            if not (min(row) >= 0 and math.fsum(row) < 2**63):
+            if not (min(row) >= 0 and 0 < math.fsum(row) < 2**63):
                 return None
         except (TypeError, ValueError, OverflowError):
             return None
@@ -239,7 +244,8 @@ class Detector:
         if stream.filter is not None and (table.prices is not None) != stream.priced:
             raise ValueError(f"{table.place(0)}: give prices with every row or with none")
         names = (table := self._matched(with_every_arm(table, stream.options.expected_shares), named)).names
-        table = checked(table, stream.options, live=True, earlier_totals=stream.running_totals)
+        traffic = stream.filter.traffic() if stream.filter else 0.0
+        table = checked(table, stream.options, True, stream.running_totals, traffic)
         numbers, sources = numbered(table.sources, stream.sources)
         if stream.filter is None:
             run = Live(stream.options.settings(table.names, sized, sourced), len(table.names))
@@ -249,8 +255,11 @@ class Detector:
             run.widen(len(table.names))
         # Notices that differ only in their figures are one notice.
         notices = {_topic(text): text for text in doubts(table) + table.notices}
-        warn(text for topic, text in notices.items() if topic not in self._warned)
+        for text in (text for topic, text in notices.items() if topic not in self._warned):
+            self._notify(text) if self._notify else warn([text])
         self._warned |= notices.keys()
+        if table.values[-1].any():  # the next outage gets a notice of its own
+            self._warned.discard(EMPTY_ROW)
         output = run.feed(table.values, table.rows(numbers, live=True), table.stages)
         stream.running_totals = table.running_totals
         stream.sources, stream.priced = sources, table.prices is not None
@@ -290,7 +299,14 @@ def _topic(notice: str) -> str:
     return next(
         (
             topic
-            for topic in ("blank cell", "blank sample size", "blank source", "missing price", "negative value")
+            for topic in (
+                "blank cell",
+                "blank sample size",
+                "blank source",
+                "missing price",
+                "negative value",
+                EMPTY_ROW,
+            )
             if topic in notice
         ),
         notice,

@@ -12,6 +12,7 @@ from ._groups.frame import analyse_groups
 from ._input.beside import Beside
 from ._input.options import Keywords, Options, with_options
 from ._input.rows import as_pandas, check_unique
+from ._input.splits import by_key
 from ._notices import listed, quoted, warn
 from ._output.many_findings import ManyFindings
 from ._output.many_story import PRINTED_SERIES, ManyStory
@@ -28,6 +29,10 @@ class ManyResult(ManyFindings):
         story = story_of(self)
         failed = f" {len(self.errors):,} left out: see <code>errors</code>." if len(self.errors) else ""
         return f"<p><b>{story.headline()}.</b>{failed}</p>{many_summary(story, PRINTED_SERIES)}"
+
+
+def _columns(by: Hashable | list[Hashable]) -> list[Hashable]:
+    return list(by) if isinstance(by, list | tuple) else [by]
 
 
 def story_of(result: ManyResult) -> ManyStory:
@@ -53,6 +58,8 @@ def detect_many(
     series. A series that cannot be used is listed in `errors`. `workers` is the most cores to use, by
     default all; a Dask DataFrame runs on the current Dask client instead.
     """
+    if "expected_shares" in options:
+        options["expected_shares"] = by_key(options["expected_shares"], _columns(by))
     result = detect_many_with(data, by, Beside(sample_size, source, prices), Options.from_keywords(options), workers)
     warn(story_of(result).problems())
     return result
@@ -67,7 +74,7 @@ def detect_many_with(
     progress: Progress | None = None,
     prepare: Prepare | None = None,
 ) -> ManyResult:
-    frame, keys = as_pandas(data), list(by) if isinstance(by, list | tuple) else [by]
+    frame, keys = as_pandas(data), _columns(by)
     on_dask = hasattr(frame, "map_partitions")
     if not (on_dask or isinstance(frame, pd.DataFrame)):
         raise ValueError("detect_many takes a pandas, Polars or Dask DataFrame with a column that names each series")

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import dirichlet_multinomial, multinomial
 
 from bocpd_dirichlet import DataWarning, Detector, detect
-from bocpd_dirichlet._changes.split import SplitTest
+from bocpd_dirichlet._changes.split import TOTALS, SplitTest
 
 from .support import command, monitor
 
@@ -23,7 +23,7 @@ def visitors(split, seed=0, size=2000):
 def test_fair_ramps_alarm_at_most_as_often_as_promised():
     rng = np.random.default_rng(0)
     runs = (rng.multinomial(rng.integers(100, 20_000, 60), RAMP[STAGES]).astype(float) for _ in range(2000))
-    assert sum(len(SplitTest(np.zeros(2)).after(run, RAMP, STAGES, 0)[2]) for run in runs) <= 0.015 * 2000
+    assert sum(len(SplitTest.begun(2).after(run, RAMP, STAGES, 0)[2]) for run in runs) <= 0.015 * 2000
 
 
 def test_the_p_value_is_that_of_the_stages_bayes_factors():
@@ -85,7 +85,7 @@ def test_running_totals_are_their_differences(state):
     assert detect(totals, cumulative=True, **fair).split_p_value.equals(detect(daily, **fair).split_p_value)
     for end in 25, 60:
         assert monitor(state, totals[:end].to_csv(), "--counts", "--cumulative", "--expected", "1,1").alarms == []
-    assert Detector.load(state)._stream.filter.split.totals.tolist() == daily.sum().tolist()
+    assert Detector.load(state)._stream.filter.split.cells[TOTALS].tolist() == daily.sum().tolist()
     totals.iloc[30, 1] = 5
     with pytest.raises(ValueError, match=r"2024-01-31.*'b'.*falls"):
         detect(totals, counts=True, cumulative=True)

@@ -12,9 +12,11 @@ from .._numerics.layout import NU, Array
 from .._numerics.normalizer import mode_and_log_z
 from .._prepare import observations as seen
 from .kinds import GRADUAL, LEAST_GRADUAL, NOTHING, OF_LEVEL, chance_of_news, classify
+from .rates import threshold_for
 
 _SETTLED_NU = 100.0  # a Boojum this heavy has its mode where its rows have their mean
-_PATIENCE = 30  # rows for which a change that is too small to tell of may still prove larger
+PATIENCE = 30  # rows for which a change that is too small to tell of may still prove larger
+_UNSETTLED = 0.01  # of the noise's variance; seasons and sources whose own is more are still being learnt
 _LOOSE = 1e-3  # a variance from which the mean share is not the mean of the logs
 
 
@@ -47,16 +49,24 @@ def alarm_for(
     posterior: Posterior, settings: Settings, row: Array, facts: Array, probability: float
 ) -> tuple[Raised | None, bool]:
     """The alarm for the likeliest change that has had none, if it is worth one; and whether that is settled."""
+    if rows_between := settings.false_alarm_every:
+        weights = np.bincount(
+            posterior.field(at.DYNAMICS).astype(int), posterior.field(at.PROBABILITY), len(settings.dynamics)
+        )
+        if probability < threshold_for(rows_between, settings.dynamics, weights, int(np.count_nonzero(row[seen.ROOT]))):
+            return None, False
     slot = np.argmax(posterior.field(at.PROBABILITY) * posterior.field(at.UNCLAIMED))
     run, cells, position = posterior.runs[:, slot], posterior.cells[:, :, slot], int(facts[seen.POSITION])
     if run[at.ONSET] - posterior.tally["origin"][0] <= settings.brief:  # the first rows were outliers
         return None, True
     level = cells[at.BELIEVED_CHI] / run[NU] + cells[at.AR_STATE] * (run[at.WAY] == at.FADE)
-    prices, loose = row[seen.OFFSET] * (facts[seen.MARKET] > 0), not settings.counts
-    before = _mean_shares(cells[at.BEFORE] + prices, run[at.VARIANCE_BEFORE] * loose, facts[seen.STAND_IN])
-    after = _mean_shares(level + prices, run[at.VARIANCE] * loose, facts[seen.STAND_IN])
+    anchor, loose = row[seen.ANCHOR], not settings.counts
+    before = _mean_shares(cells[at.BEFORE] + anchor, run[at.VARIANCE_BEFORE] * loose, facts[seen.STAND_IN])
+    after = _mean_shares(level + anchor, run[at.VARIANCE] * loose, facts[seen.STAND_IN])
     ratio = (run[at.VARIANCE] + facts[seen.SAMPLING]) / (run[at.VARIANCE_BEFORE] + facts[seen.SAMPLING])
-    ratio = ratio if run[at.ONSET] - posterior.tally["origin"][0] >= _PATIENCE else 1.0  # the first variance is a guess
+    ratio = ratio if run[at.ONSET] - posterior.tally["origin"][0] >= PATIENCE else 1.0  # the first variance is a guess
+    if ratio < 1 and facts[seen.EFFECT_VARIANCE] > _UNSETTLED * facts[seen.SCALE]:  # learning effects leaves less noise
+        ratio = 1.0
     rows, dimensions = position - run[at.ONSET] + 1, max(int(np.count_nonzero(before + after)) - 1, 1)
     if is_ramp.py_func(run[at.KIND]) and rows >= LEAST_GRADUAL:
         kind = GRADUAL
@@ -70,4 +80,4 @@ def alarm_for(
     lasted = np.array(rows * (kind == GRADUAL))
     if chance_of_news(np.array(kind), before, after, facts[seen.ROUTINE], lasted, settings.min_shift) >= 0.5:
         return alarm, True
-    return None, rows > _PATIENCE and not is_ramp.py_func(run[at.WAY])
+    return None, rows > PATIENCE and not is_ramp.py_func(run[at.WAY])

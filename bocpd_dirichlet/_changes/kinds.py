@@ -4,8 +4,8 @@ import numpy as np
 
 from .._numerics.layout import Array
 
-KINDS = ("level", "spread", "both", "gradual", "split")
-NOTHING, OF_LEVEL, OF_SPREAD, OF_BOTH, GRADUAL, SPLIT = range(-1, 5)
+KINDS = ("level", "spread", "both", "gradual", "split", "drift")
+NOTHING, OF_LEVEL, OF_SPREAD, OF_BOTH, GRADUAL, SPLIT, DRIFT = range(-1, 6)
 LEAST_GRADUAL = 3  # rows; a step that falls within a row's period touches two
 _CLEAR_LEVEL, _CLEAR_SPREAD = 3.5, 10.0  # in standard errors, and in nats: beyond chance
 _FAINT = 2.0  # squared standard errors; a level that moved less did not move

@@ -8,6 +8,7 @@ from .._infer.smoothing import Smoothed
 from .._model.beginning import carries_on, is_ramp
 from .._model.layout import FADE, JUMP, REST, SLOW_RAMP, SPREAD, SWITCH
 from .._numerics.layout import Array
+from .bursts import LONGEST_BURST, is_like_bursts
 
 LONGEST_CHANGE = 100  # rows; a longer ramp is a trend, whose start and end are two changes
 _REVERSAL = -0.6  # the cosine between two moves under which one undoes the other
@@ -35,7 +36,7 @@ def _cosine(first: Array, second: Array) -> float:
 
 
 def path_of(smoothed: Smoothed, shares: Array, brief: int, priced: bool) -> Path:
-    """A row or two at either end, or a row or two away and back, is no regime."""
+    """A row or two at either end, or a row or two away and back, is no regime. Nor is one more of its bursts."""
     starts, ways, count = smoothed.starts, smoothed.ways.copy(), len(shares)
     dynamics, outliers = np.repeat(smoothed.dynamics, np.diff(starts, append=count)), smoothed.outliers.copy()
     ways[1:][(ways[1:] == SWITCH) & is_ramp.py_func(ways[:-1])] = REST
@@ -51,9 +52,11 @@ def path_of(smoothed: Smoothed, shares: Array, brief: int, priced: bool) -> Path
             ways[0], dropped[1 : run + 1] = SLOW_RAMP, True
         elif row == count - 1 and ways[run] != REST:
             outliers[row], dropped[run] = True, True
-        elif earlier and row - earlier <= brief and ways[run] == JUMP and ways[run - 1] < SPREAD and not priced:
+        elif earlier and row - earlier <= LONGEST_BURST and ways[run] == JUMP and ways[run - 1] < SPREAD and not priced:
             before, between, after = np.sqrt(shares[[earlier - 1, row - 1, row]])
-            if np.linalg.norm(after - before) < _LASTING * np.linalg.norm(between - before):
+            if np.linalg.norm(after - before) < _LASTING * np.linalg.norm(between - before) and (
+                row - earlier <= brief or is_like_bursts(shares, outliers, before**2, between**2, row - earlier)
+            ):
                 outliers[earlier:row], dropped[run - 1 : run + 1] = True, True
     starts, ways = starts[~dropped], ways[~dropped]
     # An outlier on the way to a new level is the first step.

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -14,19 +15,20 @@ from .. import __version__
 from .._notices import Unsettled, printable
 
 Decorator = Callable[[Any], Any]
+_UNITS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
 _OBJECTS_PER_COLLECTION = 10_000  # at the usual 700, a tenth of the start goes on searching freshly imported modules
 
 
 def _split(_context: Any, _parameter: Any, text: str | None) -> Any:
-    if text is None:
-        return None
+    if text in (None, "equal"):
+        return text
     try:
         if "=" in text:
             pairs = [item.rsplit("=", 1) for item in text.split(",")]
             return {name.strip(): float(share) for name, share in pairs}
         return [float(share) for share in text.replace("/", ",").split(",")]
     except ValueError:
-        raise click.BadParameter("write it like 90,10 or control=90,treatment=10") from None
+        raise click.BadParameter("write it like 90,10 or control=90,treatment=10, or write equal") from None
 
 
 def _fraction(_context: Any, _parameter: Any, text: str | None) -> float | None:
@@ -34,6 +36,16 @@ def _fraction(_context: Any, _parameter: Any, text: str | None) -> float | None:
         return None if text is None else float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
         raise click.BadParameter("write it like 0.05 or 5%") from None
+
+
+def _seconds(_context: Any, _parameter: Any, text: str | None) -> float | None:
+    if text is None or text == "0":
+        return None if text is None else 0.0
+    if found := re.fullmatch(r"(\d+\.?\d*) ?([a-z]+)", text.strip().lower()):
+        for unit, seconds in _UNITS.items():
+            if unit.startswith(found[2]) or found[2] in (unit + "s", unit[:3] + "s"):
+                return float(found[1]) * seconds
+    raise click.BadParameter("write it like 90s, 30min, 6h or 2d")
 
 
 def _auto_or_number(_context: Any, _parameter: Any, text: str | None) -> str | float | None:
@@ -97,7 +109,11 @@ _FLAGS = {
     "What the rows are": {
         **_flag("--counts", is_flag=True, default=None, help="Rows are counts: small totals weigh less."),
         **_flag(
-            "--expected", "expected_shares", metavar="90,10", callback=_split, help="With --counts, test this split."
+            "--expected",
+            "expected_shares",
+            metavar="90,10",
+            callback=_split,
+            help="With --counts, test this split, or equal.",
         ),
         **_flag("--sample-size", metavar="COLUMN", help="The column with each row's sample size."),
         **_flag("--source", metavar="COLUMN", help="The column that says who measured each row, such as a pollster."),
@@ -114,6 +130,9 @@ _FLAGS = {
     "What is reported": {
         **_flag("--min-shift", metavar="5%", callback=_fraction, help="Leave out level changes smaller than this."),
         **_flag("--threshold", type=float, help="Probability at which to alarm.  [0.95]"),
+        **_flag("--false-alarm-every", type=float, metavar="ROWS", help="Or the mean rows between false alarms."),
+        **_flag("--max-drift", metavar="2%", callback=_fraction, help="Alarm when the level has crept this far."),
+        **_flag("--holidays", metavar="US|FILE", help="A country's code or a file of dates. Such rows raise no alarm."),
     },
     "Choosing columns and rows": {
         **_flag("--time", metavar="COLUMN", help="The time column, if it is not found."),
@@ -137,7 +156,7 @@ _FLAGS = {
             type=click.Choice(["error", "split", "zero"]),
             help="What to do with short positions.  [error]",
         ),
-        **_flag("--season", metavar="day,week,...", callback=_seasons, help="Also year, rows, or none.  [auto]"),
+        **_flag("--season", metavar="day,week,...", callback=_seasons, help="Also month, year, rows, or none.  [auto]"),
         **_flag("--day-first/--month-first", default=None, help="How to read 03/04/2024."),
         **_flag("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if 1,234 is ambiguous."),
         **_flag("--encoding", metavar="NAME", help="The text encoding, if it is not found."),
@@ -205,6 +224,9 @@ def detect(file: tuple[str, ...], **flags: Any) -> None:
 @click.option("--state", required=True, metavar="FILE", help="Where to keep what was learnt between runs.")
 @click.option(
     "--alarm-exit-code", type=click.IntRange(0, 255), default=0, metavar="N", help="Exit with N after an alarm."
+)
+@click.option(
+    "--max-silence", metavar="6h", callback=_seconds, help="Alarm when the newest row that is not empty is older."
 )
 @_under(*(heading for heading in _FLAGS if heading != _WRITING))
 def monitor(file: tuple[str, ...], state: str, alarm_exit_code: int, **flags: Any) -> int:

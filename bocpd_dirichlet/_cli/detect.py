@@ -34,7 +34,9 @@ def _check_outputs(source: str | tuple[str, ...] | None, flags: Flags) -> None:
     paths = {flag: Path(flags[flag]) for flag in _OUTPUTS if flags[flag]}
     for flag, path in paths.items():
         if any(
-            is_input(path, name) for name in (source, flags.get("prices"), flags.get("schedule")) if name is not None
+            is_input(path, name)
+            for name in (source, *map(flags.get, ("prices", "schedule", "holidays")))
+            if name is not None
         ):
             raise ValueError(f"--{flag} {path} would overwrite the input: choose another name")
         if path.is_dir() or not path.resolve().parent.is_dir():

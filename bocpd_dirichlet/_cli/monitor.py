@@ -1,12 +1,13 @@
 """The monitor command. Alarms are printed before the state is saved, so a crash can repeat one but not lose it."""
 
 import os
+import select
 import signal
 import sys
 import time
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
@@ -21,6 +22,7 @@ from .console import chosen_options, given, is_input, notices_on_stderr, say
 
 _SAVE_EVERY, _WORK_PER_SAVE = 5.0, 10.0  # seconds, while working through a long file; and times what a save takes
 _REMEMBERED_NOTICES = 1000
+_IDLE = 1.0  # seconds without input, after which a pipe has no backlog and its silence counts
 
 
 class _Stopped(BaseException):
@@ -46,6 +48,8 @@ class _Monitor:
         self.alarms, self._signals, self._prices = 0, signals, flags["prices"]
         self._said: set[str] = set()
         self.watch = Watch(state, given(flags, Spec), chosen_options(flags), self._say_once)
+        if flags["max_silence"] is not None:
+            self.watch.limit_silence(flags["max_silence"])
 
     def _say_once(self, notice: str) -> None:
         if notice not in self._said:
@@ -80,6 +84,25 @@ class _Monitor:
         if self._signals.received:
             raise _Stopped
 
+    def _tell_outages(self) -> None:
+        self._signals.working, printed = True, self.alarms
+        for key, (alarm,) in self.watch.outages():
+            self._print(key, alarm)
+        if self.alarms > printed:
+            self.watch.save()
+        self._signals.working = False
+        if self._signals.received:
+            raise _Stopped
+
+    def _read(self, pipe: BinaryIO) -> bytes:
+        """Wait for more, and meanwhile keep an eye on the clock. Windows cannot wait on a pipe for a set time."""
+        if silence := self.watch.silence:
+            if silence.caught_up:
+                self._tell_outages()
+            while os.name != "nt" and not select.select([pipe], [], [], _IDLE)[0]:
+                self._tell_outages()
+        return pipe.read(1 << 18)
+
     def follow(self, source: str | tuple[str, ...]) -> None:
         stream = TableStream(self.watch.spec, self._say_once)
         if not isinstance(source, str) or files_of(source):
@@ -87,9 +110,10 @@ class _Monitor:
         else:
             piped = source == "-" or not os.path.isfile(source)
             with open(sys.stdin.fileno() if source == "-" else source, "rb", 0, closefd=source != "-") as file:
-                for reading in stream.from_pipe(lambda: file.read(1 << 18)) if piped else stream.from_file(file.read()):
+                for reading in stream.from_pipe(lambda: self._read(file)) if piped else stream.from_file(file.read()):
                     self._take(reading, piped)
                     stream.spec = replace(self.watch.spec, streaming=True, piecewise=True)
+        self._tell_outages()
         for notice in self.watch.finish():
             say(notice)
 

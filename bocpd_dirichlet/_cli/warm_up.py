@@ -14,3 +14,4 @@ def warm_up() -> None:
         warnings.simplefilter("ignore", DataWarning)
         detect(weights, season="week").alarms  # noqa: B018
         detect((1000 * weights).round(), counts=True, drift=0).prior.mode()
+        detect((1000 * weights).round(), counts=True, expected_shares="equal").alarms  # noqa: B018

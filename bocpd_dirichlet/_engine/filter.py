@@ -66,8 +66,10 @@ class Filter:
             self.shape.take(read, min(first_rows, len(kept)) * opens)
             yield read
 
-    def advance(self, read: Observations, threshold: float = 2.0, history: History = NO_HISTORY) -> tuple[Array, float]:
+    def advance(
+        self, read: Observations, threshold: float = 2.0, outlook: bool = False, history: History = NO_HISTORY
+    ) -> tuple[Array, float]:
         """The steps up to the first row at which a change without an alarm is this probable, and that probability."""
         steps = np.empty(len(read.facts), STEP)
-        done, unclaimed = self.posterior.advance(read, steps, threshold, history)
+        done, unclaimed = self.posterior.advance(read, steps, threshold, outlook, history)
         return steps[:done], unclaimed

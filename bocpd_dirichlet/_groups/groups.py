@@ -8,7 +8,9 @@ import pandas as pd
 
 from .._input.beside import Beside, source_labels, split_off
 from .._input.limits import check_size
-from .._input.rows import Table, as_pandas, numbers_of, with_prices, with_time_index
+from .._input.options import Options
+from .._input.rows import Table, as_pandas, checked, numbers_of, with_prices, with_time_index
+from .._input.splits import own_split
 from .._numerics.layout import Array
 
 
@@ -23,6 +25,7 @@ class Groups:
     sizes: Array | pd.DataFrame | None
     sources: Array | None
     prices: pd.DataFrame | None
+    keys: Array | None = None  # [series, column]
 
     def __len__(self) -> int:
         return len(self.unnamed)
@@ -36,17 +39,23 @@ class Groups:
             if (cells := getattr(self, name)) is not None
         }
         taken = {name: getattr(cells, "iloc", cells)[edges[0] : edges[-1]] for name, cells in by_row.items()}
-        return replace(self, edges=edges - edges[0], unnamed=self.unnamed[first:end], **taken)
+        keys = None if self.keys is None else self.keys[first:end]
+        return replace(self, edges=edges - edges[0], unnamed=self.unnamed[first:end], keys=keys, **taken)
 
-    def table(self, series: int) -> Table:
+    def one(self, series: int, options: Options) -> tuple[Table, Options]:
+        """A series, checked, and the options as they apply to it."""
         if self.unnamed[series]:
             raise ValueError("these rows have a blank key: fill it in, or drop them")
         rows = slice(int(self.edges[series]), int(self.edges[series + 1]))
         values, sizes = _numbers(self.values, rows), None if self.sizes is None else _numbers(self.sizes, rows)[:, 0]
+        if options.expected_shares is not None:
+            key = () if self.keys is None else self.keys[series].tolist()
+            options = options.changed(expected_shares=own_split(options.expected_shares, key, self.names, values))
         if (blank := np.isnan(values)).any():
             values = np.where(blank.all(axis=0), 0.0, values)  # parts that this series never holds
         sources = None if self.sources is None else self.sources[rows]
-        return with_prices(Table(values, self.labels[rows], self.names, sizes, sources=sources), self.prices)
+        table = with_prices(Table(values, self.labels[rows], self.names, sizes, sources=sources), self.prices)
+        return checked(table, options), options
 
 
 def _numbers(cells: Array | pd.DataFrame, rows: slice) -> Array:
@@ -83,4 +92,5 @@ def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd
         None if sizes is None else _in_order(sizes.to_frame(), rows),
         None if sources is None else source_labels(sources)[rows],
         None if prices is None else with_time_index(prices).copy(),
+        keys.to_numpy(object),
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._input.options import Options
-from .._input.rows import checked, doubts
+from .._input.rows import doubts
 from .._output.analysis import Analysis, Online
 from .._output.ordinary import renamings
 from .._output.outline import Columns
@@ -36,7 +36,7 @@ def _about(series: int, online: Online) -> Lines:
 def in_hindsight(options: Options, groups: Groups) -> Iterator[Lines]:
     for series in range(len(groups)):
         try:
-            analysis = Analysis(checked(groups.table(series), options), options)
+            analysis = Analysis(*groups.one(series, options))
             regimes = analysis.regime_columns() | {"means": analysis.outline.means}
             yield _of(series, changepoints=analysis.changepoint_columns(), regimes=regimes) | _about(series, analysis)
         except ValueError as error:
@@ -46,6 +46,6 @@ def in_hindsight(options: Options, groups: Groups) -> Iterator[Lines]:
 def live(options: Options, groups: Groups) -> Iterator[Lines]:
     for series in range(len(groups)):
         try:
-            yield _of(series, alarms=Online(checked(groups.table(series), options), options).alarm_columns())
+            yield _of(series, alarms=Online(*groups.one(series, options)).alarm_columns())
         except ValueError as error:
             yield _failed(series, error)

@@ -7,7 +7,7 @@ from the likeliest path among them.
 import math
 
 from .._model import layout as at
-from .._model.beginning import begin, begin_series, carries_on, copy_run, is_ramp, move_one_part
+from .._model.beginning import FIRST_NU, begin, begin_series, carries_on, copy_run, is_ramp, move_one_part, set_nu
 from .._model.dynamics import ENDING, FORGETS, LOG_HAZARD, LOG_PRIOR, ONE_PART, PERSISTENCE
 from .._model.layout import FADE, JUMP, NEVER, QUICK_RAMP, REST, SLOW_RAMP, SWITCH
 from .._model.lumps import MANY_PARTS, routine_shift
@@ -120,6 +120,12 @@ def add_newborns(
             weight = runs[at.LOG_WEIGHT, leader] + math.log(chance)
             _weigh(runs, slot, weight, weight + runs[at.BEST_PATH, leader], runs[at.UNCLAIMED, leader])
             parents[0], slot = runs[at.NAME, leader], slot + 1
+        for dynamics in range(len(table) if facts[seen.RENEWED] else 0):  # every setting is tried afresh
+            begin(model, table, prior_chi, runs, cells, leader, slot, dynamics, SWITCH, row, facts)
+            set_nu(runs, cells, slot, FIRST_NU)
+            weight = runs[at.LOG_WEIGHT, leader] + table[dynamics, 0, LOG_PRIOR]
+            _weigh(runs, slot, weight, weight + runs[at.BEST_PATH, leader], runs[at.UNCLAIMED, leader])
+            parents[slot - count], slot, tally.routine = runs[at.NAME, leader], slot + 1, 0.0
     for way in range(REST + 1):
         shortest = facts[seen.ROUTINE] * (_FIRST_OF_A_RAMP if way == QUICK_RAMP else way in (JUMP, FADE))
         least = _LEAST_TO_JUMP if way == JUMP else _LEAST_TO_TURN if way < REST else _LEAST_TO_REST

@@ -79,7 +79,9 @@ class Posterior:
         """No change up to this position raises another alarm."""
         self.tally["claimed"], self.runs[at.UNCLAIMED] = position, 0.0
 
-    def advance(self, read: Observations, steps: Array, threshold: float, history: History) -> tuple[int, float]:
+    def advance(
+        self, read: Observations, steps: Array, threshold: float, outlook: bool, history: History
+    ) -> tuple[int, float]:
         """Filter up to the first row at which a change without an alarm is this probable.
 
         Returns how many rows that was, and that probability.
@@ -88,7 +90,9 @@ class Posterior:
         while True:
             model, rest = (self.model, self.table, self.prior_chi), read.take(slice(done, None))
             state = self.tally, self.runs, self.cells
-            taken, unclaimed, status = advance(*model, *state, *rest, threshold, steps[done:], *history, *self._work)
+            taken, unclaimed, status = advance(
+                *model, *state, *rest, threshold, outlook, steps[done:], *history, *self._work
+            )
             done += taken
             if status == UNSCORABLE:
                 raise ValueError(

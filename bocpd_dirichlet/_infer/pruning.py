@@ -12,7 +12,7 @@ from .._numerics.layout import Array, Record
 _PROMISE = at.SCORE  # free by now
 _YOUTH, _YOUNG = 4.0, 30.0  # nats in favour of a newborn, which fall away over these rows
 _LEADER = 12.0  # nats in favour of the likeliest run of each setting, so that the setting is not lost
-_STALE = 1e10  # against a run that is beyond its horizon
+_STALE = 1e10  # against a run that is beyond its horizon, unless it is the likeliest such: that one says 'no change'
 _FEW, _LEAST_PROMISE = 16, -5.0  # beyond this many runs, one whose promise is under this many nats goes too
 _NEAR = 0.4  # of a run's age; a run that began this near it is much the same
 
@@ -48,10 +48,12 @@ def prune(
 ) -> tuple[int, int]:
     """Returns how many runs are left, and how many merges it noted as (guest, host, the guest's share)."""
     for dynamics in range(len(leaders)):
-        leaders[dynamics, 0] = NEVER
+        leaders[dynamics, 0] = leaders[dynamics, 1] = NEVER  # of all its runs, and of those beyond the horizon
     for slot in range(count):
         dynamics = int(runs[at.DYNAMICS, slot])
         leaders[dynamics, 0] = max(leaders[dynamics, 0], runs[at.LOG_WEIGHT, slot])
+        if position - runs[at.START, slot] > runs[at.HORIZON, slot]:
+            leaders[dynamics, 1] = max(leaders[dynamics, 1], runs[at.LOG_WEIGHT, slot])
     for slot in range(count):
         age, weight = position - runs[at.START, slot], runs[at.LOG_WEIGHT, slot]
         if weight == leaders[int(runs[at.DYNAMICS, slot]), 0]:
@@ -61,7 +63,7 @@ def prune(
                 if model.max_runs > 2 * len(leaders)
                 else max(weight, min(weight + _LEADER, _LEAST_PROMISE))
             )
-        elif age > runs[at.HORIZON, slot]:
+        elif age > runs[at.HORIZON, slot] and weight < leaders[int(runs[at.DYNAMICS, slot]), 1]:
             weight -= _STALE
         runs[_PROMISE, slot] = weight + _YOUTH * max(1.0 - age / _YOUNG, 0.0)
     merged, few = 0, min(_FEW, model.max_runs) if len(leaders) > 1 and model.max_runs < math.inf else model.max_runs

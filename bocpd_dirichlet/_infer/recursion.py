@@ -6,6 +6,7 @@ from .._model import kalman, predictive, textbook
 from .._model import layout as at
 from .._model.beginning import admit, is_ramp
 from .._model.layout import JUMP, NEVER, REST
+from .._model.moments import moments
 from .._model.rebalancing import rebalance
 from .._numerics.jit import helper, kernel
 from .._numerics.lanes import WIDTH, count_from, lane_max, lane_sum, larger, load, repeat, store, where
@@ -72,14 +73,14 @@ def _weigh(model: Record, runs: Array, old: int, count: int, steps: Record) -> f
 
 
 @helper
-def _shift(runs: Array, cells: Array, slot: int) -> float:
+def _shift(runs: Array, cells: Array, slot: int, row: Array) -> float:
     """How much of the whole the run's level has moved since its change began."""
     now = before = shift = 0.0
     for k in range(cells.shape[1]):
         cells[at.FORECAST, k, slot] = math.exp(
-            cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot] + cells[at.AR_STATE, k, slot]
+            cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot] + cells[at.AR_STATE, k, slot] + row[seen.ANCHOR, k]
         )
-        cells[at.INVERSE, k, slot] = math.exp(cells[at.BEFORE, k, slot])
+        cells[at.INVERSE, k, slot] = math.exp(cells[at.BEFORE, k, slot] + row[seen.ANCHOR, k])
         now, before = now + cells[at.FORECAST, k, slot], before + cells[at.INVERSE, k, slot]
     for k in range(cells.shape[1]):
         shift += 0.5 * abs(cells[at.FORECAST, k, slot] / now - cells[at.INVERSE, k, slot] / before)
@@ -97,7 +98,7 @@ def _sum_up(
         if age > runs[at.HORIZON, slot]:
             runs[at.UNCLAIMED, slot] = 0.0
         if tally.origin < runs[at.ONSET, slot] > position - RECENT:
-            recent += probability * (probability < _SLIGHT or not routine or _shift(runs, cells, slot) >= routine)
+            recent += probability * (probability < _SLIGHT or not routine or _shift(runs, cells, slot, row) >= routine)
         unclaimed += probability * runs[at.UNCLAIMED, slot]
         leader = slot if probability > runs[at.PROBABILITY, leader] else leader
         for k in range(cells.shape[1] if is_ramp(way) or (way == JUMP and not age) else 0):
@@ -142,6 +143,7 @@ def advance(
     rows: Array,
     all_facts: Array,
     threshold: float,
+    outlook: bool,
     steps: Array,
     traces: Array,
     births: Array,
@@ -155,12 +157,15 @@ def advance(
     """Filter the rows, up to the first at which a change that has had no alarm is as probable as `threshold`.
 
     Returns how many were filtered, that probability, and why it stopped. If there are `traces`, it keeps a history.
+    With `outlook`, each row is given what was expected of it, and the level after it.
     """
     model, tally, unclaimed = models[0], tallies[0], 0.0
     for done in range(len(rows)):
         row, facts, old, slack = rows[done], all_facts[done], tally.count, 0.0
         if old + MOST_BIRTHS + WIDTH > runs.shape[1]:
             return done, unclaimed, NEEDS_ROOM
+        if outlook and old:
+            moments(runs, cells, old, row, facts, facts[seen.ELAPSED])
         if not old:
             count, tally.origin = add_first_runs(model, table, prior_chi, runs, cells, row, facts), facts[seen.POSITION]
         present = parts[: admit(model, runs, cells, old or count, row, facts, parts)]
@@ -198,6 +203,8 @@ def advance(
         for merge in range(merged if len(traces) else 0):
             entry, traces[tally.rows].merges = traces[tally.rows].end + 2 * merge, merged
             names[entry], names[entry + 1], probabilities[entry] = merges[merge, 0], merges[merge, 1], merges[merge, 2]
+        if outlook:
+            moments(runs, cells, tally.count, row, facts, 0.0)
         tally.rows += 1
         if unclaimed >= threshold:
             return done + 1, unclaimed, FILTERED

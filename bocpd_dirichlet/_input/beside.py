@@ -13,7 +13,8 @@ from .clock import days_of
 from .table import Table
 
 UNNAMED = "(no source)"
-_SHORTEST_WAIT = {"day": 0.5, "week": 4.0}  # days between rows, beyond which the cycle cannot be seen
+_SHORTEST_WAIT = {"day": 0.5, "week": 4.0, "month": 4.0}  # days between rows, beyond which the cycle cannot be seen
+_ROWS_TO_TELL = 12  # how far apart rows usually are
 
 
 class Beside(NamedTuple):
@@ -77,7 +78,16 @@ def numbered(sources: Array | None, known: list[Hashable]) -> tuple[Array | None
     return np.array([numbers.setdefault(name, len(numbers)) for name in distinct], np.int64)[codes], list(numbers)
 
 
-def check_dates(table: Table, seasons: Sequence[str | float]) -> None:
+def check_dates(table: Table, seasons: Sequence[str | float], holidays: tuple[str, ...] | None) -> None:
+    if holidays and np.isnan(days := days_of(table.labels)).all():
+        raise ValueError(
+            f"holidays need dates, and {table.place(0)} has none. Make the dates the index (--time), or leave them out."
+        )
+    if holidays and holidays[-1][0].isalpha() and len(days) >= _ROWS_TO_TELL and spacing(days) > _SHORTEST_WAIT["week"]:
+        raise ValueError(
+            f"holidays {quoted(holidays[-1])} are single days, and the rows are {spacing(days):.3g} days apart."
+            " Give the dates of the odd rows instead, or leave holidays out."
+        )
     for season in seasons:
         if isinstance(season, str) and season != "auto" and np.isnan(days_of(table.labels)).all():
             raise ValueError(

@@ -11,9 +11,11 @@ from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args
 import numpy as np
 
 from .._boojum import Boojum
+from .._changes.rates import LEAST_RUN_LENGTH, least_threshold
 from .._model.settings import Prior, Settings
 from .._notices import listed
 from .._prepare.seasons import NAMES as SEASONS
+from .calendar import checked_holidays
 from .splits import Schedule, by_stage, checked_split
 
 
@@ -23,7 +25,7 @@ def _within(value: object, low: float, high: float) -> bool:
 
 
 _LEAST_SHIFT = 1e-5  # a thousandth of a point; less is too small to print
-Season = Literal["day", "week", "year"] | float
+Season = Literal["day", "week", "month", "year"] | float
 
 
 class Keywords(TypedDict, total=False):
@@ -43,6 +45,9 @@ class Keywords(TypedDict, total=False):
     season: Annotated[Literal["auto"] | Season | list[Any] | tuple[Season, ...] | None, "auto"]
     negatives: Annotated[Literal["error", "split", "zero"], "error"]
     cumulative: Annotated[bool, False]
+    false_alarm_every: Annotated[float | None, None]
+    max_drift: Annotated[float | None, None]
+    holidays: Annotated[Any, None]
 
 
 _DECLARED: list[Any] = [(name, *get_args(hint)) for name, hint in Keywords.__annotations__.items()]
@@ -68,6 +73,8 @@ class Options(_Fields):
         for name in keywords.keys() - known:
             close = difflib.get_close_matches(name, known, 1) or known
             raise TypeError(f"there is no option {name!r}. Did you mean {listed(close)}?")
+        if "threshold" in keywords and keywords.get("false_alarm_every") is not None:
+            raise ValueError("false_alarm_every sets the threshold: give one of the two")
         return cls(**keywords)
 
     def __post_init__(self) -> None:
@@ -83,6 +90,14 @@ class Options(_Fields):
             "max_runs": (self.max_runs is None or whole_cap, "a whole number from 2 up, or None"),
             "min_shift": (_within(self.min_shift, 0, 1), "a fraction from 0 to below 1 (0.05 is five points)"),
             "threshold": (_within(self.threshold, 0.5, 1), "a probability from 0.5 to below 1"),
+            "false_alarm_every": (
+                self.false_alarm_every is None or _within(self.false_alarm_every, LEAST_RUN_LENGTH, 1e9),
+                f"a number of rows from {LEAST_RUN_LENGTH} up, or None",
+            ),
+            "max_drift": (
+                self.max_drift is None or _within(self.max_drift, _LEAST_SHIFT, 1),
+                "a fraction above 0 and below 1 (0.02 is two points), or None",
+            ),
             "cumulative": (isinstance(self.cumulative, bool | np.bool_), "True or False"),
             "negatives": (self.negatives in ("error", "split", "zero"), "'error', 'split' or 'zero'"),
             "blanks": (self.blanks in ("auto", "zero", "skip", "error"), "'auto', 'zero', 'skip' or 'error'"),
@@ -91,6 +106,7 @@ class Options(_Fields):
             if not holds:
                 raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
         object.__setattr__(self, "season", self._checked_season())
+        object.__setattr__(self, "holidays", checked_holidays(self.holidays))
         if self.prior is not None:
             try:
                 self.prior.mode()
@@ -112,8 +128,8 @@ class Options(_Fields):
         for season in self.season if several else [] if self.season in (None, "auto") else [self.season]:
             if not (season in SEASONS if isinstance(season, str) else _within(season, 2, 1e9)):
                 raise ValueError(
-                    "season must be 'auto', 'day', 'week', 'year', a number of rows from 2 up, a list of these or"
-                    f" None, not {season!r}"
+                    "season must be 'auto', 'day', 'week', 'month', 'year', a number of rows from 2 up, a list of"
+                    f" these or None, not {season!r}"
                 )
         return tuple(self.season) if several else self.season
 
@@ -151,7 +167,10 @@ class Options(_Fields):
             moving=self.drift == "auto",
             outliers=float(self.outliers),
             max_runs=None if self.max_runs is None else int(self.max_runs),
-            threshold=float(self.threshold),
+            false_alarm_every=self.false_alarm_every and float(self.false_alarm_every),
+            threshold=least_threshold(self.false_alarm_every) if self.false_alarm_every else float(self.threshold),
             min_shift=max(float(self.min_shift), _LEAST_SHIFT),
             expected_shares=None if self.expected_shares is None else by_stage(self.expected_shares, names),
+            max_drift=self.max_drift and float(self.max_drift),
+            holidays=self.holidays or (),
         )

@@ -13,6 +13,7 @@ from .blanks import fill_blanks
 from .clock import days_of
 from .column_names import TIME, roles
 from .dates import looks_like_dates, parse_dates, plain_dates
+from .empty_rows import silences
 from .limits import check_size
 from .negatives import without_negatives
 from .options import Options
@@ -207,9 +208,15 @@ def _may_be_counts(values: Array) -> bool:
     )
 
 
-def checked(table: Table, options: Options, live: bool = False, earlier_totals: Array | None = None) -> Table:
+def checked(
+    table: Table,
+    options: Options,
+    live: bool = False,
+    earlier_totals: Array | None = None,
+    earlier_traffic: float = 0.0,
+) -> Table:
     """The table as the filter takes it: its own copy, finite and non-negative, scaled to any sample sizes."""
-    check_dates(table, options.seasons)
+    check_dates(table, options.seasons, options.holidays)
     table = with_every_arm(table, options.expected_shares)
     if isinstance(options.expected_shares, Schedule):
         table = replace(table, stages=stages_of(table, options.expected_shares))
@@ -222,8 +229,7 @@ def checked(table: Table, options: Options, live: bool = False, earlier_totals: 
         _refuse(table, np.isinf(table.values), "is not finite. Correct it, or leave the cell blank.")
     table = without_negatives(table, options.negatives, options.counts)
     if options.cumulative:
-        added, totals = differenced(table, earlier_totals)
-        table = replace(table, values=added, running_totals=totals)
+        table = differenced(table, earlier_totals)
     elif options.counts and look_cumulative(table.values):
         table = replace(table, notices=[*table.notices, HINT])
     values, missing, sizes, prices, notices = table.values, None, table.sizes, None, list(table.notices)
@@ -238,6 +244,7 @@ def checked(table: Table, options: Options, live: bool = False, earlier_totals: 
             raise ValueError("counts carry their own totals: pass either counts=True or sample_size, not both")
         if (bad := (values != np.floor(values)) | (values > _LARGEST_COUNT)).any():
             _refuse(table, bad, "is not a count. Give whole numbers, or pass shares with sample_size (--sample-size).")
+        notices += silences(table, earlier_traffic)
     elif table.sources is not None:
         sizes = np.full(len(values), np.nan) if sizes is None else sizes
         if table.sizes is not None and (unknown := np.isnan(sizes) & values.any(axis=1)).any():

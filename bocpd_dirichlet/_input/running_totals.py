@@ -1,5 +1,7 @@
 """Rows that are running totals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from .._numerics.layout import Array
 from .table import Table
 
 _ENOUGH_ROWS = 6  # for counts that never fall to be no accident
+_FALLEN, _MISTYPED = 0.9, 0.25  # of the total before: what all must fall to, and what a dropped digit leaves
 HINT = (
     "The counts never fall, so they look like running totals, which give false certainty."
     " If they are, pass cumulative=True (--cumulative)."
@@ -20,15 +23,36 @@ def look_cumulative(values: Array) -> bool:
     return bool(np.mean(np.diff(totals) > 0) > 0.5)
 
 
-def differenced(table: Table, earlier: Array | None) -> tuple[Array, Array]:
-    """What each row adds to the one before, and the totals at the last. A blank adds nothing."""
+def _restarts(totals: Array) -> Array:
+    """By row but the first and part, whether the total fell as one does that starts again from zero.
+
+    A small fall is a correction, and one that the next row undoes is a mistake.
+    """
+    before, now = totals[:-1], totals[1:]
+    undone = (np.vstack([now[1:], now[-1:]]) >= before) & (now < _MISTYPED * before)
+    together = (now <= _FALLEN * before).all(axis=1, keepdims=True)  # as when it had restarted only just before
+    return (now < before) & ((now <= before / 2) | together) & ~undone
+
+
+def differenced(table: Table, earlier: Array | None) -> Table:
+    """The table of what each row adds to the one before, with the totals at the last. A blank adds nothing."""
     start = np.zeros(len(table.names))
     start[: 0 if earlier is None else len(earlier)] = 0.0 if earlier is None else earlier
     totals = pd.DataFrame(np.vstack([start, table.values])).ffill().to_numpy()
-    added = np.diff(totals, axis=0)
-    for row, column in np.argwhere(added < 0)[:1]:
+    added, restarts, notices = np.diff(totals, axis=0), _restarts(totals), list(table.notices)
+    for row, column in np.argwhere((added < 0) & ~restarts)[:1]:
         raise ValueError(
             f"{table.place(row, column)}: the running total falls from {totals[row, column]:,.12g} to"
             f" {totals[row + 1, column]:,.12g}. Correct it, or leave out cumulative if each row holds new counts."
         )
-    return added, totals[-1]
+    if len(rows := np.flatnonzero(restarts.any(axis=1))):
+        # What a counter had gained before it restarted is lost, so the row's mix is fair only if all restarted.
+        whole = (restarts | (totals[:-1] == 0))[rows].all(axis=1)
+        added[rows] = totals[rows + 1] * whole[:, None]
+        notices.append(
+            f"The running totals start again from zero at {table.place(rows[0], restarts[rows[0]].argmax())}"
+            f"{f' and at {len(rows) - 1:,} more' * (len(rows) > 1)}, which is taken as a restart."
+            + " A row on which only some of them do is left out."
+            * (not whole.all())
+        )
+    return replace(table, values=added, running_totals=totals[-1], notices=notices)

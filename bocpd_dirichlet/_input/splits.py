@@ -3,7 +3,8 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,29 @@ class Schedule(NamedTuple):
         return other == self._replace(starts=self.starts[:steps], shares=self.shares[:steps])
 
 
-Split = tuple[float, ...] | dict[Hashable, float] | Schedule
+class Schedules(NamedTuple):
+    """One for each of many series. Keys are compared as text, since two files may type them differently."""
+
+    places: tuple[int, ...]  # in a series' key, of the columns that the schedule has
+    plans: dict[tuple[str, ...], Schedule]
+
+    def __str__(self) -> str:
+        return f"a schedule for each of {len(self.plans)} keys"
+
+    def extends(self, other: object) -> bool:
+        """Whether it is the other with more steps, or more keys."""
+        if not isinstance(other, Schedules) or other.places != self.places:
+            return False
+        return all(key in self.plans and self.plans[key].extends(plan) for key, plan in other.plans.items())
+
+    def of(self, key: Sequence[Any]) -> Schedule:
+        if (own := tuple(str(key[place]) for place in self.places)) not in self.plans:
+            raise ValueError(f"expected_shares has no split for {listed(own)}: add a row for it to the schedule")
+        return self.plans[own]
+
+
+EQUAL = "equal"
+Split = tuple[float, ...] | dict[Hashable, float] | Schedule | Schedules | str
 
 
 def _numbers(values: Any, whole: Any) -> tuple[float, ...]:
@@ -38,7 +61,9 @@ def _numbers(values: Any, whole: Any) -> tuple[float, ...]:
     except (TypeError, ValueError):
         shares = ()
     if isinstance(values, str) or len(shares) < 2 or min(shares) < 0 or not 0 < sum(shares) < math.inf:
-        raise ValueError(f"expected_shares must be a non-negative number per part, like [90, 10], not {whole!r}")
+        raise ValueError(
+            f"expected_shares must be a non-negative number per part, like [90, 10], or 'equal', not {whole!r}"
+        )
     return shares
 
 
@@ -55,7 +80,47 @@ def _schedule(table: pd.DataFrame) -> Schedule:
     return Schedule(tuple(table.columns), tuple(np.sort(starts).tolist()), dated, rows)
 
 
+def by_key(split: Any, by: Sequence[Hashable]) -> Any:
+    """A table that has some of the key's columns, as a schedule for each key. Anything else as it is."""
+    if not isinstance(split, pd.DataFrame):
+        return split
+    table = split.reset_index(levels) if (levels := [name for name in by if name in split.index.names]) else split
+    if not (keys := [name for name in by if name in table.columns]):
+        return split
+    groups = table.groupby(keys, sort=False, dropna=False, observed=True)
+    plans = {tuple(map(str, key)): _schedule(rows.drop(columns=keys).dropna(axis=1, how="all")) for key, rows in groups}
+    return Schedules(tuple(by.index(name) for name in keys), plans)
+
+
+def own_arms(values: Array, split: Split | None) -> Array:
+    """Which columns are the arms of one series among many, under a list of shares or an equal split."""
+    given, size = ~np.isnan(values).all(axis=0), len(split) if isinstance(split, tuple) else None
+    if size == values.shape[1]:
+        return np.ones(values.shape[1], bool)
+    blanks_tell = size == given.sum() or not (size or given.all())
+    return np.asarray(given if blanks_tell else np.nan_to_num(values).any(axis=0))
+
+
+def own_split(split: Split | None, key: Sequence[Any], names: Sequence[Hashable], values: Array) -> Split | None:
+    """The split of one series among many, over all the table's columns. Those that are not its arms are due nothing."""
+    if isinstance(split, Schedules):
+        plan = split.of(key)
+        others = [name for name in dict.fromkeys([*names, *arms_of(split)]) if name not in plan.names]
+        return plan._replace(
+            names=(*plan.names, *others), shares=tuple(row + (0.0,) * len(others) for row in plan.shares)
+        )
+    if split is None or arms_of(split):
+        return split
+    shares, own = np.zeros(len(names)), own_arms(values, split)
+    shares[own] = by_stage(split, list(compress(names, own)))[0]
+    return tuple(shares.tolist())
+
+
 def checked_split(split: Any) -> Split:
+    if isinstance(split, Schedules):
+        return split._replace(plans={key: cast(Schedule, checked_split(plan)) for key, plan in split.plans.items()})
+    if isinstance(split, str) and split == EQUAL:
+        return split
     split = _schedule(split) if isinstance(split, pd.DataFrame) else split
     if isinstance(split, Schedule):
         if not (len(split.starts) == len(split.shares) > 0 and (np.diff(split.starts) > 0).all()):
@@ -70,11 +135,14 @@ def checked_split(split: Any) -> Split:
 
 
 def arms_of(split: Split | None) -> list[Hashable]:
+    if isinstance(split, Schedules):
+        return list(dict.fromkeys(name for plan in split.plans.values() for name in plan.names))
     return list(split.names if isinstance(split, Schedule) else split if isinstance(split, dict) else ())
 
 
 def by_stage(split: Split, names: Sequence[Hashable]) -> Array:
     """[stage, part]: the intended shares of these parts."""
+    split = (1.0,) * len(names) if split == EQUAL else split
     shares = np.array(
         split.shares if isinstance(split, Schedule) else [list(split.values()) if isinstance(split, dict) else split]
     )

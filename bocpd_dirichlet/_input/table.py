@@ -29,7 +29,7 @@ class Table:
     stages: Array | None = None  # of a schedule of splits
     running_totals: Array | None = None  # at the last row
 
-    def place(self, row: int | np.integer, column: int | None = None) -> str:
+    def place(self, row: int | np.integer, column: int | np.integer | None = None) -> str:
         position, label = self.first_position + int(row), self.labels[row]
         named = "" if isinstance(self.labels, pd.RangeIndex) and label in (row, position) else f" ({quoted(label)})"
         return f"row {position}{named}" + ("" if column is None else f", column {quoted(self.names[column])}")

@@ -13,7 +13,7 @@ from .dynamics import FIRST_SLOPE, FORGETS, KEPT_NU
 from .layout import FADE, JUMP, QUICK_RAMP, REST, SLOW_RAMP, SPREAD, SWITCH
 
 ABSENT = -1e4  # the level of a part that has not been in the mix
-_FIRST_NU, _NU_AFTER_SPREAD = 3.0, 0.5  # rows that a variance is worth
+FIRST_NU, _NU_AFTER_SPREAD = 3.0, 0.5  # rows that a variance is worth
 _FADING_ROWS = 60  # for this long, a ramp after a shock is the shock fading
 _FORGOTTEN = 2.0  # the variance of an unrelated regime's level, in that of the noise
 _OPENING_SLOPE = 30.0  # times a later trend's first variance, as a series may open on a steep one
@@ -50,7 +50,7 @@ def copy_run(runs: Array, cells: Array, origin: int, place: int) -> None:
 
 
 @helper
-def _set_nu(runs: Array, cells: Array, slot: int, nu: float) -> None:
+def set_nu(runs: Array, cells: Array, slot: int, nu: float) -> None:
     for k in range(cells.shape[1]):
         cells[at.BELIEVED_CHI, k, slot] *= nu / runs[NU, slot]
     runs[NU, slot] = nu
@@ -115,7 +115,7 @@ def begin(
             cells[at.AR_STATE, k, slot] = cells[at.SLOPE_AR, k, slot] = 0.0
             cells[at.LEVEL_AR, k, slot], cells[at.AR_AR, k, slot] = -stationary, stationary
     if way in (JUMP, SPREAD, SWITCH):
-        _set_nu(
+        set_nu(
             runs, cells, slot, min(runs[NU, slot], _NU_AFTER_SPREAD if way == SPREAD else table[dynamics, way, KEPT_NU])
         )
     if way == JUMP and (model.given_prior or table[dynamics, way, FORGETS]):
@@ -171,7 +171,7 @@ def begin_series(
         size += row[seen.ROOT, k] > 0.0
     variance *= 1.0 + (not model.counts) * variance * size  # root shares are bounded, so they understate wide noise
     for slot in range(len(table)):
-        runs[NU, slot], runs[at.VARIANCE, slot], runs[at.DYNAMICS, slot] = _FIRST_NU, variance, -1.0
+        runs[NU, slot], runs[at.VARIANCE, slot], runs[at.DYNAMICS, slot] = FIRST_NU, variance, -1.0
         runs[at.WAY, slot] = runs[at.KIND, slot] = SWITCH
         runs[at.ONSET, slot], runs[at.VARIANCE_BEFORE, slot] = facts[seen.POSITION], variance
         begin(model, table, prior_chi, runs, cells, slot, slot, slot, SWITCH, row, facts)

@@ -12,7 +12,7 @@ from .._prepare import observations as seen
 from .._prepare.observations import LEAST_VARIANCE
 from . import layout as at
 
-_STEEPEST, _LONGEST_STRIDE = 1.0, 20.0  # of a log share in a row; the most rows for which a slope runs on unseen
+_STEEPEST, LONGEST_STRIDE = 1.0, 20.0  # of a log share in a row; the most rows for which a slope runs on unseen
 _WITH_THE_STATE = 1.3  # times the variance that a row adds; about what the state's own doubt brings it to
 _MOST_SURPRISE, _MOST_SHRUNK, _GREATEST_VARIANCE = 6.0, 0.3, 10.0  # one row moves the variance only so far
 KNOWN_NU, _LEAST_TAUGHT = 3.0, 0.3  # a variance that rests on fewer rows is barely known, but not for long
@@ -29,7 +29,7 @@ def _between(value: Lanes, bound: Lanes) -> Lanes:
 @helper
 def _move_means(runs: Array, cells: Array, block: int, row: Array, facts: Array, present: Array) -> None:
     """Carry the state on, and make the forecast of the row's shares."""
-    nu, ar, stride = load(runs, (NU, block)), load(runs, (at.AR, block)), min(facts[seen.ELAPSED], _LONGEST_STRIDE)
+    nu, ar, stride = load(runs, (NU, block)), load(runs, (at.AR, block)), min(facts[seen.ELAPSED], LONGEST_STRIDE)
     inverse_nu, score, total = 1.0 / nu, repeat(0.0), repeat(0.0)
     for k in present:
         state = ar * load(cells, (at.AR_STATE, k, block))
@@ -60,7 +60,7 @@ def _move_covariances(
 ) -> None:
     """Carry the covariance on, and work out the variance of each part's innovation."""
     elapsed, variance, ar = facts[seen.ELAPSED], load(runs, (at.VARIANCE, block)), load(runs, (at.AR, block))
-    unit, stride = variance + facts[seen.SAMPLING], min(elapsed, _LONGEST_STRIDE)
+    unit, stride = variance + facts[seen.SAMPLING], min(elapsed, LONGEST_STRIDE)
     walk, white = load(runs, (at.WALK, block)) * unit * elapsed, load(runs, (at.WHITE, block)) * variance
     bend = load(runs, (at.SLOPE_VARIANCE, block)) * unit * stride
     ar_step = load(runs, (at.AR_VARIANCE, block)) * variance * smaller(1.0 / (1.0 - ar * ar), elapsed)

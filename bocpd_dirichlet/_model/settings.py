@@ -9,6 +9,8 @@ import numpy as np
 
 from .._numerics import normalizer
 from .._numerics.layout import Array
+from .._prepare.holidays import on_holiday
+from .._prepare.rows import Rows
 from .dynamics import MOVING, STEADY, TEXTBOOK, USUAL_HAZARD, Dynamics, table
 from .layout import MODEL, NEVER
 
@@ -33,9 +35,12 @@ class Settings:
     moving: bool  # whether the level may move at all between jumps
     outliers: float
     max_runs: int | None
-    threshold: float
+    false_alarm_every: float | None
+    threshold: float  # with `false_alarm_every`, the least that the series may call for
     min_shift: float
     expected_shares: Array | None  # [stage, part]
+    max_drift: float | None
+    holidays: tuple[str, ...]
 
     @property
     def exact(self) -> bool:
@@ -51,6 +56,10 @@ class Settings:
         if self.moving:
             return MOVING
         return (TEXTBOOK,) if self.exact else (STEADY,)
+
+    def without_holidays(self, rows: Rows) -> Rows:
+        """Such rows may be odd, so the filter never sees them."""
+        return rows.take(~on_holiday(self.holidays, rows.days)) if self.holidays else rows
 
     def table(self) -> Array:
         return _table(self.dynamics, self.hazard or USUAL_HAZARD)

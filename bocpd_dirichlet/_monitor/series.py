@@ -11,6 +11,7 @@ from .._detector import Alarm, Detector
 from .._files.spec import Spec
 from .._input.options import Options
 from .._input.running_totals import HINT, look_cumulative
+from .._input.splits import arms_of, own_arms
 from .._notices import counted
 from .._numerics.layout import Array
 from .._output.text import when
@@ -27,13 +28,14 @@ _FEW = 3  # rows that are quicker to take one by one
 
 @dataclass
 class Context:
-    """What all the series of a run share."""
+    """What a series needs to know of the run."""
 
     options: Options
     spec: Spec
     piped: bool
     like: Any  # a time of the input
     prices: pd.DataFrame | None
+    tell: Callable[[str], None]
 
 
 @dataclass
@@ -102,15 +104,13 @@ class Series:
             require(0 <= self._fed <= len(times) and np.isfinite(times).all() and (np.diff(times) >= 0).all())
         return self
 
-    def take_in_order(
-        self, frame: pd.DataFrame, context: Context, tell: Callable[[str], None]
-    ) -> Iterator[list[Alarm]]:
+    def take_in_order(self, frame: pd.DataFrame, context: Context) -> Iterator[list[Alarm]]:
         """Rows without times, which can only be added to."""
         notices: list[str] = []
         self._cursor = self._cursor or CountCursor(self._saved_cursor, context.piped)
         frame, detector = frame[self._cursor.fresh(frame, notices)], self.detector(context.options)
         for notice in notices:
-            tell(notice)
+            context.tell(notice)
         if context.spec.time is None:
             frame = frame.set_axis(pd.RangeIndex(detector.rows_seen, detector.rows_seen + len(frame)))
         for start in range(0, len(frame), _ROWS_AT_ONCE):
@@ -118,10 +118,14 @@ class Series:
                 self._cursor.advance(rows)
                 yield alarms
 
+    def position_after(self, time: float, options: Options) -> int:
+        """That of the first row after this time, as far as the recent rows tell."""
+        return self.detector(options).rows_seen - int((self._recent.times[: self._fed] > time).sum())
+
     def finish(self) -> list[str]:
         return self._cursor.finish() if self._cursor else []
 
-    def _unsettled(self, delivery: Batch, context: Context, tell: Callable[[str], None]) -> Batch:
+    def _unsettled(self, delivery: Batch, context: Context) -> Batch:
         settled = self._settled
         old = delivery.times <= (-np.inf if settled.until is None else settled.until)
         if settled.at_last and not context.options.counts:  # more polls may follow at the last time that it saw
@@ -138,42 +142,47 @@ class Series:
                 "some were added, changed or removed" if count >= settled.count else "they may not be as they were seen"
             )
             last = when(labels_of(delivery.times[old].max(keepdims=True), context.like)[0])
-            tell(
+            context.tell(
                 f"{counted(count, 'row')} up to {last} are older than the last {REVISABLE}, and {how}."
                 " They are not filtered again: for that, start a new state."
             )
         return delivery.take(~old)
 
-    def take(self, delivery: Batch, context: Context, tell: Callable[[str], None]) -> Iterator[list[Alarm]]:
+    def take(self, delivery: Batch, context: Context) -> Iterator[list[Alarm]]:
         """Filter what is new, or replay from the checkpoint. The state is sound at each yield."""
         delivery, known = delivery if self._sharing else without_repeats(delivery), set(self._recent.names)
-        needed = not context.spec.by or context.options.expected_shares is not None or context.options.prior is not None
+        split = context.options.expected_shares
+        needed = not context.spec.by or context.options.prior is not None
         used: Any = np.nan_to_num(delivery.values).any(axis=0) | needed
+        if arms := arms_of(split):
+            used |= np.array([name in arms for name in delivery.names])
+        elif not (needed or split is None or known):
+            used = own_arms(delivery.values, split)
         used |= used.sum() < 2 and not known  # among many series, each has only the parts that it holds
         names = [
             *self._recent.names,
             *(name for name, use in zip(delivery.names, used, strict=True) if use and name not in known),
         ]
-        recent, unsettled = self._recent.over(names), self._unsettled(delivery, context, tell).over(names)
+        recent, unsettled = self._recent.over(names), self._unsettled(delivery, context).over(names)
         older = len(unsettled.times) < len(delivery.times)
         rows, self._sharing = revised(
             recent, unsettled, piped=context.piped, older=older, counts=context.options.counts, sharing=self._sharing
         )
         self.repeated += int(np.isin(unsettled.marks, recent.marks[: self._fed]).sum())
         if (ready := believable(rows.times)) < len(rows.times):
-            tell(
+            context.tell(
                 f"The time {when(labels_of(rows.times[ready:], context.like)[0])} is far beyond the series' usual step."
                 " Is it mistyped? It is left out until more rows follow it."
             )
         if ready < self._fed or not np.array_equal(rows.marks[: self._fed], recent.marks[: self._fed]):
-            yield from self._replay(rows, min(ready, self._fed), context, tell)
+            yield from self._replay(rows, min(ready, self._fed), context)
         if (
             ready > self._fed
             and context.options.counts
             and not context.options.cumulative
             and look_cumulative(rows.values)
         ):
-            tell(HINT)
+            context.tell(HINT)
         self._recent, waiting, questioned = (
             rows.take(slice(self._fed)),
             rows.take(slice(self._fed, ready)),
@@ -182,16 +191,16 @@ class Series:
         yield from self._add(waiting, context)
         self._recent = self._recent.then(questioned)
 
-    def _replay(self, rows: Batch, count: int, context: Context, tell: Callable[[str], None]) -> Iterator[list[Alarm]]:
+    def _replay(self, rows: Batch, count: int, context: Context) -> Iterator[list[Alarm]]:
         """Filter the first rows again. If one is refused, nothing has changed."""
         detector, alarms = _thawed(self._checkpoint, context.options), []
         for _, raised in _fed(detector, _frame(rows.take(slice(count)), context), context):
             alarms += raised
         if (differing := np.flatnonzero(rows.marks[:count] != self._recent.marks[:count])).size:
             time = when(labels_of(rows.times[differing[:1]], context.like)[0])
-            tell(f"Rows from {time} on were restated, withdrawn or late, and were filtered again.")
+            context.tell(f"Rows from {time} on were restated, withdrawn or late, and were filtered again.")
         else:
-            tell("The latest rows were withdrawn, and the rest were filtered again.")
+            context.tell("The latest rows were withdrawn, and the rest were filtered again.")
         since = -np.inf if self._settled.until is None else self._settled.until
         self._printed = [[split, onset, raised, raised > since] for split, onset, raised, _ in self._printed]
         self._detector, self._recent, self._fed = detector, rows.take(slice(count)), count
@@ -228,7 +237,7 @@ class Series:
             list(_fed(detector, _frame(rows, context), context))
         digest = (settled.digest + int(rows.marks.sum(dtype=np.uint64))) % 2**64
         self._settled = Settled(float(rows.times[-1]), None if settled.count is None else settled.count + count, digest)
-        self._printed = [alarm for alarm in self._printed if alarm[0] or alarm[2] > rows.times[-1]]
+        self._printed = [alarm for alarm in self._printed if (alarm[0] and alarm[3]) or alarm[2] > rows.times[-1]]
         self._checkpoint, self._recent, self._fed = (
             storage.frozen(detector._stream),
             self._recent.take(slice(count, None)),
@@ -248,7 +257,7 @@ class Series:
             split = alarm.kind == "split"
             onset, raised = (float(times_of(pd.Index([time]))[0]) for time in (alarm.time, alarm.raised_time))
             for earlier in self._printed:
-                if earlier[3] and earlier[0] == split and (split or (onset <= earlier[2] and earlier[1] <= raised)):
+                if earlier[3] and earlier[0] == split and onset <= earlier[2] and earlier[1] <= raised:
                     earlier[1:] = min(onset, earlier[1]), raised, False
                     break
             else:
@@ -274,6 +283,7 @@ def _frame(rows: Batch, context: Context) -> pd.DataFrame:
 
 def _fed(detector: Detector, frame: pd.DataFrame, context: Context) -> Iterator[tuple[pd.DataFrame, list[Alarm]]]:
     """Each piece that the detector took, with its alarms. Every row before a refused one is taken."""
+    detector._notify = context.tell
     given = {"sample_size": context.spec.sample_size, "source": context.spec.source, "prices": context.prices}
     if len(frame) <= _FEW and all(value is None for value in given.values()):
         values: Array = frame.to_numpy()

@@ -12,23 +12,24 @@ from .._detector import Alarm, Detector
 from .._files import beside_of, options_for
 from .._files.spec import Reading, Spec
 from .._input.options import Options
-from .._input.splits import Schedule
+from .._input.splits import Schedule, Schedules
 from .._notices import counted
 from .._output.many_findings import key_of
 from .._output.text import when
 from .._state import labels, storage
 from .delivery import Batch, batches, is_ordered
 from .series import Context, Series
+from .silence import Key, Silence, silence_alarm
 
-Key = tuple[Any, ...]
 _SETTLED = ("time", "columns", "part", "value", "period", "by", "sample_size", "source", "price", "quantity", "where")
 _LEARNT = ("decimal", "day_first", "known_parts", "ignored")
 
 
 def _require_same(chosen: dict[str, Any], saved: dict[str, Any], state: str) -> None:
     for name, value in chosen.items():
-        if name in saved and value != saved[name] and not (isinstance(value, Schedule) and value.extends(saved[name])):
-            flag = {"expected_shares": "schedule" if isinstance(value, Schedule) else "expected"}.get(name, name)
+        planned = isinstance(value, Schedule | Schedules)
+        if name in saved and value != saved[name] and not (planned and value.extends(saved[name])):
+            flag = {"expected_shares": "schedule" if planned else "expected"}.get(name, name)
             raise ValueError(
                 f"--{flag.replace('_', '-')} is {value}, but {state} was saved with {saved[name]}."
                 " Leave the option out to keep the saved one, or start a new state file."
@@ -49,11 +50,14 @@ class Watch:
         self._options: Options | None = None  # for a new state, the first rows say if they were counted
         self._series: dict[Key, Series] = {}
         self._like: Any = None
+        self.silence: Silence | None = None
         wanted, settled = Options.from_keywords({"counts": True} | chosen), {}
         if os.path.exists(path):
             detector = Detector.load(path)
             options = detector._stream.options
             _require_same({name: getattr(wanted, name) for name in chosen}, options.as_keywords(), path)
+            if "threshold" in chosen and options.false_alarm_every:
+                raise ValueError(f"{path} was saved with --false-alarm-every, which sets the threshold: leave it out")
             if "expected_shares" in chosen and wanted.expected_shares != options.expected_shares:
                 options = options.changed(expected_shares=wanted.expected_shares)
                 detector._stream = storage.thawed(storage.frozen(detector._stream), options)
@@ -69,6 +73,8 @@ class Watch:
         if saved or detector.rows_seen:
             saved = {"reading": {}, "cursor": None, "series": None, "like": None} | (saved or {})
             self._like = labels.decode(saved["like"] or (saved["cursor"] or {}).get("time"))
+            if silence := saved.get("silence"):
+                self.silence = Silence(float(silence["seconds"]), silence["heard"])
             if saved["series"] is None:
                 self._series[()] = Series(detector).restore(saved["cursor"]).begin_at(detector)
             for key, text, cursor in saved["series"] or ():
@@ -86,6 +92,7 @@ class Watch:
         saved = {
             "reading": {name: getattr(self.spec, name) for name in _SETTLED + _LEARNT},
             "like": labels.encode(self._like),
+            "silence": self.silence and self.silence.saved(),
         }
         if self.spec.by:
             stream = storage.Stream(self._options)
@@ -94,6 +101,38 @@ class Watch:
             stream, saved["cursor"] = self._series[()].detector(self._options)._stream, self._series[()].saved()
         if stream.filter or self.spec.by:
             storage.save(self._path, replace(stream, monitor=saved))
+
+    def limit_silence(self, seconds: float) -> None:
+        """Unlike the options, this may differ from run to run. 0 turns it off."""
+        self.silence = (self.silence or Silence(seconds, [])) if seconds else None
+        if self.silence:
+            self.silence.seconds = seconds
+
+    def _hear(self, frame: pd.DataFrame, spec: Spec) -> None:
+        if self.silence is None or frame.empty:
+            return
+        if spec.time is None or frame.index.dtype.kind != "M":
+            raise ValueError("--max-silence needs dates, and the rows have none: name their column with --time")
+        self._check_times(frame.index[0])
+        cumulative = self._options.cumulative if self._options else self._chosen.get("cumulative", False)
+        for key, _, batch in batches(frame, spec):
+            if isinstance(batch, Batch):
+                self.silence.hear(key, _oldest_first(batch), cumulative, self._like)
+
+    def outages(self) -> Iterator[tuple[Key, list[Alarm]]]:
+        """The alarm of each series that has newly fallen silent."""
+        if self.silence is None or self._options is None or self._like is None:
+            return
+        for key, time in self.silence.outages(self._like):
+            series = self._series.get(key)
+            position = series.position_after(time, self._options_of(key)) if series else 0
+            yield key, [silence_alarm(position, time, self._like)]
+
+    def _options_of(self, key: Key) -> Options:
+        assert self._options is not None
+        if not isinstance(split := self._options.expected_shares, Schedules):
+            return self._options
+        return self._options.changed(expected_shares=split.of(key))
 
     def _check_times(self, time: Any) -> None:
         kinds = [(isinstance(label, pd.Timestamp), getattr(label, "tz", None) is None) for label in (time, self._like)]
@@ -112,6 +151,7 @@ class Watch:
             raise ValueError(
                 "a long table or --period needs a file: from a pipe, give a row per time and a column per part"
             )
+        self._hear(frame, spec)
         if filling and not frame.empty:
             frame = frame[frame.index != frame.index.max()]
             reading.notices.append("The latest time may still be filling, and will be read once a later one appears.")
@@ -122,10 +162,7 @@ class Watch:
             self._check_times(frame.index[0])
         for notice in reading.account:
             self._tell(notice)
-        self.spec, context = (
-            spec,
-            Context(self._options, spec, piped, self._like, beside_of(reading, spec, price_file).prices),
-        )
+        self.spec, prices = spec, beside_of(reading, spec, price_file).prices
         for key, rows, batch in batches(frame, spec):
 
             def tell(notice: str, key: Key = key) -> None:
@@ -134,11 +171,12 @@ class Watch:
             try:
                 if isinstance(batch, ValueError):
                     raise batch
+                context = Context(self._options_of(key), spec, piped, self._like, prices, tell)
                 series = self._series.setdefault(key, Series())
                 if ordered:
-                    pieces = series.take(batch if piped else _oldest_first(batch), context, tell)
+                    pieces = series.take(batch if piped else _oldest_first(batch), context)
                 else:
-                    pieces = series.take_in_order(frame.iloc[rows].drop(columns=list(spec.by)), context, tell)
+                    pieces = series.take_in_order(frame.iloc[rows].drop(columns=list(spec.by)), context)
                 yield from ((key, alarms) for alarms in pieces)
             except ValueError as error:
                 if not spec.by:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._changes.alarms import Raised
 from .._changes.changes import traded
-from .._changes.split import SplitTest
+from .._changes.split import SplitTest, allow_steps
 from .._engine.filter import Progress
 from .._engine.hindsight import look_back
 from .._engine.live import Live, Output
@@ -59,7 +59,7 @@ class Online:
         """The split test at the end, its p-value by row, and its alarm."""
         if self.settings.expected_shares is None:
             return None
-        return SplitTest(np.zeros(len(self.table.names))).after(
+        return SplitTest.begun(len(self.table.names)).after(
             self.table.values, self.settings.expected_shares, self.stages, 0
         )
 
@@ -89,9 +89,11 @@ class Online:
         if min(self.options.max_runs or count, count) > MAX_UNPRUNED_ROWS:
             raise ValueError(f"keeping every run of {count:,} rows takes too much memory: set max_runs, say to 1000")
         check_spacing(table, self.settings.seasons)
-        written = table.rows(self.source_numbers, live=False)
+        written = self.settings.without_holidays(table.rows(self.source_numbers, live=False))
+        if not len(written.totals):
+            raise ValueError("every row falls on a holiday: give other rows too, or leave out holidays")
         if table.stages is not None:
-            SplitTest(np.empty(0)).allow_steps(written, table.stages[written.positions])
+            allow_steps(written, table.stages[written.positions])
         return written
 
     def alarm_columns(self) -> Columns:
@@ -120,7 +122,7 @@ class Analysis(Online):
         self.dynamics: Dynamics = self.settings.dynamics[np.bincount(path.dynamics).argmax()]
         self.rebalances = at[rebalances], traded(seen.trellis, rebalances)
         self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
-        self.outline = outline_of(seen, self.settings.counts)
+        self.outline = outline_of(seen, self.settings)
         self.changes = self.outline.changes
         self.probability, self.stray, self.level = probability, path.outliers, level
         if len(at) < (count := len(table.values)):

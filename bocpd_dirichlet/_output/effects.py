@@ -59,6 +59,8 @@ def cycles(analysis: Analysis) -> list[Cycle]:
         turns["week", "days from Monday"] = times, day - weekday_of.py_func(day) + times, ("day", "week")
     elif "day" in names:
         turns["day", "hour"] = np.arange(24.0), np.floor(day) + np.arange(24) / 24, ("day",)
+    if "month" in names:  # a month of 31 days, as January 1970 was
+        turns["month", "day of the month"] = np.arange(1.0, 32), np.arange(31.0), ("month",)
     if "year" in names:
         turns["year", "day of the year"] = np.arange(365.0), day - day % YEAR + np.arange(365), ("year",)
     for period in {term.period for term in effects.terms if term.cycle == "rows"}:

@@ -38,7 +38,8 @@ class ManyStory:
         return [f"{key_of(row, self.width)}: {split_alarm(row)}" for row in self.split_alarms.itertuples(index=False)]
 
     def headline(self) -> str:
-        off = f"; {len(self.split_alarms):,} off the expected split" * bool(len(self.split_alarms))
+        mismatched = len(self.split_alarms.iloc[:, : self.width].drop_duplicates())
+        off = f"; {mismatched:,} off the expected split" * bool(mismatched)
         changed = int((self.result.summary["changes"] > 0).sum())
         found = counted(len(self.result.changepoints), "change")
         return f"{found} in {changed:,} of {len(self.result.summary):,} series{off}"

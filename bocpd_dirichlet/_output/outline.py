@@ -10,6 +10,7 @@ from .._changes.changes import Changes
 from .._changes.kinds import KINDS
 from .._changes.regimes import describe
 from .._engine.hindsight import Hindsight
+from .._model.settings import Settings
 from .._numerics.layout import Array
 from .._prepare.observations import TOTAL
 from .text import what_moved
@@ -52,10 +53,13 @@ class Outline:
         return {"start": starts, "end": ends - 1, "rows": ends - starts, "concentration": self.concentrations}
 
 
-def outline_of(seen: Hindsight, counts: bool) -> Outline:
+def outline_of(seen: Hindsight, settings: Settings) -> Outline:
     rows, changes, at = seen.trellis.rows, seen.found.changes, seen.trellis.rows.positions
-    totals = np.where(np.isnan(rows.totals), seen.trellis.facts[:, TOTAL], rows.totals) if counts else None
+    totals = np.where(np.isnan(rows.totals), seen.trellis.facts[:, TOTAL], rows.totals) if settings.counts else None
+    intervals = at[changes.intervals]
+    if settings.holidays:  # a change may have begun on one
+        intervals[:, 0] = at[changes.intervals[:, 0] - 1] + 1
     return Outline(
-        changes._replace(starts=at[changes.starts], ends=at[changes.ends], intervals=at[changes.intervals]),
+        changes._replace(starts=at[changes.starts], ends=at[changes.ends], intervals=intervals),
         *describe(rows.shares, totals, seen.found.path.outliers, np.append(0, changes.starts)),
     )

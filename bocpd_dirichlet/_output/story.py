@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._input.clock import days_of
 from .._notices import counted, printable
 from .._numerics.layout import Array
+from .._prepare.holidays import on_holiday
 from .analysis import Analysis
 from .findings import Findings
 from .frames import labelled
@@ -60,6 +62,8 @@ class Story:
         if self.result.drift:
             remarks.append(printable(travel_in_words(analysis)))
         remarks += [printable(sentence) for sentence in known_in_words(analysis, briefly=True)]
+        if days_off := int(on_holiday(analysis.settings.holidays, days_of(self.table.labels)).sum()):
+            remarks.append(f"{counted(days_off, 'row')} on holidays set aside.")
         if strays := int(analysis.stray.sum() - unconfirmed):
             remarks.append(f"{counted(strays, 'stray row')} set aside.")
         return remarks

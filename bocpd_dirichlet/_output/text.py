@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._changes.kinds import GRADUAL, OF_BOTH, OF_SPREAD, SPLIT
+from .._changes.kinds import DRIFT, GRADUAL, OF_BOTH, OF_SPREAD, SPLIT
 from .._notices import printable
 from .._numerics.layout import Array
 
+_OPENINGS = {GRADUAL: "gradually, ", SPLIT: "off the expected split: ", DRIFT: "drifted: "}
 _NAMED_PARTS = 3
 _HELD, _GONE = (
     0.001,
@@ -72,7 +73,7 @@ def what_moved(
                 f"spread {'widened' if ratio > 1 else 'narrowed'} {f'{fold:.1f}' if fold < 100 else 'over 100'}-fold"
             )
             phrase = spread if kind == OF_SPREAD else f"{phrase}; {spread}"
-        phrases.append({GRADUAL: "gradually, ", SPLIT: "off the expected split: "}.get(kind, "") + phrase)
+        phrases.append(_OPENINGS.get(kind, "") + phrase)
     return phrases
 
 

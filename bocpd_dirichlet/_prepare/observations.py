@@ -16,6 +16,7 @@ from .._numerics.layout import Array
     ROOT,  # of the share as it was written
     UNTOUCHED,  # the last row's root, carried on by prices and seasons
     OFFSET,  # in logs: what seasons, sources and prices add to the level
+    ANCHOR,  # the part of that which belongs to the level: prices, or what keeps it still as effects are learnt
     ENTRY,  # the log share at which a part joins the mix
     ENTRY_VARIANCE,  # in the run's variances; 0 unless the part joins on this row
     NOISE_SHAPE,  # the part's noise, over that of the series
@@ -24,8 +25,13 @@ from .._numerics.layout import Array
     FACTOR_WEIGHT,  # these turn log innovations into the score of the shared factor,
     FACTOR_LOADING,  # and that score into the part of each innovation that is put down to it
     CENTRE,  # the log of the part's long-run mean share
+    # The recursion fills these in, if it is asked for an outlook. They are shares, each followed by its plain variance.
+    EXPECTED,  # of the row, from the rows before it
+    EXPECTED_VARIANCE,
+    LEVEL,  # after the row
+    LEVEL_VARIANCE,
     CELL_FIELDS,
-) = range(14)
+) = range(19)
 (
     POSITION,
     TOTAL,  # the counts that the row is worth
@@ -39,6 +45,8 @@ from .._numerics.layout import Array
     STEP_LENGTH,  # from the last row
     ROUTINE,  # that up to which a move is no change; the recursion fills it in
     EFFECT_VARIANCE,  # of the offset
+    RENEWED,  # 1 if a season has just been learnt, so that the noise until now says little of the noise to come
+    WEEKLY,  # 1 if a daily or weekly season is taken out
     ROUNDING,  # the unit of the shares
     STAND_IN,  # for a zero share; 0 for counts
     SCALE,  # the variance of the noise, going by recent steps
@@ -46,7 +54,7 @@ from .._numerics.layout import Array
     FACTOR_LIMIT,  # on the factor's score
     LOG_JACOBIAN,  # of taking the factor out
     FACT_FIELDS,
-) = range(18)
+) = range(20)
 LEAST_VARIANCE = 1e-10  # under it, differences of log-gammas are mostly rounding
 
 

@@ -11,9 +11,22 @@ import numpy as np
 from .._numerics.jit import helper, kernel, routine
 from .._numerics.lanes import WIDTH, load, store
 from .._numerics.layout import Array, Record
-from .observations import EFFECT_VARIANCE, LEAST_VARIANCE, LOG_SHARE, OFFSET, ROOT, SHARE, TOTAL
+from .observations import (
+    ANCHOR,
+    EFFECT_VARIANCE,
+    LEAST_VARIANCE,
+    LOG_SHARE,
+    OFFSET,
+    RENEWED,
+    ROOT,
+    SHARE,
+    TOTAL,
+    WEEKLY,
+)
 
-REGRESSION = np.dtype([(name, float) for name in ["rows", "due", "fitted", "variance", "gain", "squares", "lagged"]])
+REGRESSION = np.dtype(
+    [(name, float) for name in ["rows", "due", "fitted", "fitted_variance", "variance", "gain", "squares", "lagged"]]
+)
 LEVEL, CARRIED, RESIDUAL, MEAN, PLACED, SCATTER, PART_FIELDS = range(7)
 (
     BLOCK,  # the number of the block's first column
@@ -23,10 +36,11 @@ LEVEL, CARRIED, RESIDUAL, MEAN, PLACED, SCATTER, PART_FIELDS = range(7)
     READY,  # the rows before which the block is not used
     MEMORY,  # rows
     SLOW,  # 1 if a level that wanders could pass for the block
+    SHORT,  # 1 if it is a daily or weekly season
     PRIOR,
     FILTERED,  # the column's own local level
     COLUMN_FIELDS,
-) = range(10)
+) = range(11)
 SQUARES, PRODUCTS, ROWS, SIZE, SOURCE_FIELDS = range(5)  # then the source's last residual, by part
 _TAILS = 5.0  # a row weighs less from this many variances of residual on
 _BREAK = 12.0  # and from this many, the level restarts at it
@@ -34,6 +48,7 @@ _LEAST_GAIN, _GAIN_RATE = 0.03, 0.02
 _CLEAR = 3.7  # standard deviations above chance, from which a block gets any variance
 _EXPECTED, _SEEN = 10.0, 20.0  # the least variance of a block that is expected; the rows from which it is seen instead
 _NOISE_RATE = 0.02
+_RENEWING = 0.2  # of the variance; a season that explains this much leaves another kind of noise
 _LONGEST_WAIT = 256  # rows between fits of the prior variances
 _SOURCE_ROWS, _MOST_KEPT = 8.0, 0.9  # what all sources' noise is worth to one; a tracker's error that is left next time
 LARGEST_POLL = 10_000.0  # errors other than sampling's rule beyond it
@@ -115,11 +130,15 @@ def refit(
     weights: Array,
     covariance: Array,
     work: Array,
-) -> None:
-    """Forget a little, learn the prior variances, and solve for the weights and their covariance."""
-    fit, size, width = state[0], columns.shape[1], parts.shape[1]
-    for i in range(size):
-        work[0, i] = math.exp(-0.5 * (fit.rows - fit.fitted) / columns[MEMORY, i])
+) -> float:
+    """Forget a little, learn the prior variances, and solve for the weights and their covariance.
+
+    Returns how much variance is explained by columns that had no weight until now.
+    """
+    fit, size, width, explained = state[0], columns.shape[1], parts.shape[1], 0.0
+    calmer = math.sqrt(fit.variance / fit.fitted_variance) if fit.fitted_variance else 1.0
+    for i in range(size):  # rows weigh by the noise of their own time, or one wild year would pass for a season
+        work[0, i] = math.exp(-0.5 * (fit.rows - fit.fitted) / columns[MEMORY, i]) * calmer ** columns[SLOW, i]
     for i in range(size):
         for j in range(size):
             squares[i, j] = squares[j, i] if j < i else squares[i, j]
@@ -147,8 +166,11 @@ def refit(
             for j in range(size if work[0, i] else 0):
                 weight += covariance[i, j] * products[j, k]
             parts[CARRIED, k] += columns[FILTERED, i] * (weights[i, k] - weight)
+            explained += parts[MEAN, k] * squares[i, i] * weight * weight * (not weights[i, k])
             weights[i, k] = weight
     fit.fitted, fit.due = fit.rows, fit.rows + min(max(fit.rows // 6, 2.0), _LONGEST_WAIT)
+    fit.fitted_variance = fit.variance
+    return explained / (fit.rows * max(width - 1, 1))
 
 
 @helper
@@ -189,6 +211,9 @@ def regress(
     """
     fit, size, width = state[0], columns.shape[1], parts.shape[1]
     for row in range(len(design)):
+        if learning and fit.rows >= fit.due and fit.rows > 1:
+            explained = refit(state, parts, columns, squares, products, weights, covariance, work)
+            facts[row, RENEWED] = explained > _RENEWING * fit.variance
         noise, source, leverage = 1.0, numbers[row] if len(sources) else 0, 0.0
         if len(sources):
             noise, given = source_noise(sources, source, fit.rows), facts[row, TOTAL]
@@ -196,11 +221,12 @@ def regress(
             asked = sources[source, SIZE] or (2.0 / fit.variance if fit.rows > 2 else 0.1 * LARGEST_POLL)
             facts[row, TOTAL] = min(max(min(asked, LARGEST_POLL) / noise, 1.0), LARGEST_POLL)
         for k in range(width):
-            work[2, k], cells[row, OFFSET, k] = 0.0, parts[CARRIED, k]
+            work[2, k], cells[row, OFFSET, k], cells[row, ANCHOR, k] = 0.0, parts[CARRIED, k], parts[CARRIED, k]
         for i in range(size):
             work[0, i], work[1, i] = design[row, i] - columns[FILTERED, i], 0.0
         for i in range(size):
             if columns[PRIOR, i]:
+                facts[row, WEEKLY] = max(facts[row, WEEKLY], columns[SHORT, i])
                 _add_line(work, 1, work[0, i], covariance, i, 0, size * learning)
                 for k in range(width):
                     cells[row, OFFSET, k] += design[row, i] * weights[i, k]
@@ -270,8 +296,6 @@ def regress(
                     weights[i, k] += scaled * work[3, k]
                     parts[CARRIED, k] -= (columns[FILTERED, i] - gain * work[0, i]) * scaled * work[3, k]
         fit.rows += 1.0
-        if learning and fit.rows >= fit.due and fit.rows > 1:
-            refit(state, parts, columns, squares, products, weights, covariance, work)
 
 
 @kernel

@@ -10,8 +10,9 @@ from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .reading import weekday_of
 
-NAMES = ("day", "week", "year")
+NAMES = ("day", "week", "month", "year")
 YEAR = 365.2425  # days
+MONTH, TURN = YEAR / 12, 4  # days; so many at each end of a month have an effect of their own
 _MOST_WAVES = {"day": 10, "year": 6, "rows": 12}  # two rush hours need many; a month's detail is enough of a year
 _SHIFTING_WAVES = 2
 _LEAST_CYCLES = 1.75  # with less, a cycle is any wander
@@ -29,9 +30,9 @@ _WEEKEND_WAVES = np.array(  # the weekend's mean of each weekly wave, less the w
 class Term(NamedTuple):
     """A block of columns that is kept or dropped as one."""
 
-    cycle: str  # "day", "week", "year" or "rows"
+    cycle: str  # one of NAMES, or "rows"
     period: float  # in days, or in rows
-    waves: int = 0  # for "week": 0 is the weekend alone, and 3 each weekday
+    waves: int = 0  # for "week": 0 is the weekend alone, and 3 each weekday; for "month": the days at each end
     weekend: bool = False  # the waves apply with the weekend's flag
     knots: tuple[float, ...] = ()  # the times between which the term shifts
 
@@ -63,15 +64,27 @@ def _fill(times: Array, flags: Array, period: float, waves: int, knots: Array, o
                     out[row, place + 1] = value * later
 
 
+def _turn_of_month(days: Array) -> Array:
+    """A column for each of a month's last and first days, less its mean."""
+    dates = np.floor(np.nan_to_num(days)).astype(np.int64).view("datetime64[D]") + TURN
+    since = (dates - dates.astype("datetime64[M]")).view(np.int64)
+    return ((since[:, None] == np.arange(2 * TURN)) - 1 / MONTH) * np.isfinite(days)[:, None]
+
+
 def design(terms: Sequence[Term], days: Array, positions: Array) -> Array:
     """The terms' columns, scaled so that one prior variance suits them all. A row without a date gets zeros."""
     out, first = np.zeros((len(days), sum(term.width for term in terms))), 0
     for term in terms:
+        if term.cycle == "month":
+            out[:, first : first + term.width], first = _turn_of_month(days), first + term.width
+            continue
         times = positions.astype(float) if term.cycle == "rows" else np.floor(days) if term.cycle == "week" else days
-        flags = (weekday_of.py_func(days) >= 5) - 2 / 7 if term.weekend or not term.waves else np.ones(len(days))
+        # The weekend's own waves are zero on weekdays, or weekdays would seem to tell of them.
+        weekend = 1.0 * (weekday_of.py_func(days) >= 5)
+        flags = weekend if term.weekend else np.ones(len(days)) if term.waves else weekend - 2 / 7
         _fill(times, flags, term.period, term.waves, np.array(term.knots, float), out, first)
         if term.cycle == "week" and term.waves:  # less the part that the weekend's own column has
-            out[:, first : first + term.width] -= _WEEKEND_WAVES * (weekday_of.py_func(days)[:, None] >= 5)
+            out[:, first : first + term.width] -= _WEEKEND_WAVES * weekend[:, None]
         first += term.width
     return out
 
@@ -110,6 +123,8 @@ def terms_for(seasons: Sequence[str | float], step: float) -> list[Term]:
         terms += [Term("day", 1.0, waves), Term("day", 1.0, waves, weekend=True)]
     if "week" in seasons or ("auto" in seasons and 0 < step < 4):
         terms += [Term("week", 7.0), Term("week", 7.0, 3)]
+    if "month" in seasons or ("auto" in seasons and 0.5 < step < 2):
+        terms += [Term("month", MONTH, TURN)]
     if "year" in seasons or ("auto" in seasons and 0 < step < YEAR / 2):
         terms += [Term("year", YEAR, max(_waves("year", YEAR, step or 1.0), 1))]
     periods = [float(season) for season in seasons if not isinstance(season, str)]
@@ -118,13 +133,15 @@ def terms_for(seasons: Sequence[str | float], step: float) -> list[Term]:
 
 def rows_needed(term: Term, step: float) -> float:
     """Before the term is used. Among hours, the first weekend is expected before it has been seen twice."""
-    if term.weekend or not term.waves:
+    if term.weekend or not term.waves or term.cycle == "month":
         return 0.0
     return _LEAST_CYCLES * term.period / (1.0 if term.cycle == "rows" else step or term.period)
 
 
 def shifting(term: Term, days: Array, positions: Array) -> list[Term]:
     """The term by which this one changes over the series, if that is long enough."""
+    if term.cycle == "month":
+        return []
     times = positions if term.cycle == "rows" else days[np.isfinite(days)]
     knots = min(int(np.ptp(times) / term.period / _CYCLES_PER_KNOT[term.cycle]), _MOST_KNOTS)
     if knots < 2 or (term.cycle == "week" and term.waves):

@@ -24,6 +24,7 @@ from .observations import (
     LUMP,
     NOISE_SHAPE,
     OFFSET,
+    RENEWED,
     ROOT,
     ROUNDING,
     SAMPLING,
@@ -329,6 +330,8 @@ def learn_shape(
             weight = 1.0 / (facts[row, ELAPSED] + (facts[row, EFFECT_VARIANCE] / usual if usual else 0.0))
             _add_step(shape, parts, ring, blocks, sizes, cells, row, math.sqrt(weight))
             facts[row, STEP_LENGTH] = sizes[SHIFT, int((shape.rows - 1) % STEPS)] / math.sqrt(weight)
+        for place in range(STEPS if facts[row, RENEWED] else 0):  # those lumps were the season
+            sizes[LASTING, place] = 0.0
         shape.rounding = facts[row, ROUNDING]
         for k in range(parts.shape[1]):
             share = cells[row, ROOT, k] ** 2

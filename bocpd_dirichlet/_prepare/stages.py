@@ -10,6 +10,7 @@ from .._numerics.lanes import WIDTH
 from .._numerics.layout import Array
 from . import reading, regression, shape
 from .observations import (
+    ANCHOR,
     EFFECT_VARIANCE,
     ELAPSED,
     LEAST_VARIANCE,
@@ -21,7 +22,7 @@ from .observations import (
     empty_observations,
 )
 from .prices import carried, growth
-from .regression import BLOCK, LEAST, LIKE, MEMORY, PRIOR, PROFILE, READY, SLOW
+from .regression import BLOCK, LEAST, LIKE, MEMORY, PRIOR, PROFILE, READY, SHORT, SLOW
 from .rows import Rows
 from .seasons import Term, design, rows_needed
 
@@ -29,9 +30,9 @@ FIRST_ROWS, MOST_AT_ONCE = shape.STEPS, 1024  # the most rows that open a series
 _CELLS_AT_ONCE = 100_000
 MOST_SOURCES = 160  # later ones get no house effect of their own
 _HOUSE_VARIANCE = 0.5  # the least prior variance of a house effect, over that of the noise
-_CYCLES_REMEMBERED = {"day": 90, "week": 50, "year": 16, "rows": 40}
+_CYCLES_REMEMBERED = {"day": 90, "week": 25, "month": 36, "year": 16, "rows": 40}
 _SOURCE_MEMORY = 1000.0  # rows
-_LASTING_ERROR = 0.2  # of an offset's variance; its error stays for a while, so the level may take some of it
+_LASTING_ERROR = 0.05  # of an offset's variance; its error stays for a while, so the level may take some of it
 _ODD_LOTS = 3e-6  # the squared length of a move that is too small to be a trade
 _NOTABLE = 3.0  # a ratio of two parts' variances
 _WILD_DAY = 4.0  # times a usual day's variance
@@ -87,7 +88,8 @@ class Reader(Stage):
         if rows.prices.shape[1]:
             offsets, market, slack = self._priced(rows)
             market = market[kept, 0] + market[kept, 1] / read.facts[:, ELAPSED]
-            read.cells[:, OFFSET], read.facts[:, MARKET] = offsets[kept], market
+            read.cells[:, OFFSET] = read.cells[:, ANCHOR] = offsets[kept]
+            read.facts[:, MARKET] = market
             read.facts[:, SLACK] += slack[kept]
         return read, kept
 
@@ -131,6 +133,7 @@ class Regression(Stage):
             own = self.columns[:, first : first + term.width]
             daily = terms[0].cycle == "day" and (term.weekend or not term.waves) and not term.knots
             own[BLOCK], own[PROFILE], own[LIKE], own[READY] = first, 1.0, 0 if daily else -1, rows_needed(term, step)
+            own[SHORT] = term.cycle in ("day", "week") and not daily  # a weekend is expected before it is seen
             period = term.period if term.cycle == "rows" else term.period / (step or term.period)
             own[MEMORY], own[SLOW], first = (
                 _CYCLES_REMEMBERED[term.cycle] * period,

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._changes.split import SplitTest
-from .._engine.live import WARM_UP_ROWS, Live
+from .._changes import split
+from .._engine.live import Live
+from .._engine.opening import WARM_UP_ROWS
 from .._infer.posterior import BELIEFS
 from .._input.clock import day_of
 from .._model import layout as at
 from .._model.settings import Settings
 from .._numerics.layout import NU, Array
 from .._prepare.rows import Rows, closed
-from .arrays import floats, require
+from .arrays import LARGEST, floats, require
 from .snapshot import LAST_POSITION, number, opened, restore_runs, rows_from
 
 Document = dict[str, Any]
@@ -40,7 +41,7 @@ def _filter_again(live: Live, rows: Rows, claimed: float) -> None:
         return
     posterior.claim(int(max(number(claimed, 0, live.position), live.position - _NEWS)))
     for read in live.filter.observed(rows, first_rows):
-        live.filter.advance(read)
+        live.remember(read, live.filter.advance(read)[0])
     onsets = posterior.field(at.ONSET)  # the regime may have begun before these rows
     onsets[onsets == rows.positions[0]] = min(live.latest["run_start"][0], rows.positions[0])
 
@@ -73,6 +74,25 @@ def _carry_boojums(live: Live, old: dict[str, Array], chi: Array, before: Array,
     restore_runs(posterior, tally, floats(runs, *runs.shape), floats(cells, *cells.shape), live.position)
 
 
+def _carry_split(
+    live: Live, totals: Any, p_value: float, stage: int = -1, began: int = 0, earlier: float = 0.0
+) -> None:
+    """These versions had one test, with one alarm. A mismatch that has had it is known."""
+    (state, cells), plan = live.split, live.settings.expected_shares
+    state["p_value"], state["began"] = number(p_value, 0, 1), number(began, 0, live.position)
+    state["stage"] = stage = int(number(stage, -1, -1 if plan is None else len(plan) - 1))
+    state["earlier"], cells[split.TOTALS] = number(earlier, -LARGEST, LARGEST), floats(totals, live.width, low=0)
+    if plan is None:
+        return
+    shares = np.pad(plan[max(stage, 0)], (0, live.width - plan.shape[1]))
+    counts, told = cells[split.TOTALS] * (shares > 0), p_value <= split.ALARM_P_VALUE
+    cells[split.LAST_STRAY] = live.position * (cells[split.TOTALS] > counts)
+    if told and split.log_factor(counts, shares) > 0:
+        cells[split.SEEN], cells[split.DUE], state["rejections"], state["alarms"] = counts, shares * counts.sum(), 1, 1
+    else:
+        cells[split.WATCHED], state["watched"] = counts, earlier * (not told)
+
+
 def _recent_rows(saved: Document, counts: bool) -> tuple[Array, Array]:
     """The rows that version 1 kept, by input column, and their positions."""
     if saved["warming"]:
@@ -101,10 +121,8 @@ def from_version_1(saved: Document, settings: Settings, width: int, labels: dict
         np.ascontiguousarray(values), np.array([day_of(labels.get(row)) for row in positions.tolist()], float)
     )
     require((len(rows.totals) or not head["run_count"]) and not (settings.counts and (rows.totals < 0.5).any()))
-    live.position, live.split = (
-        saved["position"],
-        SplitTest(np.array(saved["split_totals"], float), saved["split_p_value"]),
-    )
+    live.position = saved["position"]
+    _carry_split(live, saved["split_totals"], saved["split_p_value"])
     live.latest[0] = head["live_probability"], head["run_start"], False
     _filter_again(live, rows._replace(positions=positions[rows.positions]), head["claimed"])
     if (count := head["run_count"]) and settings.exact and not settings.counts:
@@ -119,6 +137,7 @@ def from_version_1(saved: Document, settings: Settings, width: int, labels: dict
 
 def from_version_2(saved: Document, settings: Settings, width: int, priced: bool) -> Live:
     live, posterior = opened(saved, settings, width), saved["posterior"]
+    _carry_split(live, **saved["split"])
     rows = rows_from(saved["window"], live, priced)
     require(len(rows.totals) or not posterior)
     _filter_again(live, rows, posterior["tally"]["claimed"] if posterior else 0)

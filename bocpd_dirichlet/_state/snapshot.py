@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._changes.split import SplitTest
-from .._engine.live import WARM_UP_ROWS, Live
+from .._changes import precedent
+from .._changes.drift import Mark
+from .._changes.split import SPLIT_FIELDS, TEST, SplitTest
+from .._engine.live import Live
+from .._engine.opening import WARM_UP_ROWS
 from .._infer.layout import TALLY
 from .._infer.posterior import BELIEFS, Posterior
 from .._model import layout as at
@@ -59,6 +62,8 @@ def _running(live: Live) -> Document:
         "tally": _record(tally),
         "runs": packed(runs),
         "cells": packed(cells),
+        "recent": {"rows": packed(live.recent.rows), "told": live.recent.told},
+        "mark": live.mark and {"position": live.mark.position, "shares": packed(np.array(live.mark[1:]))},
     }
 
 
@@ -67,7 +72,7 @@ def snapshot(live: Live) -> Document:
         "position": live.position,
         "held": {name: packed(values) for name, values in live.held._asdict().items()},
         "latest": _record(live.latest),
-        "split": live.split._asdict() | {"totals": packed(live.split.totals)},
+        "split": _record(live.split.state) | {"cells": packed(live.split.cells)},
         "running": _running(live) if live.filter.posterior.count else None,
     }
 
@@ -134,7 +139,7 @@ def restore_runs(posterior: Posterior, tally: Array, runs: Array, cells: Array, 
 
 def opened(saved: Document, settings: Settings, width: int) -> Live:
     """A filter with no runs yet, and with what formats 2 and 3 both hold."""
-    live, split, latest = Live(settings, width), saved["split"], saved["latest"]
+    live, latest = Live(settings, width), saved["latest"]
     require(width > 1)
     live.position = position = int(number(saved["position"], 0, LAST_POSITION))
     live.latest[0] = (
@@ -142,15 +147,29 @@ def opened(saved: Document, settings: Settings, width: int) -> Live:
         number(latest["run_start"], 0, position),
         bool(latest["outlier"]),
     )
-    stages = 0 if settings.expected_shares is None else len(settings.expected_shares)
-    stage, began = int(number(split["stage"], -1, stages - 1)), int(number(split["began"], 0, position))
-    p_value, earlier = number(split["p_value"], 0, 1), number(split["earlier"], -LARGEST, LARGEST)
-    live.split = SplitTest(floats(split["totals"], width, low=0), p_value, stage, began, earlier)
     return live
+
+
+def split_test(saved: Document, live: Live) -> SplitTest:
+    stages = 0 if live.settings.expected_shares is None else len(live.settings.expected_shares)
+    bounds: dict[str, tuple[float, float]] = {"p_value": (0, 1), "stage": (-1, stages - 1), "recovery": (0, LARGEST)}
+    bounds |= dict.fromkeys(("earlier", "watched"), (-LARGEST, LARGEST))
+    state = tuple(number(saved[name], *bounds.get(name, (0, live.position))) for name in TEST.names or ())
+    return SplitTest(np.array([state], TEST), floats(saved["cells"], SPLIT_FIELDS, live.width, low=0))
+
+
+def _restore_watch(live: Live, recent: Document, mark: Document | None) -> None:
+    rows = floats(recent["rows"], -1, precedent.SHARES + live.width, low=0)
+    require(len(rows) <= precedent.MOST_ROWS and rows[:, precedent.WEIGHT].all())
+    require((np.diff(rows[:, precedent.POSITION], append=live.position) > 0).all())
+    live.recent = precedent.Recent(rows, int(number(recent["told"], 0, live.position)))
+    if mark:
+        live.mark = Mark(int(number(mark["position"], 0, live.position)), *floats(mark["shares"], 2, live.width, low=0))
 
 
 def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Live:
     live = opened(saved, settings, width)
+    live.split = split_test(saved["split"], live)
     live.held = rows_from(saved["held"], live, priced and bool(saved["held"]["totals"]))
     require(len(live.held.totals) < WARM_UP_ROWS)
     if not (running := saved["running"]):
@@ -176,4 +195,5 @@ def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Li
         floats(running["cells"], at.TARGET + 1 - at.BELIEVED_CHI, width, count),
     )
     restore_runs(live.filter.posterior, np.array([counted], TALLY), runs, cells, live.position)
+    _restore_watch(live, running["recent"], running["mark"])
     return live

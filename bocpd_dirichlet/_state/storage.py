@@ -15,7 +15,7 @@ from .._boojum import Boojum
 from .._engine.live import Live
 from .._input.negatives import with_shorts
 from .._input.options import Options
-from .._input.splits import Schedule, arms_of
+from .._input.splits import Schedule, Schedules, arms_of
 from .._numerics.layout import Array
 from . import labels as label_codec
 from .arrays import floats, require
@@ -50,6 +50,15 @@ class Stream:
         return with_shorts(self.names) if self.options.negatives == "split" else self.names
 
 
+def _schedule_document(plan: Schedule, encode: Coder) -> Document:
+    return plan._asdict() | {"names": [encode(name) for name in plan.names]}
+
+
+def _schedule(saved: Document, decode: Coder) -> Schedule:
+    names, starts = tuple(map(decode, saved["names"])), tuple(map(float, saved["starts"]))
+    return Schedule(names, starts, bool(saved["dated"]), saved["shares"])
+
+
 def _options_document(options: Options, encode: Coder) -> Document:
     saved = options.as_keywords()
     if prior := options.prior:
@@ -57,7 +66,10 @@ def _options_document(options: Options, encode: Coder) -> Document:
     if isinstance(split := options.expected_shares, dict):
         saved["expected_shares"] = {"names": [encode(name) for name in split], "shares": list(split.values())}
     elif isinstance(split, Schedule):
-        saved["expected_shares"] = split._asdict() | {"names": [encode(name) for name in split.names]}
+        saved["expected_shares"] = _schedule_document(split, encode)
+    elif isinstance(split, Schedules):
+        plans = [[key, _schedule_document(plan, encode)] for key, plan in split.plans.items()]
+        saved["expected_shares"] = {"places": split.places, "plans": plans}
     return saved
 
 
@@ -66,21 +78,23 @@ def _options(document: Document, decode: Coder) -> Options:
     if saved["prior"]:
         saved["prior"] = Boojum(**saved["prior"])
     if isinstance(split := saved["expected_shares"], dict):
-        names = tuple(map(decode, split["names"]))
-        if "starts" in split:
-            saved["expected_shares"] = Schedule(
-                names, tuple(map(float, split["starts"])), bool(split["dated"]), split["shares"]
-            )
+        if "plans" in split:
+            plans = {tuple(key): _schedule(plan, decode) for key, plan in split["plans"]}
+            saved["expected_shares"] = Schedules(tuple(map(int, split["places"])), plans)
+        elif "starts" in split:
+            saved["expected_shares"] = _schedule(split, decode)
         else:
-            saved["expected_shares"] = dict(zip(names, split["shares"], strict=True))
+            saved["expected_shares"] = dict(zip(map(decode, split["names"]), split["shares"], strict=True))
     return Options(**saved)
 
 
 def _stream_document(stream: Stream, encode: Coder) -> Document:
+    plan = stream.filter.settings.expected_shares if stream.filter else None
     return {
         "version": VERSION,
         "names": [encode(name) for name in stream.names],
         "sources": [encode(name) for name in stream.sources],
+        "arms": None if plan is None else plan.shape[1],
         "priced": stream.priced,
         "sized": stream.sized,
         "whole": stream.whole,
@@ -101,7 +115,8 @@ def _stream(document: Document, options: Options, decode: Coder, decode_label: C
     if saved_filter := document["filter"]:
         # Parts that appeared later have no expected share.
         split = options.expected_shares
-        settings = options.settings(parts[: len(arms_of(split) or split or parts)], stream.sized, bool(sources))
+        arms = document.get("arms") or len(arms_of(split) or split or parts)
+        settings = options.settings(parts[:arms], stream.sized, bool(sources))
         if document["version"] == 1:
             saved_filter = snapshot(from_version_1(saved_filter, settings, len(parts), labels))
         elif document["version"] == 2:

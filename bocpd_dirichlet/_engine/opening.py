@@ -1,0 +1,25 @@
+"""How many rows a live filter waits for, to tell the size of the noise."""
+
+import numpy as np
+
+from .._model.settings import Settings
+from .._prepare.rows import Rows
+
+WARM_UP_ROWS = 12
+_BEFORE, _AFTER = 3, 2  # the fewest rows on either side of a step that ends the wait
+_OVERWHELMING = 10.0  # times every other step, and times sampling's
+_LEAST_STEP = 0.05  # in Hellinger units, as from 50% to 52.5%; a smaller one may be a routine lump
+
+
+def opening_rows(rows: Rows, settings: Settings) -> int:
+    """Twelve, or fewer if they hold an overwhelming step; 0 while there are too few."""
+    if settings.prior is not None:
+        return min(len(rows.totals), 1)
+    roots = np.sqrt(np.nan_to_num(rows.shares[:WARM_UP_ROWS]))
+    steps = 2 * np.sqrt((np.diff(roots, axis=0) ** 2).sum(axis=1))
+    for count in range(_BEFORE + _AFTER, len(roots) + 1):
+        step = count - _AFTER - 1
+        least = np.sqrt(2 / np.fmin.reduce(rows.totals[:count], initial=np.inf)) if settings.counts else 0.0
+        if steps[step] > max(_OVERWHELMING * max(steps[:step].max(), steps[step + 1], least), _LEAST_STEP):
+            return count
+    return WARM_UP_ROWS * (len(roots) == WARM_UP_ROWS)

@@ -1,0 +1,68 @@
+"""Series whose newest row that is not empty has grown too old."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._detector import Alarm
+from .._output.text import when
+from .._state import labels
+from .delivery import Batch, labels_of, times_of
+
+Key = tuple[Any, ...]
+_MICROSECONDS = 1e6
+_AHEAD = 86_400 * _MICROSECONDS  # a row from further in the future was mistyped; a time zone explains less
+
+
+class Heard(NamedTuple):
+    time: float  # of the newest row that was not empty, in microseconds
+    total: float  # of that row; with running totals, a row with the same is empty
+    told: bool  # whether the outage since then has had its alarm
+
+
+def _now(like: pd.Timestamp) -> tuple[pd.Timestamp, float]:
+    """Times without a zone are taken for this machine's."""
+    now = pd.Timestamp.now(like.tz)
+    return now.replace(microsecond=0), float(times_of(pd.Index([now]))[0])
+
+
+class Silence:
+    def __init__(self, seconds: float, saved: list[Any]) -> None:
+        self.seconds = seconds
+        self._heard = {
+            labels.decode(key): Heard(float(time), float(total), bool(told)) for key, time, total, told in saved
+        }
+        self.caught_up = False  # whether the last delivery reached the present
+
+    def saved(self) -> dict[str, Any]:
+        return {"seconds": self.seconds, "heard": [[labels.encode(key), *heard] for key, heard in self._heard.items()]}
+
+    def hear(self, key: Key, rows: Batch, cumulative: bool, like: pd.Timestamp) -> None:
+        """Take note of a delivery, oldest row first."""
+        now = _now(like)[1]
+        if not len((rows := rows.take(rows.times < now + _AHEAD)).times):
+            return
+        heard = self._heard.setdefault(key, Heard(float(rows.times[0]), 0.0, False))
+        self.caught_up, rows = now - rows.times[-1] < self.seconds * _MICROSECONDS, rows.take(rows.times >= heard.time)
+        totals = np.nansum(rows.values, axis=1)
+        filled = (totals != 0) & (np.diff(totals, prepend=heard.total) != 0 if cumulative else True)
+        for row in np.flatnonzero(filled)[-1:]:
+            # A late row that is itself too old does not end an outage.
+            told = heard.told and now - rows.times[row] > self.seconds * _MICROSECONDS
+            self._heard[key] = Heard(float(rows.times[row]), float(totals[row]), bool(told))
+
+    def outages(self, like: pd.Timestamp) -> Iterator[tuple[Key, float]]:
+        """Each series that has newly fallen silent, and the time of its last row. It counts as told from then on."""
+        now = _now(like)[1]
+        for key, heard in self._heard.items():
+            if not heard.told and now - heard.time > self.seconds * _MICROSECONDS:
+                self._heard[key] = heard._replace(told=True)
+                yield key, heard.time
+
+
+def silence_alarm(position: int, time: float, like: pd.Timestamp) -> Alarm:
+    """`position` is that of the first row after the last that was not empty, which came at `time`."""
+    last = labels_of(np.array([time]), like)[0]
+    return Alarm(position, _now(like)[0], position, last, 1.0, 0.0, "silence", f"nothing has come since {when(last)}")
