@@ -30,8 +30,6 @@ def beside_peers(seeds, who):
     for title, group, live in ("Hindsight", methods.HINDSIGHT[who], False), ("Live", methods.LIVE[who], True):
         scores = {method.__name__: accuracy(method, seeds, live) for method in group}
         show(f"{title}: F1", pd.DataFrame({name: score["f1"] for name, score in scores.items()}), True)
-        if live:
-            show("Live: mean delay in rows", pd.DataFrame({name: score["lag"] for name, score in scores.items()}), True)
         false = pd.DataFrame({method.__name__: false_reports(method, seeds) for method in group})
         show(f"{title}: false reports per 10,000 rows", false, True)
 

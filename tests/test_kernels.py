@@ -70,10 +70,10 @@ def test_moments_are_weighted_means_and_squares(seed):
 def test_a_season_s_columns_are_its_waves_times_its_hats():
     days, knots = np.append(np.random.default_rng(0).uniform(-9, 40, 200), np.nan), (0.0, 10.0, 20.0, 30.0)
     terms = Term("week", 7.0), Term("day", 1.0, 3, weekend=True, knots=knots)
-    weekend = (pd.to_datetime(days[:-1], unit="D").day_of_week >= 5) - 2 / 7
+    weekend = (pd.to_datetime(days[:-1], unit="D").day_of_week >= 5) * 1.0
     waves = [wave(2 * np.pi * order * days[:-1]) / order for wave in (np.cos, np.sin) for order in (1, 2, 3)]
     shifting = [wave * weekend * np.interp(days[:-1], knots, hat) for wave in waves for hat in np.eye(4)]
-    expected = np.pad(np.column_stack([weekend, *shifting]), ((0, 1), (0, 0)))
+    expected = np.pad(np.column_stack([weekend - 2 / 7, *shifting]), ((0, 1), (0, 0)))
     np.testing.assert_allclose(design(terms, days, np.arange(201)), expected, atol=1e-12)
 
 

@@ -75,3 +75,8 @@ def test_tables_as_published():
     assert positions(found_in("long_ark_arkk")) == positions(found_in("ark_arkk"))
     assert positions(found_in("fed_soma_as_published")) == positions(found_in("fed_soma")) != []
     assert list(read_table(real("biden_approval_2021_by_pollster.csv"))) == ["approve", "disapprove", "neither"]
+
+
+def test_daily_traffic_seldom_wakes_anyone():
+    alarms = found_in("mta_daily", counts=True, holidays="US").alarms
+    assert len(alarms) <= 15 and len(match(alarms["position"], [21, 183], 6, 6)) == 2  # the collapse, and bus fares

@@ -93,7 +93,7 @@ def test_a_season_can_be_named_or_turned_off():
     [
         (one_change().to_numpy(), "day", "needs dates.*number of rows"),
         (one_change(), "day", "1 days apart.*longer season"),
-        (one_change(), "month", "season must be"),
+        (one_change(), "quarter", "season must be"),
         (one_change(), [7, 1], "season must be"),
     ],
 )

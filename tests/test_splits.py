@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import dirichlet_multinomial, multinomial
 
-from bocpd_dirichlet import DataWarning, Detector, detect
+from bocpd_dirichlet import DataWarning, Detector, detect, detect_many
 from bocpd_dirichlet._changes.split import TOTALS, SplitTest
 
 from .support import command, monitor
@@ -89,3 +89,53 @@ def test_running_totals_are_their_differences(state):
     totals.iloc[30, 1] = 5
     with pytest.raises(ValueError, match=r"2024-01-31.*'b'.*falls"):
         detect(totals, counts=True, cumulative=True)
+
+
+def split_alarms(*spells, seed=0):
+    """The rows of the alarms of a 50/50 test. Each spell is its rows, and the share of the first arm."""
+    first = np.random.default_rng(seed).binomial(2000, np.repeat(*np.array(spells, object).T[::-1].tolist()))
+    rows = np.column_stack([first, 2000 - first]).astype(float)
+    _, p_values, alarms = SplitTest.begun(2).after(rows, np.full((1, 2), 0.5), np.zeros(len(rows), np.int64), 0)
+    assert (np.diff(p_values) <= 0).all()
+    return [alarm.raised_position for alarm in alarms]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("spells", "hundreds"),
+    [
+        ([(100, 0.5), (900, 0.52)], [1]),
+        ([(100, 0.5), (2, 0.99), (198, 0.5), (100, 0.52)], [1, 3]),
+        ([(200, 0.52), (200, 0.48)], [0, 2]),
+        ([(200, 0.52), (200, 0.5), (200, 0.52)], [0, 4]),
+        ([(200, 0.51), (200, 0.7)], [0, 2]),
+    ],
+    ids=["continues", "after bots", "turns", "returns", "far worse"],
+)
+def test_each_new_mismatch_has_one_alarm(spells, hundreds, seed):
+    assert [row // 100 for row in split_alarms(*spells, seed=seed)] == hundreds
+
+
+def two_tests():
+    """One has two arms and is fair. The other has three, and its last gets too few."""
+    second = visitors([0.35, 0.35, 0.3]).set_axis(["x", "y", "z"], axis=1)
+    return pd.concat([visitors([0.5, 0.5]).assign(test="fair"), second.assign(test="off")])
+
+
+KEYED = pd.DataFrame(
+    {"test": ["fair", "off"], "a": [1, None], "b": [1, None], "x": [None, 1], "y": [None, 1], "z": [None, 1]},
+    DAYS[[0, 0]],
+)
+
+
+@pytest.mark.filterwarnings("ignore::bocpd_dirichlet.DataWarning")
+@pytest.mark.parametrize("split", ["equal", KEYED], ids=["equal", "schedule"])
+def test_each_test_in_a_table_has_its_own_arms(state, split):
+    alarms = detect_many(two_tests(), "test", counts=True, expected_shares=split, workers=1).alarms
+    assert alarms[["test", "kind"]].values.tolist() == [["off", "split"]] and "z -" in alarms["moved"][0]
+    KEYED.to_csv(plan := state.with_name("plan.csv"))
+    flags = ("--expected", split) if isinstance(split, str) else ("--schedule", plan)
+    first = monitor(state, two_tests().loc[DAYS[:30]].to_csv(), "--counts", "--by", "test", *flags)
+    assert [alarm["key"] for alarm in first.alarms] == [{"test": "off"}], first.stderr
+    later = monitor(state, two_tests().to_csv())
+    assert (later.returncode, later.alarms) == (0, [])

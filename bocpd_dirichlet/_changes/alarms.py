@@ -12,7 +12,6 @@ from .._numerics.layout import NU, Array
 from .._numerics.normalizer import mode_and_log_z
 from .._prepare import observations as seen
 from .kinds import GRADUAL, LEAST_GRADUAL, NOTHING, OF_LEVEL, chance_of_news, classify
-from .rates import threshold_for
 
 _SETTLED_NU = 100.0  # a Boojum this heavy has its mode where its rows have their mean
 PATIENCE = 30  # rows for which a change that is too small to tell of may still prove larger
@@ -49,12 +48,6 @@ def alarm_for(
     posterior: Posterior, settings: Settings, row: Array, facts: Array, probability: float
 ) -> tuple[Raised | None, bool]:
     """The alarm for the likeliest change that has had none, if it is worth one; and whether that is settled."""
-    if rows_between := settings.false_alarm_every:
-        weights = np.bincount(
-            posterior.field(at.DYNAMICS).astype(int), posterior.field(at.PROBABILITY), len(settings.dynamics)
-        )
-        if probability < threshold_for(rows_between, settings.dynamics, weights, int(np.count_nonzero(row[seen.ROOT]))):
-            return None, False
     slot = np.argmax(posterior.field(at.PROBABILITY) * posterior.field(at.UNCLAIMED))
     run, cells, position = posterior.runs[:, slot], posterior.cells[:, :, slot], int(facts[seen.POSITION])
     if run[at.ONSET] - posterior.tally["origin"][0] <= settings.brief:  # the first rows were outliers

@@ -42,7 +42,7 @@ def _stirling_remainder(x: float) -> float:
     return 1 / (12 * x) if x > 1e3 else math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
 
 
-@kernel
+@routine
 def log_factor(counts: Array, split: Array) -> float:
     """The log Bayes factor against the split, among its open arms. Stirling's form keeps huge counts precise."""
     total, arms, log_odds = _PRIOR_COUNTS, 0, 0.0

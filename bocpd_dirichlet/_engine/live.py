@@ -9,10 +9,11 @@ import numpy as np
 from .._changes.alarms import Raised, alarm_for
 from .._changes.bursts import LONGEST_BURST
 from .._changes.drift import Mark, drifts, mark_at
-from .._changes.precedent import LONGEST_WEEK, SHARES, Recent, Verdict
+from .._changes.precedent import LONGEST_WEEK, SHARES, WEIGHT, Recent, Verdict
+from .._changes.rates import threshold_for
 from .._changes.split import SplitTest, allow_steps
 from .._infer.layout import STEP
-from .._model.layout import ONSET
+from .._model.layout import DYNAMICS, ONSET, PROBABILITY
 from .._model.settings import Settings
 from .._numerics.layout import Array
 from .._prepare.observations import MARKET, NOISE_SHAPE, POSITION, WEEKLY, Observations
@@ -137,11 +138,20 @@ class Live:
         output.steps[positions - self.position], position = steps, int(positions[-1])
         self.remember(read, steps)
         # One alarm a row: beside a split alarm, the others wait for the next.
-        if unclaimed >= self.settings.threshold and all(alarm.raised_position != position for alarm in output.alarms):
+        if self._is_sure(unclaimed) and all(alarm.raised_position != position for alarm in output.alarms):
             self._follow_level(read.take(slice(-1)), output)
             if self._raise_change(read := read.take(slice(-1, None)), unclaimed, output):
                 return
         self._follow_level(read, output)
+
+    def _is_sure(self, unclaimed: float) -> bool:
+        settings, posterior, rows = self.settings, self.filter.posterior, self.recent.rows
+        if unclaimed < settings.threshold or not settings.false_alarm_every:
+            return unclaimed >= settings.threshold
+        dynamics = posterior.field(DYNAMICS).astype(int)
+        weights = np.bincount(dynamics, posterior.field(PROBABILITY), len(settings.dynamics))
+        recent = rows[:, SHARES:], rows[:, WEIGHT]
+        return unclaimed >= threshold_for(settings.false_alarm_every, settings.dynamics, weights, *recent)
 
     def _raise_change(self, read: Observations, unclaimed: float, output: Output) -> bool:
         """Whether a change had its alarm on this one row, or is young enough that it may yet pass."""

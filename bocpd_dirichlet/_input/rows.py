@@ -228,8 +228,9 @@ def checked(
     if np.isinf(table.values).any():
         _refuse(table, np.isinf(table.values), "is not finite. Correct it, or leave the cell blank.")
     table = without_negatives(table, options.negatives, options.counts)
+    restarts = np.empty(0, int)
     if options.cumulative:
-        table = differenced(table, earlier_totals)
+        table, restarts = differenced(table, earlier_totals)
     elif options.counts and look_cumulative(table.values):
         table = replace(table, notices=[*table.notices, HINT])
     values, missing, sizes, prices, notices = table.values, None, table.sizes, None, list(table.notices)
@@ -244,7 +245,7 @@ def checked(
             raise ValueError("counts carry their own totals: pass either counts=True or sample_size, not both")
         if (bad := (values != np.floor(values)) | (values > _LARGEST_COUNT)).any():
             _refuse(table, bad, "is not a count. Give whole numbers, or pass shares with sample_size (--sample-size).")
-        notices += silences(table, earlier_traffic)
+        notices += silences(table, earlier_traffic, restarts)
     elif table.sources is not None:
         sizes = np.full(len(values), np.nan) if sizes is None else sizes
         if table.sizes is not None and (unknown := np.isnan(sizes) & values.any(axis=1)).any():

@@ -34,8 +34,11 @@ def _restarts(totals: Array) -> Array:
     return (now < before) & ((now <= before / 2) | together) & ~undone
 
 
-def differenced(table: Table, earlier: Array | None) -> Table:
-    """The table of what each row adds to the one before, with the totals at the last. A blank adds nothing."""
+def differenced(table: Table, earlier: Array | None) -> tuple[Table, Array]:
+    """The table of what each row adds to the one before, with the totals at the last; and the rows of any restarts.
+
+    A blank adds nothing.
+    """
     start = np.zeros(len(table.names))
     start[: 0 if earlier is None else len(earlier)] = 0.0 if earlier is None else earlier
     totals = pd.DataFrame(np.vstack([start, table.values])).ffill().to_numpy()
@@ -55,4 +58,4 @@ def differenced(table: Table, earlier: Array | None) -> Table:
             + " A row on which only some of them do is left out."
             * (not whole.all())
         )
-    return replace(table, values=added, running_totals=totals[-1], notices=notices)
+    return replace(table, values=added, running_totals=totals[-1], notices=notices), rows

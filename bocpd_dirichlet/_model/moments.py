@@ -2,7 +2,7 @@
 
 import math
 
-from .._numerics.jit import helper, kernel
+from .._numerics.jit import helper, routine
 from .._numerics.layout import NU, Array
 from .._prepare import observations as seen
 from . import layout as at
@@ -35,7 +35,7 @@ def _log_share(
     return mean + kept * cells[at.AR_STATE, k, slot], max(variance, 0.0)
 
 
-@kernel
+@routine
 def moments(runs: Array, cells: Array, count: int, row: Array, facts: Array, ahead: float) -> None:
     """Write the row's EXPECTED and its variance, sampling aside, for a row `ahead` usual gaps after the runs' last.
 

@@ -64,6 +64,12 @@ def _add_line(to: Array, line: int, factor: float, source: Array, other: int, fi
         store(to, (line, j), load(to, (line, j)) + factor * load(source, (other, j)))
 
 
+@helper
+def _absorbed(columns: Array, column: int) -> float:
+    """How much of the column the runs' level holds. A short season averages out, whatever its phase is now."""
+    return columns[FILTERED, column] * (1.0 - columns[SHORT, column])
+
+
 @routine
 def _invert(matrix: Array, size: int) -> None:
     """Invert a positive definite matrix in place, by the sweep operator."""
@@ -165,7 +171,7 @@ def refit(
             weight = 0.0
             for j in range(size if work[0, i] else 0):
                 weight += covariance[i, j] * products[j, k]
-            parts[CARRIED, k] += columns[FILTERED, i] * (weights[i, k] - weight)
+            parts[CARRIED, k] += _absorbed(columns, i) * (weights[i, k] - weight)
             explained += parts[MEAN, k] * squares[i, i] * weight * weight * (not weights[i, k])
             weights[i, k] = weight
     fit.fitted, fit.due = fit.rows, fit.rows + min(max(fit.rows // 6, 2.0), _LONGEST_WAIT)
@@ -284,6 +290,7 @@ def regress(
             work[2, k] += work[3, k]
             parts[LEVEL, k] += gain * work[2, k]
         for i in range(size):
+            absorbed = _absorbed(columns, i)
             columns[FILTERED, i] += gain * work[0, i]
             scaled = weight * work[0, i]
             _add_line(squares, i, scaled, work, 0, i, size)
@@ -294,7 +301,7 @@ def regress(
                 _add_line(covariance, i, -scaled, work, 1, 0, size)
                 for k in range(width):
                     weights[i, k] += scaled * work[3, k]
-                    parts[CARRIED, k] -= (columns[FILTERED, i] - gain * work[0, i]) * scaled * work[3, k]
+                    parts[CARRIED, k] -= absorbed * scaled * work[3, k]
         fit.rows += 1.0
 
 

@@ -74,6 +74,11 @@ def _carry_boojums(live: Live, old: dict[str, Array], chi: Array, before: Array,
     restore_runs(posterior, tally, floats(runs, *runs.shape), floats(cells, *cells.shape), live.position)
 
 
+def _is_off(counts: Array, shares: Array) -> bool:
+    """Whether the counts as a whole speak against the split."""
+    return split.SplitTest.begun(len(shares)).after(counts[None], shares[None], np.zeros(1, np.int64), 0)[0].p_value < 1
+
+
 def _carry_split(
     live: Live, totals: Any, p_value: float, stage: int = -1, began: int = 0, earlier: float = 0.0
 ) -> None:
@@ -87,7 +92,7 @@ def _carry_split(
     shares = np.pad(plan[max(stage, 0)], (0, live.width - plan.shape[1]))
     counts, told = cells[split.TOTALS] * (shares > 0), p_value <= split.ALARM_P_VALUE
     cells[split.LAST_STRAY] = live.position * (cells[split.TOTALS] > counts)
-    if told and split.log_factor(counts, shares) > 0:
+    if told and _is_off(counts, shares):
         cells[split.SEEN], cells[split.DUE], state["rejections"], state["alarms"] = counts, shares * counts.sum(), 1, 1
     else:
         cells[split.WATCHED], state["watched"] = counts, earlier * (not told)
