@@ -1,8 +1,8 @@
 """The threshold that gives one false alarm in so many rows.
 
-For an exact model that run length grows about as the threshold's odds do, as Shiryaev and Roberts showed. The factors were
-measured on simulated series. A series falls between the settings of the dynamics, so its noise lasts more or less than
-they say. The evidence for a step is then off by that ratio, which the recent rows show.
+For an exact model that run length grows about as the threshold's odds do, as Shiryaev and Roberts showed. The factors
+were measured on simulated series. A series falls between the settings of the dynamics, so its noise lasts more or
+less than they say. The evidence for a step is then off by that ratio, which the recent rows show.
 """
 
 import math
