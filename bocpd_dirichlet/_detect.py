@@ -7,7 +7,7 @@ from ._input.beside import Beside
 from ._input.negatives import shorts_in_use
 from ._input.options import Keywords, Options, with_options
 from ._input.rows import as_table, checked, doubts
-from ._notices import account_of, warn
+from ._notices import account_of, title_of, warn
 from ._output.analysis import Analysis
 from ._output.ordinary import renamings
 from ._result import Result
@@ -51,7 +51,7 @@ def detect(
     told, settled = account_of(data)
     analysis, notices = analysed(data, Beside(sample_size, source, prices), Options.from_keywords(options), settled)
     warn(notices)
-    return Result(analysis, [*told, *notices])
+    return Result(analysis, [*told, *notices], title_of(data))
 
 
 def analysed(

@@ -15,6 +15,7 @@ from ._engine.live import Live, Output
 from ._input.beside import Beside, numbered
 from ._input.clock import day_of
 from ._input.empty_rows import EMPTY_ROW
+from ._input.future import LAST_LABELS
 from ._input.limits import check_size
 from ._input.options import Keywords, Options, with_options
 from ._input.rows import Table, as_table, checked, doubts, is_records
@@ -22,7 +23,8 @@ from ._input.splits import with_every_arm
 from ._notices import listed, warn
 from ._numerics.layout import Array
 from ._output.analysis import alarm_columns
-from ._output.text import finding
+from ._output.bands import COVERAGE, forecast_table
+from ._output.text import finding, turnover_word
 from ._prepare.rows import closed
 from ._state import storage
 from ._state.labels import opened
@@ -42,6 +44,7 @@ class Alarm:
     shift: float
     kind: str
     moved: str
+    evidence: str = ""  # what came, beside what was expected
 
     @property
     def id(self) -> str:
@@ -72,7 +75,7 @@ class Detector:
     >>> for row in [[60, 40]] * 20 + [[70, 30]] * 5:
     ...     if alarm := detector.update({"stocks": row[0], "bonds": row[1]}).alarm:
     ...         print(alarm.raised_position, alarm)
-    21 row 20 (p > 0.99): stocks +10 points, bonds -10
+    21 row 20 (p > 0.99): stocks +10 points, bonds -10 (stocks was 70.0%, expected 60.0%)
     """
 
     @with_options
@@ -145,6 +148,17 @@ class Detector:
         if output.split_p_values is not None:
             columns["split_p_value"] = output.split_p_values
         return pd.DataFrame(columns, index=labels)
+
+    def forecast(self, steps: int = 1, coverage: float = COVERAGE) -> pd.DataFrame:
+        """A band for the shares of the next rows, indexed by their times, if nothing changes.
+
+        Its columns are `mean`, `lower` or `upper`, and then the part.
+        """
+        if (run := (stream := self._stream).filter) is None:
+            raise ValueError("there is nothing to forecast from: give some rows first")
+        rows = range(max(run.position - LAST_LABELS, 0), run.position)
+        last = [opened(stream.labels[row]) for row in rows if row in stream.labels] or list(rows)
+        return forecast_table(run, pd.Index(last, tupleize_cols=False), stream.parts, steps, coverage)
 
     def runs(self) -> pd.DataFrame:
         """The posterior, likeliest first: each run's `run_length`, its `probability`, and its `boojum` (nu, chi).
@@ -270,20 +284,23 @@ class Detector:
         return labels[position - first] if position >= first else self._stream.labels.get(position, position)
 
     def _remember(self, first: int, labels: Any) -> None:
-        """Keep the labels of the rows that a later alarm may name."""
+        """Keep the labels of the rows that a later alarm may name, and of the last few."""
         stream = self._stream
         assert stream.filter is not None
         if len(labels) == 1 and len(stream.labels) < _MOST_LABELS:
             stream.labels[first] = labels[0]
         else:
-            stream.labels = {row: self._label(row, first, labels) for row in stream.filter.possible_onsets()}
+            rows = stream.filter.possible_onsets().union(range(max(self.rows_seen - LAST_LABELS, 0), self.rows_seen))
+            stream.labels = {row: self._label(row, first, labels) for row in rows}
 
     def _alarms(self, output: Output, first: int, labels: Any) -> list[Alarm]:
         """The alarms with their times."""
         stream, alarms, label = self._stream, [], partial(self._label, first=first, labels=labels)
         assert stream.filter is not None
         if len(output.alarms):
-            columns = alarm_columns(output.alarms, stream.parts, stream.filter.settings.counts)
+            columns = alarm_columns(
+                output.alarms, stream.parts, turnover_word(stream.filter.settings.counts, stream.priced)
+            )
             for values in zip(*(column.tolist() for column in columns.values()), strict=True):
                 fields = dict(zip(columns, values, strict=True))
                 alarms.append(

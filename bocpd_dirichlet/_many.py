@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Hashable
-from typing import Any, Unpack
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import pandas as pd
 
@@ -13,14 +14,50 @@ from ._input.beside import Beside
 from ._input.options import Keywords, Options, with_options
 from ._input.rows import as_pandas, check_unique
 from ._input.splits import by_key
-from ._notices import listed, quoted, warn
-from ._output.many_findings import ManyFindings
+from ._notices import account_of, listed, quoted, title_of, warn
+from ._output.drawing import shown
+from ._output.many_findings import ManyFindings, key_of
+from ._output.many_plot import draw_many
+from ._output.many_report import many_report, many_summary
 from ._output.many_story import PRINTED_SERIES, ManyStory
-from ._output.report import many_summary
+from ._result import Result
+from ._state.atomic import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class ManyResult(ManyFindings):
     """The tables of `Result` for every series, sorted by key and with the key's columns in front."""
+
+    _options, _title, _told = Options(), None, ()  # for one that an earlier release pickled
+
+    def result(self, key: Any) -> Result:
+        """One series, as `detect` gives it. A key of several columns is a tuple. On Dask, its rows are fetched."""
+        wanted, width = tuple(key) if isinstance(key, list | tuple) else (key,), self._width
+        for *failed, error in self.errors.itertuples(index=False, name=None):
+            if tuple(failed) == wanted:
+                raise ValueError(f"{key_of(wanted, width)} was left out: {error}")
+        if wanted not in (keys := list(self.summary.iloc[:, :width].itertuples(index=False, name=None))):
+            raise ValueError(
+                f"there is no series {key!r}. Choose from {listed(k if width > 1 else k[0] for k in keys)}."
+            )
+        if not hasattr(self, "_opener"):
+            raise ValueError("this result is from an earlier release, which kept no rows: run detect_many again")
+        return Result(*self._opener(wanted), key_of(wanted, width))
+
+    def plot(self, *, title: str | None = None) -> "Figure":
+        """A Matplotlib figure of all series against time, with the changes that they share in colour."""
+        return shown(partial(draw_many, story_of(self), title))
+
+    @overload
+    def to_html(self, path: None = None, *, title: str | None = None) -> str: ...
+    @overload
+    def to_html(self, path: str | os.PathLike[str], *, title: str | None = None) -> None: ...
+    def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str | None = None) -> str | None:
+        """Write a self-contained report to `path`, or return it if there is none."""
+        page = many_report(story_of(self), self._options, self._told, title or self._title)
+        return page if path is None else write_atomically(path, page.encode())
 
     def __repr__(self) -> str:
         return str(story_of(self))
@@ -38,7 +75,7 @@ def _columns(by: Hashable | list[Hashable]) -> list[Hashable]:
 def story_of(result: ManyResult) -> ManyStory:
     if (splits := getattr(result, "_split_alarms", None)) is None:  # it was pickled by the first release
         splits = result.alarms[result.alarms["kind"] == "split"]
-    return ManyStory(result, result._width, splits)
+    return ManyStory(result, result._width, splits, result._timeline)
 
 
 @with_options
@@ -94,4 +131,6 @@ def detect_many_with(
         pieces = [analyse_groups(frame, keys, beside, options, workers, progress)] if len(frame) else []
     if not pieces:
         raise ValueError("the data has no rows: give at least one")
-    return ManyResult(pieces, len(keys))
+    result = ManyResult(pieces, len(keys))
+    vars(result).update(_options=options, _title=title_of(data), _told=account_of(data)[0])
+    return result

@@ -1,10 +1,13 @@
 """Telling users about their data and their set-up."""
 
 import importlib
+import os
 import re
 import sys
 import warnings
 from collections.abc import Iterable
+from io import IOBase
+from os import PathLike
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -34,9 +37,30 @@ def warn(notices: Iterable[str]) -> None:
         warnings.warn(notice, DataWarning, stacklevel=level)
 
 
-def attach_account(frame: Any, account: Iterable[str]) -> None:
+def attach_account(frame: Any, account: Iterable[str], file: Any) -> None:
     """`read_table` returns a plain DataFrame, so its notices have no other way into `Result.notices`."""
     frame.attrs = {"bocpd_notices": tuple(account), "bocpd_columns": tuple(map(str, frame.columns))}
+    frame.attrs["bocpd_title"] = file_title(file)
+
+
+def file_title(file: Any) -> str | None:
+    """The name of a file, an open one or a folder, without the way to it."""
+    name = (
+        file
+        if isinstance(file, str | PathLike)
+        else file.name
+        if isinstance(file, IOBase) and hasattr(file, "name")
+        else None
+    )
+    return (
+        Path(os.path.abspath(name)).name if isinstance(name, str | PathLike) and name not in ("-", "<stdin>") else None
+    )
+
+
+def title_of(data: Any) -> str | None:
+    """The name of the file that `read_table` read the data from."""
+    title: str | None = getattr(data, "attrs", {}).get("bocpd_title")
+    return title
 
 
 def account_of(data: Any) -> tuple[tuple[str, ...], bool]:

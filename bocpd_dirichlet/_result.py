@@ -1,13 +1,15 @@
 """What `detect` returns."""
 
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, overload
 
 from ._input.options import Options
 from ._input.rows import Table
 from ._output.analysis import Analysis
+from ._output.drawing import shown
 from ._output.findings import Findings
-from ._output.plot import notebook_figure
+from ._output.plot import View, draw
 from ._output.report import report, summary
 from ._output.story import Story
 from ._state.atomic import write_atomically
@@ -37,18 +39,20 @@ class Result(Findings):
     def _repr_html_(self) -> str:
         return summary(Story(self, self._analysis))
 
-    def plot(self) -> "Figure":
-        """A Matplotlib figure of the shares, the changes and the probabilities behind them."""
-        return notebook_figure(Story(self, self._analysis))
+    def plot(
+        self, *, start: Any = None, end: Any = None, parts: Any = None, title: str | None = None, details: bool = False
+    ) -> "Figure":
+        """A Matplotlib figure of the changes and of each part, for the times from `start` to `end` or for some `parts`.
+
+        `details` adds the probabilities and the run lengths.
+        """
+        return shown(partial(draw, Story(self, self._analysis), View(start, end, parts, title, bool(details))))
 
     @overload
-    def to_html(self, path: None = None) -> str: ...
+    def to_html(self, path: None = None, *, title: str | None = None) -> str: ...
     @overload
-    def to_html(self, path: str | PathLike[str]) -> None: ...
-    def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
-        """Write a self-contained report to `path`, or return it if there is none."""
-        page = report(Story(self, self._analysis))
-        if path is None:
-            return page
-        write_atomically(path, page.encode())
-        return None
+    def to_html(self, path: str | PathLike[str], *, title: str | None = None) -> None: ...
+    def to_html(self, path: str | PathLike[str] | None = None, *, title: str | None = None) -> str | None:
+        """Write a self-contained report to `path`, or return it if there is none. Its title is by default the data file's."""
+        page = report(Story(self, self._analysis), title or self._title)
+        return page if path is None else write_atomically(path, page.encode())

@@ -11,6 +11,7 @@ from .._model.settings import Settings
 from .._numerics.layout import NU, Array
 from .._numerics.normalizer import mode_and_log_z
 from .._prepare import observations as seen
+from .._prepare.prices import carried
 from .kinds import GRADUAL, LEAST_GRADUAL, NOTHING, OF_LEVEL, chance_of_news, classify
 
 _SETTLED_NU = 100.0  # a Boojum this heavy has its mode where its rows have their mean
@@ -27,6 +28,7 @@ class Raised(NamedTuple):
     spread_ratio: float
     before: Array
     after: Array
+    beside: tuple[Array, Array] | None = None  # the row that was expected and the one that came, if not those two
 
     @property
     def shift(self) -> float:
@@ -69,7 +71,10 @@ def alarm_for(
         kind = int(classify(distance, doubt, ratio, rows, dimensions, run[at.KIND] == at.SPREAD))
     else:
         kind = OF_LEVEL if run[at.KIND] != at.SPREAD else NOTHING
-    alarm = Raised(position, int(run[at.ONSET]), probability, kind, float(ratio), before, after)
+    expected = carried(before, row[seen.OFFSET] - anchor)
+    came = np.where(absent := np.isnan(row[seen.SHARE]), 0.0, row[seen.ROOT] ** 2)
+    beside = expected * ~absent * (came.sum() / max(expected[~absent].sum(), 1e-300)), came
+    alarm = Raised(position, int(run[at.ONSET]), probability, kind, float(ratio), before, after, beside)
     lasted = np.array(rows * (kind == GRADUAL))
     if chance_of_news(np.array(kind), before, after, facts[seen.ROUTINE], lasted, settings.min_shift) >= 0.5:
         return alarm, True

@@ -13,7 +13,7 @@ from .._numerics.layout import Array
 from .._prepare.observations import ROUTINE, SAMPLING, TOTAL
 from .._prepare.prices import carried
 from .kinds import GRADUAL, LEAST_GRADUAL, NOTABLE_RATIO, OF_SPREAD, chance_of_news, classify
-from .level import level_along
+from .level import Smoother, level_of, smoother_for
 from .path import Path, holidays, path_of, spans_of
 from .regimes import scatter
 from .trellis import Trellis
@@ -53,6 +53,7 @@ class Found(NamedTuple):
     level: Array
     probability: Array  # that a change begins, by row
     rebalances: Array  # rows
+    smoother: Smoother
 
 
 @kernel
@@ -157,13 +158,14 @@ def _is_first_rebalance(changes: Changes, rebalances: Array, trellis: Trellis) -
 def find_changes(trellis: Trellis, settings: Settings) -> Found:
     shares, smoothed = trellis.rows.shares, trellis.smoothed
     path = path_of(smoothed, shares, settings.brief, trellis.growth is not None)
-    level, probability = level_along(path, trellis, settings), smoothed.probability.copy()
+    level, probability = level_of(smoother := smoother_for(path, trellis, settings)), smoothed.probability.copy()
     spans = spans_of(path, level, settings.brief)
     if any(term.cycle in ("day", "week") for term in trellis.seasons):
         passing, away = holidays(shares, level, trellis.rows.days, spans)
         if passing.any():
             path, probability[passing] = path._replace(outliers=path.outliers | away).without(passing[path.starts]), 0.0
-            spans = spans_of(path, level := level_along(path, trellis, settings), settings.brief)
+            level = level_of(smoother := smoother_for(path, trellis, settings))
+            spans = spans_of(path, level, settings.brief)
     first, last, ways = np.array(spans, np.int64).reshape(-1, 3).T.copy()
     gains = np.array([dynamics.gain for dynamics in settings.dynamics])[path.dynamics[first]]
     reach = np.maximum(_FARTHEST / np.maximum(gains, 1e-9), 30).astype(np.int64)
@@ -198,4 +200,4 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
     rebalances = np.flatnonzero(smoothed.history.traces["rebalanced"])
     if _is_first_rebalance(changes, rebalances, trellis):
         rebalances, changes = np.append(changes.starts[0], rebalances), changes.take(slice(1, None))
-    return Found(changes, path, level, probability, rebalances)
+    return Found(changes, path, level, probability, rebalances, smoother)

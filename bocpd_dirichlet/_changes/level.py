@@ -3,6 +3,8 @@
 Working on shares makes a steady regime's level its plain mean, which a reader can check.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._model.beginning import is_ramp
@@ -19,7 +21,16 @@ _UNKNOWN_LEVEL, _UNKNOWN_SLOPE = 1e7, 1e4  # variances, in the noise's
 _FOLLOWED = 1e6  # with prices, the level is the row itself
 _RAMP_BEND = 1e-3  # lets the drawn level follow a ramp that is not quite straight
 _FADING_WALK, _FADING = 0.5, 0.95  # lets it follow a shock that fades, for about as long as that takes
-NOISE, STRIDE, WALK, BEND, FRESH_SLOPE, COLUMNS = range(6)
+# By row. NOISE is the long-run variance, SCATTER that of the row alone, and all are in the row's UNIT.
+NOISE, STRIDE, WALK, BEND, FRESH_SLOPE, SCATTER, UNIT, COLUMNS = range(8)
+
+
+class Smoother(NamedTuple):
+    """What the level is made from."""
+
+    shares: Array
+    motion: Array
+    starts: Array
 
 
 @kernel
@@ -53,27 +64,37 @@ def _smooth(shares: Array, motion: Array, starts: Array, doubt: Array, state: Ar
                 state[3, k] += motion[row, STRIDE] * state[2, k]
 
 
-def level_along(path: Path, trellis: Trellis, settings: Settings) -> Array:
-    """The level at each row, under the path's dynamics. Runs are smoothed apart, so nothing leaks across a change."""
-    shares, facts, count = np.ascontiguousarray(trellis.rows.shares), trellis.facts, len(trellis.facts)
-    path = path.without(path.ways == SPREAD)
+def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
+    facts, count = trellis.facts, len(trellis.facts)
+    path, motion = path.without(path.ways == SPREAD), np.empty((count, COLUMNS))
     lengths = np.diff(path.starts, append=count)
     ways, since = np.repeat(path.ways, lengths), np.arange(count) - np.repeat(path.starts, lengths)
-    lines = [(each.long_run_variance, 2 * each.walk, each.slope_variance) for each in settings.dynamics]
-    (noise, walk, bend), ramp = np.array(lines)[path.dynamics].T, is_ramp.py_func(ways)
+    lines = [(each.long_run_variance, each.variance, 2 * each.walk, each.slope_variance) for each in settings.dynamics]
+    (noise, scatter, walk, bend), ramp = np.array(lines)[path.dynamics].T, is_ramp.py_func(ways)
     variance = trellis.smoothed.history.traces["variance"].astype(float)
     unit = variance + facts[:, SAMPLING]
     if settings.counts:
-        noise = (noise * variance + 1 / facts[:, TOTAL]) / unit
+        noise, scatter = ((each * variance + 1 / facts[:, TOTAL]) / unit for each in (noise, scatter))
     walk = (walk + _FADING_WALK * (ways == FADE) * _FADING**since) * facts[:, ELAPSED] + facts[:, SLACK] / unit
-    walk += _FOLLOWED * (facts[:, MARKET] > 0)
-    if not (walk.any() or bend.any() or ramp.any()):
-        weights = ~path.outliers / noise * (1 / unit if settings.counts else 1.0)
-        return np.repeat(moments(shares, weights, path.starts, spread=False).means, lengths, axis=0)
-    motion, level = np.empty((count, COLUMNS)), np.empty_like(shares)
-    motion[:, NOISE], motion[:, WALK] = np.where(path.outliers, np.inf, noise), walk
+    motion[:, NOISE], motion[:, SCATTER] = np.where(path.outliers, np.inf, noise), scatter
+    motion[:, WALK], motion[:, UNIT] = walk + _FOLLOWED * (facts[:, MARKET] > 0), unit if settings.counts else 1.0
     motion[:, STRIDE] = np.where(ramp, 1.0, facts[:, ELAPSED])
     motion[:, BEND], motion[:, FRESH_SLOPE] = bend * facts[:, ELAPSED] + _RAMP_BEND * ramp, ramp | (bend > 0)
-    _smooth(shares, motion, path.starts, np.empty((count, 3)), np.empty((4, shares.shape[1])), level)
-    np.maximum(level, 0.0, out=level)
+    return Smoother(np.ascontiguousarray(trellis.rows.shares), motion, path.starts)
+
+
+def smoothed(smoother: Smoother) -> tuple[Array, Array]:
+    """The state's mean; and by row, its forecast's covariance with the level and the innovation's precision."""
+    doubt, level = np.empty((len(smoother.shares), 3)), np.empty_like(smoother.shares)
+    _smooth(*smoother, doubt, np.empty((4, level.shape[1])), level)
+    return level, doubt
+
+
+def level_of(smoother: Smoother) -> Array:
+    """The level at each row, under the path's dynamics. Runs are smoothed apart, so nothing leaks across a change."""
+    shares, motion, starts = smoother
+    if not motion[:, WALK].any() and not motion[:, BEND].any():
+        means = moments(shares, 1 / (motion[:, NOISE] * motion[:, UNIT]), starts, spread=False).means
+        return np.repeat(means, np.diff(starts, append=len(shares)), axis=0)
+    level = np.maximum(smoothed(smoother)[0], 0.0)
     return np.divide(level, (level @ np.ones(level.shape[1]))[:, None], out=level)

@@ -123,6 +123,10 @@ _FLAGS = {
     _WRITING: {
         **_flag("--report", metavar="FILE.html", help="Write a self-contained report."),
         **_flag("--plot", metavar="FILE.png", help="Write the figure, as PNG or SVG."),
+        **_flag("--title", metavar="TEXT", help="The report's and the figure's title.  [the file's name]"),
+        **_flag(
+            "--forecast", type=click.IntRange(1, 100_000), metavar="N", help="Add the next N rows, with 90% bands."
+        ),
         **_flag("--format", type=click.Choice(["table", "json", "csv"]), help="How to write the result.  [table]"),
         **_flag("--output", "-o", metavar="FILE", help="Write the result here, not to standard output."),
         **_flag("--probabilities", metavar="FILE.csv", help="Write each row's probabilities, as CSV or JSON."),
@@ -202,6 +206,7 @@ def demo(**flags: Any) -> None:
 
 @cli.command(cls=_Grouped)
 @click.argument("file", nargs=-1, required=True)
+@click.option("--workers", type=click.IntRange(1), metavar="N", help="With --by, the most cores to use.  [all]")
 @click.option("--scheduler", metavar="ADDRESS", help="With --by, run on this Dask cluster.")
 @_under(*_FLAGS)
 def detect(file: tuple[str, ...], **flags: Any) -> None:

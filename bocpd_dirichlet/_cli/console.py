@@ -93,8 +93,8 @@ def notices_on_stderr() -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar(rows: int, parts: int) -> Iterator[Progress | None]:
-    if rows * parts < _LONG_RUN or not sys.stderr.isatty():
+def progress_bar(rows: int, parts: int, many: bool) -> Iterator[Progress | None]:
+    if (rows * parts < _LONG_RUN and not many) or not sys.stderr.isatty():
         yield None
         return
     from rich import console, progress
@@ -109,7 +109,7 @@ def table(
 ) -> str:
     from rich import box
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Column, Table
     from rich.text import Text
 
     text = io.StringIO()
@@ -117,7 +117,7 @@ def table(
     console.print(Text(headline, style="bold"))
     if rows:
         plain_box = box.SIMPLE_HEAD if (sys.stdout.encoding or "").lower().startswith("utf") else None
-        grid = Table(*head, box=plain_box, show_edge=False, pad_edge=False)
+        grid = Table(*(Column(Text(name)) for name in head), box=plain_box, show_edge=False, pad_edge=False)
         for column in grid.columns:
             column.overflow = "fold"
         for row in rows:

@@ -1,9 +1,11 @@
 """The detect and demo commands."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._detect import analysed
@@ -12,21 +14,26 @@ from .._files.spec import Spec
 from .._input.beside import Beside
 from .._input.options import Options
 from .._many import ManyResult, detect_many_with, story_of
-from .._notices import optional
+from .._notices import file_title, optional, printable
 from .._output.analysis import Analysis
-from .._output.files import records, to_csv, to_json
+from .._output.bands import SIDES
+from .._output.drawing import picture
+from .._output.files import band_records, records, to_csv, to_json, to_json_by_lines
 from .._output.findings import Findings
+from .._output.many_plot import draw_many
+from .._output.many_report import many_report
 from .._output.many_story import HEAD
-from .._output.plot import picture
-from .._output.report import many_report, report
+from .._output.plot import View, draw
+from .._output.report import report
 from .._output.story import Story
-from .._output.text import interval, percent, span
+from .._output.text import in_percent, interval, percent, span, when
 from .._state.atomic import write_atomically
 from .console import chosen_options, given, is_input, notices_on_stderr, progress_bar, say, table
 from .demo import REALLOCATIONS, REBALANCE, simulated_portfolio
 
 Flags = dict[str, Any]
 _OUTPUTS = ("output", "report", "plot", "probabilities")
+_FORECAST_PARTS = 6
 
 
 def _check_outputs(source: str | tuple[str, ...] | None, flags: Flags) -> None:
@@ -45,8 +52,10 @@ def _check_outputs(source: str | tuple[str, ...] | None, flags: Flags) -> None:
         raise ValueError("two outputs have the same file: give each its own")
     if flags["plot"] and paths["plot"].suffix.lower() not in (".png", ".svg"):
         raise ValueError(f"--plot {flags['plot']}: end the name with .png or .svg")
-    if flags.get("by") and (flags["plot"] or flags["probabilities"]):
-        raise ValueError("--plot and --probabilities show one series: leave them out, or leave out --by")
+    if flags.get("by") and (flags["forecast"] or flags["probabilities"]):
+        raise ValueError("--forecast and --probabilities are for one series: leave them out, or pick one with --where")
+    if flags["forecast"] and _format(flags) == "csv":
+        raise ValueError("CSV holds the changes alone: give --forecast with --format table or json")
     if flags["plot"] or (flags["report"] and not flags.get("by")):
         optional("matplotlib", "plot")
 
@@ -78,13 +87,32 @@ def _with_split_alarms(changes: pd.DataFrame, alarms: pd.DataFrame) -> pd.DataFr
     return pd.concat([changes, lines[changes.columns]], ignore_index=True) if len(changes) else lines[changes.columns]
 
 
+def _forecast(band: pd.DataFrame, flags: Flags) -> str:
+    means = band["mean"].to_numpy()
+    largest = np.sort(np.argsort(-means[0], kind="stable")[: min(_FORECAST_PARTS, np.count_nonzero(means[0]))])
+    cells = zip(*(band[side].to_numpy()[:, largest] for side in SIDES), strict=True)
+    rows = [
+        (
+            when(time),
+            *("{} ({} to {})".format(*in_percent(cell, cell[2] - cell[1])) for cell in zip(*line, strict=True)),
+        )
+        for time, line in zip(band.index, cells, strict=True)
+    ]
+    head = ["When", *(printable(name) for name in band["mean"].columns[largest])]
+    others = ["These are the largest parts: --format json has them all."] * bool(
+        np.count_nonzero(means[0]) > len(largest)
+    )
+    return table("\nIf nothing changes, nine rows in ten fall within:", head, rows, others, _styled(flags))
+
+
 def _as_text(story: Story, flags: Flags) -> str:
     result = story.result
     if _format(flags) == "csv":
         return to_csv(_with_split_alarms(result.changepoints, story.split_alarms))
     if _format(flags) == "json":
         document: dict[str, Any] = {
-            name: records(getattr(result, name)) for name in ("changepoints", "alarms", "regimes", "rebalances")
+            name: records(getattr(result, name))
+            for name in ("changepoints", "alarms", "regimes", "rebalances", "moves")
         }
         document |= {"parts": [str(name) for name in story.table.names], "rows": len(result.probability)}
         document |= {"outliers": result.outliers.to_numpy().nonzero()[0].tolist(), "drift": result.drift}
@@ -96,7 +124,10 @@ def _as_text(story: Story, flags: Flags) -> str:
         if result.split_p_value is not None and result.split_mismatch is not None:
             document["split_p_value"] = float(result.split_p_value.iloc[-1])
             document["split_mismatch"] = records(result.split_mismatch.to_frame().T)[0]
-        return to_json(document | {"log_evidence": result.log_evidence, "notices": result.notices})
+        document |= {"log_evidence": result.log_evidence, "notices": result.notices}
+        bands = {"forecast": result.forecast(flags["forecast"])} if flags["forecast"] else {}
+        bands |= {"expected": result.expected(), "level_interval": result.level_interval()}
+        return to_json_by_lines(document | {name: band_records(band) for name, band in bands.items()})
     rows = [
         (
             span(change),
@@ -113,7 +144,7 @@ def _as_text(story: Story, flags: Flags) -> str:
         rows,
         story.remarks(),
         _styled(flags),
-    )
+    ) + (_forecast(result.forecast(flags["forecast"]), flags) if flags["forecast"] else "")
 
 
 def _per_row(result: Findings) -> pd.DataFrame:
@@ -125,14 +156,17 @@ def _per_row(result: Findings) -> pd.DataFrame:
 
 def _write(analysis: Analysis, notices: list[str], flags: Flags) -> None:
     story = Story(result := Findings(analysis, notices), analysis)
+    text = _as_text(story, flags)  # first, so that a forecast that is refused leaves no files
     if flags["report"]:
-        write_atomically(flags["report"], report(story).encode())
+        write_atomically(flags["report"], report(story, flags["title"]).encode())
     if flags["plot"]:
-        write_atomically(flags["plot"], picture(story, flags["plot"][-3:].lower()))
+        write_atomically(
+            flags["plot"], picture(partial(draw, story, View(title=flags["title"])), flags["plot"][-3:].lower())
+        )
     if path := flags["probabilities"]:
         lines = _per_row(result)
-        write_atomically(path, (to_json(records(lines), None) if path.endswith(".json") else to_csv(lines)).encode())
-    _emit(_as_text(story, flags), flags)
+        write_atomically(path, (to_json(records(lines)) if path.endswith(".json") else to_csv(lines)).encode())
+    _emit(text, flags)
 
 
 def _write_many(result: ManyResult, options: Options, notices: list[str], flags: Flags) -> None:
@@ -140,20 +174,32 @@ def _write_many(result: ManyResult, options: Options, notices: list[str], flags:
     for line in story.problems():
         say(line)
     if flags["report"]:
-        write_atomically(flags["report"], many_report(story, options, notices).encode())
+        write_atomically(flags["report"], many_report(story, options, notices, flags["title"]).encode())
+    if flags["plot"]:
+        write_atomically(flags["plot"], picture(partial(draw_many, story, flags["title"]), flags["plot"][-3:].lower()))
     if _format(flags) == "csv":
         _emit(to_csv(_with_split_alarms(result.changepoints, story.split_alarms)), flags)
     elif _format(flags) == "json":
-        names = ("changepoints", "alarms", "regimes", "summary", "errors", "notices")
-        _emit(to_json({name: records(getattr(result, name)) for name in names}), flags)
+        names = ("common", "changepoints", "alarms", "regimes", "summary", "errors", "notices")
+        _emit(to_json_by_lines({name: records(getattr(result, name)) for name in names}), flags)
     else:
         head, rows = HEAD, story.latest(len(result.summary))
         failures = ["Left out: " + ": ".join(map(str, row)) for row in result.errors.itertuples(index=False)]
-        _emit(table(story.headline(), head, rows, [*story.split_remarks(), *failures], _styled(flags)), flags)
+        _emit(
+            table(
+                "\n".join([*story.opening(), story.headline()]),
+                head,
+                rows,
+                [*story.split_remarks(), *failures],
+                _styled(flags),
+            ),
+            flags,
+        )
 
 
 def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
     _check_outputs(source, flags)
+    flags["title"] = flags["title"] or file_title(source)
     spec, chosen = Spec(**given(flags, Spec), finds_source=True), chosen_options(flags)
     Options.from_keywords(chosen | {"counts": True})  # a mistyped option should not wait for a large file
     with notices_on_stderr():
@@ -165,9 +211,9 @@ def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
         reading = load(source, spec)
         notices, frame, beside = reading.account, reading.frame, beside_of(reading, spec, flags["prices"])
         options = options_for(reading, chosen)
-        with progress_bar(*frame.shape) as progress:
+        with progress_bar(*frame.shape, bool(spec.by)) as progress:
             if spec.by:
-                result = detect_many_with(frame, list(spec.by), beside, options, progress=progress)
+                result = detect_many_with(frame, list(spec.by), beside, options, flags["workers"], progress)
             else:
                 analysis, assumed = analysed(frame, beside, options, True, progress)
                 notices += assumed

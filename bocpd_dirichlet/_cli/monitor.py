@@ -61,7 +61,7 @@ class _Monitor:
         line = {"id": alarm.id} | {name: plain(value) for name, value in asdict(alarm).items()}
         if key:
             line["key"] = dict(zip(map(str, self.watch.spec.by), map(plain, key), strict=True))
-        sys.stdout.write(to_json(line, None))
+        sys.stdout.write(to_json(line))
         sys.stdout.flush()
         self.alarms += 1
 

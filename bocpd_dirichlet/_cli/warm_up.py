@@ -12,6 +12,8 @@ def warm_up() -> None:
     weights = simulated_portfolio()[150:250]
     with notices_on_stderr():
         warnings.simplefilter("ignore", DataWarning)
-        detect(weights, season="week").alarms  # noqa: B018
+        (seasonal := detect(weights, season="week")).forecast()
+        seasonal.level_interval()
+        detect(weights, prices=weights)
         detect((1000 * weights).round(), counts=True, drift=0).prior.mode()
         detect((1000 * weights).round(), counts=True, expected_shares="equal").alarms  # noqa: B018

@@ -13,7 +13,7 @@ from .._prepare.effects import Effects
 from .._prepare.observations import Observations
 from .._prepare.rows import Rows
 from .._prepare.seasons import spacing, terms_for
-from .._prepare.stages import Reader, Regression, Shape, Stage, rows_at_once
+from .._prepare.stages import Reader, Regression, Shape, Stage, Tuning, rows_at_once
 
 Progress = Callable[[int], object]
 
@@ -25,10 +25,11 @@ class Filter:
         self.settings, self.learning, self.effects = settings, learning, effects
         self.reader = Reader(width, settings.counts, settings.prior is not None)
         self.regression: Regression | None = None
+        self.tuning = Tuning(width, settings.counts) if learning else None
         self.shape, self.posterior = Shape(width, settings.counts, settings.polled), Posterior(settings, width)
 
     def stages(self) -> dict[str, Stage]:
-        stages = {"reader": self.reader, "regression": self.regression, "shape": self.shape}
+        stages = {"reader": self.reader, "regression": self.regression, "shape": self.shape, "tuning": self.tuning}
         return {name: stage for name, stage in stages.items() if stage is not None}
 
     def copy(self) -> "Filter":
@@ -67,9 +68,11 @@ class Filter:
             yield read
 
     def advance(
-        self, read: Observations, threshold: float = 2.0, outlook: bool = False, history: History = NO_HISTORY
+        self, read: Observations, threshold: float = 2.0, levels: bool = False, history: History = NO_HISTORY
     ) -> tuple[Array, float]:
         """The steps up to the first row at which a change without an alarm is this probable, and that probability."""
         steps = np.empty(len(read.facts), STEP)
-        done, unclaimed = self.posterior.advance(read, steps, threshold, outlook, history)
+        done, unclaimed = self.posterior.advance(read, steps, threshold, levels, history)
+        if self.tuning:
+            self.tuning.take(read.take(slice(done)))
         return steps[:done], unclaimed

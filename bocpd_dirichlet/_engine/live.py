@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._changes.alarms import Raised, alarm_for
+from .._changes.band import Band, empty_band, expected_of
 from .._changes.bursts import LONGEST_BURST
 from .._changes.drift import Mark, drifts, mark_at
 from .._changes.precedent import LONGEST_WEEK, SHARES, WEIGHT, Recent, Verdict
@@ -22,12 +23,14 @@ from .filter import Filter
 from .opening import opening_rows
 
 _DAYS_TO_LEARN = 4  # until then, a daily season would pass for drift
+CALENDAR_ROWS = 400  # two weeks of hours
 
 
 class Output(NamedTuple):
     steps: Array
     alarms: list[Raised]
     split_p_values: Array | None
+    expected: Band | None
 
 
 class Live:
@@ -38,6 +41,7 @@ class Live:
         self.latest, self.split = np.zeros(1, STEP), SplitTest.begun(width)
         self.recent = Recent(np.empty((0, SHARES + width)))
         self.mark: Mark | None = None
+        self.days = np.empty(0)  # of the last rows, to tell when the next will come
 
     def widen(self, width: int) -> None:
         """Add parts that were zero until now."""
@@ -65,9 +69,10 @@ class Live:
         other.filter = self.filter.copy()
         return other
 
-    def feed(self, values: Array, rows: Rows, stages: Array | None = None) -> Output:
+    def feed(self, values: Array, rows: Rows, stages: Array | None = None, expecting: bool = False) -> Output:
         """Take in checked values, of which `rows` are those that are not blank."""
-        output, rows = Output(np.zeros(len(values), STEP), [], None), self.settings.without_holidays(rows)
+        output = Output(np.zeros(len(values), STEP), [], None, empty_band(*values.shape) if expecting else None)
+        self.days, rows = np.append(self.days, rows.days)[-CALENDAR_ROWS:], self.settings.without_holidays(rows)
         if self.settings.expected_shares is not None:
             if stages is None:
                 stages = np.zeros(len(values), np.int64)
@@ -76,7 +81,7 @@ class Live:
             self.split, p_values, alarms = self.split.after(
                 values, self.settings.expected_shares, stages, self.position
             )
-            output = Output(output.steps, alarms, p_values)
+            output = output._replace(alarms=alarms, split_p_values=p_values)
         output.steps["run_start"], earlier = -1, self.latest
         self.take(rows, output)
         if output.steps["run_start"].min() < 0:  # a row that is no observation says what the one before it said
@@ -98,17 +103,21 @@ class Live:
             opening, rows = rows.take(slice(first_rows)), rows.take(slice(first_rows, None))
             self.held = empty_rows(0, self.width)
             for read in self.filter.observed(opening, first_rows):  # nothing is said of them until the last
-                steps, unclaimed = self.filter.advance(read, outlook=watching)
+                steps, unclaimed = self.filter.advance(read, levels=watching)
                 self.remember(read.take(slice(-1)), steps[:-1])
                 self._follow_level(read.take(slice(-1)), None)
                 last = read.take(slice(-1, None))
                 last.facts[0, POSITION] = opening.positions[-1]
                 self._tell(last, steps[-1:], unclaimed, output)
         for read in self.filter.observed(rows, 0):
-            while len(read.facts):
-                steps, unclaimed = self.filter.advance(read, self.settings.threshold, watching)
-                self._tell(read.take(slice(len(steps))), steps, unclaimed, output)
-                read = read.take(slice(len(steps), None))
+            left = read
+            while len(left.facts):
+                steps, unclaimed = self.filter.advance(left, self.settings.threshold, watching)
+                self._tell(left.take(slice(len(steps))), steps, unclaimed, output)
+                left = left.take(slice(len(steps), None))
+            if output.expected is not None:
+                positions = read.facts[:, POSITION].astype(np.int64)
+                output.expected.put(positions - self.position, expected_of(read, rows.at(positions).shares))
 
     def _week(self) -> int:
         """The rows in one, if they are close enough to show it."""

@@ -116,5 +116,5 @@ def read_table(
         words = ", ".join(f"{name}={dict(flag) if name == 'where' else flag!r}" for name, flag in flags.items())
         raise Unsettled(f"{question} The likeliest reading is read_table(..., {words}).", flags) from None
     warn(reading.notices)
-    attach_account(reading.frame, reading.account)
+    attach_account(reading.frame, reading.account, file)
     return reading.frame

@@ -17,7 +17,7 @@ Lines = dict[str, Columns]  # by table
 Work = Callable[[Groups], Iterable[Lines]]
 _TRIED, _QUICK = 8, 0.003  # batches that are done here, and timed; they double while they take under this many seconds
 _BATCHES = 3  # what is left is enough for this many for each worker
-_SHORTEST_BATCH, _LARGEST_BATCH = 0.04, 64_000  # in seconds; and in rows, as all of a batch is in memory at once
+_SHORTEST_BATCH, _LARGEST_BATCH = 0.04, 32_000  # in seconds; and in rows, as all of a batch is in memory at once
 _WORTH_A_PROCESS = 1.5  # seconds of work; about what it takes one to start
 _LONG = 2000  # rows; such a series spends its time in kernels, which threads can share
 
@@ -76,6 +76,8 @@ def for_each(work: Work, groups: Groups, workers: int, progress: Progress | None
         pieces.append(_batch(work, part, tried))
         paces.append((taken := time.perf_counter() - began) / part.edges[-1])
         tried, size = tried + len(part), size * (2 if taken < _QUICK else 1)
+        if progress:
+            progress(int(groups.edges[tried]))
     if tried < len(groups):
         seconds = float(np.median(paces or [0.0]) * groups.edges[-1])  # the median, as some may wait for a compilation
         for piece in _shared_out(work, groups, tried, workers, seconds):

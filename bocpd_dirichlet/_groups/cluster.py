@@ -9,8 +9,9 @@ import pandas as pd
 
 from .._input.beside import Beside
 from .._input.options import Options
-from .._output.many_findings import Tables
-from .frame import analyse_groups
+from .._output.many_findings import Opened, Tables
+from .frame import analyse_groups, open_series
+from .groups import grouped
 
 _ORDER, _LABEL = "_bocpd_order", "_bocpd_label"
 Prepare = Callable[[pd.DataFrame], pd.DataFrame]
@@ -20,6 +21,25 @@ def _numbered(partition: pd.DataFrame, partition_info: dict[str, Any] | None = N
     """A shuffle keeps neither order nor index, so both travel as columns."""
     first = (partition_info["number"] if partition_info else 0) << 32
     return partition.assign(**{_ORDER: first + np.arange(len(partition), dtype=np.int64), _LABEL: partition.index})
+
+
+def _in_order(rows: pd.DataFrame, index_name: Hashable, prepare: Prepare | None) -> pd.DataFrame:
+    frame = rows.sort_values(_ORDER).drop(columns=_ORDER).set_index(_LABEL).rename_axis(index_name)
+    return prepare(frame) if prepare else frame
+
+
+def _numbered_rows_of(partition: pd.DataFrame, key: dict[Hashable, Any], partition_info: Any = None) -> pd.DataFrame:
+    chosen = np.all([partition[name].isin([value]).to_numpy(bool) for name, value in key.items()], axis=0)
+    return _numbered(partition, partition_info)[chosen]
+
+
+def _fetch(
+    frame: Any, by: list[Hashable], beside: Beside, options: Options, prepare: Prepare | None, key: tuple[Any, ...]
+) -> Opened:
+    """Bring one series' rows from the workers."""
+    select = partial(_numbered_rows_of, key=dict(zip(by, key, strict=True)))
+    rows = frame.map_partitions(select, meta=_numbered(frame._meta)).compute()
+    return open_series(*grouped(_in_order(rows, frame.index.name, prepare), by, beside), options, key)
 
 
 def _analyse(
@@ -32,12 +52,11 @@ def _analyse(
 ) -> Tables | None:
     if partition.empty:
         return None
-    frame = partition.sort_values(_ORDER).drop(columns=_ORDER).set_index(_LABEL).rename_axis(index_name)
-    frame = prepare(frame) if prepare else frame
-    if frame.empty:
+    if (frame := _in_order(partition, index_name, prepare)).empty:
         return None
     tables = analyse_groups(frame, by, beside, options, workers=1, progress=None)
-    return tables._replace(alarms=tables.alarms and tables.alarms().copy)  # the rows will not be here to ask later
+    # The rows will not be here to ask later.
+    return tables._replace(alarms=tables.alarms and tables.alarms().copy, opener=None)
 
 
 def analyse_partitions(
@@ -53,4 +72,5 @@ def analyse_partitions(
         partial(_analyse, index_name=frame.index.name, by=by, beside=beside, options=options, prepare=prepare)
     )
     tasks = [task(partition) for partition in shuffled.to_delayed()]
-    return [tables for tables in dask.compute(*tasks) if tables is not None]
+    opener = partial(_fetch, frame, by, beside, options, prepare)
+    return [tables._replace(opener=opener) for tables in dask.compute(*tasks) if tables is not None]

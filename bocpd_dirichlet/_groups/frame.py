@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,11 @@ from .._input.negatives import shorts_in_use, with_shorts
 from .._input.options import Options
 from .._input.splits import arms_of
 from .._output.frames import joined, labelled
-from .._output.many_findings import Tables
+from .._output.many_findings import Opened, Tables
 from .._output.outline import Columns
 from .batches import SERIES, for_each
 from .groups import Groups, grouped
-from .lines import in_hindsight, live
+from .lines import in_hindsight, live, opened
 
 
 def _keyed(keys: pd.DataFrame, groups: Groups, columns: Columns, left_out: object = ()) -> pd.DataFrame:
@@ -37,6 +38,10 @@ def _alarms(keys: pd.DataFrame, groups: Groups, options: Options, workers: int, 
     return _keyed(keys, groups, found["alarms"], failed)
 
 
+def open_series(keys: pd.DataFrame, groups: Groups, options: Options, key: tuple[Any, ...]) -> Opened:
+    return opened(options, groups, list(keys.itertuples(index=False, name=None)).index(key))
+
+
 def analyse_groups(
     frame: pd.DataFrame, by: list[Hashable], beside: Beside, options: Options, workers: int, progress: Progress | None
 ) -> Tables:
@@ -45,12 +50,15 @@ def analyse_groups(
     for name, column in ("errors", "error"), ("notices", "notice"):
         found.setdefault(name, {column: np.empty(0, object), SERIES: np.empty(0, int)})
     means = found["regimes"].pop("means") if "regimes" in found else None
+    moves = found["changepoints"].pop("moves") if "changepoints" in found else np.empty(0)
     tables = {name: _keyed(keys, groups, columns) for name, columns in found.items()}
     if means is None:
         return Tables(**tables)
     names = list(dict.fromkeys([*groups.names, *arms_of(options.expected_shares)]))
     if options.negatives == "split":
         kept = shorts_in_use(means)
-        means, names = means[:, kept], list(compress(with_shorts(names), kept))
+        means, moves, names = means[:, kept], moves[:, kept], list(compress(with_shorts(names), kept))
     tables["regimes"] = joined(tables["regimes"], means, names)
-    return Tables(**tables, alarms=partial(_alarms, keys, groups, options, workers, found["errors"][SERIES]))
+    tables["moves"] = pd.DataFrame(moves, columns=pd.Index(names, tupleize_cols=False))
+    alarms = partial(_alarms, keys, groups, options, workers, found["errors"][SERIES])
+    return Tables(**tables, alarms=alarms, opener=partial(open_series, keys, groups, options))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._input.negatives import shorts_in_use
 from .._input.options import Options
 from .._input.rows import doubts
 from .._output.analysis import Analysis, Online
@@ -38,9 +39,19 @@ def in_hindsight(options: Options, groups: Groups) -> Iterator[Lines]:
         try:
             analysis = Analysis(*groups.one(series, options))
             regimes = analysis.regime_columns() | {"means": analysis.outline.means}
-            yield _of(series, changepoints=analysis.changepoint_columns(), regimes=regimes) | _about(series, analysis)
+            changes = analysis.changepoint_columns() | {"moves": analysis.changes.after - analysis.changes.before}
+            yield _of(series, changepoints=changes, regimes=regimes) | _about(series, analysis)
         except ValueError as error:
             yield _failed(series, error)
+
+
+def opened(options: Options, groups: Groups, series: int) -> tuple[Analysis, list[str]]:
+    """One series as `detect` would have it, and its notices."""
+    table, options = groups.one(series, options)
+    analysis = Analysis(
+        table.with_columns(shorts_in_use(table.values)) if options.negatives == "split" else table, options
+    )
+    return analysis, doubts(table) + table.notices + renamings(analysis)
 
 
 def live(options: Options, groups: Groups) -> Iterator[Lines]:

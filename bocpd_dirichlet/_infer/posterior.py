@@ -80,7 +80,7 @@ class Posterior:
         self.tally["claimed"], self.runs[at.UNCLAIMED] = position, 0.0
 
     def advance(
-        self, read: Observations, steps: Array, threshold: float, outlook: bool, history: History
+        self, read: Observations, steps: Array, threshold: float, levels: bool, history: History
     ) -> tuple[int, float]:
         """Filter up to the first row at which a change without an alarm is this probable.
 
@@ -91,7 +91,7 @@ class Posterior:
             model, rest = (self.model, self.table, self.prior_chi), read.take(slice(done, None))
             state = self.tally, self.runs, self.cells
             taken, unclaimed, status = advance(
-                *model, *state, *rest, threshold, outlook, steps[done:], *history, *self._work
+                *model, *state, *rest, threshold, levels, steps[done:], *history, *self._work
             )
             done += taken
             if status == UNSCORABLE:

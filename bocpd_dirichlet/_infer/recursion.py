@@ -143,7 +143,7 @@ def advance(
     rows: Array,
     all_facts: Array,
     threshold: float,
-    outlook: bool,
+    levels: bool,
     steps: Array,
     traces: Array,
     births: Array,
@@ -157,18 +157,18 @@ def advance(
     """Filter the rows, up to the first at which a change that has had no alarm is as probable as `threshold`.
 
     Returns how many were filtered, that probability, and why it stopped. If there are `traces`, it keeps a history.
-    With `outlook`, each row is given what was expected of it, and the level after it.
+    Otherwise each row is given what was expected of it and, with `levels`, the level after it.
     """
     model, tally, unclaimed = models[0], tallies[0], 0.0
     for done in range(len(rows)):
         row, facts, old, slack = rows[done], all_facts[done], tally.count, 0.0
         if old + MOST_BIRTHS + WIDTH > runs.shape[1]:
             return done, unclaimed, NEEDS_ROOM
-        if outlook and old:
-            moments(runs, cells, old, row, facts, facts[seen.ELAPSED])
         if not old:
             count, tally.origin = add_first_runs(model, table, prior_chi, runs, cells, row, facts), facts[seen.POSITION]
         present = parts[: admit(model, runs, cells, old or count, row, facts, parts)]
+        if old and not len(traces):
+            moments(runs, cells, old, row, facts, facts[seen.ELAPSED])
         if old:
             slack = 0.0 if model.counts or len(table) == 1 else rebalance(tally, runs, cells, row, facts, present)
             facts[seen.SLACK] += slack
@@ -203,7 +203,7 @@ def advance(
         for merge in range(merged if len(traces) else 0):
             entry, traces[tally.rows].merges = traces[tally.rows].end + 2 * merge, merged
             names[entry], names[entry + 1], probabilities[entry] = merges[merge, 0], merges[merge, 1], merges[merge, 2]
-        if outlook:
+        if levels:
             moments(runs, cells, tally.count, row, facts, 0.0)
         tally.rows += 1
         if unclaimed >= threshold:

@@ -46,6 +46,11 @@ class Dynamics(NamedTuple):
         return self.noise.tails == LIGHT_TAILS
 
     @property
+    def variance(self) -> float:
+        """That of one row about the level."""
+        return (1 - self.walk) * (1 + self.ar_share * self.ar / (1 - self.ar))
+
+    @property
     def long_run_variance(self) -> float:
         """That of white noise which averages out as slowly as this noise does."""
         share = self.ar_share * bool(self.ar)

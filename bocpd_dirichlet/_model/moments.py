@@ -2,13 +2,13 @@
 
 import math
 
-from .._numerics.jit import helper, routine
+from .._numerics.jit import helper, kernel
 from .._numerics.layout import NU, Array
 from .._prepare import observations as seen
 from . import layout as at
 from .kalman import LONGEST_STRIDE
 
-_NEGLIGIBLE = 1e-3  # of the likeliest run's probability
+_NEGLIGIBLE = 0.01  # of the likeliest run's probability
 
 
 @helper
@@ -35,11 +35,11 @@ def _log_share(
     return mean + kept * cells[at.AR_STATE, k, slot], max(variance, 0.0)
 
 
-@routine
+@kernel
 def moments(runs: Array, cells: Array, count: int, row: Array, facts: Array, ahead: float) -> None:
     """Write the row's EXPECTED and its variance, sampling aside, for a row `ahead` usual gaps after the runs' last.
 
-    With `ahead` 0, write the row's LEVEL and its variance instead.
+    Those are shares of the parts that the row holds. With `ahead` 0, write the row's LEVEL and its variance instead.
     """
     field = seen.EXPECTED if ahead else seen.LEVEL
     offset = seen.OFFSET if ahead else seen.ANCHOR
@@ -55,7 +55,7 @@ def moments(runs: Array, cells: Array, count: int, row: Array, facts: Array, ahe
         unit, total, pooled = runs[at.VARIANCE, slot] + facts[seen.SAMPLING], 1e-300, 0.0
         for k in range(width):
             mean, variance = _log_share(runs, cells, slot, k, row, unit, ahead)
-            share = math.exp(min(mean + row[offset, k], 300.0))
+            share = 0.0 if ahead and math.isnan(row[seen.SHARE, k]) else math.exp(min(mean + row[offset, k], 300.0))
             variance += facts[seen.EFFECT_VARIANCE] * row[seen.NOISE_SHAPE, k]
             cells[at.FORECAST, k, slot], cells[at.INVERSE, k, slot] = share, variance
             total, pooled = total + share, pooled + share * variance

@@ -6,28 +6,39 @@ from functools import cached_property
 import numpy as np
 
 from .._changes.alarms import Raised
+from .._changes.band import Band
 from .._changes.changes import traded
+from .._changes.level_error import level_band, with_unsure_dates
 from .._changes.split import SplitTest, allow_steps
 from .._engine.filter import Progress
+from .._engine.forecast import expect_first_rows
 from .._engine.hindsight import look_back
 from .._engine.live import Live, Output
+from .._engine.opening import WARM_UP_ROWS
 from .._infer.smoothing import run_lengths
 from .._input.beside import check_spacing, numbered
+from .._input.clock import days_of
 from .._input.limits import MAX_UNPRUNED_ROWS
 from .._input.options import Options
 from .._input.table import Table
 from .._model.dynamics import Dynamics
 from .._model.settings import Prior
 from .._numerics.layout import Array
+from .._prepare.holidays import on_holiday
 from .._prepare.observations import MARKET
 from .._prepare.rows import Rows
 from .outline import Columns, movement, outline_of
+from .text import beside_expected, turnover_word
 
 _LEAST_SHARE = 1e-12
 _SAME_WEIGHT = 0.06  # relative: a day's move
 
 
-def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], counts: bool) -> Columns:
+def _evidence(alarm: Raised, names: Sequence[Hashable]) -> str:
+    return beside_expected(names, *(alarm.beside or (alarm.before, alarm.after)), alarm.after - alarm.before)
+
+
+def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], word: str) -> Columns:
     def column(name: str, kind: type) -> Array:
         return np.array([getattr(alarm, name) for alarm in alarms], kind)
 
@@ -36,7 +47,8 @@ def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], counts: bool)
         "raised_position": column("raised_position", np.int64),
         "position": column("position", np.int64),
         "probability": column("probability", float),
-        **movement(names, before, after, column("kind", np.int64), column("spread_ratio", float), not counts),
+        **movement(names, before, after, column("kind", np.int64), column("spread_ratio", float), word),
+        "evidence": np.array([_evidence(alarm, names) for alarm in alarms], object),
     }
 
 
@@ -47,12 +59,34 @@ class Online:
         self.table, self.options = table, options
         self.settings = options.settings(table.names, table.sizes is not None, table.sources is not None)
         self.source_numbers, self.source_names = numbered(table.sources, [])
+        self.word = turnover_word(self.settings.counts, table.prices is not None)
 
     @cached_property
+    def _watched(self) -> tuple[Live, Output]:
+        run, table = Live(self.settings, len(self.table.names)), self.table
+        return run, run.feed(table.values, table.rows(self.source_numbers, live=True), table.stages, expecting=True)
+
+    @property
+    def filter(self) -> Live:
+        return self._watched[0]
+
+    @property
     def live(self) -> Output:
-        return Live(self.settings, len(self.table.names)).feed(
-            self.table.values, self.table.rows(self.source_numbers, live=True), self.table.stages
-        )
+        return self._watched[1]
+
+    @cached_property
+    def expected(self) -> Band:
+        """A row that tells the filter nothing, being blank or a repeat, has the band of the next. A holiday has none."""
+        band, table = self.live.expected, self.table
+        assert band is not None
+        rows = self.settings.without_holidays(table.rows(self.source_numbers, live=True))
+        expect_first_rows(band, rows.take(slice(WARM_UP_ROWS)), self.settings)
+        if not len(known := np.flatnonzero(~np.isnan(band.means).all(axis=1))):
+            return band
+        positions = np.arange(len(table.values))
+        chosen = known[np.minimum(np.searchsorted(known, positions), len(known) - 1)]
+        unknown = (positions < known[0]) | on_holiday(self.settings.holidays, days_of(table.labels))
+        return band.take(np.where(unknown, positions, chosen))
 
     @cached_property
     def split(self) -> tuple[SplitTest, Array, list[Raised]] | None:
@@ -97,11 +131,11 @@ class Online:
         return written
 
     def alarm_columns(self) -> Columns:
-        return alarm_columns(self.live.alarms, self.table.names, self.settings.counts)
+        return alarm_columns(self.live.alarms, self.table.names, self.word)
 
     def split_alarm_columns(self) -> Columns:
         """These need no live filter."""
-        return alarm_columns(self.split[2] if self.split else [], self.table.names, True)
+        return alarm_columns(self.split[2] if self.split else [], self.table.names, "")
 
 
 class Analysis(Online):
@@ -110,11 +144,8 @@ class Analysis(Online):
     def __init__(self, table: Table, options: Options, progress: Progress | None = None) -> None:
         super().__init__(table, options)
         seen = look_back(self.rows_in_hindsight(), self.settings, progress)
-        (changes, path, level, probability, rebalances), rows, self.effects = (
-            seen.found,
-            seen.trellis.rows,
-            seen.effects,
-        )
+        (changes, path, level, probability, rebalances, _), rows = seen.found, seen.trellis.rows
+        self._found, self.effects = seen.found, seen.effects
         at, history = rows.positions, seen.trellis.smoothed.history
         self.log_evidence, self._variance = seen.log_evidence, float(history.traces["variance"][-1])
         self._history, self._positions = history.trimmed(), at
@@ -128,9 +159,28 @@ class Analysis(Online):
         if len(at) < (count := len(table.values)):
             self.probability, self.stray = np.zeros(count), np.zeros(count, bool)
             self.probability[at], self.stray[at] = probability, path.outliers
-            self.level = level[np.maximum(np.searchsorted(at, np.arange(count), "right") - 1, 0)]
+            self.level = level[self._latest_observed()]
         self.last_shares = rows.shares[-1].copy()
         self.last_observed, self.last_day = int(at[-1]), float(np.fmax.reduce(rows.days))
+
+    def _latest_observed(self) -> Array:
+        """For each input row, its place among the observations."""
+        return np.maximum(np.searchsorted(self._positions, np.arange(len(self.table.values)), "right") - 1, 0)
+
+    @cached_property
+    def _level_given_dates(self) -> Band:
+        return level_band(self._found.smoother, self._found.level)
+
+    @cached_property
+    def level_band(self) -> Band:
+        changes, probability = self._found.changes, self._found.probability
+        band = with_unsure_dates(self._level_given_dates, changes.starts, changes.intervals, probability)
+        return band.take(self._latest_observed())
+
+    def move_errors(self) -> Array:
+        """[change, part]: the standard error of `after` less `before`."""
+        changes, band = self._found.changes, self._level_given_dates
+        return np.sqrt(band.take(changes.starts - 1).variances() + band.take(changes.ends).variances())
 
     def run_lengths(self, most_rows: int | None = None) -> tuple[Array, Array, Array]:
         """The filter's posterior as (position, run length, probability), at all rows or at evenly spaced ones."""
@@ -143,7 +193,7 @@ class Analysis(Online):
         return Prior(1.0, np.log(centre / centre.sum()) - self._variance * len(centre))
 
     def changepoint_columns(self) -> Columns:
-        columns = self.outline.changepoint_columns(names := self.table.names, not self.settings.counts)
+        columns = self.outline.changepoint_columns(names := self.table.names, self.word)
         for row, old, new in self.renamed:
             columns["moved"][self.changes.starts == row] += f"; {names[old]} may only have been renamed {names[new]}"
         return columns

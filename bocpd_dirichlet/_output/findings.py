@@ -2,19 +2,23 @@
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from .._boojum import Boojum
+from .._changes.band import reach
+from .._input.future import LAST_LABELS
 from .._numerics.layout import Array
 from .analysis import Analysis
+from .bands import COVERAGE, band_table, forecast_table
 from .effects import source_table
 from .frames import joined, labelled
 from .ordinary import baseline_in_words
 
 
 class Findings:
-    def __init__(self, analysis: Analysis, notices: list[str]):
-        self._table, self._analysis = analysis.table, analysis
+    def __init__(self, analysis: Analysis, notices: list[str], title: str | None = None):
+        self._table, self._analysis, self._title = analysis.table, analysis, title
         self.notices = tuple(notices)
         self.log_evidence = analysis.log_evidence
 
@@ -103,6 +107,32 @@ class Findings:
     def level(self) -> pd.DataFrame:
         """The estimated shares under the noise, at each row."""
         return pd.DataFrame(self._analysis.level, index=self._table.labels, columns=self._table.names, copy=True)
+
+    def level_interval(self, coverage: float = COVERAGE) -> pd.DataFrame:
+        """A band around `level`. Its columns are `mean`, `lower` or `upper`, and then the part."""
+        return band_table(self._analysis.level_band, coverage, self._table.labels, self._table.names)
+
+    def expected(self, coverage: float = COVERAGE) -> pd.DataFrame:
+        """A band for each row's shares, from the rows before it, and with its season, source and prices."""
+        return band_table(self._analysis.expected, coverage, self._table.labels, self._table.names)
+
+    def forecast(self, steps: int = 1, coverage: float = COVERAGE) -> pd.DataFrame:
+        """A band for the shares of the next rows, indexed by their times, if nothing changes."""
+        last = self._table.labels[-LAST_LABELS:]
+        return forecast_table(self._analysis.filter, last, self._table.names, steps, coverage)
+
+    @cached_property
+    def moves(self) -> pd.DataFrame:
+        """A line per change and part: its level `before` and `after`, and a 90% interval for their difference."""
+        changes, names = self._analysis.changes, pd.Index(self._table.names, tupleize_cols=False)
+        moves, widths = (changes.after - changes.before).ravel(), reach(COVERAGE) * self._analysis.move_errors().ravel()
+        return labelled({"position": np.repeat(changes.starts, len(names))}, self._table.labels).assign(
+            part=names.take(np.arange(len(moves)) % len(names)),
+            before=changes.before.flatten(),
+            after=changes.after.flatten(),
+            lower=np.maximum(moves - widths, -1.0),
+            upper=np.minimum(moves + widths, 1.0),
+        )
 
     @cached_property
     def baseline(self) -> str:

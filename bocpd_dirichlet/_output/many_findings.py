@@ -4,9 +4,15 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._notices import printable
+from .._numerics.layout import Array
+from .analysis import Analysis
+from .common import Timeline
+
+Opened = tuple[Analysis, list[str]]  # one series, and its notices
 
 
 def key_of(row: Sequence[Any], width: int) -> str:
@@ -23,6 +29,13 @@ class Tables(NamedTuple):
     series: pd.DataFrame | None = None
     split_alarms: pd.DataFrame | None = None
     alarms: Callable[[], pd.DataFrame] | None = None  # they need a pass of their own
+    moves: pd.DataFrame | None = None  # by part, for each line of the changepoints; it has no keys
+    opener: Callable[[tuple[Any, ...]], Opened] | None = None
+
+
+def _stacked(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
+    given = [table for table in tables if table is not None]
+    return pd.concat([table for table in given if len(table)] or given[:1], ignore_index=True)
 
 
 class ManyFindings:
@@ -33,7 +46,10 @@ class ManyFindings:
         if all(piece.series is None for piece in pieces):
             first = self.errors.iloc[0].tolist()
             raise ValueError(f"no series could be used. The first, {key_of(first, width)}: {first[-1]}")
-        self.changepoints = self._merged(pieces, "changepoints")
+        changes = _stacked([piece.changepoints for piece in pieces])
+        self.changepoints = changes.take(order := self._order(changes)).reset_index(drop=True)
+        self._moves = _stacked([piece.moves for piece in pieces]).fillna(0.0).take(order)
+        self._opener = next(piece.opener for piece in pieces if piece.opener)
         tested = any(piece.split_alarms is not None for piece in pieces)
         self._alarms = [piece.alarms for piece in pieces if piece.alarms]
         self._split_alarms = self._merged(pieces, "split_alarms") if tested else pd.DataFrame()
@@ -48,13 +64,28 @@ class ManyFindings:
         alarms, self._alarms = self._sorted([table() for table in self._alarms]), []
         return alarms
 
+    @cached_property
+    def common(self) -> pd.DataFrame:
+        """A line per wave of changes that are close in time and alike in direction, the largest first."""
+        return self._timeline.table()
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        if (moves := getattr(self, "_moves", None)) is None:  # it was pickled by a release that kept only the regimes
+            means = self.regimes.iloc[:, self.regimes.columns.get_loc("concentration") + 1 :]
+            moves = means.diff()[self.regimes["start"] > 0]
+        return Timeline(self.changepoints, moves, self.regimes, self._width)
+
     def _merged(self, pieces: list[Tables], name: str) -> pd.DataFrame:
-        return self._sorted([table for piece in pieces if (table := getattr(piece, name)) is not None])
+        return self._sorted([getattr(piece, name) for piece in pieces])
+
+    def _order(self, table: pd.DataFrame) -> Array:
+        return np.argsort(
+            table.groupby(list(table.columns[: self._width]), dropna=False).ngroup().to_numpy(), kind="stable"
+        )
 
     def _sorted(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
-        merged = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-        ranks = merged.groupby(list(merged.columns[: self._width]), dropna=False).ngroup()
-        return merged.take(ranks.to_numpy().argsort(kind="stable")).reset_index(drop=True)
+        return (merged := _stacked(tables)).take(self._order(merged)).reset_index(drop=True)
 
     def _summarised(self, series: pd.DataFrame) -> pd.DataFrame:
         """A line per series with its latest change, the most recent first and then the largest."""

@@ -1,15 +1,32 @@
 """The findings on many series, in words."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._notices import counted, printable
+from .._numerics.layout import Array
+from .common import Timeline, Wave
 from .many_findings import ManyFindings, key_of
-from .text import percent, split_alarm, time_phrase
+from .text import percent, period, split_alarm, time_phrase
 
-PRINTED_SERIES = 20
+PRINTED_SERIES, _PRINTED_WAVES, _PRINTED_NAMES = 20, 5, 8
+_NOUNS = (
+    "account",
+    "client",
+    "customer",
+    "experiment",
+    "fund",
+    "market",
+    "portfolio",
+    "region",
+    "site",
+    "store",
+    "test",
+)
 HEAD = ("Series", "Latest change", "Sure", "What moved", "Largest change")
 _SAME = "the latest"
 
@@ -19,6 +36,40 @@ class ManyStory:
     result: ManyFindings
     width: int  # of the key
     split_alarms: pd.DataFrame
+    timeline: Timeline
+
+    @property
+    def noun(self) -> str:
+        """What the series are, going by the name of their key."""
+        words = re.findall("[a-z]+", str(self.result.summary.columns[0]).lower())
+        return next((f"{word}s" for word in words if word in _NOUNS and self.width == 1), "series")
+
+    def names(self, series: Array) -> list[str]:
+        return [key_of(key if self.width > 1 else [key], self.width) for key in self.timeline.keys(series)]
+
+    def left_behind(self, wave: Wave) -> list[str]:
+        return self.names(np.setdiff1d(wave.running, wave.series))
+
+    def waves(self) -> list[str]:
+        rows = "rows " * (self.timeline.column == "position")
+        return [
+            f"{line.series:,} of {len(wave.running):,} {self.noun}, {rows}{period(line.time, line.end_time)}:"
+            f" {printable(line.moved)}"
+            for line, wave in zip(self.result.common.itertuples(), self.timeline.waves, strict=True)
+        ]
+
+    def opening(self) -> list[str]:
+        """The largest waves, each with a few of the series that did not follow."""
+        lines = []
+        for words, wave in zip(self.waves()[:_PRINTED_WAVES], self.timeline.waves, strict=False):
+            lines.append(words)
+            if others := len(wave.running) - len(wave.series):
+                named = "; ".join(self.names(np.setdiff1d(wave.running, wave.series)[:_PRINTED_NAMES]))
+                lines.append(
+                    f"  Did not follow: {named}" + f" and {others - _PRINTED_NAMES:,} more" * (others > _PRINTED_NAMES)
+                )
+        hidden = len(self.timeline.waves) - _PRINTED_WAVES
+        return lines + [f"({counted(hidden, 'smaller wave')} in .common)"] * (hidden > 0)
 
     def problems(self) -> list[str]:
         """One line on the series that failed, and one on those with notices."""
@@ -72,6 +123,7 @@ class ManyStory:
         failed = self.problems()[:1] if len(self.result.errors) else []
         return "\n".join(
             [
+                *self.opening(),
                 self.headline() + ("; the latest of each:" if lines else ""),
                 *lines,
                 *self.split_remarks()[:PRINTED_SERIES],

@@ -39,7 +39,7 @@ def _motion_in_words(analysis: Analysis) -> str:
     dynamics, (uneven, together) = analysis.dynamics, analysis.shaped
     motions = ["follows a trend"] * bool(dynamics.slope_variance)
     if dynamics.walk >= _MOSTLY_WALK:
-        motions.append("moves on from each row to the next, as weights do with prices")
+        motions.append("moves on from each row to the next")
     elif dynamics.walk:
         motions.append("wanders slowly" if dynamics.walk < _SLOW_WALK else "wanders")
     noise = [f"lingers ({dynamics.ar:.0%} is left a row later)"] * bool(dynamics.ar)

@@ -1,218 +1,189 @@
-"""A result as a Matplotlib figure."""
+"""One series as a figure: its changes by size, and then each part on a scale of its own."""
 
-import calendar
-import io
-import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable
+from itertools import cycle
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._notices import optional, printable
+from .._changes.band import Band
+from .._notices import listed, quoted
 from .._numerics.layout import Array
-from .effects import cycles
+from .bands import COVERAGE
+from .drawing import ALARM, COLOURS, GREY, INK, POINTS, label_time, name_panel, stack, time_axis
+from .plot_details import DETAIL_HEIGHTS, add_details
 from .story import Story
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255")
-_GREY, _INK, _ALARM = "#8a8a8a", "#222222", "#D55E00"
-_POINTS = 1500
-_PICTURED_ROWS = 700  # of the posterior
-_NUMBERED = 30
-WIDE, NARROW = (10.0, 7.0), (4.4, 6.6)
+_NUMBERED, _MOST_ARMS, _DOTTED = 12, 3, 300  # changes; arms; rows
+_SPIKES = 0.005  # of the rows, at either end, may fall outside a panel
+_VISIBLE = 0.06  # of a panel's height; a smaller move is not marked in it
+_LEAST_HEIGHT = 0.002  # of a panel, in shares
+_BY_CHANCE = 2.576  # standard errors, which hold 99%
 
 
-def _axis(labels: pd.Index) -> tuple[Array, str]:
-    """Where each row stands along the bottom, and what that is called."""
-    if isinstance(labels, pd.PeriodIndex):
-        labels = labels.to_timestamp()
-    if labels.dtype.kind in "Mfiu" and labels.is_monotonic_increasing and labels[0] != labels[-1]:
-        if isinstance(labels, pd.DatetimeIndex):
-            return labels.tz_localize(None).to_numpy(), ""
-        return labels.to_numpy(float), printable(labels.name or "row")
-    return np.arange(len(labels), dtype=float), "row"
+class View(NamedTuple):
+    start: Any = None
+    end: Any = None
+    parts: Any = None
+    title: str | None = None
+    details: bool = False
 
 
-def _short(name: object) -> str:
-    text = printable(name)
-    return text if len(text) <= 22 else text[:21] + "\u2026"
-
-
-def _drawn_parts(story: Story, shares: Array) -> list[int]:
-    """All parts if they have a colour each, else those that moved most."""
-    held = np.flatnonzero(np.fmax.reduce(shares) > 0)
-    if len(held) <= len(_COLOURS):
-        return held.tolist()
-    moves = np.abs(story.result.after.to_numpy() - story.result.before.to_numpy()).max(axis=0, initial=0)
-    ranking = moves if moves.any() else np.nansum(shares, axis=0)
-    return np.argsort(-ranking, kind="stable")[: len(_COLOURS) - 1].tolist()
-
-
-def _line(axes: Any, x: Array, values: Array, colour: str) -> Any:
-    seen = ~np.isnan(values)
-    x, values = x[seen], values[seen]
-    if len(x) <= 2 * _POINTS:
-        return axes.plot(x, values, color=colour, linewidth=0.9 if len(x) < 1200 else 0.5, alpha=0.45)[0]
-    starts = np.linspace(0, len(x), _POINTS, endpoint=False).astype(int)
-    low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-    axes.fill_between(x[starts], low, high, color=colour, alpha=0.15, linewidth=0)
-    return axes.plot(
-        x[starts], np.add.reduceat(values, starts) / np.diff(starts, append=len(x)), color=colour, linewidth=0.7
-    )[0]
-
-
-def _draw_shares(
-    figure: "Figure", axes: Any, other_axes: Any, story: Story, x: Array, shares: Array, drawn: list[int]
-) -> None:
-    means = story.analysis.level
-    series = [
-        (_short(story.table.names[k]), axes, shares[:, k], means[:, k], colour)
-        for k, colour in zip(drawn, _COLOURS, strict=False)
-    ]
-    if other_axes is not None:
-        rest = 1 - shares[:, drawn].sum(axis=1), 1 - means[:, drawn].sum(axis=1)
-        series.append((f"other ({shares.shape[1] - len(drawn)} parts)", other_axes, *rest, _GREY))
-        other_axes.set_ylabel("other")
-    edges = story.analysis.changes.starts
-    drawn_rows = np.unique(np.r_[np.linspace(0, len(x) - 1, _POINTS).astype(int), edges - 1, edges])
-    handles = []
-    for _, target, values, levels, colour in series:
-        handles.append(_line(target, x, values, colour))
-        target.plot(x[drawn_rows], levels[drawn_rows], color=colour, linewidth=1.6, zorder=3)
-        target.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")
-    columns = 8 if figure.get_figwidth() > 6 else 3
-    longest = max(len(name) for name, *_ in series)
-    legend = figure.legend(
-        handles,
-        ["x"] * len(handles),
-        loc="outside upper center",
-        ncols=columns if longest < 12 else columns // 2 + 1,
-        frameon=False,
-        handlelength=1.2,
-        columnspacing=1.2,
-    )
-    for text, handle, (name, *_) in zip(legend.get_texts(), legend.get_lines(), series, strict=True):
-        text.set(text=name, parse_math=False, usetex=False)
-        handle.set(linewidth=3, alpha=1)
-    axes.set_ylabel("share, and the level under it")
-
-
-def _draw_changes(axes: Any, story: Story, x: Array) -> None:
-    changes = story.result.changepoints
-    at, across = x[changes["position"].to_numpy()], axes.get_xaxis_transform()
-    if len(changes) < _POINTS // 5:
-        axes.vlines(at, 0, 1, transform=across, color=_INK, linewidth=0.7, linestyle=(0, (4, 2)))
-        for change in changes.itertuples():
-            last = max(change.latest_position, change.end_position)
-            axes.axvspan(x[change.earliest_position], x[last], color=_INK, alpha=0.08, linewidth=0)
-    if len(changes) <= _NUMBERED:
-        room, taken = 0.22 / axes.figure.get_figwidth(), [-1.0, -1.0, -1.0]
-        for number, place in enumerate(at, 1):
-            fraction = (place - x[0]) / (x[-1] - x[0])
-            tier = next((tier for tier, last in enumerate(taken) if fraction - last > room), int(np.argmin(taken)))
-            taken[tier] = fraction
-            axes.annotate(
-                str(number),
-                (axes.convert_xunits(place), 1),
-                (0, 3 + 8 * tier),
-                xycoords=across,
-                textcoords="offset points",
-                ha="center",
-                fontsize=7.5,
-            )
-
-
-def _draw_probabilities(axes: Any, story: Story, x: Array) -> None:
-    starts = np.arange(0, len(x), max(1, len(x) // _POINTS))
-    live = np.maximum.reduceat(story.result.live_probability.to_numpy(), starts)
-    axes.fill_between(x[starts], live, color=_COLOURS[5], alpha=0.6, linewidth=0, label="live")
-    axes.plot(
-        x[starts],
-        np.maximum.reduceat(story.result.probability.to_numpy(), starts),
-        color=_INK,
-        linewidth=0.8,
-        label="hindsight",
-    )
-    raised = x[story.result.alarms["raised_position"].to_numpy()]
-    axes.plot(raised, np.full(len(raised), 1.1), "v", color=_ALARM, markersize=5, label="alarm")
-    axes.set(ylim=(0, 1.2), yticks=[0, 0.5, 1], ylabel="P(change)")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=3, frameon=False, fontsize=8, borderaxespad=0)
-
-
-def _draw_run_lengths(axes: Any, story: Story, x: Array) -> None:
-    from matplotlib.colors import PowerNorm
-
-    at, lengths, probabilities = story.analysis.run_lengths(_PICTURED_ROWS)
-    rows, columns = np.unique(at, return_inverse=True)
-    top = max(int(lengths[probabilities > 0.01].max(initial=0)) + 2, 10)
-    edges = np.linspace(0, top, min(top, 70) + 1)
-    heat = np.histogram2d(lengths, columns, [edges, np.arange(len(rows) + 1)], weights=probabilities)[0]
-    mesh = axes.pcolormesh(
-        np.append(x[rows], x[-1]), edges, heat, cmap="Blues", norm=PowerNorm(0.4, 0, 1), rasterized=True
-    )
-    axes.set_ylabel("regime age, rows")
-    scale = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.01, 0, 0.012, 1)), ticks=[0, 0.1, 1], format="%g")
-    scale.set_label("probability", fontsize=9)
-    scale.ax.tick_params(labelsize=8)
-
-
-def draw(figure: "Figure", story: Story) -> "Figure":
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-    shares, (x, name) = story.shares(), _axis(story.table.labels)
-    drawn = _drawn_parts(story, shares)
-    # The rest gets its own strip: beside single holdings it is so large that it would flatten them.
-    has_other = bool(np.count_nonzero(np.fmax.reduce(shares)) > len(drawn))
-    heights = [4, *[0.9] * has_other, 1.1, 1.5]
-    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    _draw_shares(figure, panels[0], panels[1] if has_other else None, story, x, shares, drawn)
-    _draw_changes(panels[0], story, x)
-    _draw_probabilities(panels[-2], story, x)
-    _draw_run_lengths(panels[-1], story, x)
-    for axes in panels:
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=8.5)
-        axes.yaxis.label.set_fontsize(9)
-    if len(x) > 1:
-        panels[-1].set_xlim(x[0], x[-1])
-    panels[-1].set_xlabel(name, parse_math=False)
-    if x.dtype.kind == "M":
-        locator = (
-            AutoDateLocator(minticks=3, maxticks=14)
-            if figure.get_figwidth() > 6
-            else AutoDateLocator(minticks=2, maxticks=6)
+def _span(labels: pd.Index, start: Any, end: Any) -> slice:
+    """Both ends are included. Among labels that are no numbers, a whole number is a position."""
+    bounds = []
+    for label, side in (start, "left"), (end, "right"):
+        try:
+            if isinstance(label, Integral) and labels.dtype.kind not in "fiu":
+                bounds.append(int(label) % len(labels) + (side == "right") if label < len(labels) else len(labels))
+            else:
+                bounds.append(labels.slice_locs(*((label, None) if side == "left" else (None, label)))[side == "right"])
+        except (KeyError, TypeError, ValueError):
+            bounds.append(-1)
+    if min(bounds) < 0 or bounds[0] >= bounds[1]:
+        raise ValueError(
+            f"there are no rows from {quoted(start)} to {quoted(end)}:"
+            f" give times from {quoted(labels[0])} to {quoted(labels[-1])}"
         )
-        panels[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-    figure.align_ylabels(panels)
-    return figure
+    return slice(*bounds)
 
 
-def draw_cycles(figure: "Figure", story: Story) -> "Figure":
-    found, drawn = cycles(story.analysis), _drawn_parts(story, story.shares())
-    for axes, cycle in zip(figure.subplots(len(found), squeeze=False)[:, 0], found, strict=True):
-        for k, colour in zip(drawn, _COLOURS, strict=False):
-            axes.plot(cycle.times, 100 * cycle.moves[:, k], color=colour, linewidth=1.4)
-        axes.axhline(0, color=_GREY, linewidth=0.6)
-        axes.set(xlabel=cycle.unit, ylabel="points from the level")
-        axes.spines[["top", "right"]].set_visible(False)
-        if cycle.name == "week":
-            axes.set(xlabel="", xticks=range(7), xticklabels=calendar.day_abbr[:])
-    return figure
+def drawn_parts(story: Story, rows: slice = slice(0, None), asked: Any = None) -> dict[int, str]:
+    """The colour of each: those asked for, or all if they have a colour each, or else those that moved most."""
+    names, level, changes = story.table.names, story.analysis.level[rows], story.analysis.changes
+    if asked is not None:
+        wanted: list[Hashable] = [asked] if isinstance(asked, str) or not np.iterable(asked) else list(asked)
+        if not wanted or (unknown := [name for name in wanted if name not in names]):
+            raise ValueError(f"parts: {listed(unknown) if wanted else 'none'} given. Choose from {listed(names)}.")
+        return dict(zip(map(names.index, wanted), cycle(COLOURS)))
+    if len(held := np.flatnonzero(level.any(axis=0))) > len(COLOURS):
+        inside = (rows.start <= changes.starts) & (changes.starts < rows.start + len(level))
+        moves = np.abs(changes.after - changes.before)[inside].max(axis=0, initial=0)
+        held = np.argsort(-(moves if moves.any() else level.sum(axis=0)), kind="stable")[: len(COLOURS) - 1]
+    return dict(zip(held.tolist(), COLOURS, strict=False))
 
 
-def notebook_figure(story: Story) -> "Figure":
-    """Made through pyplot, so that notebooks and `pyplot.show()` display it."""
-    return draw(optional("matplotlib.pyplot", "plot").figure(figsize=WIDE, layout="constrained"), story)
+def _draw_rows(axes: Any, x: Array, values: Array, colour: str, dots: bool) -> None:
+    x, values = x[seen := ~np.isnan(values)], values[seen]
+    if len(x) > 3 * POINTS:
+        starts = np.linspace(0, len(x), POINTS, endpoint=False).astype(int)
+        low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+        axes.fill_between(x[starts], low, high, color=colour, alpha=0.13, linewidth=0)
+    elif dots or len(x) <= _DOTTED:
+        axes.plot(x, values, ".", color=colour, alpha=0.4, markersize=4, markeredgewidth=0, rasterized=len(x) > POINTS)
+    else:
+        axes.plot(x, values, color=colour, alpha=0.25, linewidth=0.5)
 
 
-def picture(story: Story, kind: str, size: tuple[float, float] = WIDE, drawing: Any = draw) -> bytes:
-    """The figure as the bytes of a PNG or SVG file."""
-    figure, content = optional("matplotlib.figure", "plot").Figure(size, layout="constrained"), io.BytesIO()
-    with warnings.catch_warnings(), optional("matplotlib", "plot").rc_context({"svg.fonttype": "none"}):
-        if kind == "svg":
-            warnings.filterwarnings("ignore", "Glyph")  # the viewer's own fonts draw the text
-        drawing(figure, story).savefig(content, format=kind, dpi=130)
-    return content.getvalue()
+def _fit_height(axes: Any, rows: Array, whole: Array) -> float:
+    """To most of the `rows` and all of the `whole`. Returns the height."""
+    ends = np.append(np.quantile(seen, [_SPIKES, 1 - _SPIKES]) if len(seen := rows[~np.isnan(rows)]) else [], whole)
+    height = max(float(np.ptp(ends)), _LEAST_HEIGHT)
+    axes.set_ylim((middle := (ends.min() + ends.max()) / 2) - 0.57 * height, middle + 0.57 * height)
+    axes.locator_params("y", nbins=4, steps=[1, 2, 5, 10])
+    axes.grid(axis="y", color="#eeeeee", linewidth=0.6)
+    axes.set_axisbelow(True)
+    return height
+
+
+def _draw_part(axes: Any, story: Story, x: Array, rows: slice, shares: Array, parts: list[int], colour: str) -> None:
+    """Several parts are drawn as their sum, with no band."""
+    changes, band, values = story.analysis.changes, story.analysis.level_band, shares[rows][:, parts].sum(axis=1)
+    at = np.unique(
+        np.r_[np.linspace(rows.start, rows.stop - 1, POINTS).astype(int), changes.starts - 1, changes.starts]
+    )
+    at = at[(rows.start <= at) & (at < rows.stop)]
+    _draw_rows(axes, x[rows], values, colour, story.table.sources is not None)
+    axes.plot(x[at], level := band.means[at][:, parts].sum(axis=1), color=colour, linewidth=1.4, zorder=3)
+    if len(parts) == 1:
+        edges = Band(band.means[at, parts[0]], band.errors[at, parts[0]]).edges(COVERAGE)
+        axes.fill_between(x[at], *edges, color=colour, alpha=0.3, linewidth=0, zorder=2.5)
+    sizes = np.abs((changes.after - changes.before)[:, parts].sum(axis=1)) / _fit_height(axes, values, level)
+    marked = sizes > _VISIBLE
+    colours = [(0.13, 0.13, 0.13, min(0.1 + size, 0.7)) for size in sizes[marked]]
+    axes.vlines(x[changes.starts[marked]], 0, 1, colours, transform=axes.get_xaxis_transform(), linewidth=0.7)
+    axes.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%" * bool(0 <= round(share, 9) <= 1))
+
+
+def _draw_changes(axes: Any, story: Story, x: Array, rows: slice) -> None:
+    """A stem for each, as high as its shift. The largest bear their numbers in the report."""
+    changes = story.result.changepoints.query(f"{rows.start} <= position < {rows.stop}")
+    at, points = x[changes["position"].to_numpy()], 100 * changes["shift"].to_numpy()
+    top = max(points.max(initial=0.0), 1e-9)
+    axes.vlines(at, 0, points, color=INK, linewidth=0.5 + points / top)
+    axes.scatter(at, points, 5 + 18 * points / top, INK, linewidths=0, clip_on=False)
+    taken: list[tuple[float, float]] = []
+    for place in np.argsort(-points, kind="stable")[:_NUMBERED]:
+        spot = (at[place] - x[rows][0]) / (np.ptp(x[rows]) or 1) * axes.figure.get_figwidth(), points[place] / top
+        if all(abs(spot[0] - other[0]) > 0.22 or abs(spot[1] - other[1]) > 0.25 for other in taken):
+            taken.append(spot)
+            where = axes.convert_xunits(at[place]), points[place]
+            axes.annotate(changes.index[place] + 1, where, (0, 4), textcoords="offset points", ha="center", fontsize=8)
+    axes.set_ylim(0, 1.4 * top if top > 1e-3 else 1)
+    axes.locator_params("y", nbins=3, steps=[1, 2, 5, 10])
+    name_panel(axes, "Changes, by the points that moved")
+
+
+def _tested_arms(story: Story) -> list[int]:
+    if (mismatch := story.result.split_mismatch) is None:
+        return []
+    return [1] if len(mismatch) == 2 else np.argsort(-mismatch.abs().to_numpy(), kind="stable")[:_MOST_ARMS].tolist()
+
+
+def _draw_split(axes: Any, story: Story, x: Array, rows: slice, arm: int) -> None:
+    plan, totals = story.analysis.settings.expected_shares, story.table.values.sum(axis=1)
+    assert plan is not None
+    intended, so_far = plan[story.analysis.stages, arm], np.maximum(totals.cumsum(), 1.0)
+    excess = story.table.values[:, arm] - intended * totals
+    chance = _BY_CHANCE * np.sqrt(np.cumsum(totals * intended * (1 - intended))) / so_far
+    at = np.unique(np.linspace(rows.start, rows.stop - 1, POINTS).astype(int))
+    _draw_rows(axes, x[rows], each := (excess / np.where(totals > 0, totals, np.nan))[rows], GREY, True)
+    axes.fill_between(x[at], -chance[at], chance[at], color=COLOURS[2], alpha=0.25, linewidth=0, label="chance (99%)")
+    axes.axhline(0, color=COLOURS[2], linewidth=0.8)
+    axes.plot(x[at], running := (excess.cumsum() / so_far)[at], color=INK, linewidth=1.5, label="all so far")
+    raised = story.split_alarms["raised_position"].to_numpy()
+    axes.plot(x[raised], (excess.cumsum() / so_far)[raised], "o", color=ALARM, label="alarm" if len(raised) else None)
+    _fit_height(
+        axes, np.clip(each, *np.nanquantile(np.append(each, 0), [0.05, 0.95])), np.append(running[len(at) // 10 :], 0)
+    )
+    axes.set_ylim(axes.get_ylim()[0], axes.get_ylim()[1] + 0.2 * np.ptp(axes.get_ylim()))  # room for the legend
+    axes.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):+g}" if round(share, 9) else "0")
+    axes.legend(loc="upper right", ncols=3, fontsize=8, borderaxespad=0, edgecolor="none", handlelength=1.2)
+    due = f"{100 * intended[0]:.3g}%" if len(plan) == 1 else "share"
+    name_panel(axes, f"{story.table.names[arm]}: points off its intended {due}")
+
+
+def draw(story: Story, view: View, figure: "Figure") -> None:
+    rows, (x, name) = _span(story.table.labels, view.start, view.end), time_axis(story.table.labels)
+    shares, drawn, arms = story.shares(), drawn_parts(story, rows, view.parts), _tested_arms(story)
+    rest = [k for k in np.flatnonzero(story.analysis.level[rows].any(axis=0)) if k not in drawn and view.parts is None]
+    count, changed = len(drawn) + bool(rest), len(story.analysis.changes.starts) > 0
+    heights = [1.7] * len(arms) + [0.7] * changed + [float(np.clip(5.0 / count, 0.8, 1.6 if count > 1 else 3))] * count
+    panels = stack(figure, heights + DETAIL_HEIGHTS * view.details, view.title)
+    free = iter(panels)
+    for arm in arms:
+        _draw_split(next(free), story, x, rows, arm)
+    if changed:
+        _draw_changes(next(free), story, x, rows)
+    for k, colour in drawn.items():
+        _draw_part(axes := next(free), story, x, rows, shares, [k], colour)
+        name_panel(axes, story.table.names[k], colour)
+    if rest:
+        _draw_part(
+            axes := next(free),
+            story,
+            x,
+            rows,
+            np.where(np.isnan(shares).all(axis=1)[:, None], np.nan, np.nan_to_num(shares)),
+            rest,
+            GREY,
+        )
+        name_panel(axes, f"other ({len(rest)} parts)")
+    if view.details:
+        add_details(list(free), story, x)
+    label_time(panels[-1], x[rows], name)

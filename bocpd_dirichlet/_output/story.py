@@ -56,7 +56,7 @@ class Story:
         if len(rebalances := self.result.rebalances):
             latest = time_phrase(rebalances["time"].iloc[-1], rebalances["position"].iloc[-1])
             remarks.append(
-                f"{counted(len(rebalances), 'rebalance')} back to the same mix, which is no change:"
+                f"{counted(len(rebalances), 'rebalance' if analysis.priced else 'move')} back to the same mix, which is no change:"
                 f" typically {rebalances['shift'].median():.1%} of the whole, the last at {latest}."
             )
         if self.result.drift:

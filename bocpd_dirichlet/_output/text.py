@@ -1,5 +1,6 @@
 """Findings in plain words."""
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -34,6 +35,18 @@ def moves_in_words(names: Sequence[Hashable], moves: Sequence[float]) -> str:
     return ", ".join([told[0] + " points", *told[1:]])
 
 
+def in_percent(shares: Sequence[float], difference: float) -> list[str]:
+    """With the decimals that it takes to show this difference."""
+    decimals = 1 if abs(difference) >= 0.003 or not difference else min(-math.floor(math.log10(abs(difference))) - 1, 5)
+    return [f"{share:.{decimals}%}" for share in shares]
+
+
+def beside_expected(names: Sequence[Hashable], expected: Array, came: Array, moves: Array) -> str:
+    """For the part that moved most, among those that were given."""
+    k = int(np.argmax(np.abs(moves).round(9) * (expected + came > 0)))
+    return "{} was {}, expected {}".format(names[k], *in_percent([came[k], expected[k]], came[k] - expected[k]))
+
+
 def _some(names: Sequence[Hashable], chosen: list[int], sizes: Sequence[float]) -> str:
     more = f" and {len(chosen) - _NAMED_PARTS} more" * (len(chosen) > _NAMED_PARTS)
     return ", ".join(str(names[k]) for k in sorted(chosen, key=lambda k: -sizes[k])[:_NAMED_PARTS]) + more
@@ -43,28 +56,35 @@ def _newly_held(before: list[float], after: list[float]) -> list[int]:
     return [k for k, share in enumerate(after) if share > _HELD and before[k] < _GONE * share]
 
 
-def _as_a_book(names: Sequence[Hashable], before: list[float], after: list[float], moves: list[float]) -> str:
+def _as_a_book(
+    names: Sequence[Hashable], before: list[float], after: list[float], moves: list[float], word: str
+) -> str:
     """The turnover and the names in and out, where the largest moves alone would mislead."""
     total = sum(sizes := list(map(abs, moves)))
     scattered = total > 2 * _NOTABLE and sum(sorted(sizes)[-_NAMED_PARTS:]) < _MOST * total
     sides = ("in", _newly_held(before, after)), ("out", _newly_held(after, before))
     told = [f"{side}: {_some(names, chosen, sizes)}; " for side, chosen in sides if chosen]
-    return f"{_points(total / 2)[1:]}% turnover; {''.join(told)}" if told or scattered else ""
+    return f"{_points(total / 2)[1:]}% {word}; {''.join(told)}" if told or scattered else ""
+
+
+def turnover_word(counts: bool, priced: bool) -> str:
+    """What the share of the whole that moved is called. Only prices show that a series is a portfolio."""
+    return "" if counts else "turnover" if priced else "of the whole moved"
 
 
 def what_moved(
-    names: Sequence[Hashable], before: Array, after: Array, kinds: Array, ratios: Array, book: bool
+    names: Sequence[Hashable], before: Array, after: Array, kinds: Array, ratios: Array, word: str
 ) -> list[str]:
-    """A phrase per change. `ratios` are of variances, after to before. In a `book`, parts are names that come and go.
+    """A phrase per change. `ratios` are of variances, after to before. With a `word`, parts may come and go.
 
     >>> shares = np.array([[0.5, 0.5, 0]]), np.array([[0.4, 0.46, 0.14]])
-    >>> what_moved(["A", "B", "C"], *shares, np.array([0]), np.array([1.0]), True)
+    >>> what_moved(["A", "B", "C"], *shares, np.array([0]), np.array([1.0]), "turnover")
     ['14% turnover; in: C; C +14 points, A -10, B -4']
     """
     phrases = []
     lists = (array.tolist() for array in (before, after, after - before, kinds, ratios))
     for old, new, moves, kind, ratio in zip(*lists, strict=True):
-        phrase = (_as_a_book(names, old, new, moves) if book else "") + moves_in_words(names, moves)
+        phrase = (_as_a_book(names, old, new, moves, word) if word else "") + moves_in_words(names, moves)
         if kind == SPLIT and (closed := [k for k, share in enumerate(new) if share > 0 and old[k] == 0]):
             phrase = f"{_some(names, closed, new)} should have no rows, and has some"
         if kind in (OF_SPREAD, OF_BOTH):
@@ -102,11 +122,24 @@ def span(record: Any) -> str:
 
 def finding(record: Any) -> str:
     """One changepoint or alarm as a line."""
-    return f"{span(record)} ({chance(record.probability)}): {printable(record.moved)}"
+    evidence = f" ({printable(text)})" if (text := getattr(record, "evidence", "")) else ""
+    return f"{span(record)} ({chance(record.probability)}): {printable(record.moved)}{evidence}"
 
 
 def split_alarm(alarm: Any) -> str:
     return f"Alarm at {time_phrase(alarm.raised_time, alarm.raised_position)}: {printable(alarm.moved)}"
+
+
+def period(first: Any, last: Any) -> str:
+    """From one label to another, with dates in words.
+
+    >>> period(pd.Timestamp("2024-02-26"), pd.Timestamp("2024-03-01"))
+    '26 February to 1 March 2024'
+    """
+    if not all(isinstance(time, pd.Timestamp) and time == time.normalize() for time in (first, last)):
+        return when(first) if first == last else f"{when(first)} to {when(last)}"
+    start, end = (f"{time.day} {time.month_name()} {time.year}" for time in (first, last))
+    return end if first == last else f"{start.removesuffix(f' {last.year}')} to {end}"
 
 
 def percent(probability: float) -> str:

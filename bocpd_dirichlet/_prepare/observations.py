@@ -25,13 +25,14 @@ from .._numerics.layout import Array
     FACTOR_WEIGHT,  # these turn log innovations into the score of the shared factor,
     FACTOR_LOADING,  # and that score into the part of each innovation that is put down to it
     CENTRE,  # the log of the part's long-run mean share
-    # The recursion fills these in, if it is asked for an outlook. They are shares, each followed by its plain variance.
+    # A live recursion fills these in. The first are shares, each followed by its plain variance.
     EXPECTED,  # of the row, from the rows before it
     EXPECTED_VARIANCE,
-    LEVEL,  # after the row
+    LEVEL,  # after the row, if it is asked for
     LEVEL_VARIANCE,
+    BAND_ERROR,  # the standard error of the row about EXPECTED, in the arcsine of the root share
     CELL_FIELDS,
-) = range(19)
+) = range(20)
 (
     POSITION,
     TOTAL,  # the counts that the row is worth

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics.jit import kernel
 from .._numerics.layout import Array
 
 _INCOME = 0.003  # of the whole; cash that moves by less than this in a row got dividends or paid fees
 _SPLITS = np.log([1.25, 4 / 3, 1.5, 2.5, *range(2, 21), 25, 30, 40, 50, 100])
 _SPLIT_ERROR = 0.01  # in logs; what rounding does to a quantity that is worked out from weight and price
+KEPT = 0.98  # of a day's price moves, a row later; volatility lasts some months
 
 
 class Growth(NamedTuple):
@@ -44,3 +46,11 @@ def carried(shares: Array, logs: Array) -> Array:
     """Where holdings stand after this growth."""
     grown = shares * np.exp(logs - logs.max(axis=-1, keepdims=True))
     return grown / grown.sum(axis=-1, keepdims=True)
+
+
+@kernel
+def add_fading(sums: Array, squares: Array) -> None:
+    """Take each row of `squares` into an exponential moving average."""
+    for row in range(len(squares)):
+        for k in range(len(sums)):
+            sums[k] = KEPT * sums[k] + (1.0 - KEPT) * squares[row, k]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._numerics.lanes import WIDTH
 from .._numerics.layout import Array
-from . import reading, regression, shape
+from . import reading, regression, shape, tuning
 from .observations import (
     ANCHOR,
     EFFECT_VARIANCE,
@@ -21,7 +21,7 @@ from .observations import (
     Observations,
     empty_observations,
 )
-from .prices import carried, growth
+from .prices import add_fading, carried, growth
 from .regression import BLOCK, LEAST, LIKE, MEMORY, PRIOR, PROFILE, READY, SHORT, SLOW
 from .rows import Rows
 from .seasons import Term, design, rows_needed
@@ -66,12 +66,13 @@ class Stage:
 
 
 class Reader(Stage):
-    BY_PART = ("parts", "holdings")
+    BY_PART = ("parts", "holdings", "volatility")
 
     def __init__(self, width: int, counts: bool, every_part: bool) -> None:
         self.counts, self.every_part = counts, every_part
         self.state, self.parts = np.zeros(1, reading.READER), np.zeros((reading.PART_FIELDS, width))
         self.holdings = np.zeros((4, width))  # the last shares and prices, whether ever quoted, and the growth so far
+        self.volatility = np.zeros(width)  # each part's squared price moves, in arcsine root shares, fading
         self.market = np.zeros(3)  # rows; on how many more the prices helped than harmed; the sum of their moves
 
     def widen(self, more: int) -> None:
@@ -104,6 +105,7 @@ class Reader(Stage):
         earlier = np.where(earlier.any(axis=1, keepdims=True), earlier, later)
         roots = np.sqrt([earlier, carried(earlier, logs), later])
         by_prices, traded, moved = (4 * ((roots[i] - roots[j]) ** 2).sum(axis=1) for i, j in ((0, 1), (1, 2), (0, 2)))
+        add_fading(self.volatility, np.diff(np.arcsin(np.minimum(roots[:2], 1.0)), axis=0)[0] ** 2)
         dimensions = np.maximum((later > 0).sum(axis=1) - 1, 1)
         steps = np.column_stack([by_prices > 0, np.sign(moved - traded), by_prices / dimensions])
         sums = np.cumsum(np.vstack([self.market, steps]), axis=0)[1:]
@@ -212,3 +214,16 @@ class Shape(Stage):
         work = np.empty((shape.WORK_FIELDS, self.parts.shape[1])), np.empty((shape.WORK_FIELDS, shape.STEPS))
         state = self.state, self.parts, self.ring, self.blocks, self.sizes
         shape.learn_shape(*state, self.counts, self.polled, first_rows, *read, *work)
+
+
+class Tuning(Stage):
+    BY_PART = ("parts",)
+
+    def __init__(self, width: int, counts: bool) -> None:
+        self.counts, self.state, self.parts = counts, np.zeros(1, tuning.TUNING), np.zeros((tuning.PART_FIELDS, width))
+        self.sums = np.zeros((tuning.SUM_LINES, tuning.HINTS))
+
+    def take(self, read: Observations) -> None:
+        """Give observations that the runs have filtered their bands."""
+        hints = np.empty((tuning.HINTS + 1, self.parts.shape[1]))
+        tuning.tune(self.state, self.parts, self.sums, self.counts, *read, hints)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._changes import split
-from .._engine.live import Live
+from .._engine.live import CALENDAR_ROWS, Live
 from .._engine.opening import WARM_UP_ROWS
 from .._infer.posterior import BELIEFS
 from .._input.clock import day_of
@@ -145,6 +145,7 @@ def from_version_2(saved: Document, settings: Settings, width: int, priced: bool
     _carry_split(live, **saved["split"])
     rows = rows_from(saved["window"], live, priced)
     require(len(rows.totals) or not posterior)
+    live.days = rows.days[-CALENDAR_ROWS:]
     _filter_again(live, rows, posterior["tally"]["claimed"] if posterior else 0)
     if posterior and settings.exact and not settings.counts:
         tally = posterior["tally"]

@@ -14,7 +14,7 @@ from .._infer.posterior import BELIEFS, Posterior
 from .._model import layout as at
 from .._model.settings import Settings
 from .._numerics.layout import NU, Array
-from .._prepare import reading, regression, shape
+from .._prepare import reading, regression, shape, tuning
 from .._prepare.rows import LARGEST_TOTAL, Rows
 from .._prepare.stages import MOST_SOURCES, Stage
 from .arrays import LARGEST, floats, packed, require
@@ -23,7 +23,8 @@ Document = dict[str, Any]
 LAST_POSITION = 2**53
 _LOGS = 1e4  # beyond any log weight that matters
 _NEVER_NEGATIVE: dict[str, dict[str, Any]] = {  # by stage and array, the fields of its first axis
-    "reader": {"parts": slice(None), "holdings": slice(3)},
+    "reader": {"parts": slice(None), "holdings": slice(3), "volatility": slice(None)},
+    "tuning": {"parts": [tuning.LAST, tuning.SHORT_MEAN]},
     "regression": {"parts": [regression.MEAN], "columns": [regression.PRIOR]},
     "shape": {
         "parts": [
@@ -71,6 +72,7 @@ def snapshot(live: Live) -> Document:
     return {
         "position": live.position,
         "held": {name: packed(values) for name, values in live.held._asdict().items()},
+        "days": packed(live.days),
         "latest": _record(live.latest),
         "split": _record(live.split.state) | {"cells": packed(live.split.cells)},
         "running": _running(live) if live.filter.posterior.count else None,
@@ -171,6 +173,7 @@ def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Li
     live = opened(saved, settings, width)
     live.split = split_test(saved["split"], live)
     live.held = rows_from(saved["held"], live, priced and bool(saved["held"]["totals"]))
+    live.days = floats(saved["days"], -1, low=-1e9, high=1e9, blanks=True)
     require(len(live.held.totals) < WARM_UP_ROWS)
     if not (running := saved["running"]):
         return live

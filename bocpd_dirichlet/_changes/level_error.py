@@ -1,0 +1,71 @@
+"""How well the level is known: the smoother's variance, in the noise that each part shows around each row."""
+
+import numpy as np
+
+from .._numerics.jit import kernel
+from .._numerics.layout import Array
+from .band import Band, angles
+from .level import NOISE, SCATTER, STRIDE, UNIT, Smoother, smoothed
+
+_AROUND = 60  # rows on either side that give a part's noise
+_BY_THE_WHOLE = 5.0  # rows that the whole series is worth beside them
+_LEAST_LEFT = 1e-9  # of a row's variance, in its residual
+_UNSURE_DYNAMICS = 1.06  # on the errors, as the smoother takes its dynamics for known
+_FEW_ROWS = 1.5  # widens the band of a short series about as Student's t would
+
+
+@kernel
+def _smoothed_variances(motion: Array, starts: Array, doubt: Array, variances: Array) -> None:
+    """Durbin and Koopman's backward recursion for N, the information that later rows hold on the level and slope."""
+    for run in range(len(starts)):
+        on_level = on_both = on_slope = 0.0
+        for row in range((starts[run + 1] if run + 1 < len(starts) else len(motion)) - 1, starts[run] - 1, -1):
+            level_level, level_slope, precision = doubt[row, 0], doubt[row, 1], doubt[row, 2]
+            kept, gain = 1.0 / (1.0 + level_level / motion[row, NOISE]), level_slope * precision
+            level, slope = level_level * kept, level_slope * kept  # the covariances once the row is in
+            variances[row] = level - level * (level * on_level + 2.0 * slope * on_both) - slope * slope * on_slope
+            on_level = precision + kept * (kept * on_level - 2.0 * gain * on_both) + gain * gain * on_slope
+            on_both, stride = kept * on_both - gain * on_slope, motion[row, STRIDE]
+            on_slope, on_both = on_slope + stride * (2.0 * on_both + stride * on_level), on_both + stride * on_level
+
+
+def level_variances(smoother: Smoother) -> Array:
+    """By row, in the smoother's own units."""
+    variances = np.empty(len(smoother.motion))
+    _smoothed_variances(
+        smoother.motion,
+        smoother.starts,
+        smoothed(smoother._replace(shares=smoother.shares[:, :1].copy()))[1],
+        variances,
+    )
+    return np.maximum(variances, 0.0)
+
+
+def _sums_around(values: Array) -> Array:
+    sums, rows = np.insert(values.cumsum(axis=0), 0, 0.0, axis=0), np.arange(len(values))
+    near = sums[np.minimum(rows + _AROUND + 1, len(values))] - sums[np.maximum(rows - _AROUND, 0)]
+    return np.maximum(near, 0.0) + sums[-1] * (_BY_THE_WHOLE / len(values))
+
+
+def level_band(smoother: Smoother, level: Array) -> Band:
+    """Given the rows at which changes came."""
+    shares, motion, _ = smoother
+    variances, scatter, regular = level_variances(smoother), motion[:, SCATTER], np.isfinite(motion[:, NOISE])
+    weights = regular / (scatter * motion[:, UNIT])
+    left = regular * np.maximum(1 - variances / scatter, _LEAST_LEFT)  # what the level has not taken of the noise
+    with np.errstate(divide="ignore", invalid="ignore"):
+        squares = np.nan_to_num((shares - level) ** 2 / (4 * level * (1 - level)), posinf=0.0)
+    held = (level > 0) & (level < 1)
+    noise = _sums_around(squares * weights[:, None]) / (_sums_around(left[:, None] * held) + 1e-300)
+    errors = np.sqrt(noise * (variances * motion[:, UNIT])[:, None]) * (_UNSURE_DYNAMICS + _FEW_ROWS / len(level))
+    return Band(level, np.minimum(errors, np.pi / 2) * held)
+
+
+def with_unsure_dates(band: Band, starts: Array, intervals: Array, probability: Array) -> Band:
+    """Wider where a row may lie on the other side of a change. `probability` is that of one beginning, by row."""
+    variances = band.errors**2
+    for start, (low, high) in zip(starts.tolist(), intervals.tolist(), strict=True):
+        begun = np.minimum(probability[low : high + 1].cumsum(), 1.0)
+        other = np.where(np.arange(low, high + 1) < start, begun, begun[-1] - begun)
+        variances[low : high + 1] += other[:, None] * np.diff(angles(band.means[start - 1 : start + 1]), axis=0) ** 2
+    return Band(band.means, np.sqrt(variances))

@@ -1,0 +1,96 @@
+"""What a live filter expects of rows that have not come."""
+
+import numpy as np
+
+from .._changes.band import Band, angles, expected_of
+from .._changes.precedent import SHARES
+from .._model.moments import moments
+from .._model.settings import Settings
+from .._numerics.layout import Array
+from .._prepare import observations as seen
+from .._prepare.prices import KEPT, carried
+from .._prepare.reading import LAST
+from .._prepare.regression import ROWS
+from .._prepare.rows import Rows, empty_rows
+from .._prepare.seasons import design
+from .filter import Filter
+from .live import Live
+
+LEAST_ROWS = 3  # fewer tell nothing of the noise
+_STILL_ASKED = 30  # rows; a part that no source has given in these has left
+
+
+def _opened(rows: Rows, settings: Settings) -> Filter:
+    """A filter on fewer rows than a live one waits for."""
+    run = Filter(settings, rows.shares.shape[1])
+    for read in run.observed(rows, len(rows.totals)):
+        run.advance(read)
+    return run
+
+
+def _expect(run: Filter, row: Rows) -> seen.Observations | None:
+    """The row as a copy of the filter takes it in, if it tells anything."""
+    run = run.copy()
+    run.reader.state["leaping"] = 0.0  # or a row like the last would pass for one that was filled forward
+    if (read := next(run.observed(row, 0), None)) is not None and run.posterior.count:
+        run.advance(read)
+        return read
+    return None
+
+
+def expect_first_rows(band: Band, rows: Rows, settings: Settings) -> None:
+    """Fill in the band for the rows that open a series, which a live filter takes in all together."""
+    for count in range(LEAST_ROWS, len(rows.totals)):
+        row = rows.take(slice(count, count + 1))
+        if np.isnan(band.means[row.positions]).all() and (
+            read := _expect(_opened(rows.take(slice(count)), settings), row)
+        ):
+            band.put(row.positions, expected_of(read, row.shares))
+
+
+def _like_the_last(live: Live, run: Filter, day: float) -> Rows:
+    """A next row of the usual size, at the last prices."""
+    row = empty_rows(1, live.width, priced=bool(run.reader.holdings.any()))
+    shares, prices, sampling = run.reader.parts[LAST], run.reader.holdings[1], run.shape.state["sampling"][0]
+    if live.settings.sourced:
+        asked = np.vstack([live.recent.rows[-_STILL_ASKED:, SHARES:], live.held.shares]) > 0
+        shares = np.where(asked.any(axis=0), shares, np.nan)
+    row.shares[0], row.totals[0], row.days[0], row.positions[0] = shares, 1 / (sampling or 1.0), day, live.position
+    row.prices[0] = np.where(prices > 0, prices, np.nan)[: row.prices.shape[1]]
+    return row
+
+
+def _between_sources(shares: Array, leans: Array, rows: Array) -> Array:
+    """The variance that the next row has from its source, in a band's units."""
+    misses = angles(carried(shares, leans)) - angles(shares)
+    return np.asarray(np.average(misses**2, axis=0, weights=rows + 1e-9))
+
+
+def forecast(live: Live, days: Array) -> Band:
+    """For the next rows, at these times, if nothing changes. Their sources and prices are not known."""
+    if not live.filter.posterior.count and len(live.held.totals) < LEAST_ROWS:
+        raise ValueError(f"a forecast needs at least {LEAST_ROWS} rows that are not blank: give more rows")
+    run = live.filter if live.filter.posterior.count else _opened(live.held, live.settings)
+    if (first := _expect(run, like := _like_the_last(live, run, days[0]))) is None:
+        raise ValueError("a forecast needs two parts in the recent rows: give more rows")
+    posterior, fit, steps = run.posterior.copy(), run.regression, np.arange(1, len(days) + 1)
+    read, unknown = first.take(np.zeros(len(days), int)), np.zeros((len(days), live.width))
+    if fit is not None:
+        seasons = design(fit.terms, days, live.position + steps - 1)
+        weights, leans = np.split(fit.weights, [seasons.shape[1]])
+        read.cells[:, seen.OFFSET] += (seasons - seasons[0]) @ weights - leans[:1].sum(axis=0)
+        if len(leans):
+            read.facts[:, seen.TOTAL] = 1 / read.facts[:, seen.SAMPLING]
+            unknown += _between_sources(first.cells[0, seen.EXPECTED], leans, fit.sources[:, ROWS])
+    if first.facts[0, seen.MARKET]:
+        unknown += np.outer(steps, run.reader.volatility) / (1 - KEPT ** run.reader.market[0])
+    for step, row, facts in zip(steps.tolist(), *read, strict=True):
+        moments(posterior.runs, posterior.cells, posterior.count, row, facts, step - 1 + facts[seen.ELAPSED])
+    untuned = read.cells[:, seen.EXPECTED].copy()
+    assert run.tuning is not None
+    for step in range(len(days)):
+        run.tuning.copy().take(read.take(slice(step, step + 1)))
+    # The hints tell of the next row. Later ones keep its correction, in proportion.
+    read.cells[:, seen.EXPECTED] = untuned * (read.cells[0, seen.EXPECTED] / (untuned[0] + 1e-300))
+    band = expected_of(read, np.nan_to_num(like.shares))
+    return Band(band.means, np.sqrt(band.errors**2 + unknown))

@@ -1,0 +1,79 @@
+"""The last stage, after the runs: what they expected of each row is held against the rows that came.
+
+The runs are built to tell changes, and leave out such things as momentum, the factor and very heavy tails. So the mean
+is corrected by a robust regression on three hints, and each part's width is tuned by adaptive conformal inference.
+"""
+
+import math
+
+import numpy as np
+
+from .._numerics.jit import helper, kernel
+from .._numerics.layout import Array, Record
+from .observations import BAND_ERROR, EXPECTED, EXPECTED_VARIANCE, ROOT, SHARE, STAND_IN, TOTAL
+
+TUNING = np.dtype([("rows", float), ("error", float)])  # the second is the usual sum of a row's absolute errors
+# The hints are the last row and a short mean of the rows, each less the forecast, and the last step.
+LAST, SHORT_MEAN, STEP, HINTS = range(4)
+LOG_WIDTH, PART_FIELDS = HINTS, HINTS + 1
+PRODUCTS, WEIGHTS, SUM_LINES = range(HINTS, HINTS + 3)  # the lines of the sums, after the hints' squares
+HELD, HELD_WITHIN = 0.9, 1.645  # the share of rows that a band is tuned to hold, and its reach in standard errors
+_SLOWEST, _QUICKEST = 0.06, 0.6  # the steps of a log width: in the end, and at first
+NARROWEST, WIDEST = -3.0, 4.0  # log widths
+_FEW_ROWS = 2.0  # widens the first bands about as Student's t would
+_SHORT_RATE, _ERROR_RATE, _KEPT, _RIDGE = 0.3, 0.05, 0.995, 0.3
+_SMALL, _LARGE = 0.1, 3.0  # usual errors; a smaller one weighs no more, and a larger hint less
+_FIRST_HINTED = 4  # rows
+
+
+@helper
+def _learn(tuning: Record, sums: Array, hints: Array, error: float) -> None:
+    """Least absolute deviations by reweighting, with a Gauss-Seidel sweep a row. The last line of `hints` is the miss."""
+    size, tuning.error = 0.0, tuning.error + _ERROR_RATE * (error - tuning.error) if tuning.error else error
+    for i in range(HINTS):
+        for k in range(hints.shape[1]):
+            size += abs(hints[i, k]) / HINTS
+    usual = max(tuning.error, 1e-12)
+    weight = 1.0 / (max(error, _SMALL * usual) * max(usual, size / _LARGE))
+    for i in range(HINTS + 1):
+        for j in range(HINTS):
+            sums[i, j] *= _KEPT
+            for k in range(hints.shape[1]):
+                sums[i, j] += weight * hints[i, k] * hints[j, k]
+    for i in range(HINTS):
+        left = sums[PRODUCTS, i]
+        for j in range(HINTS):
+            left -= sums[i, j] * sums[WEIGHTS, j] * (j != i)
+        sums[WEIGHTS, i] = min(max(left / (sums[i, i] + _RIDGE), -1.0), 1.0)
+
+
+@kernel
+def tune(state: Array, parts: Array, sums: Array, counts: bool, cells: Array, facts: Array, hints: Array) -> None:
+    """Correct each row's EXPECTED and write its BAND_ERROR, from the rows before it; then learn from the row."""
+    tuning, width = state[0], parts.shape[1]
+    for row in range(len(facts)):
+        whole, error, hinted = 1e-300, 0.0, tuning.rows >= _FIRST_HINTED
+        for k in range(width):
+            whole += cells[row, ROOT, k] ** 2
+            hinted &= not (math.isnan(cells[row, SHARE, k]) and parts[LAST, k] > 0.0)
+        for k in range(width):
+            mean, share = cells[row, EXPECTED, k], min(cells[row, ROOT, k] ** 2 / whole, 1.0)
+            variance = cells[row, EXPECTED_VARIANCE, k] / (mean * (1.0 - mean) + 1e-300) + counts / facts[row, TOTAL]
+            width_now = math.exp(parts[LOG_WIDTH, k]) * (1.0 + _FEW_ROWS / max(tuning.rows, 1.0))
+            cells[row, BAND_ERROR, k] = band_error = min(0.5 * math.sqrt(variance) * width_now, math.pi)
+            mean *= mean > 1.5 * facts[row, STAND_IN]
+            hints[HINTS, k], corrected, given = share - mean, mean, not math.isnan(cells[row, SHARE, k])
+            for i in range(HINTS):
+                hints[i, k] = (parts[i, k] - mean * (i != STEP)) * (hinted and given and mean > 0.0)
+                corrected += sums[WEIGHTS, i] * hints[i, k]
+            cells[row, EXPECTED, k] = corrected = min(max(corrected, 0.0), 1.0)
+            error += abs(share - corrected)
+            if given and tuning.rows and (corrected or share):
+                missed = abs(math.asin(math.sqrt(share)) - math.asin(math.sqrt(corrected))) > HELD_WITHIN * band_error
+                step = max(_SLOWEST, _QUICKEST / math.sqrt(tuning.rows)) * (missed - 1.0 + HELD)
+                parts[LOG_WIDTH, k] = min(max(parts[LOG_WIDTH, k] + step, NARROWEST), WIDEST)
+            parts[SHORT_MEAN, k] += max(_SHORT_RATE, 1.0 / (tuning.rows + 1.0)) * (share - parts[SHORT_MEAN, k])
+            parts[STEP, k], parts[LAST, k] = share - parts[LAST, k], share
+        if hinted:
+            _learn(tuning, sums, hints, error)
+        tuning.rows += 1.0
