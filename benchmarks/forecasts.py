@@ -99,7 +99,7 @@ def cycle_of(index):
 
 
 def smoothing(shares, cycle):
-    """Exponential smoothing of each centred log-ratio. It is fitted to all the rows, and takes the best of three forms."""
+    """Exponential smoothing of each centred log-ratio, fitted to all the rows, in each of three forms."""
     from statsmodels.tsa.holtwinters import ExponentialSmoothing
 
     logs = np.log(np.maximum(shares, shares[shares > 0].min() / 2))

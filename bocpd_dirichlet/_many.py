@@ -57,7 +57,9 @@ class ManyResult(ManyFindings):
     def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str | None = None) -> str | None:
         """Write a self-contained report to `path`, or return it if there is none."""
         page = many_report(story_of(self), self._options, self._told, title or self._title)
-        return page if path is None else write_atomically(path, page.encode())
+        if path is not None:
+            write_atomically(path, page.encode())
+        return page if path is None else None
 
     def __repr__(self) -> str:
         return str(story_of(self))

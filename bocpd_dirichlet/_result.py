@@ -53,6 +53,11 @@ class Result(Findings):
     @overload
     def to_html(self, path: str | PathLike[str], *, title: str | None = None) -> None: ...
     def to_html(self, path: str | PathLike[str] | None = None, *, title: str | None = None) -> str | None:
-        """Write a self-contained report to `path`, or return it if there is none. Its title is by default the data file's."""
+        """Write a self-contained report to `path`, or return it if there is none.
+
+        The title is by default the name of the file that `read_table` read.
+        """
         page = report(Story(self, self._analysis), title or self._title)
-        return page if path is None else write_atomically(path, page.encode())
+        if path is not None:
+            write_atomically(path, page.encode())
+        return page if path is None else None

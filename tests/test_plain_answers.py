@@ -5,7 +5,7 @@ import pytest
 
 from bocpd_dirichlet import Detector, detect, read_table
 
-from .support import positions, real
+from .support import positions, real, shares
 
 pytestmark = pytest.mark.filterwarnings("ignore::bocpd_dirichlet.DataWarning")
 
@@ -46,3 +46,11 @@ def test_a_move_too_small_to_print_is_no_change():
 def test_one_more_row_brings_no_flood():
     frame = read_table(real("fed_soma.csv"))
     assert all(len(detect(frame[:rows]).changepoints) <= 18 for rows in range(699, 704))
+
+
+@pytest.mark.parametrize("largest", [0.9, 1 / 68])
+def test_an_early_step_in_two_parts_of_many_is_no_walk_of_theirs(largest):
+    before = np.append(largest, np.full(67, (1 - largest) / 67))
+    after = before * (1 + 0.3 * (np.arange(68) == 40) - 0.3 * (np.arange(68) == 50))
+    found = detect(shares((50, before), (50, after), concentration=7000 / before[1])).changepoints
+    assert found[["position", "kind"]].values.tolist() == [[50, "level"]]

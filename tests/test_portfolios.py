@@ -106,7 +106,7 @@ def test_rebalances_are_listed_and_only_a_new_target_is_a_change(priced, every):
     assert (
         len(listed - due) <= len(due) // 50
         and len(listed) >= 0.9 * len(due)
-        and f"{len(listed)} rebalances" in str(result)
+        and f"{len(listed)} {'rebalances' if priced else 'moves'} back" in str(result)
     )
     assert result.rebalances["time"].tolist() == values.index[sorted(listed)].tolist()
 

@@ -82,7 +82,8 @@ def shapes(shares, samplings, first_rows):
                 ratios = 8 * block_variance / variance
                 if (known := (freedom > 1).sum()) > 2:
                     usual = ranked(ratios[freedom > 1], (known - 1) // 2)
-                    beyond = ratios - max(usual, 1) * (1 + 4 / np.sqrt(np.maximum(freedom, 1)))
+                    medians = np.sort(8 * blocks[some] ** 2 / variance, axis=0)[len(blocks[some]) // 2]
+                    beyond = np.minimum(ratios, 6 * medians) - max(usual, 1) * (1 + 4 / np.sqrt(np.maximum(freedom, 1)))
                     walk = noise * (max(usual - 1.5, 0.05) + np.maximum(beyond, 0))
             precision = mean / variance
             weight = factor * np.sqrt(precision)

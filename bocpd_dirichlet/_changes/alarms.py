@@ -50,7 +50,7 @@ def alarm_for(
     posterior: Posterior, settings: Settings, row: Array, facts: Array, probability: float
 ) -> tuple[Raised | None, bool]:
     """The alarm for the likeliest change that has had none, if it is worth one; and whether that is settled."""
-    slot = np.argmax(posterior.field(at.PROBABILITY) * posterior.field(at.UNCLAIMED))
+    slot = posterior.likeliest_unclaimed()
     run, cells, position = posterior.runs[:, slot], posterior.cells[:, :, slot], int(facts[seen.POSITION])
     if run[at.ONSET] - posterior.tally["origin"][0] <= settings.brief:  # the first rows were outliers
         return None, True

@@ -1,6 +1,6 @@
-"""Shares with their errors. Those are in the arcsine of the root share, where noise is even and no band leaves 0 to 1."""
+"""Shares, with errors in the arcsine of the root share: there noise is even, and bands stay in 0 to 1."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,17 +25,20 @@ def reach(coverage: float) -> float:
 class Band(NamedTuple):
     means: Array  # [row, part]
     errors: Array
+    skews: Array | None = None  # further errors on one side, by their sign
 
-    def take(self, chosen: Array | slice) -> "Band":
-        return Band(self.means[chosen], self.errors[chosen])
+    def take(self, chosen: Any) -> "Band":
+        return Band(self.means[chosen], self.errors[chosen], None if self.skews is None else self.skews[chosen])
 
     def put(self, rows: Array, other: "Band") -> None:
-        self.means[rows], self.errors[rows] = other
+        self.means[rows], self.errors[rows] = other.means, other.errors
 
     def edges(self, coverage: float) -> tuple[Array, Array]:
-        centres, widths = angles(self.means), reach(coverage) * self.errors
-        lower, upper = (np.sin(np.clip(centres + side * widths, 0.0, np.pi / 2)) ** 2 for side in (-1, 1))
-        return np.minimum(lower, self.means), np.maximum(upper, self.means)
+        def edge(side: int) -> Array:
+            errors = self.errors if self.skews is None else np.hypot(self.errors, np.maximum(side * self.skews, 0.0))
+            return np.sin(np.clip(angles(self.means) + side * reach(coverage) * errors, 0.0, np.pi / 2)) ** 2
+
+        return np.minimum(edge(-1), self.means), np.maximum(edge(1), self.means)
 
     def variances(self) -> Array:
         """Of the shares themselves."""

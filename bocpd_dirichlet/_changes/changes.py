@@ -6,7 +6,7 @@ import numpy as np
 
 from .._infer.smoothing import Smoothed, any_change
 from .._model.dynamics import CALM, STEADY
-from .._model.layout import REST, SPREAD
+from .._model.layout import SPREAD
 from .._model.settings import Settings
 from .._numerics.jit import kernel
 from .._numerics.layout import Array
@@ -169,8 +169,7 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
     first, last, ways = np.array(spans, np.int64).reshape(-1, 3).T.copy()
     gains = np.array([dynamics.gain for dynamics in settings.dynamics])[path.dynamics[first]]
     reach = np.maximum(_FARTHEST / np.maximum(gains, 1e-9), 30).astype(np.int64)
-    # After a ramp that ends in a rest, the next row knows the new level best.
-    before, after = level[first - 1], level[last + np.isin(last + 1, path.starts[path.ways == REST])]
+    before, after = level[first - 1], level[path.settled(last)]
     if trellis.growth is not None:  # at the prices of the change's last row, so that the difference was traded
         before, after = carried(before, trellis.growth[last] - trellis.growth[first - 1]), level[last]
     changes = Changes(first, last, *_assessed(smoothed, first, last, reach), before, after, ways, np.ones(len(first)))

@@ -4,11 +4,13 @@ import numpy as np
 
 from .._numerics.jit import kernel
 from .._numerics.layout import Array
+from .._prepare.tuning import HELD_WITHIN
 from .band import Band, angles
 from .level import NOISE, SCATTER, STRIDE, UNIT, Smoother, smoothed
 
 _AROUND = 60  # rows on either side that give a part's noise
 _BY_THE_WHOLE = 5.0  # rows that the whole series is worth beside them
+_PLAINLY = 6.0  # a row that is this many times nearer to one level does not belong to the other
 _LEAST_LEFT = 1e-9  # of a row's variance, in its residual
 _UNSURE_DYNAMICS = 1.06  # on the errors, as the smoother takes its dynamics for known
 _FEW_ROWS = 1.5  # widens the band of a short series about as Student's t would
@@ -51,6 +53,7 @@ def level_band(smoother: Smoother, level: Array) -> Band:
     """Given the rows at which changes came."""
     shares, motion, _ = smoother
     variances, scatter, regular = level_variances(smoother), motion[:, SCATTER], np.isfinite(motion[:, NOISE])
+    variances = np.where(regular, np.minimum(variances, scatter), variances)  # AR noise is not white over a few rows
     weights = regular / (scatter * motion[:, UNIT])
     left = regular * np.maximum(1 - variances / scatter, _LEAST_LEFT)  # what the level has not taken of the noise
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -61,11 +64,15 @@ def level_band(smoother: Smoother, level: Array) -> Band:
     return Band(level, np.minimum(errors, np.pi / 2) * held)
 
 
-def with_unsure_dates(band: Band, starts: Array, intervals: Array, probability: Array) -> Band:
-    """Wider where a row may lie on the other side of a change. `probability` is that of one beginning, by row."""
-    variances = band.errors**2
+def with_unsure_dates(band: Band, shares: Array, starts: Array, intervals: Array, probability: Array) -> Band:
+    """Wider toward the other side of a change, where a row may lie there. `probability` is that one begins, by row."""
+    skews = np.zeros_like(band.errors)
     for start, (low, high) in zip(starts.tolist(), intervals.tolist(), strict=True):
-        begun = np.minimum(probability[low : high + 1].cumsum(), 1.0)
-        other = np.where(np.arange(low, high + 1) < start, begun, begun[-1] - begun)
-        variances[low : high + 1] += other[:, None] * np.diff(angles(band.means[start - 1 : start + 1]), axis=0) ** 2
-    return Band(band.means, np.sqrt(variances))
+        early, begun = np.arange(low, high + 1) < start, np.minimum(probability[low : high + 1].cumsum(), 1.0)
+        rows, own, other = map(
+            angles, (shares[low : high + 1], band.means[low : high + 1], band.means[start - 1 + early])
+        )
+        near = np.linalg.norm(rows - other, axis=1) < _PLAINLY * np.linalg.norm(rows - own, axis=1)
+        chance = np.where(early, begun, begun[-1] - begun) * near
+        skews[low : high + 1] = np.minimum(np.sqrt(chance), 1 / HELD_WITHIN)[:, None] * (other - own)
+    return band._replace(skews=skews)

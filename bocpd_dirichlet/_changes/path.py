@@ -27,6 +27,10 @@ class Path(NamedTuple):
     dynamics: Array
     outliers: Array
 
+    def settled(self, ends: Array) -> Array:
+        """The rows that best know the level after changes that end on these. After a ramp, that is its rest's first."""
+        return ends + np.isin(ends + 1, self.starts[self.ways == REST])
+
     def without(self, runs: Array) -> "Path":
         return self._replace(starts=self.starts[~runs], ways=self.ways[~runs])
 

@@ -211,7 +211,7 @@ def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
         reading = load(source, spec)
         notices, frame, beside = reading.account, reading.frame, beside_of(reading, spec, flags["prices"])
         options = options_for(reading, chosen)
-        with progress_bar(*frame.shape, bool(spec.by)) as progress:
+        with progress_bar(len(frame), frame.shape[1], bool(spec.by)) as progress:
             if spec.by:
                 result = detect_many_with(frame, list(spec.by), beside, options, flags["workers"], progress)
             else:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._changes.alarms import Raised, alarm_for
+from .._changes.alarms import PATIENCE, Raised, alarm_for
 from .._changes.band import Band, empty_band, expected_of
 from .._changes.bursts import LONGEST_BURST
 from .._changes.drift import Mark, drifts, mark_at
@@ -23,6 +23,7 @@ from .filter import Filter
 from .opening import opening_rows
 
 _DAYS_TO_LEARN = 4  # until then, a daily season would pass for drift
+_LOOKS = 12  # at a change that waits, over as many rows as it is old
 CALENDAR_ROWS = 400  # two weeks of hours
 
 
@@ -147,16 +148,22 @@ class Live:
         output.steps[positions - self.position], position = steps, int(positions[-1])
         self.remember(read, steps)
         # One alarm a row: beside a split alarm, the others wait for the next.
-        if self._is_sure(unclaimed) and all(alarm.raised_position != position for alarm in output.alarms):
+        if self._is_due(unclaimed, position) and all(alarm.raised_position != position for alarm in output.alarms):
             self._follow_level(read.take(slice(-1)), output)
             if self._raise_change(read := read.take(slice(-1, None)), unclaimed, output):
                 return
         self._follow_level(read, output)
 
-    def _is_sure(self, unclaimed: float) -> bool:
+    def _is_due(self, unclaimed: float, position: int) -> bool:
+        """Whether a change is probable enough. One that has waited long is weighed again only now and then."""
         settings, posterior, rows = self.settings, self.filter.posterior, self.recent.rows
-        if unclaimed < settings.threshold or not settings.false_alarm_every:
-            return unclaimed >= settings.threshold
+        if unclaimed < settings.threshold:
+            return False
+        age = position - int(posterior.field(ONSET)[posterior.likeliest_unclaimed()])
+        if age > PATIENCE and settings.brief and position % (age // _LOOKS):
+            return False
+        if not settings.false_alarm_every:
+            return True
         dynamics = posterior.field(DYNAMICS).astype(int)
         weights = np.bincount(dynamics, posterior.field(PROBABILITY), len(settings.dynamics))
         recent = rows[:, SHARES:], rows[:, WEIGHT]

@@ -75,6 +75,10 @@ class Posterior:
         probability = self.field(at.PROBABILITY)
         return self.field(at.ONSET).astype(np.int64), probability / probability.sum(), nu, chi
 
+    def likeliest_unclaimed(self) -> int:
+        """The run that most probably holds a change that has had no alarm."""
+        return int((self.field(at.PROBABILITY) * self.field(at.UNCLAIMED)).argmax())
+
     def claim(self, position: int) -> None:
         """No change up to this position raises another alarm."""
         self.tally["claimed"], self.runs[at.UNCLAIMED] = position, 0.0

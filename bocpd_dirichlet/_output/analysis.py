@@ -76,7 +76,7 @@ class Online:
 
     @cached_property
     def expected(self) -> Band:
-        """A row that tells the filter nothing, being blank or a repeat, has the band of the next. A holiday has none."""
+        """A row that tells nothing, being blank or a repeat, has the band of the next. A holiday has none."""
         band, table = self.live.expected, self.table
         assert band is not None
         rows = self.settings.without_holidays(table.rows(self.source_numbers, live=True))
@@ -174,13 +174,17 @@ class Analysis(Online):
     @cached_property
     def level_band(self) -> Band:
         changes, probability = self._found.changes, self._found.probability
-        band = with_unsure_dates(self._level_given_dates, changes.starts, changes.intervals, probability)
+        band = with_unsure_dates(
+            self._level_given_dates, self._found.smoother.shares, changes.starts, changes.intervals, probability
+        )
         return band.take(self._latest_observed())
 
     def move_errors(self) -> Array:
         """[change, part]: the standard error of `after` less `before`."""
         changes, band = self._found.changes, self._level_given_dates
-        return np.sqrt(band.take(changes.starts - 1).variances() + band.take(changes.ends).variances())
+        return np.sqrt(
+            band.take(changes.starts - 1).variances() + band.take(self._found.path.settled(changes.ends)).variances()
+        )
 
     def run_lengths(self, most_rows: int | None = None) -> tuple[Array, Array, Array]:
         """The filter's posterior as (position, run length, probability), at all rows or at evenly spaced ones."""

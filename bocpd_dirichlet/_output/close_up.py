@@ -61,8 +61,7 @@ def close_ups(story: Story, changes: list[Any], colours: dict[int, str]) -> str:
             old, new, error = in_percent([before[k], after[k], widths[change.Index, k]], sizes[k])
             card += f"<p class=part><span>{text(story.table.names[k])}</span><span class=value>{old} &rarr; {new}"
             card += f" <span class=faint>&plusmn;{error[:-1]}</span>" * (float(error[:-1]) > 0) + "</span></p>"
-            own = Band(band.means[:, k], band.errors[:, k])
-            card += _picture(x, shares[rows, k], own, changing, colours.get(int(k), GREY))
+            card += _picture(x, shares[rows, k], band.take(np.s_[:, k]), changing, colours.get(int(k), GREY))
         ends = "".join(f"<span>{text(time_phrase(labels[row], row))}</span>" for row in (first, last))
         cards.append(f"<section>{card}<p class='part faint'>{ends}</p></section>")
     return f"<div class=cards>{''.join(cards)}</div>"

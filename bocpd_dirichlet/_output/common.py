@@ -1,6 +1,5 @@
 """The result tables of many series on one clock, and the waves in them."""
 
-from collections.abc import Hashable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -40,7 +39,7 @@ class Timeline:
         gaps = (self.ends - self.starts) / np.maximum(last_rows, 1)
         self.gap = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
 
-    def keys(self, series: Array) -> list[Hashable]:
+    def keys(self, series: Array) -> list[Any]:
         """Tuples, if the key has several columns."""
         rows = self._keys.iloc[series]
         return rows.iloc[:, 0].tolist() if rows.shape[1] == 1 else list(rows.itertuples(index=False, name=None))

@@ -31,7 +31,7 @@ def draw_many(story: ManyStory, title: str | None, figure: "Figure") -> None:
     order = np.lexsort((np.where(groups < len(waves), first, np.isinf(first)), groups))
     totals, each = stack(figure, [1.1, float(np.clip(0.14 * count, 1.5, 5.6))], title)
     steps = max(round((line.ends.max() - line.starts.min()) / line.gap / _BARS), 1)
-    width = np.ceil(steps * line.gap) if line.dated and line.gap >= 1 else steps * line.gap
+    width = round(steps * line.gap) if line.dated and line.gap >= 1 else steps * line.gap
     edges = np.arange(line.starts.min() - width / 2, line.ends.max() + 2 * width, width)
     below = np.zeros(len(edges) - 1, int)
     sizes = (4 if count > 300 else 12) + (14 if count > 300 else 40) * shifts / max(shifts.max(initial=0), 1e-9)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._changes.band import Band
 from .._notices import listed, quoted
 from .._numerics.layout import Array
 from .bands import COVERAGE
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
 _NUMBERED, _MOST_ARMS, _DOTTED = 12, 3, 300  # changes; arms; rows
 _SPIKES = 0.005  # of the rows, at either end, may fall outside a panel
 _VISIBLE = 0.06  # of a panel's height; a smaller move is not marked in it
+_TRAVEL, _GIANT = 0.2, 0.25  # what a part's range counts beside its largest move; a share that is always drawn
 _LEAST_HEIGHT = 0.002  # of a panel, in shares
 _BY_CHANCE = 2.576  # standard errors, which hold 99%
 
@@ -64,7 +64,9 @@ def drawn_parts(story: Story, rows: slice = slice(0, None), asked: Any = None) -
     if len(held := np.flatnonzero(level.any(axis=0))) > len(COLOURS):
         inside = (rows.start <= changes.starts) & (changes.starts < rows.start + len(level))
         moves = np.abs(changes.after - changes.before)[inside].max(axis=0, initial=0)
-        held = np.argsort(-(moves if moves.any() else level.sum(axis=0)), kind="stable")[: len(COLOURS) - 1]
+        ranks = moves + _TRAVEL * np.ptp(level, axis=0) if moves.any() else level.mean(axis=0)
+        ranks[level.sum(axis=0).argmax()] += 2 * (level.mean(axis=0).max() > _GIANT)
+        held = np.argsort(-ranks, kind="stable")[: len(COLOURS) - 1]
     return dict(zip(held.tolist(), COLOURS, strict=False))
 
 
@@ -101,7 +103,7 @@ def _draw_part(axes: Any, story: Story, x: Array, rows: slice, shares: Array, pa
     _draw_rows(axes, x[rows], values, colour, story.table.sources is not None)
     axes.plot(x[at], level := band.means[at][:, parts].sum(axis=1), color=colour, linewidth=1.4, zorder=3)
     if len(parts) == 1:
-        edges = Band(band.means[at, parts[0]], band.errors[at, parts[0]]).edges(COVERAGE)
+        edges = band.take(np.s_[at, parts[0]]).edges(COVERAGE)
         axes.fill_between(x[at], *edges, color=colour, alpha=0.3, linewidth=0, zorder=2.5)
     sizes = np.abs((changes.after - changes.before)[:, parts].sum(axis=1)) / _fit_height(axes, values, level)
     marked = sizes > _VISIBLE
@@ -161,7 +163,11 @@ def _draw_split(axes: Any, story: Story, x: Array, rows: slice, arm: int) -> Non
 def draw(story: Story, view: View, figure: "Figure") -> None:
     rows, (x, name) = _span(story.table.labels, view.start, view.end), time_axis(story.table.labels)
     shares, drawn, arms = story.shares(), drawn_parts(story, rows, view.parts), _tested_arms(story)
-    rest = [k for k in np.flatnonzero(story.analysis.level[rows].any(axis=0)) if k not in drawn and view.parts is None]
+    rest = [
+        k
+        for k in np.flatnonzero(story.analysis.level[rows].any(axis=0)).tolist()
+        if k not in drawn and view.parts is None
+    ]
     count, changed = len(drawn) + bool(rest), len(story.analysis.changes.starts) > 0
     heights = [1.7] * len(arms) + [0.7] * changed + [float(np.clip(5.0 / count, 0.8, 1.6 if count > 1 else 3))] * count
     panels = stack(figure, heights + DETAIL_HEIGHTS * view.details, view.title)
@@ -174,15 +180,8 @@ def draw(story: Story, view: View, figure: "Figure") -> None:
         _draw_part(axes := next(free), story, x, rows, shares, [k], colour)
         name_panel(axes, story.table.names[k], colour)
     if rest:
-        _draw_part(
-            axes := next(free),
-            story,
-            x,
-            rows,
-            np.where(np.isnan(shares).all(axis=1)[:, None], np.nan, np.nan_to_num(shares)),
-            rest,
-            GREY,
-        )
+        given = np.where(np.isnan(shares).all(axis=1, keepdims=True), np.nan, np.nan_to_num(shares))
+        _draw_part(axes := next(free), story, x, rows, given, rest, GREY)
         name_panel(axes, f"other ({len(rest)} parts)")
     if view.details:
         add_details(list(free), story, x)

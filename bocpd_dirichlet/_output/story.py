@@ -16,6 +16,7 @@ from .ordinary import known_in_words, travel_in_words
 from .text import finding, moves_in_words, split_alarm, time_phrase
 
 _PRINTED_CHANGES = 30
+_WEIGHTS = 0.5  # of a step that lasts; in a series that keeps less, one return to an earlier mix is chance
 _MANY_CHANGES, _LEADING_CHANGES = 8, 3  # beyond the first, a summary leads with the largest few
 
 
@@ -53,10 +54,11 @@ class Story:
                 f"The last row, {time_phrase(self.table.labels[last], last)}, jumped: {printable(moved)}."
                 " The next will tell whether that is a change or a stray."
             )
-        if len(rebalances := self.result.rebalances):
+        if len(rebalances := self.result.rebalances) > (not analysis.priced and analysis.dynamics.walk < _WEIGHTS):
             latest = time_phrase(rebalances["time"].iloc[-1], rebalances["position"].iloc[-1])
+            moves = counted(len(rebalances), "rebalance" if analysis.priced else "move")
             remarks.append(
-                f"{counted(len(rebalances), 'rebalance' if analysis.priced else 'move')} back to the same mix, which is no change:"
+                f"{moves} back to the same mix, which is no change:"
                 f" typically {rebalances['shift'].median():.1%} of the whole, the last at {latest}."
             )
         if self.result.drift:

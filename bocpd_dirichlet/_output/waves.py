@@ -1,7 +1,7 @@
 """Changes that many series share: close in time, alike in direction, and more than chance allows.
 
 Changes are sorted into classes, by a part and the way that it went. A scan over windows of time finds where a class
-crowds. Series may all be busy at once, as at the end of a quarter, so it must also stand out from the other changes there.
+crowds. Series may all be busy at once, as at a quarter's end, so it must also stand out from the other changes there.
 """
 
 from typing import NamedTuple

@@ -71,6 +71,7 @@ _CAP = 3.0  # times the median; a longer step counts as if it were this long
 _QUIETEST = 1 / 100  # no part is believed to have less of the series' variance than this
 _CLEAR_DIFFERENCE = 2.5  # times what chance gives, before parts are taken to differ
 _CLEAR_WALK, _LEAST_WALK = 4.0, 0.05  # the same for a part that wanders, in roots of its steps; what the others keep
+_MEDIANS = 6.0  # of its squared block steps, the most that a part's walk is believed to be; a normal one has 2.2
 _CLEAR_FACTOR = 1.6  # the same for a shared factor
 _LARGEST_LUMP = 0.012  # of the whole; however often larger moves come, a reader wants to hear of the largest
 _RECENT = 64  # rows, among whose steps lumps are looked for
@@ -217,6 +218,9 @@ def _refit(
             known += work[0, k] > 1.0
         usual = _ranked(work[2], known, (known - 1) // 2) if known > 2 else math.inf
         for k in range(width if known > 2 else 0):
+            for block in range(block_count):  # one jump is no walk
+                lengths[0, block] = blocks[STEP, block, k] ** 2 / parts[VARIANCE, k] * BLOCK
+            work[1, k] = min(work[1, k], _MEDIANS * _ranked(lengths[0], block_count, block_count // 2))
             chance = 1.0 + _CLEAR_WALK / math.sqrt(max(work[0, k], 1.0))
             parts[WALK, k] *= max(usual - 1.5, _LEAST_WALK) + trust * max(work[1, k] - max(usual, 1.0) * chance, 0.0)
     _normalise(parts, WALK)
