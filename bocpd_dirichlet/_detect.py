@@ -15,14 +15,22 @@ from ._result import Result
 
 @with_options
 def detect(
-    data: Any, *, sample_size: Any = None, source: Any = None, prices: Any = None, **options: Unpack[Keywords]
+    data: Any,
+    *,
+    sample_size: Any = None,
+    source: Any = None,
+    prices: Any = None,
+    trials: Any = None,
+    **options: Unpack[Keywords],
 ) -> Result:
     """Find when the mix in `data` changed, how surely, and what moved.
 
     `data` has a row per time, oldest first, and a column per part: a pandas or Polars DataFrame or an
     array of fractions, percentages or amounts. A Series is one share of two. `sample_size` is a column
     name or a number per row, and `source`, such as a pollster, a column name or a label per row. `prices`
-    is a table of prices by time and part. The options, shared with `Detector` and `detect_many`:
+    is a table of prices by time and part. With `trials`, a column name or a number per row, the
+    other columns count outcomes among so many, such as conversions among visitors.
+    The options, shared with `Detector` and `detect_many`:
 
     counts=False                rows are counts, so their totals say how much they weigh
     expected_shares=None        with counts, the intended split, such as [90, 10] or "equal", or a table by time
@@ -49,7 +57,9 @@ def detect(
     row 20 (p > 0.99): stocks +10 points, bonds -10
     """
     told, settled = account_of(data)
-    analysis, notices = analysed(data, Beside(sample_size, source, prices), Options.from_keywords(options), settled)
+    analysis, notices = analysed(
+        data, Beside(sample_size, source, prices, trials), Options.from_keywords(options, trials), settled
+    )
     warn(notices)
     return Result(analysis, [*told, *notices], title_of(data))
 

@@ -24,7 +24,7 @@ from ._notices import listed, warn
 from ._numerics.layout import Array
 from ._output.analysis import alarm_columns
 from ._output.bands import COVERAGE, forecast_table
-from ._output.text import finding, turnover_word
+from ._output.text import finding, style_for
 from ._prepare.rows import closed
 from ._state import storage
 from ._state.labels import opened
@@ -98,6 +98,7 @@ class Detector:
         sample_size: float | None = None,
         source: Hashable = None,
         prices: Any = None,
+        trials: float | None = None,
     ) -> Step:
         """Take in one row: a sequence, or a dict or Series by part name. A refused row changes nothing."""
         position, run = self.rows_seen, self._stream.filter
@@ -109,6 +110,7 @@ class Detector:
             and sample_size is None
             and source is None
             and prices is None
+            and trials is None
             and (values := self._plain(row, day := math.nan if time is None else day_of(time))) is not None
         ):
             self._warned.discard(EMPTY_ROW)
@@ -120,6 +122,7 @@ class Detector:
                 sample_size,
                 None if source is None else pd.Index([source], tupleize_cols=False),
                 _one_price_row(prices, labels, position),
+                trials,
             )
             output = self._feed(_one_row(row, labels, position), beside, isinstance(row, Mapping | pd.Series))[0]
         live, start, outlier = output.steps.item(0)
@@ -128,12 +131,12 @@ class Detector:
         return Step(position, labels[0], live, position - start, outlier, alarms[0] if alarms else None, split)
 
     def update_many(
-        self, data: Any, *, sample_size: Any = None, source: Any = None, prices: Any = None
+        self, data: Any, *, sample_size: Any = None, source: Any = None, prices: Any = None, trials: Any = None
     ) -> pd.DataFrame:
         """Take in rows, all or none, and return a line for each with the fields of `Step`."""
         first = self.rows_seen
         named = is_records(data) or not isinstance(data, np.ndarray | list | tuple)
-        output, labels = self._feed(data, Beside(sample_size, source, prices), named)
+        output, labels = self._feed(data, Beside(sample_size, source, prices, trials), named)
         positions = np.arange(first, self.rows_seen)
         raised = np.full(len(positions), None)
         for alarm in self._alarms(output, first, labels):
@@ -200,7 +203,7 @@ class Detector:
             row = [row.get(name) for name in stream.names]
         if not isinstance(row, (list, tuple)) or len(row) != len(stream.names) or stream.sized:
             return None
-        if stream.sources or stream.priced or not stream.options.takes_rows_as_they_are:
+        if stream.sources or stream.priced or stream.rates or not stream.options.takes_rows_as_they_are:
             return None
         if stream.options.holidays and math.isnan(day):
             return None
@@ -247,22 +250,29 @@ class Detector:
 
     def _feed(self, data: Any, beside: Beside, named: bool) -> tuple[Output, pd.Index]:
         stream, first = self._stream, self.rows_seen
-        table = as_table(data, beside, stream.options.counts, first, stream.whole)
+        options = (
+            stream.options if beside.trials is None or stream.options.counts else stream.options.changed(counts=True)
+        )
+        table = as_table(data, beside, options.counts, first, stream.whole)
         if isinstance(data, np.ndarray | list | tuple) and isinstance(table.labels, pd.RangeIndex):
             table = replace(table, labels=pd.RangeIndex(first, first + len(table.labels)))
         sized, sourced = table.sizes is not None, table.sources is not None
-        if stream.filter is not None and sized != stream.sized:
-            raise ValueError(f"{table.place(0)}: give a sample_size with every row or with none")
-        if stream.filter is not None and sourced != bool(stream.sources):
-            raise ValueError(f"{table.place(0)}: give a source with every row or with none")
-        if stream.filter is not None and (table.prices is not None) != stream.priced:
-            raise ValueError(f"{table.place(0)}: give prices with every row or with none")
+        given = {
+            "a sample_size": sized != stream.sized,
+            "a source": sourced != bool(stream.sources),
+            "prices": (table.prices is not None) != stream.priced,
+            "trials": table.rates != stream.rates,
+        }
+        for what in (what for what, differs in given.items() if differs and stream.filter is not None):
+            raise ValueError(f"{table.place(0)}: give {what} with every row or with none")
         names = (table := self._matched(with_every_arm(table, stream.options.expected_shares), named)).names
         traffic = stream.filter.traffic() if stream.filter else 0.0
-        table = checked(table, stream.options, True, stream.running_totals, traffic)
+        table = checked(
+            replace(table, listing=stream.listing), options, True, stream.running_totals, traffic, stream.sources
+        )
         numbers, sources = numbered(table.sources, stream.sources)
         if stream.filter is None:
-            run = Live(stream.options.settings(table.names, sized, sourced), len(table.names))
+            run = Live(options.settings(table.names, sized, sourced), len(table.names))
         else:
             run = stream.filter.copy()
         if run.width < len(table.names):
@@ -275,7 +285,8 @@ class Detector:
         if table.values[-1].any():  # the next outage gets a notice of its own
             self._warned.discard(EMPTY_ROW)
         output = run.feed(table.values, table.rows(numbers, live=True), table.stages)
-        stream.running_totals = table.running_totals
+        stream.options, stream.running_totals = options, table.running_totals
+        stream.rates, stream.listing = table.rates, table.listing
         stream.sources, stream.priced = sources, table.prices is not None
         stream.filter, stream.names, stream.sized, stream.whole = run, names, sized, table.whole or stream.whole
         return output, table.labels
@@ -299,7 +310,7 @@ class Detector:
         assert stream.filter is not None
         if len(output.alarms):
             columns = alarm_columns(
-                output.alarms, stream.parts, turnover_word(stream.filter.settings.counts, stream.priced)
+                output.alarms, stream.parts, style_for(stream.filter.settings.counts, stream.priced, stream.rates)
             )
             for values in zip(*(column.tolist() for column in columns.values()), strict=True):
                 fields = dict(zip(columns, values, strict=True))

@@ -88,6 +88,7 @@ def detect_many(
     sample_size: Any = None,
     source: Any = None,
     prices: Any = None,
+    trials: Any = None,
     workers: int | None = None,
     **options: Unpack[Keywords],
 ) -> ManyResult:
@@ -99,7 +100,9 @@ def detect_many(
     """
     if "expected_shares" in options:
         options["expected_shares"] = by_key(options["expected_shares"], _columns(by))
-    result = detect_many_with(data, by, Beside(sample_size, source, prices), Options.from_keywords(options), workers)
+    result = detect_many_with(
+        data, by, Beside(sample_size, source, prices, trials), Options.from_keywords(options, trials), workers
+    )
     warn(story_of(result).problems())
     return result
 

@@ -21,11 +21,12 @@ class DataWarning(UserWarning):
 
 
 class Unsettled(ValueError):
-    """The data can be read in more than one way. `flags` are the options of the likeliest."""
+    """The data can be read in more than one way. Each proposal has the options of one, and `flags` the likeliest's."""
 
-    def __init__(self, message: str, flags: dict[str, Any] | None = None) -> None:
+    def __init__(self, message: str, *proposals: dict[str, Any]) -> None:
         super().__init__(message)
-        self.flags = flags or {}
+        self.proposals = [flags for flags in proposals if flags]
+        self.flags = next(iter(self.proposals), {})
 
 
 def warn(notices: Iterable[str]) -> None:

@@ -1,5 +1,6 @@
 """What `detect` returns."""
 
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, overload
@@ -29,7 +30,9 @@ class Result(Findings):
             options = Options(**vars(state["_options"]))
             super().__init__(Analysis(Table(**vars(state["_table"])), options), state["notices"])
         elif isinstance(state["_analysis"].settings, Shell):  # from the second, likewise
-            super().__init__(Analysis(state["_table"], state["_analysis"].options), state["notices"])
+            table = state["_table"]
+            table = replace(table, unasked=None if table.sources is None else table.missing)
+            super().__init__(Analysis(table, state["_analysis"].options), state["notices"])
         else:
             vars(self).update(state)
 

@@ -116,6 +116,7 @@ _FLAGS = {
             help="With --counts, test this split, or equal.",
         ),
         **_flag("--sample-size", metavar="COLUMN", help="The column with each row's sample size."),
+        **_flag("--trials", metavar="COLUMN", help="The column of trials, such as visitors; 1 for a row per trial."),
         **_flag("--source", metavar="COLUMN", help="The column that says who measured each row, such as a pollster."),
         **_flag("--prices", metavar="FILE", help="A table of prices by time and part, so that only trades show."),
         **_flag("--by", metavar="COLUMN", multiple=True, callback=_names, help="The column that names each series."),
@@ -261,19 +262,24 @@ def _fail(message: str) -> int:
 
 
 def _command_with(flags: dict[str, Any]) -> str:
-    """The command that was run, and these flags."""
-    words = ["bocpd-dirichlet", *sys.argv[1:]]
-    for name, value in flags.items():
-        if name == "day_first":
-            words.append("--day-first" if value else "--month-first")
-        elif name == "where":
-            words += [word for column, wanted in value for word in ("--where", f"{column}={wanted}")]
+    """The command that was run, with these flags in place of any of their names."""
+    flags, given = {"--" + name.replace("_", "-"): value for name, value in flags.items()}, iter(sys.argv[1:])
+    words = ["bocpd-dirichlet"]
+    for word in given:
+        if word in flags and word != "--day-first":
+            next(given, None)
+        elif word.partition("=")[0] not in flags:
+            words.append(word)
+    for flag, value in flags.items():
+        if flag == "--day-first":
+            words.append(flag if value else "--month-first")
+        elif flag == "--where":
+            words += [word for column, wanted in value for word in (flag, f"{column}={wanted}")]
         elif isinstance(value, tuple):
-            names = [str(one) for one in value if name != "by" or str(one) not in sys.argv]
-            safe = ('"' + one.replace('"', '""') + '"' if {",", '"'} & set(one) else one for one in names)
-            words += [f"--{name}", ",".join(safe)]
-        elif name not in ("negatives", "part") or f"--{name}" not in sys.argv:
-            words += [f"--{name}", str(value)]
+            safe = ('"' + one.replace('"', '""') + '"' if {",", '"'} & set(one) else one for one in map(str, value))
+            words += [flag, ",".join(safe)]
+        else:
+            words += [flag, str(value)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 

@@ -9,34 +9,13 @@ import pandas as pd
 from .._input.beside import Beside
 from .._input.options import Options
 from .._notices import Unsettled, attach_account, warn
-from .arrange import arrange
+from .advice import read
 from .formats import open_source
 from .spec import Reading, Spec
 
-_MOST_QUESTIONS = 5
-
-
-def _complete(question: Unsettled, cells: Reading, spec: Spec) -> None:
-    """Add the answers to the questions that would follow this one, so that one more try is enough."""
-    for _ in range(_MOST_QUESTIONS if question.flags else 0):
-        try:
-            frame = arrange(cells.copy(), replace(spec, **question.flags)).frame
-        except Unsettled as further:
-            question.flags |= further.flags
-        except ValueError:
-            return
-        else:
-            question.flags |= {"negatives": "split"} if (frame.select_dtypes("float") < 0).any(axis=None) else {}
-            return
-
 
 def load(source: Any, spec: Spec) -> Reading:
-    cells = open_source(source, spec)
-    try:
-        return arrange(cells.copy(), spec)
-    except Unsettled as question:
-        _complete(question, cells, spec)
-        raise
+    return read(open_source(source, spec), spec)
 
 
 def beside_of(reading: Reading, spec: Spec, prices: str | None) -> Beside:
@@ -47,7 +26,7 @@ def beside_of(reading: Reading, spec: Spec, prices: str | None) -> Beside:
     table = (
         reading.prices if prices is None else load(prices, Spec(decimal=found.decimal, day_first=found.day_first)).frame
     )
-    return Beside(found.sample_size, found.source, table)
+    return Beside(found.sample_size, found.source, table, found.trials_column)
 
 
 def options_for(reading: Reading, chosen: dict[str, Any]) -> Options:
@@ -73,6 +52,7 @@ def read_table(
     period: str | None = None,
     by: Hashable | Sequence[Hashable] | None = None,
     sample_size: Hashable | None = None,
+    trials: Hashable | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -89,7 +69,7 @@ def read_table(
     part, value       for a long table: the columns that name the part and give its amount
     period            add rows up per "hour", "day", "15min" ...; with `part` alone, count them
     by, sample_size,  columns to keep beside the parts, for `detect_many` and `detect`;
-    source            with no `file`, `source` is the file
+    source, trials    with no `file`, `source` is the file; a log with a row per trial has `trials=1`
     where             keep the rows that have this value, or one of these, in each column
     sheet             an Excel sheet's name, or its number from 1
     encoding, decimal, day_first   settle what the file leaves ambiguous
@@ -107,8 +87,9 @@ def read_table(
         raise TypeError("read_table needs a file to read")
     roles = time, _several(columns), part, value, period, _several(by), sample_size
     wanted = tuple((name, one) for name, values in (where or {}).items() for one in _several(values))
+    trials = str(trials) if isinstance(trials, int) else trials
     try:
-        reading = load(file, Spec(*roles, sheet, encoding, decimal, day_first, source, where=wanted))
+        reading = load(file, Spec(*roles, sheet, encoding, decimal, day_first, source, where=wanted, trials=trials))
     except Unsettled as question:
         flags = {name: flag for name, flag in question.flags.items() if name != "negatives"}
         if not flags or "price" in flags:

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 import pandas as pd
 
-from .._input.column_names import roles
+from .._input.column_names import TIME, roles
 from .._input.dates import is_date
 from .._notices import counted, listed
 from .numbers import looks_numeric
@@ -18,6 +18,7 @@ from .spec import Reading
 from .time_column import holds_dates
 
 _TABLES = re.compile(r"\.(csv|tsv|tab|txt|json|jsonl|ndjson|xls[xmb]?|ods)(\.(gz|xz|zst|bz2))?$|\.zip$", re.IGNORECASE)
+_SHARED_TIMES = 0.25  # of all files' rows repeat a time, where each file is a part
 _PARQUET = ".parquet", ".pq", ".parq"
 _DATE_IN_NAME = re.compile(
     r"(?<!\d)(?:(\d{4})[-_./]?(\d\d)[-_./]?(\d\d)|(\d\d?)[-_.](\d\d?)[-_.](\d{4}|\d\d)|\d{4}[-_]?Q\d|\d{4}[-_]\d\d)(?!\d)"
@@ -85,6 +86,30 @@ def later_parts(frames: list[pd.DataFrame]) -> list[list[Hashable]]:
     return [[name for name, start in late.items() if start > number] for number in range(len(frames))]
 
 
+def _side_by_side(readings: dict[str, Reading]) -> pd.DataFrame | None:
+    """If each file has a time and one column of numbers, and they share their times, a column for each."""
+    frames = [reading.frame for reading in readings.values()]
+    if len(frames) < 2 or any(frame.shape[1] != 2 or not looks_numeric(frame.iloc[:, 1]) for frame in frames):
+        return None
+    times = [frame.iloc[:, 0] for frame in frames]
+    timed = all(
+        cells.is_unique and (holds_dates(cells) or roles([cells.name]).get(cells.name) == TIME) for cells in times
+    )
+    if not timed or pd.concat(times).duplicated().mean() < _SHARED_TIMES:
+        return None
+    stems = [Path(path).name.partition(".")[0] for path in readings]
+    choices = (
+        [frame.columns[1] for frame in frames],
+        stems,
+        [Path(path).parent.name for path in readings],
+        list(readings),
+    )
+    names = next(names for names in choices if len(set(names)) == len(frames))
+    columns = [frame.iloc[:, 1].set_axis(cells) for frame, cells in zip(frames, times, strict=True)]
+    table = pd.concat(columns, axis=1, keys=names, sort=False)
+    return table.rename_axis(times[0].name).reset_index(allow_duplicates=True)
+
+
 def joined(readings: dict[str, Reading]) -> Reading:
     """With the union of their columns. Files without a time get the date in their name."""
     readings = {path: reading for path, reading in readings.items() if not reading.frame.empty}
@@ -98,6 +123,8 @@ def joined(readings: dict[str, Reading]) -> Reading:
             raise ValueError(
                 f"{path}: column {listed(frame.columns[frame.columns.duplicated()])} appears twice: rename one"
             )
+    if (parts := _side_by_side(readings)) is not None:
+        return Reading(parts, "row", first.delimiter, [*notices, "Each file is taken as one part."])
     dates, by_name = list(map(_date_in, readings)), roles(list(first.frame.columns))
     timed = any(holds_dates(cells) and (name in by_name or cells.nunique() == 1) for name, cells in first.frame.items())
     if all(dates) and len(set(dates)) > 1 and not timed and "date" not in first.frame.columns:

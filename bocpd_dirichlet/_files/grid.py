@@ -15,6 +15,7 @@ _TOTAL_WORD = r"(?:grand |sub-?)?(?:totals?|sum|summe|gesamt(?:summe)?|insgesamt
 _TOTAL = re.compile(rf"{_TOTAL_WORD}:?", re.IGNORECASE)
 _TOTAL_AMONG_DATES = re.compile(rf"{_TOTAL_WORD}\b.*|.* total:?", re.IGNORECASE)  # elsewhere this could be a name
 _WIDEST, _LAST_ROWS = 200, 50  # the columns that are looked at, and the rows in which notes are
+_SENTENCE, _MOST_PROSE = 16, 0.2  # the least characters of one; the share of rows that may be
 
 
 def _as_rows(frame: pd.DataFrame) -> list[Row]:
@@ -46,6 +47,31 @@ def _like_totals(cells: pd.Series, pattern: re.Pattern[str]) -> list[int]:
     return [row for row, cell in zip(maybe.tolist(), text.iloc[maybe].tolist(), strict=True) if pattern.fullmatch(cell)]
 
 
+def _prose(frame: pd.DataFrame, numeric: list[int]) -> list[int]:
+    """Rows with a sentence and no numbers, but for a year in front."""
+    rows = np.arange(len(frame) * bool(numeric))
+    for column in (column for column in reversed(numeric) if (column or len(numeric) < 3) and len(rows)):
+        cells = frame.iloc[rows, column] if len(rows) < len(frame) else frame.iloc[:, column]
+        if cells.dtype.kind in "fiu":
+            rows = rows[cells.isna().to_numpy()]
+        else:  # most start with a digit, and need no pattern
+            maybe = ~cells.astype(str).str[:2].str.fullmatch(r"\d[\d.,%]?").to_numpy(bool, na_value=False) | (
+                cells.astype(str).str.len() > _SENTENCE
+            ).to_numpy(bool)
+            rows = rows[maybe][[not is_number(cell) for cell in cells[maybe]]] if maybe.any() else rows[:0]
+    if len(rows) > max(_LAST_ROWS, _MOST_PROSE * len(frame)):
+        return []
+    sentences = [
+        [cell for cell in row if isinstance(cell, str) and len(cell) > _SENTENCE and not is_date(cell)]
+        for row in _as_rows(frame.iloc[rows])
+    ]
+    return [
+        row
+        for row, found in zip(rows.tolist(), sentences, strict=True)
+        if any(len(cell.split()) > 2 or not cell.isascii() for cell in found)
+    ]
+
+
 def _extras(frame: pd.DataFrame, header: list[Row], streaming: bool) -> dict[int, str]:
     """Rows that are not data, with what they are."""
     tests, found = column_tests(_as_rows(frame[:100])), {}
@@ -63,6 +89,10 @@ def _extras(frame: pd.DataFrame, header: list[Row], streaming: bool) -> dict[int
             for row in np.flatnonzero((frame.iloc[:, column] == words[0]).to_numpy(bool)).tolist():
                 if [cell for cell in frame.iloc[row] if cell != ""] == words:
                     found[row] = "a repeat of the header"
+    found = (
+        dict.fromkeys(_prose(frame, [column for column, test in tests.items() if test is is_number]), "a line of prose")
+        | found
+    )
     if streaming:
         return found
     last, tail = len(frame) - 1, _as_rows(frame[-_LAST_ROWS:])

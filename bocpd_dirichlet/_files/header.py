@@ -48,11 +48,13 @@ def is_data(row: Row, tests: dict[int, Any], share: float = 1.0) -> bool:
     return enough and bool(cells) and fitting >= share * len(cells)
 
 
-def _numbers_are_names(row: Row, rows: list[Row], tests: dict[int, Any]) -> bool:
-    """A header of years, or of 0, 1, 2 ... as pandas writes for an array."""
+def _numbers_are_names(row: Row, rows: list[Row], tests: dict[int, Any], on_top: bool) -> bool:
+    """A header of years, of codes with no date beside them, or of 0, 1, 2 ... as pandas writes for an array."""
     years = [row[column] for column, test in tests.items() if test is is_number and column < len(row)]
     if len(years) > 2 and are_years(years):
         return True
+    if on_top and tests.get(0) is is_date and row[0] == "":
+        return len(set(row)) == len(row)
     names = [str(cell) for cell in row if cell != ""]
     numbered = len(names) > 1 and names == [str(number) for number in range(len(names))]
     return numbered and (
@@ -68,7 +70,7 @@ def _place(rows: list[Row]) -> tuple[int | None, int]:
     """The place of the header's main row, if there is one, and that of the first row of data."""
     tests = column_tests(rows)
     first = next((number for number, row in enumerate(rows) if is_data(row, tests)), len(rows))
-    if first < len(rows) and _numbers_are_names(rows[first], rows[first:], tests):
+    if first < len(rows) and _numbers_are_names(rows[first], rows[first:], tests, first == 0):
         return first, first + 1
     width = max(map(filled, rows[first : first + 20]), default=0)
     candidates = [

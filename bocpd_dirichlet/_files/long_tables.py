@@ -3,12 +3,15 @@
 import re
 from collections.abc import Hashable
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from .._input.limits import check_size
 from .._notices import counted, quoted
+from .._numerics.layout import Array
+from .keys import codes_of, first_rows, joined, repeats
 from .numbers import parse_numbers
 from .spec import Reading, Spec
 
@@ -22,6 +25,7 @@ _PERIODS = {
     "quarter": "Q",
     "year": "Y",
 }
+_KEYS_TRIED, _LEAST_ANSWERS = 24, 1.5  # columns; and rows of a poll, on average
 _LETTERS = {"d": "D", "w": "W", "H": "h", "MS": "M", "ME": "M", "QS": "Q", "QE": "Q", "YS": "Y", "YE": "Y"}
 
 
@@ -48,22 +52,43 @@ def prices_in(reading: Reading, spec: Spec, times: pd.Series, values: pd.Series)
     return prices.groupby([times, reading.frame[spec.part].astype(str)]).first().unstack()
 
 
-def widened(reading: Reading, spec: Spec, times: pd.Series, part: Hashable, values: pd.Series | None) -> pd.DataFrame:
-    """A column per part and a row per series and time. Without `values`, rows are counted."""
-    frame = reading.frame
+def _polls(reading: Reading, moments: Array, parts: Array, free: list[Hashable]) -> Array:
+    """A number for each poll, where a source has several at one time. Some columns may say which is which."""
+    if not repeats(moments, parts):
+        return moments
+    keys = [joined(moments, codes_of(reading.frame[name])) for name in free[:_KEYS_TRIED]]
+    keys = [key for key in keys if moments.max() < key.max() < len(key) / _LEAST_ANSWERS]
+    for choices in keys, (joined(*pair) for pair in combinations(keys, 2)):
+        if apart := [key for key in choices if key.max() < len(key) / _LEAST_ANSWERS and not repeats(key, parts)]:
+            return min(apart, key=lambda key: key.max())
+    return joined(moments, pd.Series(parts).groupby(joined(moments, parts)).cumcount().to_numpy())
+
+
+def widened(
+    reading: Reading, spec: Spec, times: pd.Series, values: pd.Series | None, beside_polls: list[Hashable] | None
+) -> pd.DataFrame:
+    """A column per part and a row per series and time, or per poll. Without `values`, rows are counted.
+
+    `beside_polls` are the columns without a role, in a list of polls. There, a part that is not listed is blank.
+    """
+    frame, part = reading.frame, spec.part
     columns, distinct = pd.factorize(frame[part])
     merged, parts = pd.factorize(pd.Index(distinct).astype(str))
     columns = merged[columns]
-    keys = pd.concat([frame[list(spec.by)], times], axis=1)
-    if spec.by:
-        rows = keys.groupby(list(keys.columns), sort=False, dropna=False, observed=True).ngroup().to_numpy()
-    else:
-        rows = pd.factorize(times)[0]
-    first = np.flatnonzero(np.diff(np.maximum.accumulate(rows), prepend=-1))  # they are numbered as they appear
+    keys = frame[[name for name in (*spec.by, spec.source) if name is not None]]
+    rows = joined(pd.factorize(times)[0], *(codes_of(cells) for _, cells in keys.items()))
+    if beside_polls is not None:
+        others = [name for name in (*beside_polls, spec.sample_size) if name not in (None, part, spec.value)]
+        rows = _polls(reading, rows, columns, others)
+    if spec.sample_size is not None:
+        keys = pd.concat([keys, parse_numbers(reading, [spec.sample_size], replace(spec, counts=True))], axis=1)
+    first = first_rows(rows)
     check_size(len(first), len(parts))
     cells = rows * len(parts) + columns
     weights = None if values is None else values.to_numpy(float)
     wide = np.bincount(cells, weights, len(first) * len(parts)).astype(float).reshape(len(first), len(parts))
+    if beside_polls is not None:
+        wide.flat[np.bincount(cells, minlength=wide.size) == 0] = np.nan
     if weights is not None:
         repeated = pd.Series(cells, index=frame.index).duplicated()
         if (weights < 0).any() and spec.counts:  # holdings may net off
@@ -73,7 +98,7 @@ def widened(reading: Reading, spec: Spec, times: pd.Series, part: Hashable, valu
                 f"{counted(repeated.sum(), 'row')} repeated a time and part, and were added up;"
                 f" the first is {reading.unit} {repeated.idxmax()}."
             )
-    if clash := [name for name in parts if name in spec.by]:
-        raise ValueError(f"the part {quoted(clash[0])} has the name of a --by column: rename one")
-    table = pd.concat([keys.iloc[first, :-1].reset_index(drop=True), pd.DataFrame(wide, columns=list(parts))], axis=1)
+    if clash := [name for name in parts if name in keys.columns]:
+        raise ValueError(f"the part {quoted(clash[0])} has the name of another column: rename one")
+    table = pd.concat([keys.iloc[first].reset_index(drop=True), pd.DataFrame(wide, columns=list(parts))], axis=1)
     return table.set_axis(pd.Index(times.iloc[first]))

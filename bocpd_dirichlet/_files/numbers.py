@@ -52,6 +52,7 @@ _GRAMMAR = {
 
 
 _ASIDE = re.compile(r"(?<=[\d%])\s*\([^()]{1,12}\)$|(?<=\d) [edpu]$")  # as in 35 (+2), and statistical offices' flags
+_SHORTEST_PHRASE, _MOST_PHRASES, _MANY_WRONG = 4, 2, 3  # letters; different ones in a column of numbers; cells
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0_]+[!?]|Err:\d+")
 
 
@@ -63,11 +64,28 @@ def _unmarked(cell: str) -> str:
 def _bare(cell: str) -> str:
     """The number without its signs of unit, footnotes or <; "" for a blank."""
     text = _DECORATION.sub("", unicodedata.normalize("NFKC", _unmarked(cell))).removeprefix("<").strip()
-    if text.lower() in _BLANKS or not text.strip(_DASHES):
+    if text.lower().lstrip(_DASHES + " ") in _BLANKS:
         return ""
     if text[0] + text[-1] == "()":
         return "-" + text[1:-1]
     return "-" + text[1:] if text[0] in _DASHES else text
+
+
+class BadColumn(ValueError):
+    """Many of its cells are wrong, so the column may be something other than its name says."""
+
+    def __init__(self, message: str, column: Hashable) -> None:
+        super().__init__(message)
+        self.column = column
+
+
+def is_phrase(cell: Any, times: int = 1) -> bool:
+    """Words and no digit, which nobody types for a number. One Latin word must come several `times`."""
+    if not isinstance(cell, str) or re.search(r"[\d#]", text := _unmarked(cell)):
+        return False
+    words = re.findall(r"[^\W_]+", text)
+    spaceless = len(words) == 1 and not re.search(r"[a-zA-Z]", text)
+    return len("".join(words)) >= (2 if spaceless else _SHORTEST_PHRASE) and (len(words) > 1 or spaceless or times > 1)
 
 
 def is_blank(cell: Any) -> bool:
@@ -91,7 +109,17 @@ def looks_numeric(cells: pd.Series) -> bool:
     sample = cells.iloc[:: max(1, len(cells) // 50)]
     filled = [cell for cell in sample if not is_blank(cell)] or [cell for cell in cells.unique() if not is_blank(cell)]
     errors = sum(isinstance(cell, str) and bool(_SPREADSHEET_ERROR.fullmatch(cell)) for cell in filled)
-    return 2 * (sum(map(is_number, filled)) + errors) >= len(filled)
+    if 2 * (sum(map(is_number, filled)) + errors) >= len(filled):
+        return True
+    for some in filled, cells:  # a party that is mostly "Not Available"
+        words = {
+            cell
+            for cell in pd.unique(pd.Series(some, dtype=object) if some is filled else some)
+            if not (is_blank(cell) or is_number(cell))
+        }
+        if len(words) > _MOST_PHRASES or not all(is_phrase(word, len(cells)) for word in words):
+            return False
+    return any(map(is_number, cells.unique()))
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:
@@ -142,7 +170,7 @@ def _is_trace(cell: str) -> bool:
     return cell.lstrip().startswith(("<", "\uff1c"))
 
 
-def _converted(cells: pd.Series, mark: str, unit: str, lenient: bool) -> pd.Series:
+def _converted(cells: pd.Series, mark: str, unit: str, lenient: bool, phrases: list[str]) -> pd.Series:
     if cells.dtype.kind in "fiu":
         return cells.astype(float)
     if mark == ".":
@@ -151,22 +179,27 @@ def _converted(cells: pd.Series, mark: str, unit: str, lenient: bool) -> pd.Seri
         except (ValueError, TypeError):
             pass
     group, numbers = "," if mark == "." else ".", {}
-    for cell in cells.dropna().unique():
+    for cell, times in cells.value_counts(sort=False).items():
         text = _bare(cell) if isinstance(cell, str) else None
         if text == "" or (text is None and is_number(cell)):
             numbers[cell] = np.nan if text == "" else float(cell)
         elif text and _GRAMMAR[mark].fullmatch(text):
             numbers[cell] = float(text.replace(group, "").replace(mark, ".")) / (2 if _is_trace(cell) else 1)
+        elif is_phrase(cell, times):
+            numbers[cell] = np.nan
+            phrases.append(f"{quoted(cell)} in column {quoted(cells.name)}")
         elif lenient:
             numbers[cell] = cell
         else:
             problem = f"does not use {mark!r} as its decimal mark" if is_number(cell) else "is not a number"
             problem = "is a spreadsheet error" if _SPREADSHEET_ERROR.fullmatch(str(cell)) else problem
             line = cells.index[(cells == cell).to_numpy(bool, na_value=False)][0]
-            raise ValueError(
+            message = (
                 f"{unit} {line}, column {quoted(cells.name)}: {quoted(cell)} {problem}."
                 " Correct it, leave it blank, or choose the parts with --columns."
             )
+            wrong = sum(not (is_blank(other) or is_number(other)) for other in cells)
+            raise BadColumn(message, cells.name) if wrong >= _MANY_WRONG else ValueError(message)
     return cells.astype(object).map(numbers).infer_objects()
 
 
@@ -221,9 +254,10 @@ def check_percent_signs(reading: Reading, numbers: pd.DataFrame) -> None:
             if nearly_whole(np.nan_to_num(numbers[mixed].to_numpy(float))) == 100 and numbers[plain].max().max() > 1:
                 return  # the sign was only left off
         line = mixed.idxmax()
-        raise ValueError(
-            f"{reading.unit} {line}, column {quoted(plain.loc[line].idxmax())}: this has no percent sign, and others in"
-            " the row do. Write all parts one way, or choose the parts with --columns."
+        raise BadColumn(
+            f"{reading.unit} {line}, column {quoted(name := plain.loc[line].idxmax())}: this has no percent sign, and"
+            " others in the row do. Write all parts one way, or choose the parts with --columns.",
+            name,
         )
 
 
@@ -245,7 +279,15 @@ def _parsed(reading: Reading, names: list[Hashable], spec: Spec, lenient: bool) 
             unclear = [cell for name in doubtful for cell in evidence[name][1]]
             unmarked = bool(shown) or len(texts) < len(names) or any(found[2] for found in evidence.values())
             common = _guess_mark(reading, spec, doubtful[0], unclear, unmarked)
-    columns = {name: _converted(frame[name], marks[name] or common or ".", reading.unit, lenient) for name in names}
+    phrases: list[str] = []
+    columns = {
+        name: _converted(frame[name], marks[name] or common or ".", reading.unit, lenient, phrases) for name in names
+    }
+    if phrases:
+        told = dict(reversed([(phrase.rpartition(" in column ")[0], phrase) for phrase in phrases]))
+        reading.notices.append(
+            f"Words among the numbers count as blank: {', '.join(list(told.values())[:_MANY_WRONG])}."
+        )
     return pd.DataFrame(columns, index=frame.index)
 
 

@@ -5,14 +5,16 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import ID, SAMPLE_SIZE, TOTAL, UNITS, hints, roles, unit_of, words_of
+from .._input.column_names import ID, SAMPLE_SIZE, TOTAL, hints, roles, words_of
 from .._notices import Unsettled, listed, quoted
 from .._numerics.layout import Array
 from . import sums
-from .numbers import check_percent_signs, looks_numeric, parse_numbers, sample_of
+from .numbers import BadColumn, check_percent_signs, looks_numeric, parse_numbers, sample_of
 from .spec import Reading, Spec
 
-_ENOUGH_ROWS = 5  # to believe a pattern in the values
+_SMALL = 200  # a column whose usual value is larger is no percentage
+_COMPLETES = 0.2  # of how far the others miss the whole, what is left with a column that is one of them
+_STEADIER, _LARGER = 2.0, 1.5  # times a group's: the steps, or the size, of a total that holds more than the group
 _MANY_PARTS = 5  # beside which no holding is exactly half of the whole
 _OUTSIDE = "outside the 100%"
 
@@ -41,9 +43,9 @@ class _Sample:
         self.leave_out([name for name in self.names if name not in kept], reason)
 
 
-def _question(problem: str, parts: Sequence[Hashable]) -> ValueError:
-    message = f"{problem}. Choose the parts with --columns."
-    return Unsettled(message, {"columns": tuple(parts)}) if len(parts) > 1 else ValueError(message)
+def _question(problem: str, *choices: Sequence[Hashable]) -> Unsettled:
+    proposals = ({"columns": tuple(parts)} for parts in choices if len(parts) > 1)
+    return Unsettled(f"{problem}. Choose the parts with --columns.", *proposals)
 
 
 def _by_names(sample: _Sample, named: dict[Hashable, str]) -> None:
@@ -53,7 +55,7 @@ def _by_names(sample: _Sample, named: dict[Hashable, str]) -> None:
     for name, role in named.items():
         column, others = sample.beside(name)
         both = np.column_stack([others, column])
-        completes = sums.whole_of(both) and sums.miss(both) < 0.2 * sums.miss(others)
+        completes = sums.whole_of(both) and sums.miss(both) < _COMPLETES * sums.miss(others)
         small = role == TOTAL and column.any() and others.size and np.mean(column < others.max(axis=1)) > 0.5
         if completes or (small and not sums.nearly_whole(others)):
             del sample.left_out[name]
@@ -124,55 +126,48 @@ def _one_whole(sample: _Sample) -> bool:
     values, names = sample.of(sample.names), sample.names
     groups = [[names[k] for k in group] for group in sums.wholes_among(values, names)]
     if len(groups) > 1:
-        raise _question(f"{listed(groups[0])} make 100%, and so do {listed(groups[1])}", groups[0])
-    small = [name for name, usual in zip(names, np.median(values, axis=0), strict=True) if usual < 200]
-    if groups and sums.movement(values)[0] > 2 * sums.movement(sample.of(groups[0]))[0]:
+        raise _question(f"{listed(groups[0])} make 100%, and so do {listed(groups[1])}", *groups)
+    small = [name for name, usual in zip(names, np.median(values, axis=0), strict=True) if usual < _SMALL]
+    if groups and sums.movement(values)[0] > _STEADIER * sums.movement(sample.of(groups[0]))[0]:
         parts, plain = groups[0], len(names) <= max(2 * len(groups[0]), len(groups[0]) + 2)
-    elif groups and np.median(values.sum(axis=1)) > 1.5 * np.median(sample.of(groups[0]).sum(axis=1)):
+    elif groups and np.median(values.sum(axis=1)) > _LARGER * np.median(sample.of(groups[0]).sum(axis=1)):
         parts, plain = groups[0], len(names) == len(groups[0]) + 1
     elif 1 < len(small) < len(names) and sums.nearly_whole(sample.of(small)):
         parts, plain = small, bool(sums.whole_of(sample.of(small)))
     else:
         return bool(groups)
+    for name in [name for name in names if name not in parts]:  # one that only some rows give may complete them
+        if sums.miss(sample.of([*parts, name])) < sums.miss(sample.of(parts)) and sums.nearly_whole(
+            sample.of([*parts, name])
+        ):
+            parts = [*parts, name]
     if not plain:
         raise _question(f"{listed(parts)} make about 100% without the other columns", parts)
     sample.keep(parts, _OUTSIDE)
     return True
 
 
-def mixed_units(names: Sequence[Hashable], values: Array) -> str | None:
-    """What shows that these columns measure different things."""
-    units = {unit_of(name): name for name in reversed(names)}
-    if len(units.keys() - {None}) > 1 and ("price" in units or None not in units):
-        return f"{listed(name for unit, name in reversed(units.items()) if unit)} are in different units"
-    for product, first, second in sums.products(values)[:1]:
-        return f"{quoted(names[product])} is {quoted(names[first])} times {quoted(names[second])}"
-    rates = (np.abs(values).max(axis=0) <= 1) & (np.mean(values % 1 > 0, axis=0) > 0.5)
-    counts = (values % 1 == 0).all(axis=0) & (np.median(values, axis=0) > 100) & (np.ptp(values, axis=0) > 0)
-    if rates.any() and counts.any() and len(values) >= _ENOUGH_ROWS:
-        return f"{quoted(names[rates.argmax()])} holds fractions, and {quoted(names[counts.argmax()])} counts"
-    return None
-
-
-def _likeliest(names: list[Hashable], values: Array) -> list[Hashable]:
-    """Columns of one unit, or failing that of one kind of number."""
-    for unit in UNITS:
-        if len(parts := [name for name in names if unit_of(name) == unit]) > 1:
-            return parts
-    whole_numbers = (values % 1 == 0).all(axis=0) & (values >= 0).all(axis=0)
-    return [name for name, whole in zip(names, whole_numbers, strict=True) if whole and unit_of(name) != "price"]
+def _outside(sample: _Sample) -> None:
+    while len(sample.names) > 2:
+        rest = np.array(["rest" in hints(name) for name in sample.names])
+        if (column := sums.outside(sample.of(sample.names), rest)) is None:
+            return
+        sample.leave_out([sample.names[column]], _OUTSIDE)
 
 
 def _check(sample: _Sample, notices: list[str]) -> None:
-    steps = _counters_and_leads, _named_sums, lambda sample: notices.extend(_unnamed_sum(sample)), _one_whole
-    for step in steps if len(sample.rows) >= _ENOUGH_ROWS else ():
-        if len(sample.names) < 3 or sums.whole_of(sample.of(sample.names)):
+    if len(sample.rows) < sums.ENOUGH_ROWS:
+        return
+    for step in (
+        _counters_and_leads,
+        _outside,
+        _named_sums,
+        lambda sample: notices.extend(_unnamed_sum(sample)),
+        _one_whole,
+    ):
+        if len(sample.names) < 3 or sums.whole_of(sample.of(sample.names)) or step(sample):
             break
-        if step(sample):
-            return
-    values = sample.of(sample.names)
-    if not sums.nearly_whole(values) and (problem := mixed_units(sample.names, values)):
-        raise _question(f"{problem}, so these are not parts of one whole", _likeliest(sample.names, values))
+    _outside(sample)
 
 
 def totals_among(numbers: pd.DataFrame) -> list[Hashable]:
@@ -213,8 +208,14 @@ def choose_parts(reading: Reading, spec: Spec, free: list[Hashable]) -> tuple[pd
                 _check(sample, reading.notices)
             left_out |= sample.left_out
         parts = [name for name in free if name not in left_out]
-    numbers = parse_numbers(reading, parts, spec)
-    check_percent_signs(reading, numbers)
+    try:
+        numbers = parse_numbers(reading, parts, spec)
+        check_percent_signs(reading, numbers)
+    except BadColumn as error:
+        rest = [name for name in parts if name != error.column]
+        if spec.known_parts or len(rest) < 2 or not sums.nearly_whole(_Sample(sample_of(reading, rest, spec)).of(rest)):
+            raise
+        raise Unsettled(str(error), {"columns": tuple(rest)}) from None
     return numbers, left_out
 
 

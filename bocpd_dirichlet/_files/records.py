@@ -16,10 +16,36 @@ def _are_times(keys: Any) -> bool:
     return all(is_date(key) or key.isdecimal() for key in list(keys)[:20])
 
 
+def _range_query(answer: dict[str, Any]) -> list[Any]:
+    """Prometheus's answer. Each series is a part, named by the labels that tell it from the others."""
+    data = answer.get("data", answer)
+    if "errorType" in answer or data.get("resultType") != "matrix" or not data.get("result"):
+        found = answer.get("error") or (f"a {data.get('resultType')}" if data.get("result") else "no series")
+        raise ValueError(f"this answer from Prometheus holds {quoted(found)}. Save one from /api/v1/query_range.")
+    try:
+        labels = pd.DataFrame([series["metric"] for series in data["result"]], dtype=object).fillna("")
+        telling = (
+            labels.loc[:, labels.nunique() > 1]
+            if len(labels) > 1
+            else labels.reindex(columns=["__name__"]).fillna("value")
+        )
+        rows: dict[float, dict[str, Any]] = {}
+        for name, series in zip(map(", ".join, telling.to_numpy()), data["result"], strict=True):
+            for time, value in series["values"]:
+                rows.setdefault(float(time), {"timestamp": time})[name] = float(value)
+    except (KeyError, TypeError, ValueError):
+        raise ValueError(
+            "a series in this answer from Prometheus lacks its metric or its values. Save it again."
+        ) from None
+    return [rows[time] for time in sorted(rows)]
+
+
 def _records_in(document: Any) -> list[Any]:
     if isinstance(document, list):
         return document
     values = list(document.values())
+    if "errorType" in document or any(isinstance(one, dict) and "resultType" in one for one in (document, *values)):
+        return _range_query(document)
     if {"columns", "data"} <= document.keys():
         index = document.get("index") or range(len(document["data"]))
         rows = [dict(zip(document["columns"], row, strict=False)) for row in document["data"]]

@@ -28,6 +28,7 @@ class Spec:
     price: Hashable | None = None
     quantity: Hashable | None = None
     where: tuple[tuple[Hashable, Any], ...] = ()
+    trials: Hashable | None = None  # a column, or digits for the same number in every row
     counts: bool = False
     finds_source: bool = False  # a column named like a pollster is the source
     # For a stream, whose earlier pieces have settled what its columns are.
@@ -35,12 +36,22 @@ class Spec:
     piecewise: bool = False  # a piece may have no rows that are wanted
     known_parts: tuple[Hashable, ...] = ()
     ignored: tuple[Hashable, ...] = ()
+    whole: float | None = None  # what a lone rate is a share of
 
     @property
     def named(self) -> set[Hashable]:
         """The columns that the user gave a role."""
         single = self.time, self.part, self.value, self.sample_size, self.source, self.price, self.quantity
-        return {*single, *self.by, *self.columns} - {None}
+        return {*single, self.trials_column, *self.by, *self.columns} - {None}
+
+    @property
+    def trials_column(self) -> Hashable | None:
+        return "trials" if str(self.trials).isdecimal() else self.trials
+
+    @property
+    def beside(self) -> list[Hashable]:
+        """The columns that are kept beside the parts."""
+        return [name for name in (*self.by, self.source, self.sample_size, self.trials_column) if name is not None]
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._input.limits import MAX_LINE_BYTES
-from .arrange import arrange
+from . import advice
 from .containers import is_text
 from .decoding import check_line_lengths, decode, is_json, too_long, wide_encoding
 from .formats import from_text, open_source
@@ -41,7 +41,7 @@ class TableStream:
         self._lines_done = 0
 
     def from_files(self, source: Any) -> Iterator[Reading]:
-        yield arrange(open_source(source, self.spec), self.spec)
+        yield advice.read(open_source(source, self.spec), self.spec)
 
     def from_file(self, content: bytes) -> Iterator[Reading]:
         if not is_text(content):
@@ -51,7 +51,7 @@ class TableStream:
         pieces = iter([content])
         text = "".join(self._texts(lambda: next(pieces, b"")))
         if not (reading := from_text(text, self.spec, [])).frame.empty:
-            yield arrange(reading, self.spec)
+            yield advice.read(reading, self.spec)
 
     def from_pipe(self, read: Callable[[], bytes]) -> Iterator[Reading]:
         for text in self._texts(read):
@@ -78,7 +78,7 @@ class TableStream:
                 raise ValueError(
                     f"there is no row of numbers in the first {_LONGEST_HEAD} lines: give CSV or JSON Lines"
                 )
-        readings = [] if reading.frame.empty else [arrange(reading, self.spec)]
+        readings = [] if reading.frame.empty else [advice.read(reading, self.spec)]
         self._head, self._lines_done = head, self._lines_done + len(lines)
         return readings
 

@@ -5,12 +5,17 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from .._input.column_names import words_of
+from .._input.column_names import unit_of, words_of
+from .._notices import listed, quoted
 from .._numerics.layout import Array
 
 _WHOLES = 1.0, 100.0
 _ROUNDED, _UNDECIDED = 0.035, 0.15  # how far a whole may be missed: either way, and downwards for parts not listed
 _CANCELS = 0.4  # parts of one whole move against each other, so their total moves at most this share as much
+ENOUGH_ROWS = 5  # to believe a pattern in the values
+_EXACT = 0.0015  # of the whole, which rows of one decimal seldom miss by more
+_OFTEN = 0.3  # of its rows make the whole exactly without a column that is outside it,
+_FAR_OFTENER = 3.0  # and this many times as many as with it
 _SEARCHED, _TRIPLES = 60, 12  # columns, among which groups are looked for; and products
 
 
@@ -96,3 +101,36 @@ def products(values: Array) -> list[tuple[int, int, int]]:
             if any(np.mean(np.abs(ratios / scale - 1) < 0.002) > 0.9 for scale in (1, 100)):
                 found.append((product, first, second))
     return found
+
+
+def mixed_units(names: Sequence[Hashable], values: Array) -> str | None:
+    """What shows that these columns measure different things."""
+    units = {unit_of(name): name for name in reversed(names)}
+    if len(units.keys() - {None}) > 1 and ("price" in units or None not in units):
+        return f"{listed(name for unit, name in reversed(units.items()) if unit)} are in different units"
+    for product, first, second in products(values)[:1]:
+        return f"{quoted(names[product])} is {quoted(names[first])} times {quoted(names[second])}"
+    rates = (np.abs(values).max(axis=0) <= 1) & (np.mean(values % 1 > 0, axis=0) > 0.5)
+    counts = (values % 1 == 0).all(axis=0) & (np.median(values, axis=0) > _WHOLES[1]) & (np.ptp(values, axis=0) > 0)
+    if rates.any() and counts.any() and len(values) >= ENOUGH_ROWS:
+        return f"{quoted(names[rates.argmax()])} holds fractions, and {quoted(names[counts.argmax()])} counts"
+    return None
+
+
+def outside(values: Array, rest: Array) -> int | None:
+    """A column without which the rows that have it make the whole, and with which they do not.
+
+    Columns for the `rest` are never one, as they are often only a bound.
+    """
+    if values.shape[1] > _SEARCHED or values.min() < 0:
+        return None
+    whole = min(_WHOLES, key=lambda whole: abs(np.log(np.median(values.sum(axis=1)) / whole + 1e-9)))
+    totals, given = values.sum(axis=1, keepdims=True) / whole, values > 0
+    with_it, without = ((np.abs(each - 1) < _EXACT) & given for each in (totals, totals - values / whole))
+    rows, with_it, without = given.sum(axis=0), with_it.sum(axis=0), without.sum(axis=0)
+    spoils = (without >= np.maximum(_OFTEN * rows, ENOUGH_ROWS)) & (without > _FAR_OFTENER * with_it)
+    left = totals - values / whole
+    overflows = (totals > 1 + _UNDECIDED) & (left < 1 + _ROUNDED) & (left > 1 - _UNDECIDED)
+    usual = np.median(totals) < 1 + _ROUNDED  # so the column is given only now and then
+    merits = np.where((rows > 0) & (overflows | ~given).all(axis=0), np.inf, spoils * ~rest * (without - with_it))
+    return int(merits.argmax()) if usual and merits.any() else None

@@ -64,8 +64,8 @@ def analyse_partitions(
 ) -> list[Tables]:
     import dask
 
-    for name in "sample_size", "source":
-        if not isinstance(getattr(beside, name), str | None):
+    for name in "sample_size", "source", "trials":
+        if np.ndim(getattr(beside, name)):
             raise ValueError(f"with a Dask DataFrame, {name} must be the name of a column")
     shuffled = frame.map_partitions(_numbered, meta=_numbered(frame._meta)).shuffle(on=by, ignore_index=True)
     task = dask.delayed(

@@ -13,6 +13,7 @@ from .._input.beside import Beside
 from .._input.negatives import shorts_in_use, with_shorts
 from .._input.options import Options
 from .._input.splits import arms_of
+from .._input.trials import rest_beside
 from .._output.frames import joined, labelled
 from .._output.many_findings import Opened, Tables
 from .._output.outline import Columns
@@ -54,7 +55,15 @@ def analyse_groups(
     tables = {name: _keyed(keys, groups, columns) for name, columns in found.items()}
     if means is None:
         return Tables(**tables)
-    names = list(dict.fromkeys([*groups.names, *arms_of(options.expected_shares)]))
+    names = list(
+        dict.fromkeys(
+            [
+                *groups.names,
+                *[rest_beside(groups.names)] * (groups.trials is not None),
+                *arms_of(options.expected_shares),
+            ]
+        )
+    )
     if options.negatives == "split":
         kept = shorts_in_use(means)
         means, moves, names = means[:, kept], moves[:, kept], list(compress(with_shorts(names), kept))

@@ -11,6 +11,7 @@ from .._input.limits import check_size
 from .._input.options import Options
 from .._input.rows import Table, as_pandas, checked, numbers_of, with_prices, with_time_index
 from .._input.splits import own_split
+from .._input.trials import with_rest
 from .._numerics.layout import Array
 
 
@@ -26,6 +27,7 @@ class Groups:
     sources: Array | None
     prices: pd.DataFrame | None
     keys: Array | None = None  # [series, column]
+    trials: Array | pd.DataFrame | None = None
 
     def __len__(self) -> int:
         return len(self.unnamed)
@@ -35,7 +37,7 @@ class Groups:
         edges = self.edges[first : end + 1]
         by_row = {
             name: cells
-            for name in ("labels", "values", "sizes", "sources")
+            for name in ("labels", "values", "sizes", "sources", "trials")
             if (cells := getattr(self, name)) is not None
         }
         taken = {name: getattr(cells, "iloc", cells)[edges[0] : edges[-1]] for name, cells in by_row.items()}
@@ -48,14 +50,16 @@ class Groups:
             raise ValueError("these rows have a blank key: fill it in, or drop them")
         rows = slice(int(self.edges[series]), int(self.edges[series + 1]))
         values, sizes = _numbers(self.values, rows), None if self.sizes is None else _numbers(self.sizes, rows)[:, 0]
+        sources, trials = None if self.sources is None else self.sources[rows], self.trials
+        table = Table(values, self.labels[rows], self.names, sizes, sources=sources)
+        table = table if trials is None else with_rest(table, _numbers(trials, rows)[:, 0])
+        values = table.values
         if options.expected_shares is not None:
             key = () if self.keys is None else self.keys[series].tolist()
-            options = options.changed(expected_shares=own_split(options.expected_shares, key, self.names, values))
+            options = options.changed(expected_shares=own_split(options.expected_shares, key, table.names, values))
         if (blank := np.isnan(values)).any():
             values = np.where(blank.all(axis=0), 0.0, values)  # parts that this series never holds
-        sources = None if self.sources is None else self.sources[rows]
-        table = with_prices(Table(values, self.labels[rows], self.names, sizes, sources=sources), self.prices)
-        return checked(table, options), options
+        return checked(with_prices(replace(table, values=values), self.prices), options), options
 
 
 def _numbers(cells: Array | pd.DataFrame, rows: slice) -> Array:
@@ -79,6 +83,7 @@ def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd
     parts = with_time_index(frame.drop(columns=by))
     parts, sizes = split_off(parts, as_pandas(beside.sample_size), "sample_size", frame.index)
     parts, sources = split_off(parts, as_pandas(beside.source), "source", frame.index)
+    parts, trials = split_off(parts, as_pandas(beside.trials), "trials", frame.index)
     if not isinstance(prices := as_pandas(beside.prices), pd.DataFrame | None):
         raise ValueError("for many series, prices must be a DataFrame, with a row per time and a column per part")
     check_size(*parts.shape)
@@ -93,4 +98,5 @@ def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd
         None if sources is None else source_labels(sources)[rows],
         None if prices is None else with_time_index(prices).copy(),
         keys.to_numpy(object),
+        None if trials is None else _in_order(trials.to_frame(), rows),
     )

@@ -1,4 +1,4 @@
-"""Data beside the rows: sample sizes and sources. pandas objects are matched by label, anything else by position."""
+"""Data beside the rows: sample sizes, trials, sources. pandas objects are matched by label, and others by position."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ class Beside(NamedTuple):
     sample_size: Any = None
     source: Any = None
     prices: Any = None
+    trials: Any = None
 
 
 def _by_label(given: pd.Series, labels: Sequence[pd.Index], what: str) -> pd.Series | None:

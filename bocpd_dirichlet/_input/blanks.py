@@ -35,8 +35,10 @@ def _where(table: Table, cells: Array) -> str:
     return f"in {columns}; the first at {table.place(*np.argwhere(cells)[0])}."
 
 
-def fill_blanks(table: Table, policy: str, live: bool, notices: list[str]) -> tuple[Array, Array | None]:
-    """The values with blanks as zero, and which of those are missing instead."""
+def fill_blanks(
+    table: Table, policy: str, live: bool, notices: list[str], left: Array | None
+) -> tuple[Array, Array | None]:
+    """The values with blanks as zero, and which of those are missing instead. `left` are of parts that have."""
     blank = np.isnan(table.values)
     values = np.where(blank, 0.0, table.values)
     blank &= values.any(axis=1, keepdims=True)  # a row with nothing in it is simply no observation
@@ -52,6 +54,12 @@ def fill_blanks(table: Table, policy: str, live: bool, notices: list[str]) -> tu
     missing = np.zeros_like(blank)
     if policy == "auto" and (table.sources is not None or not live):
         missing = blank if table.sources is not None else _between_sizeable_values(blank, values)
+    if policy == "auto" and left is not None and (left := left & blank).any():
+        blank = missing = blank & ~left
+        notices.append(
+            f"{counted(left.sum(), 'blank cell')} counted as zero, as the part has left or had not yet come,"
+            f" and the rest make the whole, {_where(table, left)}"
+        )
     if missing.any():
         notices.append(
             f"{counted(missing.sum(), 'blank cell')} taken as missing, not as zero, {_where(table, missing)}"

@@ -15,8 +15,8 @@ _PATTERNS = {
     ID: r"(.*_)?ids?|index|row|row_(no|number)|nr|unnamed_0",
 }
 _SOURCE = (
-    r"(poll(ster|_source)|polling_(firm|house|company|organi[sz]ation|institute)|institute?|house|sondeur|encuestadora)"
-    r"(_name)?"
+    r"(poll(ster|_source)|polling_(firm|house|company|organi[sz]ation|institute)|(nom_)?institute?|house|sondeur|encuestadora"
+    r"|firm(?=_title))(_name|_title)?"
 )
 # Weaker signs, as whole words anywhere in a name. They only ever choose among readings that the values allow.
 _HINTS = {
@@ -28,7 +28,19 @@ _HINTS = {
     "lead": "lead margin spread net diff difference differential gap moe error vorsprung",
     "part": "holding ticker symbol security asset instrument isin cusip party parti candidate candidat answer variant"
     " arm sector category",
+    "arm": "variant variation arm group bucket cohort control treatment treated test experiment",
+    "rest": "other others rest sonstige autres otros \u00f6vriga",
+    "rate": "rate rates ctr cvr ratio quote taux tasa",
+    "outcome": "converted conversion subscribed clicked purchased bought success signup retained churned outcome",
 }
+# The stages of funnels, in the singular. The first are what is tried, and the others what may come of it.
+_TRIED = "visitor user session impression pageview view visit trial attempt request exposure recipient sent delivered"
+_TRIED += " participant unit lead traffic besucher sitzungen visiteur visitante"
+_ACHIEVED = "click clicked open opened conversion converted signup registration enrollment enrolment install cart"
+_ACHIEVED += (
+    " checkout order purchase payment sale subscription subscriber subscribed buyer booking transaction success"
+)
+_ACHIEVED += " successe error bounce reply klick bestellungen achat conversione"
 UNITS = {
     "weight": "weight weights pct percent percentage allocation share intentions gewicht",
     "value": "value mv marketvalue amount exposure wert",
@@ -65,6 +77,31 @@ def hints(name: Hashable) -> set[str]:
 def unit_of(name: Hashable) -> str | None:
     words = set(words_of(name))
     return next((unit for unit in ("price", "cost", *UNITS) if not words.isdisjoint(UNITS[unit].split())), None)
+
+
+def _is_among(word: str, stages: str) -> bool:
+    return word.removesuffix("s") in stages.split()
+
+
+def stages_in(name: Hashable) -> str:
+    """Its words that name a stage of a funnel."""
+    return "_".join(word for word in words_of(name) if _is_among(word, f"{_TRIED} {_ACHIEVED}"))
+
+
+def without_stages(name: Hashable) -> str:
+    return "_".join(
+        word
+        for word in words_of(name)
+        if word not in (*stages_in(name).split("_"), "n", "num", "total", "unique", "count")
+    )
+
+
+def is_stage_of(inner: Hashable, outer: Hashable) -> bool:
+    """As control_conversions is of control_visitors, but not new_users of old_users, nor errors of successes."""
+    stages = stages_in(inner), stages_in(outer)
+    if not all(stages) or stages[0] == stages[1] or "success" in stages[1]:
+        return False
+    return without_stages(outer) in ("", without_stages(inner))
 
 
 def calendar_field(name: Hashable) -> str | None:

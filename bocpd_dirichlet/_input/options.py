@@ -68,14 +68,15 @@ def with_options(function: _Function) -> _Function:
 @dataclass(frozen=True)
 class Options(_Fields):
     @classmethod
-    def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
+    def from_keywords(cls, keywords: Mapping[str, Any], trials: Any = None) -> "Options":
+        """Outcomes among `trials` are counts."""
         known = list(Keywords.__annotations__)
         for name in keywords.keys() - known:
             close = difflib.get_close_matches(name, known, 1) or known
             raise TypeError(f"there is no option {name!r}. Did you mean {listed(close)}?")
         if "threshold" in keywords and keywords.get("false_alarm_every") is not None:
             raise ValueError("false_alarm_every sets the threshold: give one of the two")
-        return cls(**keywords)
+        return cls(**{**keywords, **({} if trials is None else {"counts": True})})
 
     def __post_init__(self) -> None:
         whole_cap = isinstance(self.max_runs, Integral) and _within(self.max_runs, 2, 2**31)

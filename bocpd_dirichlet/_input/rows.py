@@ -1,5 +1,6 @@
 """From whatever the user holds to checked rows of numbers."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -8,11 +9,12 @@ import pandas as pd
 
 from .._notices import counted, listed, quoted
 from .._numerics.layout import Array
-from .beside import UNNAMED, Beside, check_dates, source_labels, split_off
+from .beside import UNNAMED, Beside, check_dates, numbered, source_labels, split_off
 from .blanks import fill_blanks
 from .clock import days_of
 from .column_names import TIME, roles
 from .dates import looks_like_dates, parse_dates, plain_dates
+from .departures import departed, in_hindsight
 from .empty_rows import silences
 from .limits import check_size
 from .negatives import without_negatives
@@ -21,6 +23,7 @@ from .prices import checked_prices, lined_up
 from .running_totals import HINT, differenced, look_cumulative
 from .splits import Schedule, stages_of, with_every_arm
 from .table import Table
+from .trials import nested, nesting_in_words, with_rest
 
 _LARGEST_COUNT = 2.0**63
 
@@ -95,13 +98,16 @@ def numbers_of(frame: pd.DataFrame, first_position: int = 0) -> Array:
 
 def split_off_beside(
     frame: pd.DataFrame, beside: Beside, first_position: int = 0
-) -> tuple[pd.DataFrame, Array | None, Array | None]:
-    """The parts alone with their time as the index, the sample sizes, and the sources."""
+) -> tuple[pd.DataFrame, Array | None, Array | None, Array | None]:
+    """The parts alone with their time as the index, the sample sizes, the trials, and the sources."""
     labels, frame = frame.index, with_time_index(frame)
     frame, sizes = split_off(frame, as_pandas(beside.sample_size), "sample_size", labels)
     frame, sources = split_off(frame, as_pandas(beside.source), "source", labels)
-    numbers = None if sizes is None else numbers_of(sizes.to_frame(), first_position)[:, 0]
-    return frame, numbers, None if sources is None else source_labels(sources)
+    frame, trials = split_off(frame, as_pandas(beside.trials), "trials", labels)
+    asked, tried = (
+        None if each is None else numbers_of(each.to_frame(), first_position)[:, 0] for each in (sizes, trials)
+    )
+    return frame, asked, tried, None if sources is None else source_labels(sources)
 
 
 def _share_of_two(series: pd.Series, first_position: int, whole: float | None) -> tuple[pd.DataFrame, float]:
@@ -127,18 +133,20 @@ def as_table(data: Any, beside: Beside, counts: bool, first_position: int = 0, w
     frame, notices = _as_frame(as_pandas(data)), []
     if len(frame) == 0:
         raise ValueError("the data has no rows: give at least one")
+    if isinstance(frame, pd.Series) and beside.trials is not None:
+        frame = frame.to_frame("outcomes" if frame.name is None else frame.name)
     if isinstance(frame, pd.Series):
         if counts:
-            raise ValueError("counts need two or more columns: give one for each arm or outcome")
+            raise ValueError("counts need two or more columns: give one for each arm or outcome, or the trials")
         frame, whole = _share_of_two(frame, first_position, whole)
         if whole != 1:
             notices.append(f"{quoted(frame.columns[0])} is read as a percentage, and the rest as a second part.")
     check_size(*frame.shape)
     check_unique(frame.columns)
-    frame, sizes, sources = split_off_beside(frame, beside, first_position)
+    frame, sizes, trials, sources = split_off_beside(frame, beside, first_position)
     values = numbers_of(frame, first_position)
     table = Table(values, frame.index, list(frame.columns), sizes, first_position, notices, whole, sources)
-    return with_prices(table, beside.prices)
+    return with_prices(table if trials is None else with_rest(table, trials), beside.prices)
 
 
 def with_prices(table: Table, prices: Any) -> Table:
@@ -175,6 +183,8 @@ def doubts(table: Table) -> list[str]:
         f" {'Make it the index' if role == TIME else 'Drop it'}, or load the table with read_table."
         for name, role in roles(table.names).items()
     ]
+    for pair in nested(table.names, table.values[:1000])[:1]:
+        notices.append(f"{nesting_in_words(table.names, pair)}. Pass one outcome, and name its trials with trials.")
     if _out_of_order(table.labels):
         notices.append("The rows are not in time order, and are taken as they come. Sort them oldest first.")
     return notices
@@ -214,6 +224,7 @@ def checked(
     live: bool = False,
     earlier_totals: Array | None = None,
     earlier_traffic: float = 0.0,
+    known_sources: list[Hashable] | None = None,
 ) -> Table:
     """The table as the filter takes it: its own copy, finite and non-negative, scaled to any sample sizes."""
     check_dates(table, options.seasons, options.holidays)
@@ -234,8 +245,16 @@ def checked(
     elif options.counts and look_cumulative(table.values):
         table = replace(table, notices=[*table.notices, HINT])
     values, missing, sizes, prices, notices = table.values, None, table.sizes, None, list(table.notices)
+    left, (numbers, _) = None, numbered(table.sources, known_sources or [])
+    if numbers is not None and options.blanks == "auto":
+        left = np.zeros(values.shape, bool)
+        if not options.counts:
+            left, listing = departed(values, numbers, table.listing, table.first_position)
+            table = replace(table, listing=listing)
+        table = replace(table, unasked=np.isnan(values) & ~left)
+        left = left if live or options.counts else in_hindsight(left, values)
     if np.isnan(values).any():
-        values, missing = fill_blanks(table, options.blanks, live, notices)
+        values, missing = fill_blanks(table, options.blanks, live, notices, left)
     if table.prices is not None:
         if options.counts or sizes is not None or table.sources is not None:
             raise ValueError("prices move holdings, not counts or polls: leave out prices, or counts, sizes and source")

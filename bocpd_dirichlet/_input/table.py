@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from .._notices import quoted
 from .._numerics.layout import Array
 from .._prepare.rows import Rows, closed
 from .clock import days_of
+from .departures import NO_LISTING, Listing
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,12 @@ class Table:
     whole: float | None = None  # what a single column was a share of
     sources: Array | None = None
     missing: Array | None = None
+    unasked: Array | None = None  # the same, as far as a live filter can tell
     prices: Array | None = None
     stages: Array | None = None  # of a schedule of splits
     running_totals: Array | None = None  # at the last row
+    rates: bool = False  # whether the last part is the rest of some trials
+    listing: Listing = NO_LISTING  # after the last row
 
     def place(self, row: int | np.integer, column: int | np.integer | None = None) -> str:
         position, label = self.first_position + int(row), self.labels[row]
@@ -35,15 +40,14 @@ class Table:
         return f"row {position}{named}" + ("" if column is None else f", column {quoted(self.names[column])}")
 
     def with_columns(self, kept: Array) -> "Table":
-        missing, prices = (None if cells is None else cells[:, kept] for cells in (self.missing, self.prices))
+        beside = {"missing": self.missing, "unasked": self.unasked, "prices": self.prices}
+        cells: dict[str, Any] = {name: cells[:, kept] for name, cells in beside.items() if cells is not None}
         names = [name for name, keep in zip(self.names, kept, strict=True) if keep]
-        return replace(
-            self, values=np.ascontiguousarray(self.values[:, kept]), names=names, missing=missing, prices=prices
-        )
+        return replace(self, values=np.ascontiguousarray(self.values[:, kept]), names=names, **cells)
 
     def rows(self, sources: Array | None, live: bool) -> Rows:
         """For the filter. Without sources, only later rows can show that a blank was missing, so live it is zero."""
-        hidden = self.missing if sources is not None or not live else None
+        hidden = self.unasked if live else self.missing
         values = self.values if hidden is None else np.where(hidden, np.nan, self.values)
         rows = closed(values, days_of(self.labels), self.first_position, self.prices is not None)
         kept = rows.positions - self.first_position

@@ -285,6 +285,7 @@ def _fed(detector: Detector, frame: pd.DataFrame, context: Context) -> Iterator[
     """Each piece that the detector took, with its alarms. Every row before a refused one is taken."""
     detector._notify = context.tell
     given = {"sample_size": context.spec.sample_size, "source": context.spec.source, "prices": context.prices}
+    given["trials"] = context.spec.trials_column
     if len(frame) <= _FEW and all(value is None for value in given.values()):
         values: Array = frame.to_numpy()
         for row, time in enumerate(frame.index):

@@ -21,8 +21,21 @@ from .delivery import Batch, batches, is_ordered
 from .series import Context, Series
 from .silence import Key, Silence, silence_alarm
 
-_SETTLED = ("time", "columns", "part", "value", "period", "by", "sample_size", "source", "price", "quantity", "where")
-_LEARNT = ("decimal", "day_first", "known_parts", "ignored")
+_SETTLED = (
+    "time",
+    "columns",
+    "part",
+    "value",
+    "period",
+    "by",
+    "sample_size",
+    "source",
+    "price",
+    "quantity",
+    "where",
+    "trials",
+)
+_LEARNT = ("whole", "decimal", "day_first", "known_parts", "ignored")
 
 
 def _require_same(chosen: dict[str, Any], saved: dict[str, Any], state: str) -> None:

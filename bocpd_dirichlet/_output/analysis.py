@@ -28,7 +28,7 @@ from .._prepare.holidays import on_holiday
 from .._prepare.observations import MARKET
 from .._prepare.rows import Rows
 from .outline import Columns, movement, outline_of
-from .text import beside_expected, turnover_word
+from .text import beside_expected, style_for
 
 _LEAST_SHARE = 1e-12
 _SAME_WEIGHT = 0.06  # relative: a day's move
@@ -38,7 +38,7 @@ def _evidence(alarm: Raised, names: Sequence[Hashable]) -> str:
     return beside_expected(names, *(alarm.beside or (alarm.before, alarm.after)), alarm.after - alarm.before)
 
 
-def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], word: str) -> Columns:
+def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], style: str) -> Columns:
     def column(name: str, kind: type) -> Array:
         return np.array([getattr(alarm, name) for alarm in alarms], kind)
 
@@ -47,7 +47,7 @@ def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], word: str) ->
         "raised_position": column("raised_position", np.int64),
         "position": column("position", np.int64),
         "probability": column("probability", float),
-        **movement(names, before, after, column("kind", np.int64), column("spread_ratio", float), word),
+        **movement(names, before, after, column("kind", np.int64), column("spread_ratio", float), style),
         "evidence": np.array([_evidence(alarm, names) for alarm in alarms], object),
     }
 
@@ -59,7 +59,7 @@ class Online:
         self.table, self.options = table, options
         self.settings = options.settings(table.names, table.sizes is not None, table.sources is not None)
         self.source_numbers, self.source_names = numbered(table.sources, [])
-        self.word = turnover_word(self.settings.counts, table.prices is not None)
+        self.style = style_for(self.settings.counts, table.prices is not None, table.rates)
 
     @cached_property
     def _watched(self) -> tuple[Live, Output]:
@@ -131,7 +131,7 @@ class Online:
         return written
 
     def alarm_columns(self) -> Columns:
-        return alarm_columns(self.live.alarms, self.table.names, self.word)
+        return alarm_columns(self.live.alarms, self.table.names, self.style)
 
     def split_alarm_columns(self) -> Columns:
         """These need no live filter."""
@@ -197,7 +197,7 @@ class Analysis(Online):
         return Prior(1.0, np.log(centre / centre.sum()) - self._variance * len(centre))
 
     def changepoint_columns(self) -> Columns:
-        columns = self.outline.changepoint_columns(names := self.table.names, self.word)
+        columns = self.outline.changepoint_columns(names := self.table.names, self.style)
         for row, old, new in self.renamed:
             columns["moved"][self.changes.starts == row] += f"; {names[old]} may only have been renamed {names[new]}"
         return columns

@@ -22,7 +22,7 @@ class Timeline:
     """Series are numbered in the order of their keys. Times are days, numbers or, failing those, positions."""
 
     def __init__(self, changes: pd.DataFrame, moves: pd.DataFrame, regimes: pd.DataFrame, width: int) -> None:
-        self._changes, self._moves = changes, moves
+        self._changes, self.moves = changes, moves
         firsts = np.flatnonzero(regimes["start"].to_numpy() == 0)
         lasts = np.append(firsts[1:], len(regimes)) - 1
         self._keys, last_rows = regimes.iloc[firsts, :width], regimes["end"].to_numpy(float)[lasts]
@@ -46,7 +46,7 @@ class Timeline:
 
     @cached_property
     def waves(self) -> list[Wave]:
-        moves = self._moves.to_numpy(float)
+        moves = self.moves.to_numpy(float)
         moved = np.flatnonzero(moves.any(axis=1) & (self._changes["kind"] != "spread").to_numpy())
         moved = moved[np.argsort(self.times[moved], kind="stable")]
         events, waves = Events(self.times[moved] / self.gap, self.series[moved], moves[moved]), []
@@ -57,9 +57,9 @@ class Timeline:
         return waves
 
     def _moved(self, wave: Wave) -> str:
-        moves = self._moves.to_numpy(float)[wave.changes]
+        moves = self.moves.to_numpy(float)[wave.changes]
         typical = np.median(moves, axis=0)
-        return moves_in_words(list(self._moves.columns), (typical if typical.any() else moves.mean(axis=0)).tolist())
+        return moves_in_words(list(self.moves.columns), (typical if typical.any() else moves.mean(axis=0)).tolist())
 
     def table(self) -> pd.DataFrame:
         times: Any = self._changes[self.column].array

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 from .._input.options import Options
 from .._notices import counted
+from .arms import arms_in_words
 from .many_plot import draw_many
 from .many_story import HEAD, ManyStory
 from .page import bullets, figure, folded, page, settings, table, text
@@ -20,7 +21,7 @@ def _latest(story: ManyStory, most: int) -> str:
 
 
 def many_summary(story: ManyStory, most: int) -> str:
-    return bullets([*story.waves()[:most], *story.split_remarks()[:most]]) + _latest(story, most)
+    return bullets([*story.opening()[:most], *story.split_remarks()[:most]]) + _latest(story, most)
 
 
 def _names(summary: str, names: list[str]) -> str:
@@ -33,6 +34,8 @@ def many_report(story: ManyStory, options: Options, notices: Sequence[str], titl
     if waves:
         body = f"<p class=lead>Many {text(story.noun)} changed together.</p>"
         body += f"<ol class=lead>{''.join(f'<li>{text(wave)}.</li>' for wave in waves)}</ol>"
+    elif arms := arms_in_words(story.result, story.width, story.timeline):
+        body = f"<p class=lead>{text(arms[0])}</p>{bullets(arms[1:])}"
     else:
         body = f"<p class=lead>No change was shared by more {text(story.noun)} than chance allows.</p>"
     body += bullets(story.split_remarks()[:_MOST_LINES])

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._input.limits import LEAST_JUDGED_ROWS
 from .._notices import counted, printable
 from .._numerics.layout import Array
+from .arms import arms_in_words
 from .common import Timeline, Wave
 from .many_findings import ManyFindings, key_of
 from .text import percent, period, split_alarm, time_phrase
@@ -59,7 +61,7 @@ class ManyStory:
         ]
 
     def opening(self) -> list[str]:
-        """The largest waves, each with a few of the series that did not follow."""
+        """How any arms' rates stand; and the largest waves, each with a few of the series that did not follow."""
         lines = []
         for words, wave in zip(self.waves()[:_PRINTED_WAVES], self.timeline.waves, strict=False):
             lines.append(words)
@@ -69,7 +71,11 @@ class ManyStory:
                     f"  Did not follow: {named}" + f" and {others - _PRINTED_NAMES:,} more" * (others > _PRINTED_NAMES)
                 )
         hidden = len(self.timeline.waves) - _PRINTED_WAVES
-        return lines + [f"({counted(hidden, 'smaller wave')} in .common)"] * (hidden > 0)
+        return (
+            arms_in_words(self.result, self.width, self.timeline)
+            + lines
+            + [f"({counted(hidden, 'smaller wave')} in .common)"] * (hidden > 0)
+        )
 
     def problems(self) -> list[str]:
         """One line on the series that failed, and one on those with notices."""
@@ -93,7 +99,13 @@ class ManyStory:
         off = f"; {mismatched:,} off the expected split" * bool(mismatched)
         changed = int((self.result.summary["changes"] > 0).sum())
         found = counted(len(self.result.changepoints), "change")
-        return f"{found} in {changed:,} of {len(self.result.summary):,} series{off}"
+        summary = self.result.summary
+        if (short := int(((summary["rows"] < LEAST_JUDGED_ROWS) & (summary["changes"] == 0)).sum())) == len(summary):
+            return f"Too short to judge: all {short:,} series have fewer than {LEAST_JUDGED_ROWS} rows{off}"
+        return (
+            f"{found} in {changed:,} of {len(summary) - short:,} series{off}"
+            + f"; {short:,} more are too short to judge" * bool(short)
+        )
 
     def latest(self, most: int) -> list[tuple[str, ...]]:
         """The cells under HEAD, from the top of the summary."""

@@ -19,11 +19,13 @@ Columns = dict[str, Any]
 _KIND_NAMES = np.array(KINDS, dtype=object)
 
 
-def movement(names: Sequence[Hashable], before: Array, after: Array, kinds: Array, ratios: Array, word: str) -> Columns:
+def movement(
+    names: Sequence[Hashable], before: Array, after: Array, kinds: Array, ratios: Array, style: str
+) -> Columns:
     return {
         "shift": 0.5 * np.abs(after - before).sum(axis=1),
         "kind": _KIND_NAMES[kinds],
-        "moved": np.array(what_moved(names, before, after, kinds, ratios, word), dtype=object),
+        "moved": np.array(what_moved(names, before, after, kinds, ratios, style), dtype=object),
     }
 
 
@@ -35,14 +37,14 @@ class Outline:
     means: Array
     concentrations: Array
 
-    def changepoint_columns(self, names: Sequence[Hashable], word: str) -> Columns:
+    def changepoint_columns(self, names: Sequence[Hashable], style: str) -> Columns:
         changes = self.changes
         return {
             "position": changes.starts,
             "probability": changes.confidence,
             "earliest_position": changes.intervals[:, 0],
             "latest_position": changes.intervals[:, 1],
-            **movement(names, changes.before, changes.after, changes.kinds, changes.spread_ratios, word),
+            **movement(names, changes.before, changes.after, changes.kinds, changes.spread_ratios, style),
             "end_position": changes.ends,
         }
 

@@ -42,6 +42,8 @@ def _lead(story: Story) -> str:
     wrong = f"<p class=lead>The split is not the intended one.</p>{bullets(f'{line}.' for line in splits)}" * bool(
         splits
     )
+    if story.too_short:
+        return f"{wrong}<p class=lead>These rows are too few to tell whether the mix changed.</p>"
     if changes.empty:
         return f"{wrong}<p class=lead>{text(period)}, the mix did not change by more than its usual variation.</p>"
     times = {1: "once", 2: "twice"}.get(len(changes), f"{len(changes):,} times")

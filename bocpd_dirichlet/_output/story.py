@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._input.clock import days_of
+from .._input.limits import LEAST_JUDGED_ROWS
 from .._notices import counted, printable
 from .._numerics.layout import Array
 from .._prepare.holidays import on_holiday
@@ -13,7 +14,7 @@ from .analysis import Analysis
 from .findings import Findings
 from .frames import labelled
 from .ordinary import known_in_words, travel_in_words
-from .text import finding, moves_in_words, split_alarm, time_phrase
+from .text import finding, in_percent, moves_in_words, split_alarm, time_phrase
 
 _PRINTED_CHANGES = 30
 _WEIGHTS = 0.5  # of a step that lasts; in a series that keeps less, one return to an earlier mix is chance
@@ -31,8 +32,15 @@ class Story:
         shares = relative / relative.sum(axis=1, keepdims=True)
         return shares if self.table.missing is None else np.where(self.table.missing, np.nan, shares)
 
+    @property
+    def too_short(self) -> bool:
+        return self.result.changepoints.empty and int(self.table.values.any(axis=1).sum()) < LEAST_JUDGED_ROWS
+
     def headline(self) -> str:
         rows, parts = self.table.values.shape
+        if self.too_short:
+            size = f"{counted(rows, 'row')} of {parts} parts"
+            return f"Too short to judge: {size}, and it takes {LEAST_JUDGED_ROWS} that are not blank"
         found = counted(len(self.result.changepoints), "change") if len(self.result.changepoints) else "No change"
         return f"{found} in {counted(rows, 'row')} of {parts} parts"
 
@@ -48,6 +56,11 @@ class Story:
 
     def remarks(self) -> list[str]:
         analysis, names, remarks = self.analysis, self.table.names, self.split_remarks()
+        if self.table.rates:
+            outcomes = zip(names[:-1], analysis.level[-1], strict=False)
+            remarks.append(
+                printable(f"Now: {', '.join(f'{name} {in_percent([share], share)[0]}' for name, share in outcomes)}.")
+            )
         if unconfirmed := analysis.stray[last := analysis.last_observed]:
             moved = moves_in_words(names, analysis.last_shares - analysis.level[last])
             remarks.append(

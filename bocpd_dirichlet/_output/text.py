@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .._changes.kinds import DRIFT, GRADUAL, OF_BOTH, OF_SPREAD, SPLIT
+from .._input.trials import rest_among
 from .._notices import printable
 from .._numerics.layout import Array
 
 _OPENINGS = {GRADUAL: "gradually, ", SPLIT: "off the expected split: ", DRIFT: "drifted: "}
 _NAMED_PARTS = 3
+RATES = "rates"
 _HELD, _GONE = (
     0.001,
     0.05,
@@ -67,15 +69,22 @@ def _as_a_book(
     return f"{_points(total / 2)[1:]}% {word}; {''.join(told)}" if told or scattered else ""
 
 
-def turnover_word(counts: bool, priced: bool) -> str:
-    """What the share of the whole that moved is called. Only prices show that a series is a portfolio."""
-    return "" if counts else "turnover" if priced else "of the whole moved"
+def style_for(counts: bool, priced: bool, rates: bool) -> str:
+    """RATES, or what the share of the whole that moved is called. Only prices show that a series is a portfolio."""
+    return RATES if rates else "" if counts else "turnover" if priced else "of the whole moved"
+
+
+def rates_in_words(names: Sequence[Hashable], before: Sequence[float], after: Sequence[float]) -> str:
+    """Of the outcomes that moved most."""
+    sizes = {k: abs(after[k] - before[k]) for k, name in enumerate(names) if name != rest_among(names)}
+    told = [k for k in sorted(sizes, key=lambda k: -sizes[k])[:_NAMED_PARTS] if sizes[k] >= 0.2 * max(sizes.values())]
+    return ", ".join("{} {} to {}".format(names[k], *in_percent([before[k], after[k]], sizes[k])) for k in told)
 
 
 def what_moved(
-    names: Sequence[Hashable], before: Array, after: Array, kinds: Array, ratios: Array, word: str
+    names: Sequence[Hashable], before: Array, after: Array, kinds: Array, ratios: Array, style: str
 ) -> list[str]:
-    """A phrase per change. `ratios` are of variances, after to before. With a `word`, parts may come and go.
+    """A phrase per change. `ratios` are of variances, after to before. The `style` is from `style_for`.
 
     >>> shares = np.array([[0.5, 0.5, 0]]), np.array([[0.4, 0.46, 0.14]])
     >>> what_moved(["A", "B", "C"], *shares, np.array([0]), np.array([1.0]), "turnover")
@@ -84,7 +93,10 @@ def what_moved(
     phrases = []
     lists = (array.tolist() for array in (before, after, after - before, kinds, ratios))
     for old, new, moves, kind, ratio in zip(*lists, strict=True):
-        phrase = (_as_a_book(names, old, new, moves, word) if word else "") + moves_in_words(names, moves)
+        if style == RATES:
+            phrase = rates_in_words(names, old, new)
+        else:
+            phrase = (_as_a_book(names, old, new, moves, style) if style else "") + moves_in_words(names, moves)
         if kind == SPLIT and (closed := [k for k, share in enumerate(new) if share > 0 and old[k] == 0]):
             phrase = f"{_some(names, closed, new)} should have no rows, and has some"
         if kind in (OF_SPREAD, OF_BOTH):

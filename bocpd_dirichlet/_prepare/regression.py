@@ -48,6 +48,7 @@ _LEAST_GAIN, _GAIN_RATE = 0.03, 0.02
 _CLEAR = 3.7  # standard deviations above chance, from which a block gets any variance
 _EXPECTED, _SEEN = 10.0, 20.0  # the least variance of a block that is expected; the rows from which it is seen instead
 _NOISE_RATE = 0.02
+_FRINGE = 0.004  # twice a share whose log is mostly rounding and zeros, and so says little of a source's lean
 _RENEWING = 0.2  # of the variance; a season that explains this much leaves another kind of noise
 _LONGEST_WAIT = 256  # rows between fits of the prior variances
 _SOURCE_ROWS, _MOST_KEPT = 8.0, 0.9  # what all sources' noise is worth to one; a tracker's error that is left next time
@@ -258,6 +259,7 @@ def regress(
                 parts[MEAN, k] += max(_NOISE_RATE, 1.0 / (fit.rows + 1.0)) * (cells[row, ROOT, k] ** 2 - parts[MEAN, k])
         for k in range(width):
             work[3, k] = min(max(work[3, k] - mean / whole, -5.0), 5.0) * (work[4, k] > 0.0)
+            work[3, k] *= work[4, k] ** 2 / (work[4, k] ** 2 + _FRINGE**2) if len(sources) else 1.0
             weighed = work[4, k] / whole * work[3, k] / max(dimensions, 1.0)
             square, lagged = square + weighed * work[3, k], lagged + weighed * parts[RESIDUAL, k]
             repeated += weighed * sources[source, SOURCE_FIELDS + k] if len(sources) else 0.0

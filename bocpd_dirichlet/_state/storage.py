@@ -13,12 +13,13 @@ import numpy as np
 
 from .._boojum import Boojum
 from .._engine.live import Live
+from .._input.departures import NO_LISTING, Listing
 from .._input.negatives import with_shorts
 from .._input.options import Options
 from .._input.splits import Schedule, Schedules, arms_of
 from .._numerics.layout import Array
 from . import labels as label_codec
-from .arrays import floats, require
+from .arrays import floats, packed, require
 from .atomic import write_atomically
 from .migration import from_version_1, from_version_2
 from .snapshot import restore, snapshot
@@ -43,6 +44,8 @@ class Stream:
     sources: list[Hashable] = field(default_factory=list)
     priced: bool = False
     running_totals: Array | None = None
+    rates: bool = False
+    listing: Listing = NO_LISTING
 
     @property
     def parts(self) -> list[Hashable]:
@@ -97,6 +100,8 @@ def _stream_document(stream: Stream, encode: Coder) -> Document:
         "arms": None if plan is None else plan.shape[1],
         "priced": stream.priced,
         "sized": stream.sized,
+        "rates": stream.rates,
+        "listing": {"last": packed(stream.listing.last), "gone": stream.listing.gone.tolist()},
         "whole": stream.whole,
         "running_totals": None if stream.running_totals is None else stream.running_totals.tolist(),
         "labels": [[position, encode(label)] for position, label in sorted(stream.labels.items())],
@@ -108,6 +113,12 @@ def _stream(document: Document, options: Options, decode: Coder, decode_label: C
     names, sources = ([decode(name) for name in document.get(key, ())] for key in ("names", "sources"))
     labels = {int(position): decode_label(label) for position, label in document["labels"]}
     stream = Stream(options, None, names, bool(document["sized"]), document["whole"], labels, None, sources)
+    stream.rates, listing = bool(document.get("rates")), document.get("listing")
+    if listing and (gone := np.array(listing["gone"], bool)).size:
+        require(gone.shape == (len(stream.parts),))
+        stream.listing = Listing(
+            floats(listing["last"], len(sources), len(gone), low=-1, high=1e308, blanks=True), gone
+        )
     stream.priced, parts = bool(document.get("priced")), stream.parts
     require(len(set(names)) == len(names) and stream.whole in (None, 1, 100))
     if document.get("running_totals") is not None:

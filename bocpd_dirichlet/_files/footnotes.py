@@ -1,0 +1,39 @@
+"""Footnote marks are no part of a name."""
+
+import re
+from collections.abc import Hashable
+
+import pandas as pd
+
+from .keys import codes_of, repeats
+from .spec import Reading, Spec
+
+# Narrower than those on numbers, as [USD] and A* may be part of a name.
+_BRACKETS = r"\[ ?(?:(?:note |nb |n )?\d{1,4}|[a-z]{1,2}) ?\]|[\u2020\u2021]"
+_ON_A_NAME = re.compile(rf"(?<=\S)(?:\s?(?:{_BRACKETS}))+$")
+_ON_A_SOURCE = re.compile(rf"(?<=\S)(?:\s?(?:{_BRACKETS}|[*\u00b2\u00b3\u00b9\u2070-\u207f\u1d2c-\u1d61]))+$")
+
+
+def _bare(name: Hashable, marks: re.Pattern[str]) -> Hashable:
+    return marks.sub("", name) if isinstance(name, str) else name
+
+
+def bare_header(reading: Reading, spec: Spec) -> None:
+    """Unless the marks are all that tells columns apart, or the user has named a column with its own."""
+    names, named = list(reading.frame.columns), {*spec.named, *spec.known_parts, *spec.ignored}
+    bare = [name if name in named else _bare(name, _ON_A_NAME) for name in names]
+    if bare != names and len(set(bare)) == len(set(names)):
+        reading.frame = reading.frame.set_axis(bare, axis=1)
+        reading.notices.append("Footnote marks in the header were ignored.")
+
+
+def bare_names(reading: Reading, column: Hashable, apart_within: list[pd.Series] | None = None) -> None:
+    """The same for a column of sources or, if they stay apart within these groups, of parts."""
+    cells, marks = reading.frame[column], _ON_A_SOURCE if apart_within is None else _ON_A_NAME
+    if cells.dtype.kind in "fiubM" or all(_bare(name, marks) is name for name in cells.unique()):
+        return
+    bare, groups = cells.astype(object).map(lambda name: _bare(name, marks)), list(map(codes_of, apart_within or ()))
+    if not groups or repeats(*groups, codes_of(bare)) == repeats(*groups, codes_of(cells)):
+        reading.frame = reading.frame.copy()
+        reading.frame[column] = bare
+        reading.notices.append(f"Footnote marks in column {column!r} were ignored.")

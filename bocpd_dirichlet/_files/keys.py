@@ -1,0 +1,28 @@
+"""Columns of names as numbers, and how far they tell rows apart."""
+
+import numpy as np
+import pandas as pd
+
+from .._numerics.layout import Array
+
+
+def codes_of(cells: pd.Series) -> Array:
+    return pd.factorize(cells, use_na_sentinel=False)[0]
+
+
+def joined(*codes: Array) -> Array:
+    """A number for each combination, in order of first appearance."""
+    both = codes[0]
+    for more in codes[1:]:
+        both = pd.factorize(both * (more.max() + 1) + more)[0]
+    return both
+
+
+def repeats(*codes: Array) -> float:
+    """The share of rows whose combination has come before."""
+    return 1 - len(pd.unique(both := joined(*codes))) / len(both)
+
+
+def first_rows(codes: Array) -> Array:
+    """Of codes that are numbered as they appear."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
