@@ -11,6 +11,7 @@ from .._model.settings import Settings
 from .._numerics.layout import Array
 from .._prepare.effects import Effects
 from .._prepare.observations import Observations
+from .._prepare.regression import PRIOR, SHORT
 from .._prepare.rows import Rows
 from .._prepare.seasons import spacing, terms_for
 from .._prepare.stages import Reader, Regression, Shape, Stage, Tuning, rows_at_once
@@ -50,6 +51,10 @@ class Filter:
         terms = [] if priced else terms_for(self.settings.seasons, step)
         if self.learning and (terms or self.settings.sourced):
             self.regression = Regression(self.shape.parts.shape[1], terms, step, self.settings.sourced)
+
+    def has_week(self) -> bool:
+        """Whether a daily or weekly season is taken out."""
+        return self.regression is not None and bool(self.regression.columns[PRIOR] @ self.regression.columns[SHORT])
 
     def observed(self, rows: Rows, first_rows: int) -> Iterator[Observations]:
         """The rows as observations, some at a time. If the series opens here, its `first_rows` are read together."""

@@ -155,12 +155,12 @@ class Live:
         self._follow_level(read, output)
 
     def _is_due(self, unclaimed: float, position: int) -> bool:
-        """Whether a change is probable enough. One that has waited long is weighed again only now and then."""
+        """Whether a change is probable enough. Under a season one may wait for weeks, and is weighed now and then."""
         settings, posterior, rows = self.settings, self.filter.posterior, self.recent.rows
         if unclaimed < settings.threshold:
             return False
         age = position - int(posterior.field(ONSET)[posterior.likeliest_unclaimed()])
-        if age > PATIENCE and settings.brief and position % (age // _LOOKS):
+        if age > PATIENCE and self.filter.has_week() and position % (age // _LOOKS):
             return False
         if not settings.false_alarm_every:
             return True

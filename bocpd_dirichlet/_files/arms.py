@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable
-from os.path import commonprefix
 
 import numpy as np
 import pandas as pd
@@ -57,7 +56,8 @@ def stacked(
     """Columns like control_visitors and treatment_rate as a row per arm. Returns the times and the free columns."""
     frame, arms = reading.frame, dict[str, dict[str, pd.Series]]()
     numeric = [name for name in free if looks_numeric(frame[name])]
-    ending = re.sub(r"^[^\W_]+", "", commonprefix([str(name)[::-1] for name in numeric])[::-1])  # whole words only
+    endings = {re.sub(r"^.*(?=[\W_][^\W_]+$)", "", str(name)) for name in numeric}
+    ending = endings.pop() if len(endings) == 1 else ""  # a last word that they all have, such as rate
     for name in numeric:
         if spec.trials is None:
             arms[str(name).removesuffix(ending) or str(name)] = {
