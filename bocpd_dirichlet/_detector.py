@@ -268,7 +268,12 @@ class Detector:
         names = (table := self._matched(with_every_arm(table, stream.options.expected_shares), named)).names
         traffic = stream.filter.traffic() if stream.filter else 0.0
         table = checked(
-            replace(table, listing=stream.listing), options, True, stream.running_totals, traffic, stream.sources
+            replace(table, listing=stream.listing, book=stream.book),
+            options,
+            True,
+            stream.running_totals,
+            traffic,
+            stream.sources,
         )
         numbers, sources = numbered(table.sources, stream.sources)
         if stream.filter is None:
@@ -286,7 +291,7 @@ class Detector:
             self._warned.discard(EMPTY_ROW)
         output = run.feed(table.values, table.rows(numbers, live=True), table.stages)
         stream.options, stream.running_totals = options, table.running_totals
-        stream.rates, stream.listing = table.rates, table.listing
+        stream.rates, stream.listing, stream.book = table.rates, table.listing, table.book
         stream.sources, stream.priced = sources, table.prices is not None
         stream.filter, stream.names, stream.sized, stream.whole = run, names, sized, table.whole or stream.whole
         return output, table.labels

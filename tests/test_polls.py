@@ -169,3 +169,10 @@ def test_the_dutch_average_holds_the_merged_party_alone():
     table = read_table(real("as_published/europe_elects_nl.csv"), source="Polling Firm")
     level = detect(table, source="Polling Firm").level.loc["2024-03"].mean()
     assert level["GL"] + level["PvdA"] < 1e-6 and 0.14 < level["GL+PvdA"] < 0.19 and "Precision" not in level
+
+
+def test_another_spelling_is_no_new_part_unless_both_are_listed():
+    rows = TABLE.melt(var_name="party", value_name="share", ignore_index=False)
+    rows.iloc[5, 0] = "RED."
+    same(read(rows.to_csv()), TABLE)
+    assert list(read(rows.replace({"Blue": "red"}).to_csv()))[:3] == ["Red", "RED.", "red"]

@@ -1,5 +1,6 @@
 """Outcomes among trials, as experiment platforms export them."""
 
+import io
 import re
 import shlex
 
@@ -142,3 +143,8 @@ def test_a_lone_rate_keeps_its_whole(state, piped):
     assert [alarm["position"] for alarm in monitor(state, rate[20:40].to_csv(), piped=piped).alarms] == [30]
     (alarm,) = monitor(state, rate[40:].to_csv(), piped=piped).alarms
     assert alarm["shift"] == pytest.approx(0.063, abs=0.005)
+
+
+def test_counts_with_an_exponent_have_no_thousands_mark():
+    text = arm().map("{:.3E}".format).to_csv()
+    assert read_table(io.StringIO(text), trials="visitors")["visitors"].tolist() == arm()["visitors"].tolist()

@@ -52,7 +52,7 @@ def alarm_for(
     """The alarm for the likeliest change that has had none, if it is worth one; and whether that is settled."""
     slot = posterior.likeliest_unclaimed()
     run, cells, position = posterior.runs[:, slot], posterior.cells[:, :, slot], int(facts[seen.POSITION])
-    if run[at.ONSET] - posterior.tally["origin"][0] <= settings.brief:  # the first rows were outliers
+    if run[at.ONSET] - posterior.tally["origin"][0] <= settings.brief * (not facts[seen.MARKET]):  # mere outliers
         return None, True
     level = cells[at.BELIEVED_CHI] / run[NU] + cells[at.AR_STATE] * (run[at.WAY] == at.FADE)
     anchor, loose = row[seen.ANCHOR], not settings.counts

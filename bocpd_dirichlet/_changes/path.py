@@ -40,7 +40,10 @@ def _cosine(first: Array, second: Array) -> float:
 
 
 def path_of(smoothed: Smoothed, shares: Array, brief: int, priced: bool) -> Path:
-    """A row or two at either end, or a row or two away and back, is no regime. Nor is one more of its bursts."""
+    """A row or two at either end, or a row or two away and back, is no regime. Nor is one more of its bursts.
+
+    With prices, every such row is a trade.
+    """
     starts, ways, count = smoothed.starts, smoothed.ways.copy(), len(shares)
     dynamics, outliers = np.repeat(smoothed.dynamics, np.diff(starts, append=count)), smoothed.outliers.copy()
     ways[1:][(ways[1:] == SWITCH) & is_ramp.py_func(ways[:-1])] = REST
@@ -50,11 +53,11 @@ def path_of(smoothed: Smoothed, shares: Array, brief: int, priced: bool) -> Path
     starts, ways, dropped = path.starts, path.ways, np.zeros(len(path.starts), bool)
     for run in range(1, len(starts)):
         row, earlier = starts[run], starts[run - 1]
-        if row <= brief + (ways[run] == REST) and not is_ramp.py_func(ways[run]):
+        if row <= brief + (ways[run] == REST) and not (priced or is_ramp.py_func(ways[run])):
             outliers[:row], dropped[1 : run + 1] = True, True
         elif row <= brief + 1 and ways[run] == SLOW_RAMP:  # the series opens on a trend
             ways[0], dropped[1 : run + 1] = SLOW_RAMP, True
-        elif row == count - 1 and ways[run] != REST:
+        elif row == count - 1 and ways[run] != REST and not priced:
             outliers[row], dropped[run] = True, True
         elif earlier and row - earlier <= LONGEST_BURST and ways[run] == JUMP and ways[run - 1] < SPREAD and not priced:
             before, between, after = np.sqrt(shares[[earlier - 1, row - 1, row]])

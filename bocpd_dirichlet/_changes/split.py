@@ -11,7 +11,7 @@ import numpy as np
 
 from .._numerics.jit import helper, kernel, routine
 from .._numerics.layout import Array, Record
-from .._prepare.rows import Rows
+from .._prepare.rows import ANYWHERE, Rows
 from .alarms import Raised
 from .kinds import SPLIT
 
@@ -33,7 +33,6 @@ _PRIOR_COUNTS = 1000.0  # expects mismatches of about a point; any value keeps t
 _RECOVERED = 7.0  # nats for the split, against half of the known mismatch
 _ALIKE, _FAR_LARGER = 0.5, 3.0  # the cosine between two mismatches that are one, and the most that one may grow
 _QUIET_ROWS = 100  # without a visitor, after which the next one in a closed arm is news again
-_ANYWHERE = 1.0  # the slack of a planned step
 _NONE, _STRAY, _MISMATCH = range(3)
 
 
@@ -148,7 +147,7 @@ def _advance(
 
 def allow_steps(rows: Rows, stages: Array, last_stage: int = -1) -> None:
     """Let the level go anywhere on the first row of each stage. `stages` has one for each of `rows`."""
-    rows.slack[np.diff(stages, prepend=last_stage if last_stage >= 0 else stages[:1]) != 0] = _ANYWHERE
+    rows.slack[np.diff(stages, prepend=last_stage if last_stage >= 0 else stages[:1]) != 0] = ANYWHERE
 
 
 class SplitTest(NamedTuple):

@@ -112,7 +112,7 @@ def _as_text(story: Story, flags: Flags) -> str:
     if _format(flags) == "json":
         document: dict[str, Any] = {
             name: records(getattr(result, name))
-            for name in ("changepoints", "alarms", "regimes", "rebalances", "moves")
+            for name in ("changepoints", "alarms", "regimes", "rebalances", "moves", "cash_flows")
         }
         document |= {"parts": [str(name) for name in story.table.names], "rows": len(result.probability)}
         document |= {"outliers": result.outliers.to_numpy().nonzero()[0].tolist(), "drift": result.drift}
@@ -200,7 +200,10 @@ def _write_many(result: ManyResult, options: Options, notices: list[str], flags:
 def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
     _check_outputs(source, flags)
     flags["title"] = flags["title"] or file_title(source)
-    spec, chosen = Spec(**given(flags, Spec), finds_source=True), chosen_options(flags)
+    spec, chosen = (
+        Spec(**given(flags, Spec), finds_source=True, finds_prices=flags["prices"] is None),
+        chosen_options(flags),
+    )
     Options.from_keywords(chosen | {"counts": True})  # a mistyped option should not wait for a large file
     with notices_on_stderr():
         if flags["scheduler"]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._model.settings import Settings
+from .._prepare.prices import FILINGS
 from .._prepare.rows import Rows
 
 WARM_UP_ROWS = 12
@@ -15,6 +16,8 @@ def opening_rows(rows: Rows, settings: Settings) -> int:
     """Twelve, or fewer if they hold an overwhelming step; 0 while there are too few."""
     if settings.prior is not None:
         return min(len(rows.totals), 1)
+    if rows.prices.shape[1] and (np.diff(rows.days[:_BEFORE]) >= FILINGS).sum() == _BEFORE - 1:
+        return _BEFORE  # twelve would take years, and their usual trades are known to be no change
     roots = np.sqrt(np.nan_to_num(rows.shares[:WARM_UP_ROWS]))
     steps = 2 * np.sqrt((np.diff(roots, axis=0) ** 2).sum(axis=1))
     for count in range(_BEFORE + _AFTER, len(roots) + 1):

@@ -10,6 +10,7 @@ from .._input.limits import check_size
 from .._notices import counted, listed, quoted
 from .arms import ARM, stacked, with_its_rest, with_trials
 from .footnotes import bare_header, bare_names
+from .holdings import identify, in_one_unit, refuse_transactions, with_quantities, without_refilings
 from .layouts import with_layout
 from .long_tables import period_starts, prices_in, widened
 from .numbers import looks_numeric, parse_numbers
@@ -75,8 +76,10 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
     bare_names(
         reading, spec.part, [times, *(reading.frame[name] for name in (*spec.by, spec.source) if name is not None)]
     )
+    used = identify(reading, spec, times, free)
     names = reading.frame[spec.part]
     times = times[set_aside(reading, names.isna() | (names == ""), spec.part, "the part has no name")]
+    spec = with_quantities(reading, spec, times, free)
     mixes, strict = [*(reading.frame[key] for key in spec.by), times], replace(spec, by=())
     values = None if spec.value is None else parse_numbers(reading, [spec.value], strict, mixes)[spec.value]
     if spec.price is not None or spec.quantity is not None:
@@ -84,11 +87,13 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
             values = parse_numbers(reading, [spec.price, spec.quantity], strict).prod(axis=1, skipna=False)
         if values is None or spec.period:
             raise ValueError("--price and --quantity need each row's amount, with no --period: name it with --value")
-        reading.prices = prices_in(reading, spec, times, values)
+        reading.prices = prices_in(reading, spec, times, values, free)
     if values is None:
         reading.findings["counts"] = True
     frame = widened(reading, spec, times, values, free if polled else None)
-    if unused := [name for name in free if name not in (spec.part, spec.value)]:
+    if reading.prices is not None:
+        frame = in_one_unit(reading, frame, [name for name in frame.columns if name not in spec.beside])
+    if unused := [name for name in free if name not in (spec.part, spec.value, spec.quantity, *used)]:
         prices = [name for name in unused if unit_of(name) in ("price", "quantity") and reading.prices is None]
         reading.notices.append(
             f"Not used: {listed(unused)}." + " With --price or --quantity, only trades show." * bool(prices)
@@ -159,11 +164,14 @@ def arrange(reading: Reading, spec: Spec) -> Reading:
     given, cells, spec = spec, reading.frame, turned(reading, spec)
     as_given = {"time": given.time, "part": given.part} if reading.frame is not cells else {}
     free = _free_columns(reading, spec, long=spec.part is not None)
+    refuse_transactions(reading, spec, free)
     own = replace(spec, by=()) if _by_arm(reading, spec) else spec
     time = spec.time if spec.time is not None or spec.known_parts else find_time(reading, own, free)
     free = [name for name in free if name != time]
     times, others = (None, []) if time is None else parse_time(reading, own, time, free)
     free = [name for name in free if name not in others]
+    if times is not None:
+        times = without_refilings(reading, times, free)
     if own is not spec:
         times, free = stacked(reading, spec, times, free)
     if spec.period:

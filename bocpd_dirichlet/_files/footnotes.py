@@ -1,10 +1,12 @@
 """Footnote marks are no part of a name."""
 
 import re
+import unicodedata
 from collections.abc import Hashable
 
 import pandas as pd
 
+from .._notices import quoted
 from .keys import codes_of, repeats
 from .spec import Reading, Spec
 
@@ -27,13 +29,27 @@ def bare_header(reading: Reading, spec: Spec) -> None:
         reading.notices.append("Footnote marks in the header were ignored.")
 
 
+def _spelling(name: Hashable) -> Hashable:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(". ") if isinstance(name, str) else name
+
+
 def bare_names(reading: Reading, column: Hashable, apart_within: list[pd.Series] | None = None) -> None:
-    """The same for a column of sources or, if they stay apart within these groups, of parts."""
+    """The same for a column of sources or of parts, whose other spellings also give way to the commonest.
+
+    Parts are left as they are if two would then meet within one of these groups.
+    """
     cells, marks = reading.frame[column], _ON_A_SOURCE if apart_within is None else _ON_A_NAME
-    if cells.dtype.kind in "fiubM" or all(_bare(name, marks) is name for name in cells.unique()):
+    if cells.dtype.kind in "fiubM":
         return
-    bare, groups = cells.astype(object).map(lambda name: _bare(name, marks)), list(map(codes_of, apart_within or ()))
+    usual: dict[Hashable, Hashable] = {}
+    names = {name: usual.setdefault(_spelling(bare := _bare(name, marks)), bare) for name in cells.value_counts().index}
+    if not (changed := [name for name, bare in names.items() if bare != name]):
+        return
+    bare, groups = cells.astype(object).map(names), list(map(codes_of, apart_within or ()))
     if not groups or repeats(*groups, codes_of(bare)) == repeats(*groups, codes_of(cells)):
         reading.frame = reading.frame.copy()
         reading.frame[column] = bare
-        reading.notices.append(f"Footnote marks in column {column!r} were ignored.")
+        reading.notices.append(
+            f"In column {quoted(column)}, footnote marks and other spellings were ignored:"
+            f" {quoted(changed[0])} is {quoted(names[changed[0]])}."
+        )

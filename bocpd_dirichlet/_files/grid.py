@@ -9,11 +9,12 @@ from .._input.dates import is_date
 from .._input.limits import check_size
 from .._notices import quoted
 from .header import Row, column_tests, filled, find_header, is_data
-from .numbers import is_number, is_value
+from .numbers import is_blank, is_number, is_value
 
 _TOTAL_WORD = r"(?:grand |sub-?)?(?:totals?|sum|summe|gesamt(?:summe)?|insgesamt|average|mean)"
 _TOTAL = re.compile(rf"{_TOTAL_WORD}:?", re.IGNORECASE)
 _TOTAL_AMONG_DATES = re.compile(rf"{_TOTAL_WORD}\b.*|.* total:?", re.IGNORECASE)  # elsewhere this could be a name
+_HEADER = "a repeat of the header"
 _WIDEST, _LAST_ROWS = 200, 50  # the columns that are looked at, and the rows in which notes are
 _SENTENCE, _MOST_PROSE = 16, 0.2  # the least characters of one; the share of rows that may be
 
@@ -88,7 +89,7 @@ def _extras(frame: pd.DataFrame, header: list[Row], streaming: bool) -> dict[int
         for column in (k for k in range(min(3, frame.shape[1])) if frame.dtypes.iloc[k].kind not in "fiuM"):
             for row in np.flatnonzero((frame.iloc[:, column] == words[0]).to_numpy(bool)).tolist():
                 if [cell for cell in frame.iloc[row] if cell != ""] == words:
-                    found[row] = "a repeat of the header"
+                    found[row] = _HEADER
     found = (
         dict.fromkeys(_prose(frame, [column for column, test in tests.items() if test is is_number]), "a line of prose")
         | found
@@ -104,10 +105,36 @@ def _extras(frame: pd.DataFrame, header: list[Row], streaming: bool) -> dict[int
     return found
 
 
+def _refuse_stacked(frame: pd.DataFrame, headers: list[int], unit: str) -> None:
+    """Tables one under another, over the same times, with no column that tells them apart."""
+    if len(frame) < _LAST_ROWS**2 and not headers:  # a second header may have other names
+        numeric = [k for k, test in column_tests(_as_rows(frame[:100])).items() if test is is_number]
+        named = (
+            all(isinstance(row[k], str) and not (is_blank(row[k]) or is_number(row[k])) for k in numeric)
+            for row in _as_rows(frame)
+        )
+        headers = [place for place, is_header in enumerate(named) if is_header and len(numeric) > 1]
+    if not headers or not 1 < headers[0] < len(frame) - 2:
+        return
+    upper, lower = frame[: headers[0]], frame[headers[0] + 1 : [*headers, len(frame)][1]]
+    shared = [
+        (lower.iloc[:, k].isin(upper.iloc[:, k]).mean(), upper.iloc[0, k])
+        for k in range(min(frame.shape[1], _WIDEST))
+        if not is_number(upper.iloc[0, k])
+    ]
+    if any(is_date(cell) for _, cell in shared) and all(share > 0.5 for share, _ in shared):
+        raise ValueError(
+            f"a second table begins at {unit} {frame.index[headers[0]]}, over the same times as the first, so they are"
+            " not one series. Save each in a file of its own, or join them with a column that names each, for --by."
+        )
+
+
 def without_extras(
     frame: pd.DataFrame, header: list[Row], unit: str, notices: list[str], streaming: bool
 ) -> pd.DataFrame:
     extras = _extras(frame, header, streaming)
+    if not streaming:
+        _refuse_stacked(frame, sorted(row for row, what in extras.items() if what == _HEADER), unit)
     for what in dict.fromkeys(extras.values()):
         where = [str(frame.index[row]) for row, kind in sorted(extras.items()) if kind == what]
         notices.append(f"Skipped {what} on {unit} {', '.join(where[:5])}{' and more' if where[5:] else ''}.")

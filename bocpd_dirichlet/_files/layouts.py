@@ -35,7 +35,8 @@ class _Table:
         self.reading, self.spec, self.times, self.frame = reading, spec, times, reading.frame
         self.roles = by_name = {name: role for name, role in roles(list(self.frame.columns)).items() if name in free}
         self.numeric = [name for name in free if name not in by_name and looks_numeric(self.frame[name])]
-        self.text = [name for name in free if name not in by_name and name not in self.numeric]
+        taken = {*by_name, *self.numeric}
+        self.text = [name for name in free if name not in taken]
         if len(self.numeric) > 1:  # in a long table, Total Value is the row's own
             self.numeric += [name for name in free if by_name.get(name) == TOTAL and unit_of(name) == "value"]
         self.source = next(filter(names_a_source, self.text), None) if spec.source is None else spec.source
@@ -48,6 +49,12 @@ class _Table:
         names = sorted((name for name in names if name != self.source), key=lambda name: "part" not in hints(name))
         codes = {name: codes_of(self.frame[name]) for name in names[:_NAMES_TRIED]}
         return {name: found for name, found in codes.items() if 0 < found.max() < len(found) / 2}
+
+    @cached_property
+    def kinds(self) -> list[Array]:
+        """Share classes and options, which tell apart the holdings of one name."""
+        titled = any(hints(name) & {"title", "code"} for name in self.labels)
+        return [codes for name, codes in self.labels.items() if titled and hints(name) & {"class", "option"}]
 
     @cached_property
     def moments(self) -> Array:
@@ -145,7 +152,9 @@ def _several_series(table: _Table, *keys: Hashable) -> Unsettled:
 def _log_of_trials(table: _Table) -> None:
     if table.amounts_given or table.spec.trials is not None or len(table.frame) < _LEAST_LOG or not table.period():
         return
-    flags = [name for name in (*table.numeric, *table.text) if is_flag(table.frame[name])]
+    if len(table.numeric) > _NAMES_TRIED:
+        return
+    flags = [name for name in (*table.numeric, *table.text[:_NAMES_TRIED]) if is_flag(table.frame[name])]
     others = [name for name in table.numeric if name not in flags]
     if (
         outcomes := [name for name in flags if (name in table.numeric and not others) or "outcome" in hints(name)]
@@ -188,7 +197,7 @@ def _no_numbers(table: _Table) -> None:
 
 def _a_row_per_name(table: _Table) -> Spec | None:
     for name, codes in table.labels.items():
-        if repeats(table.moments, codes) >= _SLIPS:
+        if repeats(table.moments, codes, *table.kinds) >= _SLIPS:
             continue
         if name in table.parts:
             return _long(table, name, table.moments)

@@ -11,6 +11,7 @@ import pandas as pd
 from .._input.limits import check_size
 from .._notices import counted, quoted
 from .._numerics.layout import Array
+from .holdings import exchanged
 from .keys import codes_of, first_rows, joined, repeats
 from .numbers import parse_numbers
 from .spec import Reading, Spec
@@ -44,11 +45,12 @@ def period_starts(times: pd.Series, period: str) -> pd.Series:
     return starts.dt.tz_localize(zone, ambiguous=np.ones(len(starts), bool), nonexistent="shift_forward")
 
 
-def prices_in(reading: Reading, spec: Spec, times: pd.Series, values: pd.Series) -> pd.DataFrame:
+def prices_in(reading: Reading, spec: Spec, times: pd.Series, values: pd.Series, free: list[Hashable]) -> pd.DataFrame:
     """A price per time and part, from the price column or else as value over quantity."""
     name = spec.quantity if spec.price is None else spec.price
     numbers = parse_numbers(reading, [name], replace(spec, by=()))[name]
     prices = (values / numbers if spec.price is None else numbers).abs().replace([0, np.inf], np.nan)
+    prices = prices if spec.price is None else exchanged(reading, spec, times, values, prices, free)
     return prices.groupby([times, reading.frame[spec.part].astype(str)]).first().unstack()
 
 

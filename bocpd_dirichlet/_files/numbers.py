@@ -44,7 +44,7 @@ _CURRENCY = (
 _DECORATION = re.compile(rf"\s*(?:%|{_CURRENCY})\s*|(?<=\d)[\s'\u2019](?=\d{{3}}(?!\d))|^'")
 _GRAMMAR = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{2,3}})*\{group}\d{{3}})(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"
+        rf"(?!.*\{group}.*[eE])[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{2,3}})*\{group}\d{{3}})(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"
         r"|[+-]?[iI]nf(?:inity)?"
     )
     for mark, group in (".,", ",.")

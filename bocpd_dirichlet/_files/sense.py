@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._input.column_names import UNITS, hints, stages_in, unit_of, without_stages
 from .._input.limits import LEAST_JUDGED_ROWS
+from .._input.negatives import ZERO_SUM, sums_to_zero
 from .._input.trials import nested, nesting_in_words
 from .._notices import Unsettled, listed, quoted
 from .._numerics.layout import Array
@@ -25,7 +26,7 @@ _LASTING = 0.5  # of a short position's rows are followed by another
 def _parts(reading: Reading, spec: Spec) -> pd.DataFrame:
     """Some rows of them, without the rest that the reader may have added."""
     frame = reading.frame.iloc[:: max(1, len(reading.frame) // _SAMPLED_ROWS)]
-    parts = frame.drop(columns=[name for name in spec.beside if name in frame.columns])
+    parts = frame.drop(columns=spec.beside, errors="ignore") if spec.beside else frame
     return parts if all(dtype.kind == "f" for dtype in parts.dtypes) else parts.apply(pd.to_numeric, errors="coerce")
 
 
@@ -92,6 +93,8 @@ def faults(reading: Reading, spec: Spec, settled: set[str]) -> Iterator[Unsettle
             )
     if spec.whole or not values.any():
         return
+    if settled and values.min() < 0 and sums_to_zero(values):
+        yield Unsettled(ZERO_SUM)
     if not sums.whole_of(values):
         yield from _funnel(names, values, spec)
     if spec.trials is not None:

@@ -31,12 +31,14 @@ class Spec:
     trials: Hashable | None = None  # a column, or digits for the same number in every row
     counts: bool = False
     finds_source: bool = False  # a column named like a pollster is the source
+    finds_prices: bool = False  # and one of quantities held gives the prices
     # For a stream, whose earlier pieces have settled what its columns are.
     streaming: bool = False
     piecewise: bool = False  # a piece may have no rows that are wanted
     known_parts: tuple[Hashable, ...] = ()
     ignored: tuple[Hashable, ...] = ()
     whole: float | None = None  # what a lone rate is a share of
+    holdings: tuple[tuple[str, str], ...] = ()  # the name that each code is shown by
 
     @property
     def named(self) -> set[Hashable]:

@@ -35,10 +35,10 @@ def _fill_last_block(runs: Array, cells: Array, count: int) -> None:
 
 
 @helper
-def _weigh(model: Record, runs: Array, old: int, count: int, steps: Record) -> float:
+def _weigh(model: Record, runs: Array, old: int, count: int, priced: bool, steps: Record) -> float:
     """Multiply in the scores, with the chance that the row is an outlier, and normalise. Returns the log evidence.
 
-    An outlier is drawn as the first row after a jump is.
+    An outlier is drawn as the first row after a jump is. With prices there are none, as a trade needs no second row.
     """
     top, prior, after = NEVER, 0.0, 0.0
     for slot in range(old, count):
@@ -47,7 +47,7 @@ def _weigh(model: Record, runs: Array, old: int, count: int, steps: Record) -> f
         if runs[at.WAY, slot] == JUMP:
             weight = math.exp(runs[at.LOG_WEIGHT, slot])
             prior, after = prior + weight, after + weight * math.exp(runs[at.SCORE, slot] - top)
-    outlier, best = model.log_outlier + top + math.log(after / prior) if prior else NEVER, repeat(NEVER)
+    outlier, best = model.log_outlier + top + math.log(after / prior) if prior and not priced else NEVER, repeat(NEVER)
     for block in range(0, count, WIDTH):
         slot, score = count_from(block), load(runs, (at.SCORE, block))
         regular, doubted = (
@@ -181,7 +181,7 @@ def advance(
         else:
             kalman.predict(runs, cells, count, row, facts, present)
             converged = predictive.score(model.counts, runs, cells, count, row, facts, present)
-        evidence = _weigh(model, runs, old, count, steps[done])
+        evidence = _weigh(model, runs, old, count, facts[seen.MARKET] > 0.0, steps[done])
         if not (converged and math.isfinite(evidence)):
             return done, unclaimed, UNSCORABLE
         if model.textbook:

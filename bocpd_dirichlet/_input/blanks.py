@@ -7,6 +7,7 @@ from .._numerics.layout import Array
 from .table import Table
 
 _LONGEST_STRAY = 2  # rows; a part that is blank for longer was sold, or has dropped out
+_ROUNDED = 0.005  # of the whole
 _SIZEABLE = 0.02  # of the whole; a smaller part may well have rounded to nothing
 
 
@@ -27,7 +28,11 @@ def _between_sizeable_values(blank: Array, values: Array) -> Array:
     lost = (held * np.take_along_axis(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1.0), before, 0)).sum(
         axis=1
     )
-    return sizeable | (held & (lost >= 2 * _SIZEABLE)[:, None])
+    # A row that makes the whole without a part, as its neighbours did with it, does not hold it.
+    totals, had = values.sum(axis=1, keepdims=True), np.take_along_axis(values, before, 0)
+    whole = np.any([np.abs(totals - whole) < np.minimum(had / 2, _ROUNDED * whole) for whole in (1, 100)], axis=0)
+    whole &= np.abs(totals - totals[before, 0]) < had / 2
+    return np.asarray((sizeable | (held & (lost >= 2 * _SIZEABLE)[:, None])) & ~whole)
 
 
 def _where(table: Table, cells: Array) -> str:

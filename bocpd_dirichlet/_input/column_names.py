@@ -12,7 +12,7 @@ _PATTERNS = {
     r"(_(ending|end|start|starting|of|no|number|index))?",
     TOTAL: r"(grand_|row_)?(totals?|sum|summe|gesamt)(_(amount|value|count|votes|assets|usd|eur|gbp|pct))?",
     SAMPLE_SIZE: r"n_obs|(.*_)?(sample_?size|respondents)|sample|befragte|(sous_)?[e\u00e9]chantillon",
-    ID: r"(.*_)?ids?|index|row|row_(no|number)|nr|unnamed_0",
+    ID: r"(.*_)?(ids?|cusip|isin|sedol|figi|wkn|cik)|index|row|row_(no|number)|nr|unnamed_0",
 }
 _SOURCE = (
     r"(poll(ster|_source)|polling_(firm|house|company|organi[sz]ation|institute)|(nom_)?institute?|house|sondeur|encuestadora"
@@ -27,7 +27,13 @@ _HINTS = {
     "total": "total totals subtotal sum all overall aum nav gesamt summe portfolio",
     "lead": "lead margin spread net diff difference differential gap moe error vorsprung",
     "part": "holding ticker symbol security asset instrument isin cusip party parti candidate candidat answer variant"
-    " arm sector category",
+    " arm sector category issuer sedol figi",
+    "code": "cusip isin sedol figi wkn",
+    "title": "name issuer ticker symbol security holding description company",
+    "class": "class",
+    "option": "put putcall",
+    "action": "action type side transaction activity operation buy",
+    "exchange": "fx exchange",
     "arm": "variant variation arm group bucket cohort control treatment treated test experiment",
     "rest": "other others rest sonstige autres otros \u00f6vriga",
     "rate": "rate rates ctr cvr ratio quote taux tasa",
@@ -44,7 +50,7 @@ _ACHIEVED += " successe error bounce reply klick bestellungen achat conversione"
 UNITS = {
     "weight": "weight weights pct percent percentage allocation share intentions gewicht",
     "value": "value mv marketvalue amount exposure wert",
-    "quantity": "quantity qty shares units volume",
+    "quantity": "quantity qty shares shrs sshprnamt units volume",
     "price": "price px close kurs",
     "cost": "cost basis book pnl gain",
 }
@@ -69,14 +75,21 @@ def words_of(name: Hashable) -> list[str]:
     return _plain(str(name).replace("%", " percent ")).split("_")
 
 
+def _by_word(groups: dict[str, str]) -> dict[str, set[str]]:
+    words = {word for signs in groups.values() for word in signs.split()}
+    return {word: {group for group, signs in groups.items() if word in signs.split()} for word in words}
+
+
+_HINTS_OF, _UNITS_OF = _by_word(_HINTS), _by_word(UNITS)
+
+
 def hints(name: Hashable) -> set[str]:
-    words = set(words_of(name))
-    return {hint for hint, signs in _HINTS.items() if not words.isdisjoint(signs.split())}
+    return {hint for word in words_of(name) for hint in _HINTS_OF.get(word, ())}
 
 
 def unit_of(name: Hashable) -> str | None:
-    words = set(words_of(name))
-    return next((unit for unit in ("price", "cost", *UNITS) if not words.isdisjoint(UNITS[unit].split())), None)
+    units = {unit for word in words_of(name) for unit in _UNITS_OF.get(word, ())}
+    return next((unit for unit in ("price", "cost", *UNITS) if unit in units), None) if units else None
 
 
 def _is_among(word: str, stages: str) -> bool:

@@ -10,6 +10,8 @@ from .._numerics.layout import Array
 from .table import Table
 
 _DUST = 0.001  # of the row's absolute total
+_CANCELLED, _MOST_GROSS = 0.01, 200.0  # of that total; and in percent, as active weights' is at most
+ZERO_SUM = "The rows sum to zero, as active weights or changes do, so they are no parts of a whole."
 
 
 def with_shorts(names: Sequence[Hashable]) -> list[Hashable]:
@@ -21,10 +23,21 @@ def with_shorts(names: Sequence[Hashable]) -> list[Hashable]:
     return both
 
 
+def sums_to_zero(values: Array) -> bool:
+    """Whether the rows are weights that cancel. A market-neutral book in money does so too, but never exactly."""
+    gross = np.nansum(np.abs(values), axis=1)
+    cancel = np.abs(np.nansum(values, axis=1)) <= _CANCELLED * gross
+    return bool(len(values) > 2 and gross.max() < _MOST_GROSS and cancel.mean() > 0.9)
+
+
 def without_negatives(table: Table, policy: str, counts: bool) -> Table:
     """Under "split" every part gets a short side, held or not, so that the parts never depend on the rows."""
     values, notices = table.values, list(table.notices)
     if any_negative := (negative := values < 0).any():
+        if not counts and sums_to_zero(values):
+            if policy == "error":
+                raise ValueError(f"{ZERO_SUM} Bring the portfolio's own weights, or add the benchmark's back.")
+            notices.append(f"{ZERO_SUM} The shares are of their gross size, so a move reads far larger than it is.")
         dust = negative & (-values < _DUST * np.nansum(np.abs(values), axis=1, keepdims=True)) & (not counts)
         if (rest := negative & ~dust).any() and (counts or policy == "error"):
             row, column = np.argwhere(rest)[0]

@@ -16,7 +16,9 @@ from .column_names import TIME, roles
 from .dates import looks_like_dates, parse_dates, plain_dates
 from .departures import departed, in_hindsight
 from .empty_rows import silences
+from .ledger import ledger_of
 from .limits import check_size
+from .mismatch import mismatches
 from .negatives import without_negatives
 from .options import Options
 from .prices import checked_prices, lined_up
@@ -259,6 +261,17 @@ def checked(
         if options.counts or sizes is not None or table.sources is not None:
             raise ValueError("prices move holdings, not counts or polls: leave out prices, or counts, sizes and source")
         prices = checked_prices(table, values, notices)
+        signs = np.resize([1.0, -1.0] if options.negatives == "split" else 1.0, len(table.names))
+        complete = values.any(axis=1) & (True if missing is None else ~missing.any(axis=1))
+        ledger = ledger_of(
+            values, prices, days_of(table.labels), signs, np.asarray(complete), table.book, table.first_position
+        )
+        table = replace(table, ledger=ledger, book=ledger.book)
+        notices += mismatches(table, values, prices) + [
+            f"{quoted(table.names[child])} seems to be a spin-off of {quoted(table.names[parent])},"
+            f" at {table.place(row)}."
+            for row, parent, child in ledger.spin_offs
+        ]
     if options.counts:
         if table.sizes is not None:
             raise ValueError("counts carry their own totals: pass either counts=True or sample_size, not both")

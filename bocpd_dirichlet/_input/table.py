@@ -9,9 +9,10 @@ import pandas as pd
 
 from .._notices import quoted
 from .._numerics.layout import Array
-from .._prepare.rows import Rows, closed
+from .._prepare.rows import ANYWHERE, Rows, closed
 from .clock import days_of
 from .departures import NO_LISTING, Listing
+from .ledger import Book, Ledger
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Table:
     running_totals: Array | None = None  # at the last row
     rates: bool = False  # whether the last part is the rest of some trials
     listing: Listing = NO_LISTING  # after the last row
+    book: Book | None = None  # likewise
+    ledger: Ledger | None = None
 
     def place(self, row: int | np.integer, column: int | np.integer | None = None) -> str:
         position, label = self.first_position + int(row), self.labels[row]
@@ -43,6 +46,10 @@ class Table:
         beside = {"missing": self.missing, "unasked": self.unasked, "prices": self.prices}
         cells: dict[str, Any] = {name: cells[:, kept] for name, cells in beside.items() if cells is not None}
         names = [name for name, keep in zip(self.names, kept, strict=True) if keep]
+        if self.ledger is not None:
+            places = np.cumsum(kept) - 1
+            spin_offs = [(row, int(places[parent]), int(places[child])) for row, parent, child in self.ledger.spin_offs]
+            cells["ledger"] = self.ledger._replace(traded=self.ledger.traded[:, kept], spin_offs=spin_offs)
         return replace(self, values=np.ascontiguousarray(self.values[:, kept]), names=names, **cells)
 
     def rows(self, sources: Array | None, live: bool) -> Rows:
@@ -53,6 +60,8 @@ class Table:
         kept = rows.positions - self.first_position
         if self.prices is not None:
             rows.prices[:] = self.prices[kept]
+        if self.ledger is not None:
+            rows.slack[(self.ledger.ordinary if live else self.ledger.ordinary_later)[kept]] = ANYWHERE
         if sources is not None:
             rows.sources[:] = sources[kept]
             if self.sizes is not None:

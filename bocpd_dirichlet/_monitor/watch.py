@@ -35,7 +35,7 @@ _SETTLED = (
     "where",
     "trials",
 )
-_LEARNT = ("whole", "decimal", "day_first", "known_parts", "ignored")
+_LEARNT = ("holdings", "whole", "decimal", "day_first", "known_parts", "ignored")
 
 
 def _require_same(chosen: dict[str, Any], saved: dict[str, Any], state: str) -> None:

@@ -29,6 +29,7 @@ from .._prepare.observations import MARKET
 from .._prepare.rows import Rows
 from .outline import Columns, movement, outline_of
 from .text import beside_expected, style_for
+from .trades import with_trades
 
 _LEAST_SHARE = 1e-12
 _SAME_WEIGHT = 0.06  # relative: a day's move
@@ -196,10 +197,21 @@ class Analysis(Online):
         centre = np.maximum(self.level[-1], _LEAST_SHARE)
         return Prior(1.0, np.log(centre / centre.sum()) - self._variance * len(centre))
 
+    @cached_property
+    def traded(self) -> Array | None:
+        """With prices, by change and part."""
+        if (ledger := self.table.ledger) is None:
+            return None
+        traded = ledger.traded * ~ledger.ordinary_later[:, None]
+        spans = zip(self.changes.starts, self.changes.ends, strict=True)
+        return np.array([traded[first : last + 1].sum(axis=0) for first, last in spans]).reshape(-1, traded.shape[1])
+
     def changepoint_columns(self) -> Columns:
-        columns = self.outline.changepoint_columns(names := self.table.names, self.style)
+        columns, changes = self.outline.changepoint_columns(names := self.table.names, self.style), self.changes
+        if self.priced and self.traded is not None:
+            columns["moved"][:] = with_trades(self.table, changes, self.traded)
         for row, old, new in self.renamed:
-            columns["moved"][self.changes.starts == row] += f"; {names[old]} may only have been renamed {names[new]}"
+            columns["moved"][changes.starts == row] += f"; {names[old]} may only have been renamed {names[new]}"
         return columns
 
     def regime_columns(self) -> Columns:

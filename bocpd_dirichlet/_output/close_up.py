@@ -55,7 +55,8 @@ def close_ups(story: Story, changes: list[Any], colours: dict[int, str]) -> str:
             np.abs(after - before).round(9),
         )
         changing = (change.position - 1 - first) / (last - first), (change.end_position - first) / (last - first)
-        card = f"<h3>{change.Index + 1}. {text(span(change))}</h3><p>{text(change.moved)}</p>"
+        card = f"<h3>{change.Index + 1}. {text(span(change))}</h3>"
+        card += f"<p>{';<br>'.join(map(text, change.moved.split('; ')))}</p>"
         card += f"<p class=faint>{text(chance(change.probability))}; likely start: {text(interval(change))}</p>"
         for k in np.argsort(-sizes, kind="stable")[: min(_MOST_PARTS, int((sizes >= _NOTABLE * sizes.max()).sum()))]:
             old, new, error = in_percent([before[k], after[k], widths[change.Index, k]], sizes[k])

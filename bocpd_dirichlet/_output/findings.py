@@ -52,6 +52,12 @@ class Findings:
         return labelled({"position": positions, "shift": shifts}, self._table.labels)
 
     @cached_property
+    def cash_flows(self) -> pd.DataFrame:
+        """With prices and amounts, the money that arrived or, if negative, left. It is no change."""
+        flows = np.empty(0) if self._table.ledger is None else self._table.ledger.flows
+        return labelled({"position": np.flatnonzero(flows), "amount": flows[flows != 0]}, self._table.labels)
+
+    @cached_property
     def before(self) -> pd.DataFrame:
         """Each part's level just before each changepoint."""
         return self._per_change(self._analysis.changes.before)
@@ -132,6 +138,7 @@ class Findings:
             after=changes.after.flatten(),
             lower=np.maximum(moves - widths, -1.0),
             upper=np.minimum(moves + widths, 1.0),
+            **({} if (traded := self._analysis.traded) is None else {"traded": traded.flatten()}),
         )
 
     @cached_property

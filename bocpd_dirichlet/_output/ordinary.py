@@ -62,7 +62,8 @@ def renamings(analysis: Online) -> list[str]:
 def travel_in_words(analysis: Analysis) -> str:
     """How far the level went without any change, which must never be hidden."""
     names, starts = analysis.table.names, analysis.changes.starts
-    text = "The mix also drifts, which is no change in itself: between changes, "
+    cause = " with prices and routine trades" * analysis.priced
+    text = f"The mix also drifts{cause}, which is no change in itself: between changes, "
     text += moves_in_words(names, analysis.travel)
     edges = zip([0, *(analysis.changes.ends + 1)], [*starts, len(analysis.level)], strict=True)
     ranges = np.max([np.ptp(analysis.level[start:end], axis=0) for start, end in edges if start < end], axis=0)

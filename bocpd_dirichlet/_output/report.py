@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._input.ledger import LEAST_FLOW, MOST_PERCENT
 from .close_up import close_ups
 from .effects import cycles
 from .page import bullets, figure, folded, page, settings, table, text
@@ -12,8 +13,9 @@ from .plot import View, draw, drawn_parts
 from .plot_details import draw_cycles, draw_details
 from .story import Story
 from .text import finding, moves_in_words, percent, span, time_phrase
+from .trades import money, securities
 
-_MOST_CHANGES, _OPEN_CHANGES, _MOST_SOURCES = 200, 12, 25
+_MOST_CHANGES, _OPEN_CHANGES, _MOST_SOURCES, _MOST_TRADES = 200, 12, 25, 15
 _LEAST_LEAN = 0.001
 
 
@@ -76,6 +78,30 @@ def _changes(story: Story) -> str:
     return body + folded("The changes as a table", _changes_table(story))
 
 
+def _trades(story: Story) -> str:
+    """Whether or not they made a change."""
+    book, ledger = story.table, story.table.ledger
+    if ledger is None or not story.analysis.priced or book.values[-1].sum() <= MOST_PERCENT:
+        return ""
+    traded, totals = ledger.traded * securities(book), book.values.sum(axis=1)
+    shares = np.abs(traded) / np.maximum(totals, 1e-300)[:, None]
+    largest = np.sort(np.argsort(-shares, axis=None, kind="stable")[:_MOST_TRADES])
+    lines = [
+        (
+            time_phrase(book.labels[row], row),
+            book.names[k],
+            f"{'bought' if traded[row, k] > 0 else 'sold'} {money(traded[row, k])}",
+            f"{shares[row, k]:.1%}",
+        )
+        for row, k in zip(*np.unravel_index(largest, shares.shape), strict=True)
+        if shares[row, k] >= LEAST_FLOW
+    ]
+    note = "<p class=faint>In the values' own unit, at the prices of the row that first shows them.</p>"
+    return f"<h2>The largest trades</h2>{note}{table(('When', 'Holding', 'Trade', 'Of the whole'), lines)}" * bool(
+        lines
+    )
+
+
 def _lean(lean: Any) -> str:
     moves = np.nan_to_num(lean.to_numpy())
     return moves_in_words(lean.index, moves) if np.abs(moves).max() >= _LEAST_LEAN else "none to speak of"
@@ -105,7 +131,7 @@ def report(story: Story, title: str | None = None) -> str:
     caption = "What was believed on each day, and what hindsight makes of it."
     details = f"<p>{text(result.baseline)}</p>"
     details += figure(partial(draw_details, story), "Probabilities and run lengths", caption)
-    body = _lead(story) + _figure(story) + bullets(remarks) + _changes(story) + _known(story)
+    body = _lead(story) + _figure(story) + bullets(remarks) + _changes(story) + _trades(story) + _known(story)
     body += f"<h2>Data notices</h2>{bullets(result.notices)}" * bool(result.notices)
     body += folded("Details: the method, probabilities and settings", details + settings(story.analysis.options))
     return page(title, story.headline(), body)

@@ -15,6 +15,7 @@ from .findings import Findings
 from .frames import labelled
 from .ordinary import known_in_words, travel_in_words
 from .text import finding, in_percent, moves_in_words, split_alarm, time_phrase
+from .trades import flows_in_words
 
 _PRINTED_CHANGES = 30
 _WEIGHTS = 0.5  # of a step that lasts; in a series that keeps less, one return to an earlier mix is chance
@@ -74,6 +75,8 @@ class Story:
                 f"{moves} back to the same mix, which is no change:"
                 f" typically {rebalances['shift'].median():.1%} of the whole, the last at {latest}."
             )
+        if analysis.priced and len(flows := self.result.cash_flows["amount"].to_numpy()):
+            remarks.append(flows_in_words(self.table, flows))
         if self.result.drift:
             remarks.append(printable(travel_in_words(analysis)))
         remarks += [printable(sentence) for sentence in known_in_words(analysis, briefly=True)]

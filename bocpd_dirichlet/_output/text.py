@@ -82,9 +82,17 @@ def rates_in_words(names: Sequence[Hashable], before: Sequence[float], after: Se
 
 
 def what_moved(
-    names: Sequence[Hashable], before: Array, after: Array, kinds: Array, ratios: Array, style: str
+    names: Sequence[Hashable],
+    before: Array,
+    after: Array,
+    kinds: Array,
+    ratios: Array,
+    style: str,
+    unnamed: Any = False,
 ) -> list[str]:
     """A phrase per change. `ratios` are of variances, after to before. The `style` is from `style_for`.
+
+    The moves of the `unnamed` parts are left out.
 
     >>> shares = np.array([[0.5, 0.5, 0]]), np.array([[0.4, 0.46, 0.14]])
     >>> what_moved(["A", "B", "C"], *shares, np.array([0]), np.array([1.0]), "turnover")
@@ -96,7 +104,9 @@ def what_moved(
         if style == RATES:
             phrase = rates_in_words(names, old, new)
         else:
-            phrase = (_as_a_book(names, old, new, moves, style) if style else "") + moves_in_words(names, moves)
+            phrase = (_as_a_book(names, old, new, moves, style) if style else "") + moves_in_words(
+                names, np.where(unnamed, 0.0, moves).tolist()
+            )
         if kind == SPLIT and (closed := [k for k, share in enumerate(new) if share > 0 and old[k] == 0]):
             phrase = f"{_some(names, closed, new)} should have no rows, and has some"
         if kind in (OF_SPREAD, OF_BOTH):

@@ -8,6 +8,7 @@ import numpy as np
 from .._numerics.jit import kernel
 from .._numerics.layout import Array
 
+ANYWHERE = 1.0  # the slack of a row on which any move is ordinary, such as a planned step
 LARGEST_TOTAL = 1e12  # beyond it, differences of log-gammas are mostly rounding
 _REMEMBERED = 100  # rows; a part that nobody has given for longer is no longer in the mix
 

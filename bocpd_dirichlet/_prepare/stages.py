@@ -23,7 +23,7 @@ from .observations import (
 )
 from .prices import add_fading, carried, growth
 from .regression import BLOCK, LEAST, LIKE, MEMORY, PRIOR, PROFILE, READY, SHORT, SLOW
-from .rows import Rows
+from .rows import ANYWHERE, Rows
 from .seasons import Term, design, rows_needed
 
 FIRST_ROWS, MOST_AT_ONCE = shape.STEPS, 1024  # the most rows that open a series, and that are observed at once
@@ -33,6 +33,7 @@ _HOUSE_VARIANCE = 0.5  # the least prior variance of a house effect, over that o
 _CYCLES_REMEMBERED = {"day": 90, "week": 25, "month": 36, "year": 16, "rows": 40}
 _SOURCE_MEMORY = 1000.0  # rows
 _LASTING_ERROR = 0.05  # of an offset's variance; its error stays for a while, so the level may take some of it
+_SOLD_OUT = -10.0  # the log of what is left
 _ODD_LOTS = 3e-6  # the squared length of a move that is too small to be a trade
 _NOTABLE = 3.0  # a ratio of two parts' variances
 _WILD_DAY = 4.0  # times a usual day's variance
@@ -104,10 +105,13 @@ class Reader(Stage):
         earlier, later = shares[:-1], shares[1:]
         earlier = np.where(earlier.any(axis=1, keepdims=True), earlier, later)
         roots = np.sqrt([earlier, carried(earlier, logs), later])
+        if (ordinary := rows.slack >= ANYWHERE).any():  # carried as prices are, such a move teaches nothing of trades
+            with np.errstate(divide="ignore", invalid="ignore"):
+                logs = np.where(ordinary[:, None] & (earlier > 0), np.maximum(np.log(later / earlier), _SOLD_OUT), logs)
         by_prices, traded, moved = (4 * ((roots[i] - roots[j]) ** 2).sum(axis=1) for i, j in ((0, 1), (1, 2), (0, 2)))
         add_fading(self.volatility, np.diff(np.arcsin(np.minimum(roots[:2], 1.0)), axis=0)[0] ** 2)
         dimensions = np.maximum((later > 0).sum(axis=1) - 1, 1)
-        steps = np.column_stack([by_prices > 0, np.sign(moved - traded), by_prices / dimensions])
+        steps = np.column_stack([by_prices > 0, np.sign(moved - traded * ~ordinary), by_prices / dimensions])
         sums = np.cumsum(np.vstack([self.market, steps]), axis=0)[1:]
         helps = sums[:, 1] >= 0
         offsets = np.cumsum(np.vstack([grown, logs * helps[:, None]]), axis=0)[1:]

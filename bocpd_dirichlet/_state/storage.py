@@ -14,6 +14,7 @@ import numpy as np
 from .._boojum import Boojum
 from .._engine.live import Live
 from .._input.departures import NO_LISTING, Listing
+from .._input.ledger import Book
 from .._input.negatives import with_shorts
 from .._input.options import Options
 from .._input.splits import Schedule, Schedules, arms_of
@@ -46,6 +47,7 @@ class Stream:
     running_totals: Array | None = None
     rates: bool = False
     listing: Listing = NO_LISTING
+    book: Book | None = None
 
     @property
     def parts(self) -> list[Hashable]:
@@ -91,6 +93,11 @@ def _options(document: Document, decode: Coder) -> Options:
     return Options(**saved)
 
 
+def _book_document(book: Book) -> Document:
+    numbers = np.append(book.waiting, book.day)
+    return {"parts": packed(np.array(book[:3])), "numbers": packed(numbers), "largest": packed(book.largest)}
+
+
 def _stream_document(stream: Stream, encode: Coder) -> Document:
     plan = stream.filter.settings.expected_shares if stream.filter else None
     return {
@@ -101,6 +108,7 @@ def _stream_document(stream: Stream, encode: Coder) -> Document:
         "priced": stream.priced,
         "sized": stream.sized,
         "rates": stream.rates,
+        "book": stream.book and _book_document(stream.book),
         "listing": {"last": packed(stream.listing.last), "gone": stream.listing.gone.tolist()},
         "whole": stream.whole,
         "running_totals": None if stream.running_totals is None else stream.running_totals.tolist(),
@@ -113,6 +121,11 @@ def _stream(document: Document, options: Options, decode: Coder, decode_label: C
     names, sources = ([decode(name) for name in document.get(key, ())] for key in ("names", "sources"))
     labels = {int(position): decode_label(label) for position, label in document["labels"]}
     stream = Stream(options, None, names, bool(document["sized"]), document["whole"], labels, None, sources)
+    if book := document.get("book"):
+        values, prices, quoted = floats(book["parts"], 3, len(stream.parts), low=0, high=1e308)
+        numbers = floats(book["numbers"], 4, low=-1e308, high=1e308, blanks=True)
+        require(values.any() and np.isfinite(numbers[:3]).all())
+        stream.book = Book(values, prices, quoted, numbers[:3], float(numbers[3]), floats(book["largest"], -1, low=0))
     stream.rates, listing = bool(document.get("rates")), document.get("listing")
     if listing and (gone := np.array(listing["gone"], bool)).size:
         require(gone.shape == (len(stream.parts),))
