@@ -12,6 +12,7 @@ LEAST_FLOW = 0.003  # of the whole; less is income, a fee or rounding
 _NOTHING, _DUST = 0.001, 1e-5  # of the whole: too little to be a trade; and to be anything
 _SLIPPAGE = 0.05  # of a flow, by which the trades that answer it may miss it
 _OFF_PROPORTION = 0.75  # of the money invested, as when it goes in at the target's weights and not the day's
+_MUCH_OF = 0.3  # of a sale
 _SETTLING = 10  # rows from a sale to the withdrawal that it pays for
 _LIKE_THE_FALL = 0.25  # how near a spin-off's value is to what its parent lost
 _PLAIN_FALL, _LEAST_FALL = 5.0, 0.03  # that loss, over the usual gap between holdings' returns; and of the parent
@@ -76,7 +77,8 @@ def _dated_by_sales(flows: Array, unpaid: Array) -> Array:
     flows, raised = flows.copy(), unpaid.copy()
     for row in np.flatnonzero(flows < 0).tolist() if raised.any() else ():
         for sale in range(row - 1, max(row - _SETTLING, 0) - 1, -1):
-            money = min(raised[sale], -flows[row])
+            # A withdrawal may be smaller than its sale by a deposit that came on the same row.
+            money = raised[sale] if -flows[row] > _MUCH_OF * raised[sale] else max(-flows[row], 0.0)
             flows[sale], flows[row], raised[sale] = flows[sale] - money, flows[row] + money, raised[sale] - money
     return flows
 
@@ -86,7 +88,8 @@ def _only_flows(trades: Array, in_proportion: Array, flows: Array, covered: Arra
     invested = trades.sum(axis=1)
     against = np.abs(trades).sum(axis=1) - np.abs(invested)
     unexplained, money = against + np.abs(invested - covered), np.maximum(np.abs(covered), np.abs(flows))
-    spread = np.abs(trades - in_proportion).sum(axis=1) < _NOTHING * totals + _OFF_PROPORTION * np.abs(covered)
+    allowed = np.maximum(_NOTHING * totals, np.maximum(_OFF_PROPORTION * covered, _SLIPPAGE * -covered))
+    spread = np.abs(trades - in_proportion).sum(axis=1) < allowed
     income = (covered > 0) & (covered < LEAST_FLOW * totals)
     slight = unexplained < np.minimum(_NOTHING * totals + _SLIPPAGE * money, money)
     return np.asarray((money > _DUST * totals) & slight & (spread | income))
