@@ -7,7 +7,7 @@ from ._input.beside import Beside
 from ._input.negatives import shorts_in_use
 from ._input.options import Keywords, Options, with_options
 from ._input.rows import as_table, checked, doubts
-from ._notices import account_of, title_of, warn
+from ._notices import Settled, account_of, title_of, warn
 from ._output.analysis import Analysis
 from ._output.ordinary import renamings
 from ._result import Result
@@ -65,11 +65,11 @@ def detect(
 
 
 def analysed(
-    data: Any, beside: Beside, options: Options, settled: bool, progress: Progress | None = None
+    data: Any, beside: Beside, options: Options, settled: Settled, progress: Progress | None = None
 ) -> tuple[Analysis, list[str]]:
     """And what was assumed. If the reader has `settled` the columns and the order, they are not doubted again."""
     table = checked(as_table(data, beside, options.counts), options)
     if options.negatives == "split":
         table = table.with_columns(shorts_in_use(table.values))
     analysis = Analysis(table, options, progress)
-    return analysis, ([] if settled else doubts(table)) + table.notices + renamings(analysis)
+    return analysis, doubts(table, settled) + table.notices + renamings(analysis)

@@ -127,7 +127,9 @@ def detect_many_with(
             raise ValueError(f"by: there is no column {quoted(key)}. Choose from {listed(frame.columns)}.")
     check_unique(frame.columns)
     if workers is None:
-        workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        from joblib import cpu_count
+
+        workers = cpu_count()  # which heeds a container's quota
     if not isinstance(workers, int) or workers < 1:
         raise ValueError(f"workers must be a whole number from 1 up, not {workers!r}")
     if on_dask:

@@ -10,7 +10,7 @@ from io import IOBase
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 _PACKAGE = str(Path(__file__).parent)
 _STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -29,6 +29,20 @@ class Unsettled(ValueError):
         self.flags = next(iter(self.proposals), {})
 
 
+class Settled(NamedTuple):
+    """What the reader has decided of a table, so that it is not doubted again."""
+
+    columns: bool
+    order: bool
+
+
+SETTLED, UNSETTLED = Settled(True, True), Settled(False, False)
+
+
+def _some_labels(data: Any) -> tuple[str, ...]:
+    return tuple(map(str, data.index[:: max(len(data.index) // 4, 1)])) if hasattr(data, "index") else ()
+
+
 def warn(notices: Iterable[str]) -> None:
     """Issue each notice as a warning that points at the caller's own line."""
     for notice in notices:
@@ -41,7 +55,7 @@ def warn(notices: Iterable[str]) -> None:
 def attach_account(frame: Any, account: Iterable[str], file: Any) -> None:
     """`read_table` returns a plain DataFrame, so its notices have no other way into `Result.notices`."""
     frame.attrs = {"bocpd_notices": tuple(account), "bocpd_columns": tuple(map(str, frame.columns))}
-    frame.attrs["bocpd_title"] = file_title(file)
+    frame.attrs |= {"bocpd_title": file_title(file), "bocpd_rows": _some_labels(frame)}
 
 
 def file_title(file: Any) -> str | None:
@@ -64,11 +78,14 @@ def title_of(data: Any) -> str | None:
     return title
 
 
-def account_of(data: Any) -> tuple[tuple[str, ...], bool]:
-    """What `read_table` said of the data, and whether it still has the columns that were settled there."""
+def account_of(data: Any) -> tuple[tuple[str, ...], Settled]:
+    """What `read_table` said of the data, and whether its columns and order are still those that were settled."""
     attached = getattr(data, "attrs", {})
     told = tuple(attached.get("bocpd_notices", ()))
-    return told, bool(told) and attached.get("bocpd_columns") == tuple(map(str, getattr(data, "columns", ())))
+    if not told:
+        return told, UNSETTLED
+    columns = attached.get("bocpd_columns") == tuple(map(str, getattr(data, "columns", ())))
+    return told, Settled(columns, attached.get("bocpd_rows") == _some_labels(data))
 
 
 def printable(text: object) -> str:

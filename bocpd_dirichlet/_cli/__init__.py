@@ -261,6 +261,16 @@ def _fail(message: str) -> int:
     return 2
 
 
+def _for_windows(word: str) -> str:
+    """Its shells also split at &, | and the like, which Python's quoting leaves bare."""
+    quoted = subprocess.list2cmdline([word])
+    return (
+        quoted
+        if quoted.startswith('"') or re.fullmatch(r"[\w./:\\=-]+", word)
+        else subprocess.list2cmdline([word + " "])[:-2] + '"'
+    )
+
+
 def _command_with(flags: dict[str, Any]) -> str:
     """The command that was run, with these flags in place of any of their names."""
     flags, given = {"--" + name.replace("_", "-"): value for name, value in flags.items()}, iter(sys.argv[1:])
@@ -280,7 +290,7 @@ def _command_with(flags: dict[str, Any]) -> str:
             words += [flag, ",".join(safe)]
         else:
             words += [flag, str(value)]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return " ".join(map(_for_windows, words)) if os.name == "nt" else shlex.join(words)
 
 
 def _run() -> int:
@@ -305,6 +315,8 @@ def _run() -> int:
         return 2
     except (ValueError, ImportError) as error:
         return _fail(str(error))
+    except MemoryError:
+        return _fail("there is not enough memory. Read fewer rows or parts with --where, --columns or --period.")
     except KeyboardInterrupt:
         return 130
     except Exception as error:  # Python would exit with 1, which a user may have chosen for an alarm

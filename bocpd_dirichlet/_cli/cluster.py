@@ -24,25 +24,35 @@ def _arranged(spec: Spec, partition: pd.DataFrame) -> pd.DataFrame:
     return load(partition, spec).frame
 
 
-def _filled(path: str, absent: list[Hashable], paths: list[str], like: pd.DataFrame) -> pd.DataFrame:
-    frame = one_of_many(path, paths, Spec()).frame
+def _filled(
+    path: str, absent: list[Hashable], paths: list[str], like: pd.DataFrame, by: tuple[Hashable, ...]
+) -> pd.DataFrame:
+    frame = one_of_many(path, paths, Spec(by=by)).frame
     return frame.assign(**dict.fromkeys(map(str, absent), 0.0)).reindex(columns=like.columns).astype(like.dtypes)
 
 
-def _parquet(dataframe: Any, paths: list[str]) -> tuple[Any, pd.DataFrame]:
+def _parquet(dataframe: Any, paths: list[str], by: tuple[Hashable, ...]) -> tuple[Any, pd.DataFrame]:
     """A Dask frame with the union of the files' columns, and a sample from all over it."""
     if len(paths) == 1 and not partition_keys(paths[0], paths):
-        frame = dataframe.read_parquet(paths[0])
+        frame = dataframe.read_parquet(paths[0], dtype_backend="numpy_nullable")
     else:
         schemas = [optional("pyarrow.parquet", "dask").read_schema(path) for path in paths]
         empty = [from_frame(schema.empty_table().to_pandas()).frame for schema in schemas]
-        keys = pd.DataFrame([partition_keys(path, paths) for path in paths])[:0]
+        keys = pd.DataFrame([partition_keys(path, paths) for path in paths], dtype=object).dropna().infer_objects()[:0]
         dtypes = {name: dtype for one in (keys, *empty) for name, dtype in one.dtypes.items()}
         steady = {name for name in dtypes if name in keys or all(one.dtypes.get(name) == dtypes[name] for one in empty)}
         dtypes |= {name: float for name, dtype in dtypes.items() if name not in steady and dtype.kind in "iub"}
         dtypes |= {name: object for name, dtype in dtypes.items() if isinstance(dtype, pd.CategoricalDtype)}
+        # Any file may hold a null, which a schema does not show.
+        dtypes |= {
+            name: "Int64" if name in by else float
+            for name, dtype in dtypes.items()
+            if dtype is not float and dtype is not object and dtype.kind == "i" and (name in by or name not in keys)
+        }
         like = pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in dtypes.items()})
-        frame = dataframe.from_map(partial(_filled, paths=paths, like=like), paths, later_parts(empty), meta=like)
+        frame = dataframe.from_map(
+            partial(_filled, paths=paths, like=like, by=by), paths, later_parts(empty), meta=like
+        )
     spread = frame.partitions[:: max(1, frame.npartitions // _SAMPLED_PARTITIONS)]
     rows = max(1, _SAMPLE_ROWS // spread.npartitions)
     return frame, spread.map_partitions(pd.DataFrame.head, rows, meta=frame._meta).compute()
@@ -62,7 +72,7 @@ def on_cluster(
     with client:
         paths = [os.path.abspath(path) for path in files_of(source) or [str(source)]]
         if all(map(is_parquet, paths)) and spec.price is None and spec.quantity is None:
-            frame, sample = _parquet(dataframe, paths)
+            frame, sample = _parquet(dataframe, paths, spec.by)
             spec = replace(spec, piecewise=True)
             reading = load(sample, spec)  # a sample settles the columns for every worker
             prepare = partial(_arranged, replace(spec, **reading.findings))

@@ -14,7 +14,7 @@ from .._files.spec import Spec
 from .._input.beside import Beside
 from .._input.options import Options
 from .._many import ManyResult, detect_many_with, story_of
-from .._notices import file_title, optional, printable
+from .._notices import SETTLED, file_title, optional, printable
 from .._output.analysis import Analysis
 from .._output.bands import SIDES
 from .._output.drawing import picture
@@ -218,7 +218,7 @@ def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
             if spec.by:
                 result = detect_many_with(frame, list(spec.by), beside, options, flags["workers"], progress)
             else:
-                analysis, assumed = analysed(frame, beside, options, True, progress)
+                analysis, assumed = analysed(frame, beside, options, SETTLED, progress)
                 notices += assumed
         # Only now, so that bad input gets its one line and nothing else.
         for notice in notices:
@@ -233,4 +233,4 @@ def run_demo(flags: Flags) -> None:
     say(f"A simulated portfolio that drifts with its prices and was reallocated on {planted}.")
     say(f"On {weights.index[REBALANCE]:%Y-%m-%d} it was only rebalanced.")
     with notices_on_stderr():
-        _write(*analysed(weights, Beside(), Options(), True), flags)
+        _write(*analysed(weights, Beside(), Options(), SETTLED), flags)

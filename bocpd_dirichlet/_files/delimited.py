@@ -150,7 +150,7 @@ def _regular(file: IO[bytes], head: str, delimiter: str, spec: Spec, lines_befor
     if not (body := rows[first:]) or {len(row) for row in body} != {len(names)} or delimiter == " ":
         return None
     mark = spec.decimal or shown_mark(cell for row in body[:20] for cell in row[:200])
-    texts = {*spec.by, spec.part, spec.source, *(name for name, _ in spec.where)}
+    texts = set(spec.keys)
     plain = {k: whole for k, whole in _plain_columns(body, mark).items() if names[k] not in texts and mark != delimiter}
     dtypes = {k: "category" if name == spec.part else str for k, name in enumerate(names)}
     form = {"sep": delimiter, "skiprows": lines[first] - 1, "skipinitialspace": delimiter != "\t"}

@@ -57,6 +57,10 @@ def files_of(source: Any) -> list[str] | None:
     return sorted(paths, key=_naturally)
 
 
+def _key(text: str) -> Any:
+    return pd.NA if text == "__HIVE_DEFAULT_PARTITION__" else int(text) if re.fullmatch(r"0|-?[1-9]\d*", text) else text
+
+
 def partition_keys(path: str, paths: list[str]) -> dict[str, Any]:
     """The columns that folders like fund=A stand for."""
     root = next(
@@ -66,7 +70,7 @@ def partition_keys(path: str, paths: list[str]) -> dict[str, Any]:
     )
     folders = Path(os.path.relpath(path, root)).parts[:-1]
     pairs = (unquote(folder).split("=", 1) for folder in folders if "=" in folder)
-    return {name: int(value) if re.fullmatch(r"0|-?[1-9]\d*", value) else value for name, value in pairs}
+    return {name: _key(value) for name, value in pairs}
 
 
 def _date_in(path: str) -> str | None:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import sys
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import IO, Any
 
@@ -21,14 +22,19 @@ from .spec import Reading, Spec
 from .workbooks import from_workbook
 
 
-def _parquet(file: IO[bytes]) -> Reading:
+def _parquet(file: IO[bytes], keys: list[Hashable]) -> Reading:
     parquet = optional("pyarrow.parquet", "parquet")
     try:
         size = parquet.read_metadata(file)
     except (ValueError, OSError) as error:
         raise ValueError(f"the file is not readable Parquet ({error}). Export it again.") from None
     check_size(size.num_rows, size.num_columns - 1)
-    return from_frame(pd.read_parquet(file))
+    table = parquet.read_table(file, use_pandas_metadata=True)
+    frame = table.to_pandas()
+    for name in frame.columns.intersection(keys):  # integers with a null would be floats, which merges long ids
+        if frame[name].dtype.kind == "f" and "int" in str((column := table[str(name)]).type):
+            frame[name] = pd.array(column.to_pylist(), dtype="UInt64" if "uint" in str(column.type) else "Int64")
+    return from_frame(frame)
 
 
 def from_frame(frame: pd.DataFrame) -> Reading:
@@ -67,7 +73,7 @@ def _from_file(source: Any, spec: Spec) -> Reading:
     with opened(source) as file:
         start = beginning(file, 10_000)
         if start.startswith(PARQUET):
-            return _parquet(file)
+            return _parquet(file, spec.keys)
         if not is_text(start):
             return from_workbook(file, spec.sheet)
         as_it_is = not (spec.encoding or wide_encoding(start) or b"\0" in start)

@@ -53,6 +53,7 @@ _GRAMMAR = {
 
 _ASIDE = re.compile(r"(?<=[\d%])\s*\([^()]{1,12}\)$|(?<=\d) [edpu]$")  # as in 35 (+2), and statistical offices' flags
 _SHORTEST_PHRASE, _MOST_PHRASES, _MANY_WRONG = 4, 2, 3  # letters; different ones in a column of numbers; cells
+UNCALCULATED = "#FORMULA!"
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0_]+[!?]|Err:\d+")
 
 
@@ -194,6 +195,11 @@ def _converted(cells: pd.Series, mark: str, unit: str, lenient: bool, phrases: l
             problem = f"does not use {mark!r} as its decimal mark" if is_number(cell) else "is not a number"
             problem = "is a spreadsheet error" if _SPREADSHEET_ERROR.fullmatch(str(cell)) else problem
             line = cells.index[(cells == cell).to_numpy(bool, na_value=False)][0]
+            if cell == UNCALCULATED:
+                raise ValueError(
+                    f"{unit} {line}, column {quoted(cells.name)}: this formula was never calculated."
+                    " Open the workbook in a spreadsheet program, and save it."
+                )
             message = (
                 f"{unit} {line}, column {quoted(cells.name)}: {quoted(cell)} {problem}."
                 " Correct it, leave it blank, or choose the parts with --columns."

@@ -109,6 +109,9 @@ def from_json(text: str, spec: Spec, notices: list[str], lines_before: int = 0) 
     first_seen = {name: number for number in reversed(records) for name in records[number]}
     check_size(len(records), len(first_seen) - 1)
     frame = pd.DataFrame(list(records.values()), index=list(records))
+    for name in frame.columns.intersection(spec.keys):
+        if frame[name].dtype.kind == "f":  # integers with a null, which floats would merge if they are long
+            frame[name] = pd.array([record.get(name) for record in records.values()])
     settled = {*spec.named, *spec.known_parts, *roles(list(first_seen))} - set(spec.columns)
     for name, number in first_seen.items():
         if number > frame.index[0] and name not in settled and frame[name].dtype.kind == "f":

@@ -47,6 +47,13 @@ class Spec:
         return {*single, self.trials_column, *self.by, *self.columns} - {None}
 
     @property
+    def keys(self) -> list[Hashable]:
+        """The columns whose values are names, even where they look like numbers."""
+        return [
+            name for name in (*self.by, self.part, self.source, *(name for name, _ in self.where)) if name is not None
+        ]
+
+    @property
     def trials_column(self) -> Hashable | None:
         return "trials" if str(self.trials).isdecimal() else self.trials
 

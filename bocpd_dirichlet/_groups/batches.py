@@ -2,8 +2,11 @@
 
 import gc
 import math
+import os
+import threading
 import time
 from collections.abc import Callable, Iterable
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +22,7 @@ _TRIED, _QUICK = 8, 0.003  # batches that are done here, and timed; they double 
 _BATCHES = 3  # what is left is enough for this many for each worker
 _SHORTEST_BATCH, _LARGEST_BATCH = 0.04, 32_000  # in seconds; and in rows, as all of a batch is in memory at once
 _WORTH_A_PROCESS = 1.5  # seconds of work; about what it takes one to start
+_WATCH_EVERY = 1.0  # seconds between a worker's looks for its parent
 _LONG = 2000  # rows; such a series spends its time in kernels, which threads can share
 
 
@@ -36,11 +40,23 @@ def _batch(work: Work, groups: Groups, first: int) -> Lines:
     return {name: own | {SERIES: first + own[SERIES]} for name, own in _stacked(work(groups)).items()}
 
 
-def _batch_in_a_process(work: Work, groups: Groups, first: int) -> Lines:
-    lines = _batch(work, groups, first)
-    if not gc.get_freeze_count():  # without psutil, joblib has all the libraries' objects searched once a second
-        gc.freeze()
-    return lines
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(_WATCH_EVERY)
+    os._exit(1)
+
+
+@cache
+def _become_a_worker() -> None:
+    """joblib's workers outlive a parent that is terminated."""
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    gc.freeze()  # without psutil, joblib has all the libraries' objects searched once a second
+
+
+def _batch_for(caller: int, work: Work, groups: Groups, first: int) -> Lines:
+    if os.getpid() != caller:  # joblib runs it in a caller that may not have children
+        _become_a_worker()
+    return _batch(work, groups, first)
 
 
 def _cuts(groups: Groups, first: int, workers: int, seconds: float) -> list[int]:
@@ -63,9 +79,9 @@ def _shared_out(work: Work, groups: Groups, first: int, workers: int, seconds: f
         return (_batch(*batch) for batch in batches)
     from joblib import Parallel, delayed
 
-    jobs, backend, task = (processes, "loky", _batch_in_a_process) if processes > 1 else (threads, "threading", _batch)
+    jobs, backend = (processes, "loky") if processes > 1 else (threads, "threading")
     parallel = Parallel(jobs, backend=backend, return_as="generator", batch_size=1, max_nbytes=None)
-    return parallel(delayed(task)(*batch) for batch in batches)
+    return parallel(delayed(_batch_for)(os.getpid(), *batch) for batch in batches)
 
 
 def for_each(work: Work, groups: Groups, workers: int, progress: Progress | None = None) -> Lines:

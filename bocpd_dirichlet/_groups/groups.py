@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,13 +74,18 @@ def _in_order(cells: pd.DataFrame, order: Array | slice) -> Array | pd.DataFrame
         return cells.iloc[order].copy()
 
 
+def _plain(keys: pd.Series) -> Any:
+    """Through a list, so that categories and Arrow strings come out as plain types. Integers stay so beside a null."""
+    values = keys.tolist()
+    return pd.array(values) if keys.hasnans and pd.api.types.infer_dtype(values) == "integer" else values
+
+
 def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd.DataFrame, Groups]:
     """A line of keys for each series, and their rows. Later edits to the frame reach neither."""
     codes = frame.groupby(by, sort=False, dropna=False, observed=True).ngroup().to_numpy()
     order, edges = np.argsort(codes, kind="stable"), np.append(0, np.cumsum(np.bincount(codes)))
     first_rows = frame[by].take(order[edges[:-1]])
-    # Through lists, so that categories and Arrow strings come out as the same plain types.
-    keys = pd.DataFrame({name: first_rows[name].tolist() for name in by})
+    keys = pd.DataFrame({name: _plain(first_rows[name]) for name in by})
     parts = with_time_index(frame.drop(columns=by))
     parts, sizes = split_off(parts, as_pandas(beside.sample_size), "sample_size", frame.index)
     parts, sources = split_off(parts, as_pandas(beside.source), "source", frame.index)
@@ -91,7 +97,7 @@ def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd
     return keys, Groups(
         edges,
         keys.isna().any(axis=1).to_numpy(),
-        parts.index[rows],
+        parts.index[rows].copy(deep=True),
         list(parts.columns),
         _in_order(parts, rows),
         None if sizes is None else _in_order(sizes.to_frame(), rows),

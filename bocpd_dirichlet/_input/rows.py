@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from .._notices import counted, listed, quoted
+from .._notices import UNSETTLED, Settled, counted, listed, quoted
 from .._numerics.layout import Array
 from .beside import UNNAMED, Beside, check_dates, numbered, source_labels, split_off
 from .blanks import fill_blanks
@@ -38,6 +38,8 @@ def as_pandas(data: Any) -> Any:
         data = data.collect()
     if hasattr(data, "columns"):
         return pd.DataFrame({name: as_pandas(data[name]) for name in data.columns})
+    if data.dtype.is_integer() and data.null_count():  # NumPy would make floats of them, which merges long ids
+        return pd.Series(pd.array(data.to_list()), name=data.name)
     series = pd.Series(data.to_numpy(), name=data.name)
     zone = getattr(data.dtype, "time_zone", None)
     return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
@@ -147,7 +149,9 @@ def as_table(data: Any, beside: Beside, counts: bool, first_position: int = 0, w
     check_unique(frame.columns)
     frame, sizes, trials, sources = split_off_beside(frame, beside, first_position)
     values = numbers_of(frame, first_position)
-    table = Table(values, frame.index, list(frame.columns), sizes, first_position, notices, whole, sources)
+    table = Table(
+        values, frame.index.copy(deep=True), list(frame.columns), sizes, first_position, notices, whole, sources
+    )
     return with_prices(table if trials is None else with_rest(table, trials), beside.prices)
 
 
@@ -178,16 +182,16 @@ def _out_of_order(labels: pd.Index) -> bool:
     return bool((np.diff(days_of(labels)) < 0).any())
 
 
-def doubts(table: Table) -> list[str]:
-    """What looks wrong about the columns and the order of the rows."""
+def doubts(table: Table, settled: Settled = UNSETTLED) -> list[str]:
+    """What looks wrong about the columns and the order of the rows, unless the reader has settled them."""
     notices = [
         f"Column {quoted(name)} looks like {role}, but is counted as a part."
         f" {'Make it the index' if role == TIME else 'Drop it'}, or load the table with read_table."
-        for name, role in roles(table.names).items()
+        for name, role in roles([] if settled.columns else table.names).items()
     ]
-    for pair in nested(table.names, table.values[:1000])[:1]:
+    for pair in [] if settled.columns else nested(table.names, table.values[:1000])[:1]:
         notices.append(f"{nesting_in_words(table.names, pair)}. Pass one outcome, and name its trials with trials.")
-    if _out_of_order(table.labels):
+    if not settled.order and _out_of_order(table.labels):
         notices.append("The rows are not in time order, and are taken as they come. Sort them oldest first.")
     return notices
 
@@ -299,5 +303,10 @@ def checked(
             f"{counted(unnamed.sum(), 'row')} with a blank source taken as one source; the first at {first}."
         )
     return replace(
-        table, values=np.array(values, order="C"), sizes=sizes, notices=notices, missing=missing, prices=prices
+        table,
+        values=np.array(values, order="C"),
+        sizes=None if sizes is None else sizes.copy(),
+        notices=notices,
+        missing=missing,
+        prices=prices,
     )

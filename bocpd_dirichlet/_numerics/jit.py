@@ -6,10 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import config, njit
 from numba.core import event
-from numba.core.caching import FunctionCache
 
+from .cache import Cache
 from .compiling import WATCHER
 
 # Kernels never allocate, so reference counting is off. No fastmath: NaN must stay visible.
@@ -28,32 +28,19 @@ Function = Callable[..., Any]
 event.register("numba:compile", WATCHER)
 
 
-class _Cache(FunctionCache):
-    """A cache that is damaged or cannot be written only costs a compilation."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # a cut or garbled pickle can raise nearly anything
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, compiled)
-            for path in Path(self.cache_path).glob(f"*_{'[0-9a-f]' * 8}-*.nb[ic]"):
-                if _SOURCES not in path.name:  # it was compiled from other sources, and nothing will read it again
-                    path.unlink()
+def _refuse(*_arguments: Any) -> None:
+    raise ValueError("NUMBA_DISABLE_JIT is set, and the filter's kernels only run compiled: unset it")
 
 
 def kernel(function: Function) -> Any:
     """Compile a function that Python calls, cached on disk where some folder is writable."""
+    if config.DISABLE_JIT:
+        return _refuse
     # Numba misses edits to a callee in another file, so the cache is named after all the sources.
     function.__qualname__ += _SOURCES
     compiled = njit(**_FLAGS)(function)
-    with contextlib.suppress(RuntimeError):
-        compiled._cache = _Cache(function)
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = Cache(function, _SOURCES)
     return compiled
 
 

@@ -3,9 +3,12 @@
 import contextlib
 import glob
 import os
+import re
 import secrets
 import shutil
 from pathlib import Path
+
+_STREAM = re.compile(r"/dev/std(out|err)|/(dev|proc/\w+)/fd/\d+")
 
 
 def _draft(target: Path, tag: str) -> str:
@@ -21,8 +24,9 @@ def remove_drafts(path: str | os.PathLike[str]) -> None:
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
     """After a crash or a full disk, `path` holds either its old content or all of the new."""
-    if os.path.exists(path) and not os.path.isfile(path):
-        Path(path).write_bytes(content)  # a device or a pipe must not be replaced by a file
+    if _STREAM.fullmatch(os.path.abspath(path)) or (os.path.exists(path) and not os.path.isfile(path)):
+        with open(path, "ab") as stream:  # neither a device nor the log behind standard output may be replaced
+            stream.write(content)
         return
     target = Path(os.path.realpath(path))
     draft = target.with_name(_draft(target, secrets.token_hex(4)))
