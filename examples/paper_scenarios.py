@@ -18,7 +18,7 @@ SCENARIOS = {
 }
 
 # Evenly spaced in the log-odds, which reaches far into the tails.
-log_odds = np.linspace(-10, 10, 121)
+log_odds = np.linspace(-10, 10, 61)
 shares = 1 / (1 + np.exp(-log_odds))
 widths = shares * (1 - shares) * (log_odds[1] - log_odds[0])
 

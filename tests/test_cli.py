@@ -159,6 +159,11 @@ def test_it_compiles_with_a_notice_where_nothing_is_writable(tmp_path):
         blocker = folder / "__pycache__"
         blocker.touch()
     environment = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
-    done = command("demo", cwd=tmp_path, env=environment)
-    assert "3 changes" in done.stdout and done.stderr.count("Compiling") == 1
+    # The Boojum's kernels are small. The filter's take a minute to compile.
+    code = (
+        "from bocpd_dirichlet import Boojum; from bocpd_dirichlet._numerics.compiling import announcing\n"
+        "with announcing(): print(Boojum.from_observations([[0.6, 0.4], [0.8, 0.2]]).log_predictive([0.7, 0.3]))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=tmp_path, env=environment)
+    assert float(done.stdout) > 0 and done.stderr.count("Compiling") == 1
     assert not list(tmp_path.rglob("*.nbi"))

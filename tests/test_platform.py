@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -43,16 +44,20 @@ def test_a_cache_file_is_used_only_for_the_kernel_that_it_holds(tmp_path):
     assert files.load("floats") is None
 
 
-def test_a_cache_that_was_built_is_read_though_another_folder_is_written(tmp_path):
-    (tmp_path / "script.py").write_text(KERNEL)
+def test_a_cache_that_was_built_is_read_where_it_cannot_be_written(tmp_path):
+    (folder := tmp_path / "install").mkdir()
+    (folder / "script.py").write_text(KERNEL)
+    environment = os.environ | {"NUMBA_CACHE_DIR": "", "HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+    as_a_user = ["setpriv", "--bounding-set=-dac_override"] * (os.geteuid() == 0 and bool(shutil.which("setpriv")))
 
-    def hits(folder):
-        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
-        return subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, env=environment, text=True).strip()
+    def hits(*before):
+        return subprocess.check_output([*before, sys.executable, "script.py"], cwd=folder, env=environment).strip()
 
-    assert hits("") == "0"
-    os.utime(tmp_path / "script.py", (1, 1))
-    assert hits(str(tmp_path / "elsewhere")) == "1"
+    assert hits() == b"0"
+    os.utime(folder / "script.py", (1, 1))
+    for each in folder / "__pycache__", folder:
+        each.chmod(0o555)
+    assert hits(*as_a_user) == b"1"
 
 
 def test_numba_disable_jit_is_explained(monkeypatch):

@@ -55,8 +55,9 @@ def mismatches(table: Table, values: Array, prices: Array) -> list[str]:
                     f" Shift them. {_UNTIL}"
                 ]
     held_still = np.nansum(_usual(gains - np.nan_to_num(untraded(gains)))) < np.nansum(usual)  # at its target every day
-    steps = np.abs(moves) > np.maximum(_ROUNDINGS * usual, _DIVIDEND[0])
-    off &= usual > _ROUNDINGS * (_rounding(values) + _rounding(prices))
+    rounding = _rounding(values) + _rounding(prices)
+    steps = np.abs(moves) > np.maximum(_ROUNDINGS * np.fmax(usual, 2 * rounding), _DIVIDEND[0])  # a move has two ends
+    off &= usual > _ROUNDINGS * rounding
     if off.any() and not held_still and spacing(days_of(table.labels)) < _DAILY:
         names = listed(name for name, wrong in zip(table.names, np.asarray(off), strict=True) if wrong)
         return [

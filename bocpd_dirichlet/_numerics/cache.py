@@ -11,9 +11,7 @@ from typing import Any
 import numba
 from numba.core import caching
 
-_LOCATORS = [
-    each for each in caching.CacheImpl._locator_classes if "IPython" not in each.__name__ and "Zip" not in each.__name__
-]
+_GIVEN, _BESIDE_THE_SOURCE = caching.CacheImpl._locator_classes[:2]
 
 
 class _Files(caching.IndexDataCacheFile):
@@ -38,7 +36,7 @@ class _Files(caching.IndexDataCacheFile):
             return {}
 
 
-class _Anywhere(_LOCATORS[1]):  # type: ignore[misc, valid-type]
+class _Anywhere(_BESIDE_THE_SOURCE):  # type: ignore[misc, valid-type]
     """Beside the source, though that cannot be written."""
 
     def ensure_cache_path(self) -> None:
@@ -50,7 +48,7 @@ class _Impl(caching.CompileResultCacheImpl):
 
 
 class Cache(caching.FunctionCache):
-    """It reads from every folder that Numba might have written to, and writes to the first that it can."""
+    """Where its own folder cannot be written, Numba moves to another. This still reads what was built in the first."""
 
     _impl_class = _Impl
 
@@ -58,8 +56,8 @@ class Cache(caching.FunctionCache):
         super().__init__(function)
         self._sources, path = sources, inspect.getfile(function)
         stamp = zlib.crc32(Path(path).read_bytes())  # an image's layers need not keep the times of its files
-        locators = _LOCATORS if numba.config.CACHE_DIR else _LOCATORS[1:]
-        folders = dict.fromkeys([self.cache_path, *(each(function, path).get_cache_path() for each in locators)])
+        own = (_GIVEN if numba.config.CACHE_DIR else _BESIDE_THE_SOURCE)(function, path).get_cache_path()
+        folders = dict.fromkeys([self.cache_path, own])
         self._everywhere = [_Files(folder, self._impl.filename_base, stamp) for folder in folders]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
