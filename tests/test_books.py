@@ -49,6 +49,14 @@ def test_a_savers_flows_are_listed_and_only_reallocations_are_changes(seed):
     assert len(large) and (np.abs(listed[large] - flows[large]) < 0.005 * totals[large]).all()
 
 
+def test_a_deposit_in_equal_parts_is_no_change_however_far_the_weights_are_from_equal():
+    values = book(prices := market()) * [30, 1, 1, 1, 1]
+    paid = 0.005 * values.iloc[150].sum()
+    values.iloc[150:, :4] *= 1 + paid / values.iloc[150, :4]
+    result = detect(values, prices=prices)
+    assert positions(result) == [] and result.cash_flows["amount"].tolist() == [pytest.approx(4 * paid)]
+
+
 def test_selling_in_proportion_to_hold_cash_is_a_change():
     values = book(prices := market())
     values.iloc[150:, 4] += 0.1 * values.iloc[150, :4].sum()
