@@ -13,6 +13,7 @@ _NOTHING, _DUST = 0.001, 1e-5  # of the whole: too little to be a trade; and to 
 _SLIPPAGE = 0.05  # of a flow, by which the trades that answer it may miss it
 _OFF_PROPORTION = 0.75  # of the money invested, as when it goes in at the target's weights and not the day's
 _SOME_OF = 0.1  # of a holding's proportional part of a deposit: more than rounding would give it
+_MOST_OF = 0.5  # of a deposit; a holding that takes more was chosen
 _MUCH_OF = 0.3  # of a sale
 _SETTLING = 10  # rows from a sale to the withdrawal that it pays for
 _LIKE_THE_FALL = 0.25  # how near a spin-off's value is to what its parent lost
@@ -92,7 +93,8 @@ def _only_flows(trades: Array, in_proportion: Array, flows: Array, covered: Arra
     allowed = np.maximum(_NOTHING * totals, np.maximum(_OFF_PROPORTION * covered, _SLIPPAGE * -covered))
     spread = np.abs(trades - in_proportion).sum(axis=1) < allowed
     # A holding that has run away leaves the target's weights far from the day's, but each still gets its part.
-    spread |= (covered > 0) & np.where(in_proportion > 0, trades > _SOME_OF * in_proportion, trades == 0).all(axis=1)
+    some = trades * in_proportion.sum(axis=1, keepdims=True) > _SOME_OF * in_proportion * covered[:, None]
+    spread |= np.where(in_proportion > 0, some, trades == 0).all(axis=1) & (trades.max(axis=1) < _MOST_OF * covered)
     income = (covered > 0) & (covered < LEAST_FLOW * totals)
     slight = unexplained < np.minimum(_NOTHING * totals + _SLIPPAGE * money, money)
     return np.asarray((money > _DUST * totals) & slight & (spread | income))
