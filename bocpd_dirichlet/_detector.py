@@ -12,6 +12,7 @@ import pandas as pd
 
 from ._boojum import Boojum
 from ._engine.live import Live, Output
+from ._infer.posterior import LEAST_LOG
 from ._input.beside import Beside, numbered
 from ._input.clock import day_of
 from ._input.empty_rows import EMPTY_ROW
@@ -171,7 +172,8 @@ class Detector:
         columns: dict[str, Any] = {"run_length": np.empty(0, np.int64), "probability": np.empty(0), "boojum": []}
         if (run := self._stream.filter) is not None and run.filter.posterior.count:
             onsets, probability, nu, chi = run.filter.posterior.boojums()
-            boojums = [Boojum(*pair) for pair in zip(nu.tolist(), chi.T, strict=True)]
+            chi = run.roster.spread(chi.T, LEAST_LOG * nu[:, None])
+            boojums = [Boojum(*pair) for pair in zip(nu.tolist(), chi, strict=True)]
             columns = {"run_length": run.position - 1 - onsets, "probability": probability, "boojum": boojums}
         return pd.DataFrame(columns).sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 

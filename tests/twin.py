@@ -66,6 +66,7 @@ def mode(mean_logs):
 def newborn(runs, parent, dynamics, way, row, sampling):
     run = runs.take([parent])
     switched, was_ramp, old_ar = dynamics != run.dynamics[0], is_ramp(run.way[0]), run.setting(at.AR)[0]
+    old_white = run.setting(at.WHITE)
     run.dynamics[:], run.way[:], run.start[:], line = dynamics, way, row, TABLE[dynamics, way]
     mean, covariance, ar = run.mean[0], run.covariance[0], run.setting(at.AR)[0]
     if switched or was_ramp:
@@ -76,6 +77,7 @@ def newborn(runs, parent, dynamics, way, row, sampling):
         fold, stationary = np.array([SEEN, SLOPE, 0 * AR]), run.setting(at.AR_VARIANCE) * run.variance / (1 - ar**2)
         covariance[:, 1, 2] = covariance[:, 2, 1] = 0
         mean[:], covariance[:] = mean @ fold.T, fold @ covariance @ fold.T + stationary * outer(LEVEL - AR)
+        covariance[:, 0, 0] += np.maximum(run.setting(at.WHITE) - old_white, 0) * run.variance
     if way in (JUMP, SPREAD, SWITCH):
         run.nu = np.minimum(run.nu, 0.5 if way == SPREAD else line[given.KEPT_NU])
     run.size, run.price = run.setting(at.SIZE), np.zeros(1)

@@ -140,6 +140,16 @@ def _beyond_the_walk(trellis: Trellis, path: Path, changes: Changes, settings: S
     return np.where(changes.kinds == OF_SPREAD, 1.0, 1 / (1 + ratios**2))
 
 
+def _news(trellis: Trellis, level: Array, changes: Changes, min_shift: float) -> Array:
+    """The chance that each is worth telling. A slight ramp does not hide the step that it follows."""
+    kinds, first, routine = changes.kinds, changes.starts, trellis.facts[changes.starts, ROUTINE]
+    whole = chance_of_news(kinds, changes.before, changes.after, routine, changes.ends - first + 1, min_shift)
+    if trellis.growth is not None:
+        return whole
+    step = chance_of_news(kinds, changes.before, level[first], routine, np.ones(len(first)), min_shift)
+    return np.maximum(whole, step * (changes.shifts >= min_shift))
+
+
 def traded(trellis: Trellis, rows: Array) -> Array:
     """How much of the whole moved on these rows, prices aside."""
     before, growth = trellis.rows.shares[rows - 1], trellis.growth
@@ -175,9 +185,7 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
     changes = Changes(first, last, *_assessed(smoothed, first, last, reach), before, after, ways, np.ones(len(first)))
     if len(first):
         changes = _classified(trellis, path, level, changes, gains, settings.counts)
-    news = chance_of_news(
-        changes.kinds, before, after, trellis.facts[first, ROUTINE], last - first + 1, settings.min_shift
-    )
+    news = _news(trellis, level, changes, settings.min_shift)
     changes = changes._replace(
         confidence=changes.confidence * news * _beyond_the_walk(trellis, path, changes, settings)
     )

@@ -29,7 +29,8 @@ def classify(
     spread = 0.25 * rows * dimensions * size**2
     both = moved & (spread > _CLEAR_SPREAD) & (size > np.log(_LARGE_RATIO))
     alone = (~moved | of_spread) & (spread > 1.0) & (size > np.log(NOTABLE_RATIO))
-    return np.select([both, alone, of_spread | (distance < _FAINT * doubt)], [OF_BOTH, OF_SPREAD, NOTHING], OF_LEVEL)
+    otherwise = np.where(of_spread | (distance < _FAINT * doubt), NOTHING, OF_LEVEL)
+    return np.where(both, OF_BOTH, np.where(alone, OF_SPREAD, otherwise))
 
 
 def chance_of_news(kinds: Array, before: Array, after: Array, routine: Array, rows: Array, min_shift: float) -> Array:

@@ -127,7 +127,7 @@ def spans_of(path: Path, level: Array, brief: int) -> list[tuple[int, int, int]]
             continue
         if joins and end - spans[-1][0] < LONGEST_CHANGE:
             before, between, after = np.sqrt(level[[spans[-1][0] - 1, start - 1, end]])
-            if start - spans[-1][0] <= brief or _cosine(between - before, after - between) > 0:
+            if (start - spans[-1][0] <= brief and way != SLOW_RAMP) or _cosine(between - before, after - between) > 0:
                 start = spans.pop()[0]
         spans.append((start, end, way))
     return _as_one(level, [_trimmed(level, *span) for span in spans if not _continues(level, *span[:2])])

@@ -2,10 +2,12 @@
 
 import math
 from enum import Enum
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .._prepare import observations as seen
 from .._prepare.observations import LEAST_VARIANCE, Observations
@@ -14,7 +16,7 @@ from .bursts import is_like_bursts
 from .kinds import GRADUAL, OF_SPREAD
 
 POSITION, WEIGHT, ODD, SHARES = range(4)  # the columns of a row; the shares, less seasons and sources, come last
-_LEAST_ROWS, _WEEKS = 400, 12  # remembered: among days, last year's holidays; among hours, a few long weekends
+LEAST_ROWS, _WEEKS = 400, 12  # remembered: among days, last year's holidays; among hours, a few long weekends
 LONGEST_WEEK = 168  # rows
 MOST_ROWS = _WEEKS * LONGEST_WEEK
 _ROWS_BEFORE, _ROWS_NOW = 9, 24  # the least that give the level before a move, and the most that give it now
@@ -38,7 +40,7 @@ class _Track(NamedTuple):
 
     def usual(self, start: int, end: int) -> float:
         """A few rows may hold a burst, so they give their median. Many may be thin hours, which it does not suit."""
-        return self.mean(start, end) if end - start > _ROWS_NOW else float(np.median(self.values[start:end]))
+        return self.mean(start, end) if end - start > _ROWS_NOW else median(self.values[start:end].tolist())
 
     def highest_spell(self, start: int, end: int, rows: int, side: int) -> float:
         """How far any stretch of so many rows has clearly stood out from the `side` rows before it and after it."""
@@ -51,19 +53,30 @@ class _Track(NamedTuple):
         return float(heights[heights * np.sqrt(masses[1]) > _CLEAR_SPELL].max(initial=0.0))
 
 
+@kernel
+def _note(cells: Array, facts: Array, steps: Array, lines: Array) -> None:
+    for row in range(len(steps)):
+        sampling, total = facts[row, seen.SAMPLING], 1e-300
+        noise = max(facts[row, seen.SCALE] - sampling, LEAST_VARIANCE) + (sampling > 0.0) / facts[row, seen.TOTAL]
+        lines[row, POSITION], lines[row, WEIGHT] = facts[row, seen.POSITION], 1.0 / noise
+        lines[row, ODD] = steps[row].outlier | (steps[row].run_start == facts[row, seen.POSITION])
+        for k in range(cells.shape[2]):
+            share = cells[row, seen.ROOT, k] ** 2 * math.exp(cells[row, seen.ANCHOR, k] - cells[row, seen.OFFSET, k])
+            lines[row, SHARES + k], total = share, total + share
+        for k in range(cells.shape[2]):
+            lines[row, SHARES + k] /= total
+
+
 class Recent(NamedTuple):
     rows: Array
     told: int = 0  # the onset of the last change that had an alarm
 
-    def with_rows(self, read: Observations, odd: Array, week: int) -> "Recent":
+    def with_rows(self, read: Observations, steps: Array, week: int) -> "Recent":
         """`week` is the rows in one, or 0 without dates."""
-        cells, facts, lines = *read, np.empty((len(odd), self.rows.shape[1]))
-        shares = cells[:, seen.ROOT] ** 2 * np.exp(cells[:, seen.ANCHOR] - cells[:, seen.OFFSET])
-        sampling = facts[:, seen.SAMPLING]
-        noise = np.maximum(facts[:, seen.SCALE] - sampling, LEAST_VARIANCE) + (sampling > 0) / facts[:, seen.TOTAL]
-        lines[:, POSITION], lines[:, WEIGHT], lines[:, ODD] = facts[:, seen.POSITION], 1 / noise, odd
-        lines[:, SHARES:] = shares / (shares.sum(axis=1, keepdims=True) + 1e-300)
-        return Recent(np.concatenate([self.rows, lines])[-max(_WEEKS * week, _LEAST_ROWS) :], self.told)
+        rows = np.empty((len(self.rows) + len(steps), self.rows.shape[1]))
+        rows[: len(self.rows)] = self.rows
+        _note(*read, steps, rows[len(self.rows) :])
+        return Recent(rows[-max(_WEEKS * week, LEAST_ROWS) :], self.told)
 
     def judge(self, alarm: Raised, shape: Array, week: int) -> Verdict:
         """`shape` is each part's noise. `week` is the rows in one, under a daily or weekly season, and otherwise 0.

@@ -1,6 +1,5 @@
 """The one driver: rows go through the stages and the recursion once, in order, however they arrive."""
 
-import copy
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from .._infer.layout import STEP, History
 from .._infer.posterior import NO_HISTORY, Posterior
 from .._model.settings import Settings
+from .._numerics.arrays import copied
 from .._numerics.layout import Array
 from .._prepare.effects import Effects
 from .._prepare.observations import Observations
@@ -34,17 +34,17 @@ class Filter:
         return {name: stage for name, stage in stages.items() if stage is not None}
 
     def copy(self) -> "Filter":
-        other = copy.copy(self)
-        vars(other).update(
-            {name: stage.copy() for name, stage in self.stages().items()}, posterior=self.posterior.copy()
-        )
+        other = copied(self)
+        vars(other).update({name: copied(stage) for name, stage in self.stages().items()})
+        other.posterior = copied(self.posterior)
         return other
 
-    def widen(self, more: int) -> None:
-        """Add parts that were zero until now."""
-        self.posterior.widen(more)
+    def hold(self, places: Array) -> None:
+        """Keep the parts at these places. A place of -1 is a part that was zero until now."""
+        width = self.shape.parts.shape[1]
+        self.posterior.hold(places, width)
         for stage in self.stages().values():
-            stage.widen(more)
+            stage.hold(places, width)
 
     def add_regression(self, step: float, priced: bool) -> None:
         """For rows that are this many days apart."""
@@ -61,7 +61,8 @@ class Filter:
         size = rows_at_once(rows.shares.shape[1])
         for first in range(0, len(rows.totals), size):
             opens = not self.reader.state["rows"][0]
-            read, kept = self.reader.read(some := rows.take(slice(first, first + size)))
+            some = rows.take(slice(first, first + size)) if len(rows.totals) > size else rows
+            read, kept = self.reader.read(some)
             if not len(kept):
                 continue
             some = some if len(kept) == len(some.totals) else some.take(kept)
@@ -78,6 +79,8 @@ class Filter:
         """The steps up to the first row at which a change without an alarm is this probable, and that probability."""
         steps = np.empty(len(read.facts), STEP)
         done, unclaimed = self.posterior.advance(read, steps, threshold, levels, history)
+        if done < len(steps):
+            read, steps = read.take(slice(done)), steps[:done]
         if self.tuning:
-            self.tuning.take(read.take(slice(done)))
-        return steps[:done], unclaimed
+            self.tuning.take(read)
+        return steps, unclaimed

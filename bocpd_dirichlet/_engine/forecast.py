@@ -6,6 +6,7 @@ from .._changes.band import Band, angles, expected_of
 from .._changes.precedent import SHARES
 from .._model.moments import moments
 from .._model.settings import Settings
+from .._numerics.arrays import copied
 from .._numerics.layout import Array
 from .._prepare import observations as seen
 from .._prepare.prices import KEPT, carried
@@ -50,10 +51,10 @@ def expect_first_rows(band: Band, rows: Rows, settings: Settings) -> None:
 
 def _like_the_last(live: Live, run: Filter, day: float) -> Rows:
     """A next row of the usual size, at the last prices."""
-    row = empty_rows(1, live.width, priced=bool(run.reader.holdings.any()))
+    row = empty_rows(1, len(live.roster.parts), priced=bool(run.reader.holdings.any()))
     shares, prices, sampling = run.reader.parts[LAST], run.reader.holdings[1], run.shape.state["sampling"][0]
     if live.settings.sourced:
-        asked = np.vstack([live.recent.rows[-_STILL_ASKED:, SHARES:], live.held.shares]) > 0
+        asked = np.vstack([live.recent.rows[-_STILL_ASKED:, SHARES:], live.held.shares[:, live.roster.parts]]) > 0
         shares = np.where(asked.any(axis=0), shares, np.nan)
     row.shares[0], row.totals[0], row.days[0], row.positions[0] = shares, 1 / (sampling or 1.0), day, live.position
     row.prices[0] = np.where(prices > 0, prices, np.nan)[: row.prices.shape[1]]
@@ -73,8 +74,8 @@ def forecast(live: Live, days: Array) -> Band:
     run = live.filter if live.filter.posterior.count else _opened(live.held, live.settings)
     if (first := _expect(run, like := _like_the_last(live, run, days[0]))) is None:
         raise ValueError("a forecast needs two parts in the recent rows: give more rows")
-    posterior, fit, steps = run.posterior.copy(), run.regression, np.arange(1, len(days) + 1)
-    read, unknown = first.take(np.zeros(len(days), int)), np.zeros((len(days), live.width))
+    posterior, fit, steps = copied(run.posterior), run.regression, np.arange(1, len(days) + 1)
+    read, unknown = first.take(np.zeros(len(days), int)), np.zeros((len(days), len(live.roster.parts)))
     if fit is not None:
         seasons = design(fit.terms, days, live.position + steps - 1)
         weights, leans = np.split(fit.weights, [seasons.shape[1]])
@@ -89,8 +90,8 @@ def forecast(live: Live, days: Array) -> Band:
     untuned = read.cells[:, seen.EXPECTED].copy()
     assert run.tuning is not None
     for step in range(len(days)):
-        run.tuning.copy().take(read.take(slice(step, step + 1)))
+        copied(run.tuning).take(read.take(slice(step, step + 1)))
     # The hints tell of the next row. Later ones keep its correction, in proportion.
     read.cells[:, seen.EXPECTED] = untuned * (read.cells[0, seen.EXPECTED] / (untuned[0] + 1e-300))
     band = expected_of(read, np.nan_to_num(like.shares))
-    return Band(band.means, np.sqrt(band.errors**2 + unknown))
+    return Band(live.roster.spread(band.means), live.roster.spread(np.sqrt(band.errors**2 + unknown)))

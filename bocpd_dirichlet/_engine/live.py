@@ -1,7 +1,8 @@
 """Steps and alarms as rows arrive, from past rows alone and in bounded memory."""
 
-import copy
 import math
+from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,19 @@ from .._changes.alarms import PATIENCE, Raised, alarm_for
 from .._changes.band import Band, empty_band, expected_of
 from .._changes.bursts import LONGEST_BURST
 from .._changes.drift import Mark, drifts, mark_at
-from .._changes.precedent import LONGEST_WEEK, SHARES, WEIGHT, Recent, Verdict
+from .._changes.precedent import LEAST_ROWS, LONGEST_WEEK, SHARES, WEIGHT, Recent, Verdict
 from .._changes.rates import threshold_for
 from .._changes.split import SplitTest, allow_steps
 from .._infer.layout import STEP
 from .._model.layout import DYNAMICS, ONSET, PROBABILITY
 from .._model.settings import Settings
+from .._numerics.arrays import copied, copy_of, grown, with_parts
 from .._numerics.layout import Array
 from .._prepare.observations import MARKET, NOISE_SHAPE, POSITION, WEEKLY, Observations
 from .._prepare.rows import Rows, empty_rows
 from .filter import Filter
 from .opening import opening_rows
+from .roster import REVIEW_EVERY, Roster
 
 _DAYS_TO_LEARN = 4  # until then, a daily season would pass for drift
 _LOOKS = 12  # at a change that waits, over as many rows as it is old
@@ -36,7 +39,7 @@ class Output(NamedTuple):
 
 class Live:
     def __init__(self, settings: Settings, width: int) -> None:
-        self.settings, self.width, self.filter = settings, width, Filter(settings, width)
+        self.settings, self.roster, self.filter = settings, Roster(width, np.arange(width)), Filter(settings, width)
         self.position = 0  # rows taken in
         self.held = empty_rows(0, width)  # the first rows, until they are enough to tell the size of the noise
         self.latest, self.split = np.zeros(1, STEP), SplitTest.begun(width)
@@ -44,14 +47,56 @@ class Live:
         self.mark: Mark | None = None
         self.days = np.empty(0)  # of the last rows, to tell when the next will come
 
+    @property
+    def width(self) -> int:
+        return self.roster.width
+
     def widen(self, width: int) -> None:
         """Add parts that were zero until now."""
-        more = 0, width - self.width
-        self.filter.widen(more[1])
-        self.split = self.split._replace(cells=np.pad(self.split.cells, ((0, 0), more)))
-        self.recent = self.recent._replace(rows=np.pad(self.recent.rows, ((0, 0), more)))
-        self.mark = self.mark and Mark(self.mark.position, *(np.pad(values, more) for values in self.mark[1:]))
-        self.held, self.width = self.held.widened(width), width
+        self.split = self.split._replace(cells=grown(self.split.cells, width - self.width))
+        self._hold(np.append(self.roster.parts, np.arange(self.width, width)))
+        self.held, self.roster = self.held.widened(width), self.roster._replace(width=width)
+
+    def _hold(self, parts: Array) -> None:
+        """Have the filter hold these of the series' parts."""
+        places, width = self.roster.places(parts), len(self.roster.parts)
+        self.filter.hold(places)
+        self.recent = self.recent._replace(rows=with_parts(self.recent.rows, places, width))
+        self.mark = self.mark and Mark(self.mark.position, *(with_parts(each, places, width) for each in self.mark[1:]))
+        self.roster = self.roster._replace(parts=parts)
+
+    def _review(self) -> None:
+        """Let go of the parts that no recent row holds, and of the sources that the regression has forgotten."""
+        held = self.recent.rows[:, SHARES:].sum(axis=0) > 0
+        if self.settings.prior is None and len(self.recent.rows) >= LEAST_ROWS and 1 < held.sum() < len(held):
+            self._hold(self.roster.parts[held])
+        if self.settings.sourced and self.filter.regression:
+            kept = self.filter.regression.forget_sources().tolist()
+            kept += kept[-1:] * (len(self.roster.sources) - len(kept))  # those beyond the most share the last column
+            self.roster = self.roster._replace(sources=tuple(compress(self.roster.sources, kept)))
+
+    def _stretches(self, rows: Rows) -> Iterator[Rows]:
+        """The rows as the filter takes them, in stretches over which it holds the same parts."""
+        while count := len(rows.totals):
+            review = int(rows.positions[0]) // REVIEW_EVERY * REVIEW_EVERY
+            if len(self.recent.rows) and self.recent.rows[-1, 0] < review:
+                self._review()
+            end = int(rows.positions.searchsorted(review + REVIEW_EVERY))
+            if len(self.roster.parts) < self.width:
+                returns = self.roster.returns(rows.take(slice(end)))
+                if returns[0].any():
+                    self._hold(np.union1d(self.roster.parts, np.flatnonzero(returns[0])))
+                    continue
+                end = int(returns.any(axis=1).argmax()) or end
+            yield self._narrowed(rows if end == count else rows.take(slice(end)))
+            if end == count:
+                return
+            rows = rows.take(slice(end, None))
+
+    def _narrowed(self, rows: Rows) -> Rows:
+        if self.settings.sourced:
+            self.roster = self.roster.with_sources(rows)
+        return self.roster.narrowed(rows)
 
     def possible_onsets(self) -> set[int]:
         """The positions that a later alarm may name."""
@@ -66,14 +111,14 @@ class Live:
 
     def copy(self) -> "Live":
         """One that can take rows without altering this one, so that an error leaves nothing half done."""
-        other = copy.copy(self)
+        other = copied(self)
         other.filter = self.filter.copy()
         return other
 
     def feed(self, values: Array, rows: Rows, stages: Array | None = None, expecting: bool = False) -> Output:
         """Take in checked values, of which `rows` are those that are not blank."""
         output = Output(np.zeros(len(values), STEP), [], None, empty_band(*values.shape) if expecting else None)
-        self.days, rows = np.append(self.days, rows.days)[-CALENDAR_ROWS:], self.settings.without_holidays(rows)
+        self.days, rows = np.concatenate([self.days, rows.days])[-CALENDAR_ROWS:], self.settings.without_holidays(rows)
         if self.settings.expected_shares is not None:
             if stages is None:
                 stages = np.zeros(len(values), np.int64)
@@ -83,9 +128,10 @@ class Live:
                 values, self.settings.expected_shares, stages, self.position
             )
             output = output._replace(alarms=alarms, split_p_values=p_values)
-        output.steps["run_start"], earlier = -1, self.latest
+        (starts := output.steps["run_start"]).fill(-1)
+        earlier = self.latest
         self.take(rows, output)
-        if output.steps["run_start"].min() < 0:  # a row that is no observation says what the one before it said
+        if starts[starts.argmin()] < 0:  # a row that is no observation says what the one before it said
             steps = np.concatenate([earlier, output.steps])
             source = np.maximum.accumulate(np.arange(len(steps)) * (steps["run_start"] >= 0))[1:]
             for field in "live_probability", "run_start":
@@ -103,22 +149,29 @@ class Live:
                 return
             opening, rows = rows.take(slice(first_rows)), rows.take(slice(first_rows, None))
             self.held = empty_rows(0, self.width)
-            for read in self.filter.observed(opening, first_rows):  # nothing is said of them until the last
+            for read in self.filter.observed(
+                self._narrowed(opening), first_rows
+            ):  # nothing is said of them until the last
                 steps, unclaimed = self.filter.advance(read, levels=watching)
                 self.remember(read.take(slice(-1)), steps[:-1])
                 self._follow_level(read.take(slice(-1)), None)
                 last = read.take(slice(-1, None))
                 last.facts[0, POSITION] = opening.positions[-1]
                 self._tell(last, steps[-1:], unclaimed, output)
-        for read in self.filter.observed(rows, 0):
+        for read in (read for some in self._stretches(rows) for read in self.filter.observed(some, 0)):
             left = read
-            while len(left.facts):
+            while True:
                 steps, unclaimed = self.filter.advance(left, self.settings.threshold, watching)
+                if len(steps) == len(left.facts):
+                    break
                 self._tell(left.take(slice(len(steps))), steps, unclaimed, output)
                 left = left.take(slice(len(steps), None))
+            self._tell(left, steps, unclaimed, output)
             if output.expected is not None:
                 positions = read.facts[:, POSITION].astype(np.int64)
-                output.expected.put(positions - self.position, expected_of(read, rows.at(positions).shares))
+                shares, spread = rows.at(positions).shares, self.roster.spread
+                means, errors, _ = expected_of(read, shares[:, self.roster.parts])
+                output.expected.put(positions - self.position, Band(spread(means, shares), spread(errors)))
 
     def _week(self) -> int:
         """The rows in one, if they are close enough to show it."""
@@ -126,8 +179,7 @@ class Live:
         return min(round(7 / fit.step), LONGEST_WEEK) if fit and fit.terms and 0 < fit.step < 2 else 0
 
     def remember(self, read: Observations, steps: Array) -> None:
-        odd = steps["outlier"] | (steps["run_start"] == read.facts[:, POSITION])
-        self.recent = self.recent.with_rows(read, odd, self._week())
+        self.recent = self.recent.with_rows(read, steps, self._week())
 
     def _follow_level(self, read: Observations, output: Output | None) -> None:
         """Raise the alarms for drift. Without an `output`, it is too early for any."""
@@ -140,12 +192,14 @@ class Live:
             read = read.take(~np.isin(read.facts[:, POSITION], [alarm.raised_position for alarm in output.alarms]))
         self.mark, alarms = drifts(mark, read, self.settings.max_drift, ready)
         if output is not None:
-            output.alarms.extend(alarms)
+            output.alarms.extend(map(self.roster.spread_alarm, alarms))
 
     def _tell(self, read: Observations, steps: Array, unclaimed: float, output: Output) -> None:
         """Write the steps of these rows, and raise their alarms. Only the last can have that of a change."""
-        positions, self.latest = read.facts[:, POSITION].astype(np.int64), steps[-1:].copy()
-        output.steps[positions - self.position], position = steps, int(positions[-1])
+        positions, self.latest = read.facts[:, POSITION].astype(np.int64), copy_of(steps[-1:])
+        first, position = int(positions[0]) - self.position, int(positions[-1])
+        unbroken = position - self.position - first < len(steps)  # a slice is far quicker
+        output.steps[slice(first, first + len(steps)) if unbroken else positions - self.position] = steps
         self.remember(read, steps)
         # One alarm a row: beside a split alarm, the others wait for the next.
         if self._is_due(unclaimed, position) and all(alarm.raised_position != position for alarm in output.alarms):
@@ -187,7 +241,7 @@ class Live:
         if verdict != Verdict.WAIT:
             posterior.claim(int(facts[POSITION]))
         if alarm and verdict == Verdict.TELL:
-            output.alarms.append(alarm)
+            output.alarms.append(self.roster.spread_alarm(alarm))
             self.recent, self.mark = self.recent._replace(told=alarm.position), self.mark and mark_at(read, 0)
             return True
         return alarm is not None and alarm.raised_position - alarm.position < max(LONGEST_BURST, week / 2)

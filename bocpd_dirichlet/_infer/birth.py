@@ -9,6 +9,7 @@ import math
 from .._model import layout as at
 from .._model.beginning import FIRST_NU, begin, begin_series, carries_on, copy_run, is_ramp, move_one_part, set_nu
 from .._model.dynamics import ENDING, FORGETS, LOG_HAZARD, LOG_PRIOR, ONE_PART, PERSISTENCE
+from .._model.kalman import rough_surprise
 from .._model.layout import FADE, JUMP, NEVER, QUICK_RAMP, REST, SLOW_RAMP, SWITCH
 from .._model.lumps import MANY_PARTS, routine_shift
 from .._numerics.jit import helper, routine
@@ -24,6 +25,7 @@ _LEAST_TO_JUMP, _LEAST_TO_TURN, _LEAST_TO_REST = 5e-3, 0.1, 1e-5  # the probabil
 _FIRST_OF_A_RAMP = 0.65  # of the routine shift; a quick ramp's first step is no shorter
 _LOOSE, _SPARSE = 0.7, 1.6  # variance times parts: where alphas average about one, and well under a half
 _UNSUITED = 10.0  # nats a row
+_SURPRISING = 1.2  # standard deviations of chi-squared; about one row in eight is
 
 
 @helper
@@ -44,10 +46,13 @@ def add_first_runs(
 
 
 @helper
-def _suits(model: Record, table: Array, dynamics: int, facts: Array, size: int) -> bool:
-    """Sparse shares are for the dynamics that forget, whose runs are the conjugate model's. Tight ones are not."""
+def _unsuited(model: Record, table: Array, facts: Array, size: int) -> float:
+    """The value of FORGETS that these rows rule out, or -1.
+
+    Sparse shares are for the dynamics that forget, whose runs are the conjugate model's. Tight ones are not.
+    """
     width = facts[seen.SCALE] * size * (not model.counts)
-    return len(table) == 1 or (width > _LOOSE if table[dynamics, 0, FORGETS] else width < _SPARSE)
+    return -1.0 if len(table) == 1 or _LOOSE < width < _SPARSE else 1.0 * (width <= _LOOSE)
 
 
 @helper
@@ -85,6 +90,17 @@ def _persistence(table: Array, runs: Array, leader: int, facts: Array, groups: A
     return max(share, trending) if runs[at.SLOPE_VARIANCE, leader] and facts[seen.SCALE] else share
 
 
+@helper
+def _is_ordinary(
+    model: Record, runs: Array, cells: Array, leader: int, row: Array, facts: Array, present: Array
+) -> bool:
+    """Whether the row is so much as expected that a run which begins with a far move would be pruned at once."""
+    if model.max_runs == math.inf or model.given_prior or is_ramp(runs[at.WAY, leader]):
+        return False
+    surprise, dimensions = rough_surprise(model.counts, runs, cells, leader, row, facts, present), len(present) - 1.0
+    return surprise < dimensions + _SURPRISING * math.sqrt(2.0 * dimensions)
+
+
 @routine
 def add_newborns(
     model: Record,
@@ -102,6 +118,7 @@ def add_newborns(
     """Append the newborns, note their `parents`, and return the new count. No jump is born on a routine step."""
     count, position = tally.count, facts[seen.POSITION]
     leader, slot = _sum_groups(model, table, runs, count, position, groups), count
+    unsuited = _unsuited(model, table, facts, len(present))
     if len(table) > 1:
         persistence = _persistence(table, runs, leader, facts, groups)
         facts[seen.ROUTINE] = routine_shift(model.counts, persistence, tally, row, facts, present)
@@ -111,11 +128,7 @@ def add_newborns(
         long = len(present) > MANY_PARTS and facts[seen.STEP_LENGTH] > facts[seen.STILL] * (
             1.0 + 4.0 / len(present) ** 0.5
         )
-        if (
-            not long
-            and groups[dynamics, MASS] < _GIVEN_UP * chance
-            and _suits(model, table, dynamics, facts, len(present))
-        ):
+        if not long and groups[dynamics, MASS] < _GIVEN_UP * chance and table[dynamics, 0, FORGETS] != unsuited:
             begin(model, table, prior_chi, runs, cells, leader, slot, dynamics, SWITCH, row, facts)
             weight = runs[at.LOG_WEIGHT, leader] + math.log(chance)
             _weigh(runs, slot, weight, weight + runs[at.BEST_PATH, leader], runs[at.UNCLAIMED, leader])
@@ -126,7 +139,10 @@ def add_newborns(
             weight = runs[at.LOG_WEIGHT, leader] + table[dynamics, 0, LOG_PRIOR]
             _weigh(runs, slot, weight, weight + runs[at.BEST_PATH, leader], runs[at.UNCLAIMED, leader])
             parents[slot - count], slot, tally.routine = runs[at.NAME, leader], slot + 1, 0.0
+    ordinary = len(table) > 1 and _is_ordinary(model, runs, cells, leader, row, facts, present)
     for way in range(REST + 1):
+        if ordinary and way in (QUICK_RAMP, FADE):
+            continue
         shortest = facts[seen.ROUTINE] * (_FIRST_OF_A_RAMP if way == QUICK_RAMP else way in (JUMP, FADE))
         least = _LEAST_TO_JUMP if way == JUMP else _LEAST_TO_TURN if way < REST else _LEAST_TO_REST
         for dynamics in range(len(table) if facts[seen.STEP_LENGTH] >= shortest else 0):
@@ -144,7 +160,8 @@ def add_newborns(
                 unclaimed = max(1.0 - told, 0.0) * (position > tally.claimed)
                 _weigh(runs, slot, math.log(mass) + log_hazard, groups[dynamics, BEST] + log_hazard, unclaimed)
             parents[slot - count], slot = runs[at.NAME, parent], slot + 1
-            if way == JUMP and runs[at.SIZE, slot - 1] and len(present) > 2 and slot - count < MOST_BIRTHS:
+            may_be_one = way == JUMP and not ordinary and runs[at.SIZE, slot - 1] and len(present) > 2
+            if may_be_one and slot - count < MOST_BIRTHS:
                 copy_run(runs, cells, slot - 1, slot)
                 move_one_part(model, runs, cells, slot, row, facts, present)
                 runs[at.LOG_WEIGHT, slot - 1] += math.log1p(-table[dynamics, way, ONE_PART])
@@ -152,7 +169,5 @@ def add_newborns(
                 parents[slot - count], slot = runs[at.NAME, parent], slot + 1
     for run in range(slot):
         runs[at.LOG_WEIGHT, run] += runs[at.LOG_SURVIVAL, run] * (run < count)
-        runs[at.LOG_WEIGHT, run] -= _UNSUITED * (
-            not _suits(model, table, int(runs[at.DYNAMICS, run]), facts, len(present))
-        )
+        runs[at.LOG_WEIGHT, run] -= _UNSUITED * (table[int(runs[at.DYNAMICS, run]), 0, FORGETS] == unsuited)
     return slot

@@ -1,12 +1,11 @@
 """The posterior over runs, and the one way in which it moves on."""
 
-import copy
-
 import numpy as np
 
 from .._model import layout as at
 from .._model.beginning import ABSENT
 from .._model.settings import Settings
+from .._numerics.arrays import with_parts
 from .._numerics.lanes import WIDTH
 from .._numerics.layout import NU, Array, aligned
 from .._prepare.observations import POSITION, Observations
@@ -17,8 +16,8 @@ from .recursion import NEEDS_ROOM, UNSCORABLE, advance
 BELIEFS = [NU, *range(at.VARIANCE, at.OUTLIER + 1)]  # with CELL_BELIEFS, all that a run carries from row to row
 CELL_BELIEFS = slice(at.BELIEVED_CHI, at.TARGET + 1)
 NO_HISTORY = empty_history(0, 1)
-_LEAST_LOG = -500.0  # of a part that is not in the mix
-_ROOM, _USUAL_RUNS = MOST_BIRTHS + WIDTH, 64
+LEAST_LOG = -500.0  # of a part that is not in the mix
+_ROOM, _USUAL_RUNS = MOST_BIRTHS + WIDTH, 48
 
 
 class Posterior:
@@ -54,24 +53,19 @@ class Posterior:
         lines = self.table[self.field(at.DYNAMICS).astype(int), self.field(at.WAY).astype(int)]
         self.runs[at.FIRST_SETTING : at.SIZE, :count] = lines[:, : at.SIZE - at.FIRST_SETTING].T
 
-    def copy(self) -> "Posterior":
-        other = copy.copy(self)
-        other.tally, other.runs, other.cells = self.tally.copy(), self.runs.copy(), self.cells.copy()
-        return other
-
-    def widen(self, more: int) -> None:
+    def hold(self, places: Array, width: int) -> None:
+        """Of its `width` parts, keep those at these places. A place of -1 is a part that was zero until now."""
         tally, runs, cells = self.beliefs()
-        self.prior_chi = np.pad(self.prior_chi, (0, more))
-        cells = np.pad(cells, ((0, 0), (0, more), (0, 0)))
-        cells[0, -more:], cells[at.BEFORE - at.BELIEVED_CHI, -more:] = ABSENT * runs[0], ABSENT
+        self.prior_chi, cells = with_parts(self.prior_chi, places, width), cells[:, places] * (places >= 0)[:, None]
+        cells[0, places < 0], cells[at.BEFORE - at.BELIEVED_CHI, places < 0] = ABSENT * runs[0], ABSENT
         self.believe(tally, runs, cells)
 
     def boojums(self) -> tuple[Array, Array, Array, Array]:
         """Each run's onset, probability, nu and chi [part, run]. Outside the textbook, its variance sets the gap."""
         nu, chi = self.field(NU).copy(), self.cells[at.BELIEVED_CHI, :, : self.count].copy()
         if not self.model["textbook"][0]:
-            level = np.maximum(chi / nu - np.logaddexp.reduce(chi / nu), _LEAST_LOG)
-            chi = nu * (level - 0.5 * ((level > _LEAST_LOG).sum(axis=0) - 1) * self.field(at.VARIANCE))
+            level = np.maximum(chi / nu - np.logaddexp.reduce(chi / nu), LEAST_LOG)
+            chi = nu * (level - 0.5 * ((level > LEAST_LOG).sum(axis=0) - 1) * self.field(at.VARIANCE))
         probability = self.field(at.PROBABILITY)
         return self.field(at.ONSET).astype(np.int64), probability / probability.sum(), nu, chi
 
@@ -92,7 +86,7 @@ class Posterior:
         """
         done = 0
         while True:
-            model, rest = (self.model, self.table, self.prior_chi), read.take(slice(done, None))
+            model, rest = (self.model, self.table, self.prior_chi), read.take(slice(done, None)) if done else read
             state = self.tally, self.runs, self.cells
             taken, unclaimed, status = advance(
                 *model, *state, *rest, threshold, levels, steps[done:], *history, *self._work

@@ -10,6 +10,7 @@ import pandas as pd
 from .._numerics.layout import Array
 
 _MICROSECONDS_A_DAY = 86_400e6
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
 def day_of(label: Any) -> float:
@@ -17,8 +18,9 @@ def day_of(label: Any) -> float:
         label = label.start_time
     if not isinstance(label, datetime.date | np.datetime64) or pd.isna(label):
         return math.nan
-    moment = pd.Timestamp(label).tz_localize(None).to_datetime64()
-    return int(moment.astype("datetime64[us]").view("i8")) / _MICROSECONDS_A_DAY
+    moment = label if isinstance(label, datetime.datetime) else pd.Timestamp(label)
+    seconds = ((moment.toordinal() - _EPOCH) * 24 + moment.hour) * 3600 + moment.minute * 60 + moment.second
+    return (seconds * 10**6 + moment.microsecond) / _MICROSECONDS_A_DAY
 
 
 def days_of(labels: pd.Index) -> Array:

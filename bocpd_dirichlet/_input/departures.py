@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics.arrays import grown
 from .._numerics.layout import Array
 
 _DROPPED = -1.0
@@ -20,8 +21,9 @@ class Listing(NamedTuple):
     gone: Array  # by part: a source dropped it while the rest made the whole, and none has listed it since
 
     def grown(self, sources: int, parts: int) -> "Listing":
-        more = (0, max(sources - self.last.shape[0], 0)), (0, parts - self.last.shape[1])
-        return Listing(np.pad(self.last, more, constant_values=np.nan), np.pad(self.gone, more[1]))
+        last = np.full((max(sources, len(self.last)), parts), np.nan)
+        last[: len(self.last), : len(self.gone)] = self.last
+        return Listing(last, grown(self.gone, parts - len(self.gone)))
 
 
 NO_LISTING = Listing(np.empty((0, 0)), np.empty(0, bool))

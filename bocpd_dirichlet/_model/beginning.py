@@ -88,6 +88,7 @@ def begin(
     """Put a run of these dynamics and this way into the slot, with the parent's beliefs as far as they still hold."""
     copy_run(runs, cells, parent, slot)
     position, parent_way, parent_ar = facts[seen.POSITION], runs[at.WAY, parent], runs[at.AR, parent]
+    parent_white = runs[at.WHITE, parent] if parent != slot else 1.0
     goes_on = way >= REST or carries_on(model.brief, parent_way, position - runs[at.START, parent], way)
     if not goes_on:
         runs[at.ONSET, slot], runs[at.VARIANCE_BEFORE, slot], runs[at.KIND, slot] = (
@@ -101,7 +102,8 @@ def begin(
     runs[at.START, slot], runs[at.WAY, slot], runs[at.DYNAMICS, slot] = position, way, dynamics
     for field in range(at.SETTINGS):
         runs[at.FIRST_SETTING + field, slot] = table[dynamics, way, field]
-    ar = runs[at.AR, slot]
+    # Noise that the parent's state followed, and this run's does not, is an error of the level.
+    ar, followed = runs[at.AR, slot], max(runs[at.WHITE, slot] - parent_white, 0.0) * runs[at.VARIANCE, slot]
     for k in range(cells.shape[1]):
         if switched or is_ramp(parent_way):
             cells[at.SLOPE, k, slot] *= switched and table[dynamics, way, FIRST_SLOPE] > 0.0
@@ -111,7 +113,7 @@ def begin(
             stationary = runs[at.AR_VARIANCE, slot] * runs[at.VARIANCE, slot] / (1.0 - ar * ar)
             cells[at.BELIEVED_CHI, k, slot] += runs[NU, slot] * cells[at.AR_STATE, k, slot]
             variance = cells[at.LEVEL_LEVEL, k, slot] + 2.0 * cells[at.LEVEL_AR, k, slot] + cells[at.AR_AR, k, slot]
-            cells[at.LEVEL_LEVEL, k, slot] = max(variance, 0.0) + stationary
+            cells[at.LEVEL_LEVEL, k, slot] = max(variance, 0.0) + stationary + followed
             cells[at.AR_STATE, k, slot] = cells[at.SLOPE_AR, k, slot] = 0.0
             cells[at.LEVEL_AR, k, slot], cells[at.AR_AR, k, slot] = -stationary, stationary
     if way in (JUMP, SPREAD, SWITCH):

@@ -4,6 +4,8 @@ The state is the level, its slope and an AR(1) term. `row` is [field, part] and 
 and `present` lists the parts that it holds.
 """
 
+import math
+
 from .._numerics.jit import helper, routine
 from .._numerics.lanes import WIDTH, Lanes, larger, load, repeat, smaller, store, where
 from .._numerics.layout import NU, Array
@@ -100,6 +102,25 @@ def predict(runs: Array, cells: Array, count: int, row: Array, facts: Array, pre
         dither = min(dither, row[seen.DITHER, k])
     for block in range(0, count, WIDTH):
         _move_covariances(runs, cells, block, row, facts, present, dither)
+
+
+@helper
+def rough_surprise(
+    counts: bool, runs: Array, cells: Array, slot: int, row: Array, facts: Array, present: Array
+) -> float:
+    """About the normalised square of the row's innovation under one run, before `predict` has moved that run on."""
+    ar, total, square = runs[at.AR, slot], 1e-300, 0.0
+    for k in present:
+        level = cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot] + cells[at.SLOPE, k, slot] + row[seen.OFFSET, k]
+        cells[at.FORECAST, k, slot] = math.exp(min(level + ar * cells[at.AR_STATE, k, slot], 50.0))
+        total += cells[at.FORECAST, k, slot]
+    noise = runs[at.VARIANCE, slot] * (runs[at.WHITE, slot] + runs[at.AR_VARIANCE, slot] + runs[at.WALK, slot])
+    for k in present:
+        share, forecast = row[seen.SHARE, k], cells[at.FORECAST, k, slot] / total
+        variance = noise * row[seen.NOISE_SHAPE, k] + row[seen.DITHER, k] + (1.0 / facts[seen.TOTAL] if counts else 0.0)
+        variance += max(cells[at.LEVEL_LEVEL, k, slot] + ar * cells[at.LEVEL_AR, k, slot], 0.0)
+        square += 2.0 * (share - forecast) ** 2 / ((share + forecast + 1e-300) * variance)
+    return square
 
 
 @helper

@@ -6,14 +6,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import config, njit
+from numba import config, njit, types
 from numba.core import event
 
 from .cache import Cache
 from .compiling import WATCHER
 
 # Kernels never allocate, so reference counting is off. No fastmath: NaN must stay visible.
-_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_FLAGS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+}
 _FOLDERS = ("_numerics", "_prepare", "_model", "_infer", "_changes")
 _FILES = sorted(path for name in _FOLDERS for path in (Path(__file__).parent.parent / name).glob("*.py"))
 _COMPILED = [
@@ -44,11 +50,19 @@ def kernel(function: Function) -> Any:
     return compiled
 
 
+def _for_kernels(function: Function, **flags: bool) -> Any:
+    compiled = njit(no_cpython_wrapper=True, **flags, **_FLAGS)(function)
+    # Numba would compile it again for each constant that it is given.
+    if template := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
+    return compiled
+
+
 def helper(function: Function) -> Any:
     """Compile a function that only kernels may call. It is copied into each: passing arrays is slow."""
-    return njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function)
+    return _for_kernels(function, forceinline=True)
 
 
 def routine(function: Function) -> Any:
     """As `helper`, for a function that does enough work to be worth a call."""
-    return njit(no_cpython_wrapper=True, **_FLAGS)(function)
+    return _for_kernels(function)

@@ -23,10 +23,10 @@ def labelled(columns: Columns, labels: pd.Index, offsets: Array | int = 0) -> pd
     """The columns, each position followed by its label. `offsets` say where in `labels` each row's series begins."""
     table: dict[str, Any] = {}
     for name, values in columns.items():
-        table[name] = pd.Series(values, dtype=str) if values.dtype == object else values
+        table[name] = pd.Index(values, dtype=str, copy=True) if values.dtype == object else values.copy()
         if name in _TIME_COLUMNS:
             table[_TIME_COLUMNS[name]] = labels.take(values + offsets).to_flat_index()
-    return pd.DataFrame(table)
+    return pd.DataFrame(table, copy=False)
 
 
 def joined(table: pd.DataFrame, values: Array, names: Sequence[Hashable]) -> pd.DataFrame:

@@ -77,7 +77,7 @@ def close_into(values: Array, days: Array, first: int, rows: Rows, count: int) -
 
 def empty_rows(count: int, width: int, priced: bool = False) -> Rows:
     positions, sources = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    beside = np.full((count, width * priced), np.nan), np.zeros(count)
+    beside = np.full((count, width), np.nan) if priced else np.empty((count, 0)), np.zeros(count)
     return Rows(np.zeros((count, width)), np.empty(count), np.empty(count), positions, sources, *beside)
 
 

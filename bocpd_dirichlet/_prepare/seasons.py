@@ -38,27 +38,37 @@ class Term(NamedTuple):
 
     @property
     def width(self) -> int:
-        return max(2 * self.waves, 1) * max(len(self.knots), 1)
+        return (2 * self.waves or 1) * (len(self.knots) or 1)
 
 
 @kernel
-def _fill(times: Array, flags: Array, period: float, waves: int, knots: Array, out: Array, first: int) -> None:
-    """Cosines, then sines, each over its order; with knots, each is shared between the two around the row."""
+def _fill(
+    times: Array, period: float, waves: int, weekend_only: bool, weekly: bool, knots: Array, out: Array, first: int
+) -> None:
+    """Cosines, then sines, each over its order; with knots, each is shared between the two around the row.
+
+    With no waves, the one column is the weekend's flag.
+    """
     shifts = max(len(knots), 1)
     for row in range(len(times)):
         if math.isnan(times[row]):
             continue
-        knot, later = 0, 0.0
+        knot, later, time = 0, 0.0, math.floor(times[row]) if weekly else times[row]
+        weekend = 1.0 * (weekday_of(time) >= 5.0) if weekly or weekend_only else 0.0
+        # The weekend's own waves are zero on weekdays, or weekdays would seem to tell of them.
+        flag = weekend if weekend_only else 1.0 if waves else weekend - 2 / 7
         if len(knots) > 1:  # they are evenly spaced
-            along = min(max((times[row] - knots[0]) / (knots[1] - knots[0]), 0.0), shifts - 1.0)
+            along = min(max((time - knots[0]) / (knots[1] - knots[0]), 0.0), shifts - 1.0)
             knot = min(int(along), shifts - 2)
             later = along - knot
-        angle = 2 * math.pi * (times[row] / period - math.floor(times[row] / period))
+        angle = 2 * math.pi * (time / period - math.floor(time / period))
         across, up, cosine, sine = math.cos(angle), math.sin(angle), 1.0, 0.0
         for order in range(max(waves, 1)):
             cosine, sine = cosine * across - sine * up, sine * across + cosine * up
             for column, wave in (order, cosine if waves else 1.0), (waves + order, sine if waves else 1.0):
-                value, place = wave * flags[row] / (order + 1), first + column * shifts + knot
+                value, place = wave * flag / (order + 1), first + column * shifts + knot
+                if weekly and waves:  # less the part that the weekend's own column has
+                    value -= _WEEKEND_WAVES[column] * weekend
                 out[row, place] = value * (1.0 - later)
                 if later:
                     out[row, place + 1] = value * later
@@ -73,19 +83,15 @@ def _turn_of_month(days: Array) -> Array:
 
 def design(terms: Sequence[Term], days: Array, positions: Array) -> Array:
     """The terms' columns, scaled so that one prior variance suits them all. A row without a date gets zeros."""
-    out, first = np.zeros((len(days), sum(term.width for term in terms))), 0
-    for term in terms:
-        if term.cycle == "month":
-            out[:, first : first + term.width], first = _turn_of_month(days), first + term.width
-            continue
-        times = positions.astype(float) if term.cycle == "rows" else np.floor(days) if term.cycle == "week" else days
-        # The weekend's own waves are zero on weekdays, or weekdays would seem to tell of them.
-        weekend = 1.0 * (weekday_of.py_func(days) >= 5)
-        flags = weekend if term.weekend else np.ones(len(days)) if term.waves else weekend - 2 / 7
-        _fill(times, flags, term.period, term.waves, np.array(term.knots, float), out, first)
-        if term.cycle == "week" and term.waves:  # less the part that the weekend's own column has
-            out[:, first : first + term.width] -= _WEEKEND_WAVES * weekend[:, None]
-        first += term.width
+    widths = [term.width for term in terms]
+    out, first = np.zeros((len(days), sum(widths))), 0
+    for (cycle, period, waves, weekend, knots), width in zip(terms, widths, strict=True):
+        if cycle == "month":
+            out[:, first : first + width] = _turn_of_month(days)
+        else:
+            times = positions.astype(float) if cycle == "rows" else days
+            _fill(times, period, waves, weekend, cycle == "week", np.array(knots, float), out, first)
+        first += width
     return out
 
 

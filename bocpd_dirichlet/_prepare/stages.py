@@ -1,11 +1,10 @@
 """The stages that turn rows into observations. Each holds its whole state in arrays, and sees each row once."""
 
-import copy
 from collections.abc import Sequence
-from typing import Self
 
 import numpy as np
 
+from .._numerics.arrays import grown, with_parts
 from .._numerics.lanes import WIDTH
 from .._numerics.layout import Array
 from . import reading, regression, shape, tuning
@@ -31,7 +30,7 @@ _CELLS_AT_ONCE = 100_000
 MOST_SOURCES = 160  # later ones get no house effect of their own
 _HOUSE_VARIANCE = 0.5  # the least prior variance of a house effect, over that of the noise
 _CYCLES_REMEMBERED = {"day": 90, "week": 25, "month": 36, "year": 16, "rows": 40}
-_SOURCE_MEMORY = 1000.0  # rows
+_SOURCE_MEMORY, _FORGOTTEN = 1000.0, 0.2  # rows; and how many a source's own must still be worth
 _LASTING_ERROR = 0.05  # of an offset's variance; its error stays for a while, so the level may take some of it
 _SOLD_OUT = -10.0  # the log of what is left
 _ODD_LOTS = 3e-6  # the squared length of a move that is too small to be a trade
@@ -55,15 +54,10 @@ class Stage:
     def arrays(self) -> dict[str, Array]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
-    def copy(self) -> Self:
-        other = copy.copy(self)
-        vars(other).update({name: array.copy() for name, array in self.arrays().items()})
-        return other
-
-    def widen(self, more: int) -> None:
+    def hold(self, places: Array, width: int) -> None:
+        """Of its `width` parts, keep those at these places. A place of -1 is a part that was zero until now."""
         for name in self.BY_PART:
-            array = getattr(self, name)
-            setattr(self, name, np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, more)]))
+            setattr(self, name, with_parts(getattr(self, name), places, width))
 
 
 class Reader(Stage):
@@ -76,17 +70,19 @@ class Reader(Stage):
         self.volatility = np.zeros(width)  # each part's squared price moves, in arcsine root shares, fading
         self.market = np.zeros(3)  # rows; on how many more the prices helped than harmed; the sum of their moves
 
-    def widen(self, more: int) -> None:
-        super().widen(more)
-        self.parts[reading.GIVEN, -more:] = self.state["rows"] > 0
+    def hold(self, places: Array, width: int) -> None:
+        super().hold(places, width)
+        self.parts[reading.GIVEN, places < 0] = self.state["rows"] > 0
 
     def read(self, rows: Rows) -> tuple[Observations, Array]:
         """The observations, and which rows they are."""
         read, kept = empty_observations(*rows.shares.shape), np.empty(len(rows.totals), np.int64)
         given = rows.shares, rows.totals, rows.days
         count = reading.read(self.state, self.parts, self.counts, self.every_part, *given, *read, kept)
-        read, kept = read.take(slice(count)), kept[:count]
-        read.facts[:, POSITION], read.facts[:, SLACK] = rows.positions[kept], rows.slack[kept]
+        read.facts[:, POSITION], read.facts[:, SLACK] = rows.positions, rows.slack
+        if count < len(kept):
+            read, kept = read.take(slice(count)), kept[:count]
+            read.facts[:, POSITION], read.facts[:, SLACK] = rows.positions[kept], rows.slack[kept]
         if rows.prices.shape[1]:
             offsets, market, slack = self._priced(rows)
             market = market[kept, 0] + market[kept, 1] / read.facts[:, ELAPSED]
@@ -159,12 +155,29 @@ class Regression(Stage):
         added[[BLOCK, PROFILE, LEAST, LIKE, MEMORY]] = np.array([[first, 1, _HOUSE_VARIANCE, -1, _SOURCE_MEMORY]]).T
         added[PRIOR] = self.columns[PRIOR, first] if len(self.sources) else 4 * _HOUSE_VARIANCE
         self.columns = np.hstack([self.columns, added])
-        room = (0, more), (0, _padded(size + more) - _padded(size))
-        self.squares, self.covariance = np.pad(self.squares, room), np.pad(self.covariance, room)
+        room = more, _padded(size + more) - _padded(size)
+        self.squares, self.covariance = grown(self.squares, *room), grown(self.covariance, *room)
         self.covariance[size:, size : size + more] = np.diag(np.sqrt(added[PRIOR]) * np.sqrt(added[PRIOR]))
         self.products, self.weights, self.sources = (
-            np.pad(array, ((0, more), (0, 0))) for array in (self.products, self.weights, self.sources)
+            grown(array, more, 0) for array in (self.products, self.weights, self.sources)
         )
+
+    def forget_sources(self) -> Array:
+        """Drop those whose rows have been all but forgotten, and return which are kept."""
+        size, count = self.columns.shape[1], len(self.sources)
+        kept = np.diagonal(self.squares)[size - count :] >= _FORGOTTEN
+        if kept.all() or not kept.any():
+            return np.ones(count, bool)
+        columns = np.append(np.ones(size - count, bool), kept)
+        squares = np.triu(self.squares[:, :size])  # between fits, only this half is kept up
+        self.products -= (squares + squares.T)[:, ~columns] @ self.weights[~columns]
+        self.squares, self.covariance = (
+            grown(matrix[np.ix_(columns, columns.nonzero()[0])], -int(columns.sum()) % WIDTH)
+            for matrix in (self.squares, self.covariance)
+        )
+        self.products, self.weights, self.sources = self.products[columns], self.weights[columns], self.sources[kept]
+        self.columns = self.columns.compress(columns, axis=1)
+        return kept
 
     def design(self, rows: Rows) -> tuple[Array, Array]:
         """The rows' columns, and their sources' numbers. Sources beyond the most are taken for one."""

@@ -40,6 +40,8 @@ def _filter_again(live: Live, rows: Rows, claimed: float) -> None:
         live.held = rows
         return
     posterior.claim(int(max(number(claimed, 0, live.position), live.position - _NEWS)))
+    if live.settings.sourced:
+        live.roster = live.roster._replace(sources=tuple(range(rows.sources.max() + 1)))
     for read in live.filter.observed(rows, first_rows):
         live.remember(read, live.filter.advance(read)[0])
     onsets = posterior.field(at.ONSET)  # the regime may have begun before these rows

@@ -7,8 +7,10 @@ import numpy as np
 from .._changes import precedent
 from .._changes.drift import Mark
 from .._changes.split import SPLIT_FIELDS, TEST, SplitTest
+from .._engine.filter import Filter
 from .._engine.live import Live
 from .._engine.opening import WARM_UP_ROWS
+from .._engine.roster import Roster
 from .._infer.layout import TALLY
 from .._infer.posterior import BELIEFS, Posterior
 from .._model import layout as at
@@ -20,7 +22,7 @@ from .._prepare.stages import MOST_SOURCES, Stage
 from .arrays import LARGEST, floats, packed, require
 
 Document = dict[str, Any]
-LAST_POSITION = 2**53
+LAST_POSITION, _MOST_NAMES = 2**53, 2**22
 _LOGS = 1e4  # beyond any log weight that matters
 _NEVER_NEGATIVE: dict[str, dict[str, Any]] = {  # by stage and array, the fields of its first axis
     "reader": {"parts": slice(None), "holdings": slice(3), "volatility": slice(None)},
@@ -56,6 +58,7 @@ def _running(live: Live) -> Document:
     (tally, runs, cells), fit = live.filter.posterior.beliefs(), live.filter.regression
     stages = live.filter.stages().items()
     return {
+        "roster": {"parts": live.roster.parts.tolist(), "sources": list(live.roster.sources)},
         "design": fit and {"step": fit.step, "sources": len(fit.sources)},
         "stages": {
             name: {key: packed(_flat(array)) for key, array in stage.arrays().items()} for name, stage in stages
@@ -95,7 +98,7 @@ def rows_from(saved: Document, live: Live, priced: bool) -> Rows:
         totals,
         floats(saved["days"], count, low=-1e9, high=1e9, blanks=True),
         _whole(saved["positions"], count, LAST_POSITION),
-        _whole(saved["sources"], count, 2**22),
+        _whole(saved["sources"], count, _MOST_NAMES),
         floats(saved["prices"], count, live.width * priced, low=1e-300, high=1e308, blanks=True),
         floats(saved["slack"], count, low=0, high=100),
     )
@@ -161,12 +164,20 @@ def split_test(saved: Document, live: Live) -> SplitTest:
 
 
 def _restore_watch(live: Live, recent: Document, mark: Document | None) -> None:
-    rows = floats(recent["rows"], -1, precedent.SHARES + live.width, low=0)
+    rows = floats(recent["rows"], -1, precedent.SHARES + len(live.roster.parts), low=0)
     require(len(rows) <= precedent.MOST_ROWS and rows[:, precedent.WEIGHT].all())
     require((np.diff(rows[:, precedent.POSITION], append=live.position) > 0).all())
     live.recent = precedent.Recent(rows, int(number(recent["told"], 0, live.position)))
     if mark:
-        live.mark = Mark(int(number(mark["position"], 0, live.position)), *floats(mark["shares"], 2, live.width, low=0))
+        live.mark = Mark(
+            int(number(mark["position"], 0, live.position)), *floats(mark["shares"], 2, len(live.roster.parts), low=0)
+        )
+
+
+def _roster(saved: Document, width: int) -> Roster:
+    parts, sources = _whole(saved["parts"], -1, width - 1), _whole(saved["sources"], -1, _MOST_NAMES).tolist()
+    require(len(parts) > 1 and (np.diff(parts) > 0).all() and len(set(sources)) == len(sources))
+    return Roster(width, parts, tuple(sources))
 
 
 def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Live:
@@ -178,11 +189,15 @@ def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Li
     if not (running := saved["running"]):
         return live
     design, tally = running["design"], running["tally"]
+    live.roster = roster = _roster(running["roster"], width)
+    live.filter = Filter(settings, width := len(roster.parts))
+    require(settings.prior is None or width == roster.width)
     if design:
         live.filter.add_regression(number(design["step"], 0, 1e9), priced)
     require(bool(design) == bool(fit := live.filter.regression) and (fit or not settings.sourced))
     if fit:
         fit.add_sources(int(number(design["sources"], settings.sourced, (MOST_SOURCES + 1) * settings.sourced)))
+        require(len(fit.sources) <= len(roster.sources))
     for name, stage in live.filter.stages().items():
         _restore_stage(name, stage, running["stages"][name])
     require(live.filter.reader.state["rows"][0] and bool(live.filter.shape.state["sampling"][0]) == settings.counts)

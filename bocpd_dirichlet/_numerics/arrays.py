@@ -1,0 +1,37 @@
+"""Copying and resizing, without the overhead that the general tools have for a single row."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from .layout import Array
+
+Owner = TypeVar("Owner")
+
+
+def copy_of(array: Array) -> Array:
+    """NumPy would copy a line of records field by field."""
+    return np.frombuffer(bytearray(array.tobytes()), array.dtype) if array.dtype.names else array.copy()
+
+
+def copied(owner: Owner) -> Owner:
+    """One with its own copy of each array attribute, and the same other ones."""
+    other = object.__new__(type(owner))
+    other.__dict__ = {
+        name: copy_of(value) if type(value) is np.ndarray else value for name, value in vars(owner).items()
+    }
+    return other
+
+
+def grown(array: Array, *more: int) -> Array:
+    """With so many more zeros along each of its last axes."""
+    more = (0,) * (array.ndim - len(more)) + more
+    larger = np.zeros([size + added for size, added in zip(array.shape, more, strict=True)], array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
+
+
+def with_parts(array: Array, places: Array, width: int) -> Array:
+    """The last `width` columns are parts. Keep those at these places, with zeros for a place of -1."""
+    others = array.shape[-1] - width
+    return grown(array, 1).take(np.append(np.arange(others), np.where(places < 0, -1, others + places)), axis=-1)
