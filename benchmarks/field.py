@@ -16,7 +16,11 @@ import pandas as pd
 from bocpd_dirichlet import detect
 
 from . import methods, scenarios
-from .field_scenarios import SCENARIOS, Case
+from .field_scenarios import MIXES, POLLS, PORTFOLIOS, Case
+from .hard_scenarios import CALENDAR, MOVING
+
+SUITES = {"field": PORTFOLIOS + POLLS + MIXES, "moving": MOVING, "calendar": CALENDAR}
+SCENARIOS = {scenario.__name__: scenario for suite in SUITES.values() for scenario in suite}
 
 
 def product(case):
@@ -70,7 +74,8 @@ def score(method, seeds, name, wild=0.0, absent=0.0, stocks=None):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=list(SCENARIOS), help="scenarios; all by default")
+    parser.add_argument("names", nargs="*", help="scenarios, in place of a suite")
+    parser.add_argument("--suite", choices=SUITES, default="field")
     parser.add_argument("--peer", help="a function of benchmarks.methods to score instead, such as ruptures_rbf")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--series", type=int, default=20, help="series per scenario")
@@ -78,6 +83,7 @@ def main():
     parser.add_argument("--absent", type=float, default=0, help="the share of rows that are left out")
     parser.add_argument("--other-stocks", action="store_true", help="for portfolios, ten wilder stocks")
     options = parser.parse_args()
+    options.names = options.names or [scenario.__name__ for scenario in SUITES[options.suite]]
     method = partial(peer, getattr(methods, options.peer)) if options.peer else product
     seeds = range(options.first_seed, options.first_seed + options.series)
     stocks = scenarios.OTHER_STOCKS if options.other_stocks else None

@@ -16,7 +16,7 @@ import pandas as pd
 from bocpd_dirichlet import Detector, detect, detect_many
 
 from . import kernels, long_series
-from .long_series import ROWS, STRUCTURED, plain, series, short_series
+from .long_series import ROWS, STRUCTURED, plain, series, short_series, wandering
 from .methods import whitened
 from .scenarios import Case
 
@@ -54,6 +54,11 @@ def race(*calls, repeats=5):
 
 def changes(data, given=None):
     return detect(data, **given or {}).changepoints
+
+
+def everything(data, given=None):
+    result = detect(data, **given or {})
+    return result.changepoints, result.alarms
 
 
 def special_functions(_release):
@@ -102,10 +107,11 @@ def peers(_release):
 
     calls = {
         "changepoint-doctor": lambda: cpd.Bocpd(model="gaussian_nig").update_many(ratios),
-        "detect, 2 parts": lambda: changes(two),
-        "detect, 5 parts": lambda: changes(five),
-        **{f"detect, {kind.__name__}": partial(changes, *kind()) for kind in STRUCTURED},
-        "live output, 2 parts": lambda: Detector().update_many(two),
+        "detect, 2 parts": lambda: everything(two),
+        "detect, 5 parts": lambda: everything(five),
+        **{f"detect, {kind.__name__}": partial(everything, *kind()) for kind in STRUCTURED},
+        "hindsight alone, 2 parts": lambda: changes(two),
+        "live output alone, 2 parts": lambda: Detector().update_many(two),
         "fast-bocpd, runs up to 200": lambda: fast(200),
         "fast-bocpd, runs up to 2,000": lambda: fast(2000),
         "changepoint": lambda: stepwise(Bocpd(NormalGamma(), 250.0).step, ratios[: ROWS // 10]),
@@ -113,30 +119,41 @@ def peers(_release):
         "ruptures (KernelCPD, offline)": lambda: KernelCPD("linear").fit(column).predict(pen=2 * np.log(ROWS)),
         "skchange (PELT, offline)": lambda: PELT().fit_predict(column),
     }
-    seconds = dict(zip(calls, race(*calls.values(), repeats=5), strict=True))
+    seconds = dict(zip(calls, race(*calls.values(), repeats=3), strict=True))
     seconds["changepoint"] *= 10  # it keeps every run, so it gets a tenth of the rows
     for name, taken in seconds.items():
         print(f"{name:32}{ROWS / taken:12,.0f} rows/s {seconds['changepoint-doctor'] / taken:6.1f} x")
 
-    def ours():
-        update = Detector().update
-        for row in two:
-            update(row)
 
-    own, theirs = race(ours, lambda: stepwise(cpd.Bocpd(model="gaussian_nig").update), repeats=9)
-    print(
-        f"one update: {own / ROWS * 1e6:.1f} us, changepoint-doctor {theirs / ROWS * 1e6:.1f} us,"
-        f" ratio {own / theirs:.2f}"
-    )
+def updates(_release):
+    """A row at a time. A call's time is its least in three turns, so that the machine's pauses do not count."""
+    import cpd
+
+    def seconds(update, rows):
+        taken = []
+        for row in rows:
+            start = time.thread_time()
+            update(row)
+            taken.append(time.thread_time() - start)
+        return taken
+
+    for kind in plain, wandering:
+        rows = np.asarray(kind(10_000, 2)[0])
+        ratios = whitened(Case(rows, []))[:, 0].tolist()
+        turns = [
+            (seconds(Detector().update, rows), seconds(cpd.Bocpd(model="gaussian_nig").update, ratios))
+            for _ in range(3)
+        ]
+        own, theirs = np.min(turns, axis=0) * 1e6
+        print(
+            f"{kind.__name__}: {own.mean():.0f} us, changepoint-doctor {theirs.mean():.0f} us,"
+            f" ratio {own.mean() / theirs.mean():.1f}; the slowest of 10,000 {own.max() / 1e3:.1f} ms"
+        )
 
 
 def short(_release):
     """Series of the length that people bring. The peer gets one log-ratio of as many plain rows."""
     import cpd
-
-    def everything(data, given):
-        result = detect(data, **given)
-        return result.changepoints, result.alarms
 
     ratios = np.ascontiguousarray(whitened(Case(series(2, 1000), []))[:, 0])
     for kind in plain, *STRUCTURED:
@@ -153,7 +170,8 @@ def beside_release(release):
     for parts in (2, 5) if release else ():
         for install in ours, release:
             install.run(f"rows = series({parts}); detect(rows)")
-        own, theirs = race(*(partial(one.run, "detect(rows).changepoints") for one in (ours, release)), repeats=40)
+        line = "result = detect(rows); result.changepoints, result.alarms"
+        own, theirs = race(*(partial(one.run, line) for one in (ours, release)), repeats=5)
         print(f"{parts} parts: {ROWS / own:,.0f} rows/s, the release {ROWS / theirs:,.0f}, ratio {theirs / own:.2f}")
 
 
@@ -163,7 +181,7 @@ def scaling(_release):
             ("100,000 to 1,000,000 rows", (100_000, 5), (1_000_000, 5)),
             ("20 to 200 parts", (20_000, 20), (20_000, 200)),
         ):
-            less, more = race(partial(changes, *kind(*small)), partial(changes, *kind(*large)), repeats=2)
+            less, more = race(partial(everything, *kind(*small)), partial(everything, *kind(*large)), repeats=1)
             print(f"{kind.__name__}, {title}: {less:.2f} s to {more:.2f} s, {more / less:.1f}-fold", flush=True)
 
 
@@ -173,7 +191,7 @@ def memory(_release):
         status = subprocess.check_output([sys.executable, "-c", script, *arguments], text=True)
         return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
 
-    analyse = "data, given = pickle.load(open(sys.argv[1], 'rb')); r = detect(data, **given); r.changepoints, r.regimes"
+    analyse = "data, given = pickle.load(open(sys.argv[1], 'rb')); r = detect(data, **given); r.changepoints, r.alarms"
     with tempfile.TemporaryDirectory() as folder:
         for kind in plain, *STRUCTURED:
             pd.to_pickle(kind(1_000_000), path := Path(folder, "rows.pickle"))
@@ -183,19 +201,16 @@ def memory(_release):
     print(f"Detector: {peak(feed, '100'):.0f} MB after 100,000 rows, {peak(feed, '1000'):.0f} MB after a million")
 
 
-def many(release):
-    for count, rows in (10_000, 250), (100, 10_000):
+def many(_release):
+    def both(frame, workers):
+        result = detect_many(frame, by="key", workers=workers)
+        return result.changepoints, result.alarms
+
+    for count, rows, cores in (10_000, 250, [2]), (1000, 250, [1, 2]):
         frame = short_series(count, rows)
-        calls = [partial(detect_many, frame, by="key", workers=workers) for workers in (1, 2)]
-        if release:
-            release.run(f"frame = short_series({count}, {rows})")
-            calls.append(partial(release.run, "detect_many(frame, by='key', workers=2)"))
-        one, two, *theirs = race(*calls, repeats=3)
-        print(f"{count:,} series of {rows:,} rows: one core {one:.1f} s, two {two:.1f} s, ratio {one / two:.2f}")
-        for seconds in theirs:
-            print(f"  the release on two, alarms included: {seconds:.1f} s, ratio {seconds / two:.2f}")
-    (seconds,) = race(lambda: detect_many(short_series(100, 250), by="key", workers=1).alarms, repeats=1)
-    print(f"alarms, on one core: {seconds * 10:.0f} ms for each series of 250 rows")
+        for workers in cores:
+            (seconds,) = race(partial(both, frame, workers), repeats=1)
+            print(f"{count:,} series of {rows} rows with alarms, workers={workers}: {seconds:.1f} s", flush=True)
 
 
 def rerun(_release):
@@ -235,7 +250,7 @@ def start_up(release):
         print(f"the release's first demo {(theirs := times(release.python)[0]):.1f} s, ratio {first / theirs:.2f}")
 
 
-SECTIONS = special_functions, peers, short, beside_release, scaling, memory, many, rerun, start_up
+SECTIONS = special_functions, peers, short, updates, beside_release, scaling, memory, many, rerun, start_up
 
 
 def main():
