@@ -54,3 +54,10 @@ def test_an_early_step_in_two_parts_of_many_is_no_walk_of_theirs(largest):
     after = before * (1 + 0.3 * (np.arange(68) == 40) - 0.3 * (np.arange(68) == 50))
     found = detect(shares((50, before), (50, after), concentration=7000 / before[1])).changepoints
     assert found[["position", "kind"]].values.tolist() == [[50, "level"]]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_step_amid_a_trend_on_a_walk_is_told_where_it_is(seed):
+    rng, rows = np.random.default_rng(seed), np.arange(300)
+    first = 0.5 + 0.0012 * rng.standard_t(3, 300).cumsum() - 0.004 * np.clip(rows - 120, 0, 60) + 0.07 * (rows >= 150)
+    assert 150 in positions(detect(np.c_[first, 0.6 * (1 - first), 0.4 * (1 - first)]))

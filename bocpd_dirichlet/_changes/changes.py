@@ -146,8 +146,11 @@ def _news(trellis: Trellis, level: Array, changes: Changes, min_shift: float) ->
     whole = chance_of_news(kinds, changes.before, changes.after, routine, changes.ends - first + 1, min_shift)
     if trellis.growth is not None:
         return whole
-    step = chance_of_news(kinds, changes.before, level[first], routine, np.ones(len(first)), min_shift)
-    return np.maximum(whole, step * (changes.shifts >= min_shift))
+    step, left = (
+        chance_of_news(kinds, changes.before, after, routine, np.ones(len(first)), min_shift)
+        for after in (level[first], changes.after)
+    )
+    return np.maximum(whole, np.minimum(step, left))
 
 
 def traded(trellis: Trellis, rows: Array) -> Array:

@@ -83,11 +83,9 @@ class Live:
                 self._review()
             end = int(rows.positions.searchsorted(review + REVIEW_EVERY))
             if len(self.roster.parts) < self.width:
-                returns = self.roster.returns(rows.take(slice(end)))
-                if returns[0].any():
-                    self._hold(np.union1d(self.roster.parts, np.flatnonzero(returns[0])))
-                    continue
-                end = int(returns.any(axis=1).argmax()) or end
+                if len(back := np.flatnonzero(self.roster.returns(rows.take(slice(1))))):
+                    self._hold(np.union1d(self.roster.parts, back))
+                end = int(self.roster.returns(rows.take(slice(end))).any(axis=1).argmax()) or end
             yield self._narrowed(rows if end == count else rows.take(slice(end)))
             if end == count:
                 return
