@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ._notices import DataWarning
     from ._result import Result
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Alarm",
     "Boojum",

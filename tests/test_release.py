@@ -12,6 +12,7 @@ from bocpd_dirichlet import Boojum, Detector, read_table
 from .data.release_0_1 import make, make_monitors
 from .data.release_0_2 import make_result, make_textbook
 from .data.release_0_2 import make_states as second
+from .data.release_0_3 import make as third
 from .support import monitor, rows_seen
 
 PICKLES = pickle.loads((make.HERE / "pickles.pickle").read_bytes())
@@ -19,8 +20,8 @@ CARRIED_ON = json.loads((make.HERE / "carried_on.json").read_text())
 
 
 def test_every_released_name_parameter_flag_and_column_remains():
-    records = make.HERE / "surface.json", second.HERE / "added_surface.json"
-    missing = {name for record in records for name in json.loads(record.read_text())} - set(make.surface())
+    released = third.earlier_surface() | set(json.loads((third.HERE / "added_surface.json").read_text()))
+    missing = released - set(make.surface())
     assert missing == {"read_table(source at 0)"}  # it still takes the file, both ways:
     frame = make.streams()["steady"][0]
     assert read_table(source=frame).equals(read_table(frame))
@@ -71,8 +72,25 @@ def test_a_detector_of_version_2_carries_on(name):
     assert len(alarms) == 1 + (name == "counts")
 
 
-def test_a_monitor_of_version_2_carries_on(state):
-    state.write_bytes((second.HERE / "monitor.json").read_bytes())
+@pytest.mark.parametrize("name", third.streams())
+def test_a_detector_of_version_3_carries_on(name):
+    detector, change = Detector.load(third.HERE / f"{name}.json"), len(third.streams()[name][0]) - third.LATER
+    assert detector.rows_seen == change - third.AHEAD
+    alarms = third.fed(detector, name, slice(detector.rows_seen, None))["alarm"].dropna()
+    assert [alarm.position for alarm in alarms if alarm.kind != "split"] == [change]
+    assert len(alarms) == 1 + (name == "counts")
+
+
+@pytest.mark.skipif(np.__version__.startswith("1.") or pd.__version__ < "3", reason="newer libraries pickled it")
+def test_a_result_of_release_0_3_unpickles():
+    result = pickle.loads((third.HERE / "result.pickle").read_bytes())
+    assert result.changepoints["position"].tolist() == result.alarms["position"].tolist() == [90]
+    assert result.source_effects.shape == (2, 3) and len(result.run_lengths) and len(result.forecast(3)) == 3
+
+
+@pytest.mark.parametrize("release", [second, third], ids=["version 2", "version 3"])
+def test_a_monitor_of_many_series_carries_on(state, release):
+    state.write_bytes((release.HERE / "monitor.json").read_bytes())
     alarms = monitor(state, second.two_tests(130)).alarms
     assert sorted((alarm["key"]["test"], alarm["position"]) for alarm in alarms) == [("x", 90), ("y", 90)]
 

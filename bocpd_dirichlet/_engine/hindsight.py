@@ -10,7 +10,7 @@ from .._infer.layout import empty_history
 from .._infer.smoothing import smooth
 from .._model.settings import Settings
 from .._prepare.effects import Effects, learn_effects
-from .._prepare.observations import FACT_FIELDS, OFFSET, POSITION
+from .._prepare.observations import HINDSIGHT_FACTS, OFFSET, POSITION
 from .._prepare.rows import Rows
 from .._prepare.stages import FIRST_ROWS
 from .filter import Filter, Progress
@@ -28,12 +28,12 @@ def look_back(written: Rows, settings: Settings, progress: Progress | None) -> H
     (count, width), priced = written.shares.shape, bool(written.prices.shape[1])
     effects = None if priced else learn_effects(written, settings.counts, settings.seasons, settings.sourced)
     run, history = Filter(settings, width, False, effects), empty_history(count, settings.max_runs)
-    facts, done = np.empty((count, FACT_FIELDS)), 0
+    facts, done = np.empty((count, HINDSIGHT_FACTS)), 0
     offsets = np.empty((count, width)) if effects or priced else None
     for read in run.observed(written, FIRST_ROWS if settings.prior is None else 1):
         run.advance(read, history=history)
         some, done = slice(done, done + len(read.facts)), done + len(read.facts)
-        facts[some] = read.facts
+        facts[some] = read.facts[:, :HINDSIGHT_FACTS]
         if offsets is not None:
             offsets[some] = read.cells[:, OFFSET]
         if progress:

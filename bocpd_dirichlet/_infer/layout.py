@@ -6,7 +6,7 @@ import numpy as np
 
 from .._numerics.layout import Array
 
-MOST_BIRTHS = 32  # in a row; the run that is born n-th on row t is named MOST_BIRTHS * t + n
+MOST_BIRTHS = 32  # in a row
 RECENT = 10  # rows; the live probability is that of a change within these
 TALLY = np.dtype(
     [
@@ -22,9 +22,10 @@ TALLY = np.dtype(
 )
 STEP = np.dtype([("live_probability", "f8"), ("run_start", "i8"), ("outlier", "?")], align=True)
 # A row's entries end at `end`, and two more follow for each merge: the guest with its share, and its host.
-TRACE = np.dtype([("end", "i8"), ("merges", "i4"), ("births", "i4"), ("rebalanced", "f4"), ("variance", "f4")])
+# Runs are named in order of birth, and `named` is how many were born up to the row.
+TRACE = np.dtype([("end", "i8"), ("merges", "i4"), ("named", "i4"), ("rebalanced", "f4"), ("variance", "f4")])
 # `changed` is the last row on which a change began on the run's likeliest path.
-BIRTH = np.dtype([("parent", "i4"), ("changed", "i4"), ("way", "i1"), ("dynamics", "i1")], align=True)
+BIRTH = np.dtype([("row", "i4"), ("parent", "i4"), ("changed", "i4"), ("way", "i1"), ("dynamics", "i1")], align=True)
 
 
 class History(NamedTuple):
@@ -38,7 +39,7 @@ class History(NamedTuple):
     def trimmed(self) -> "History":
         """Without the room that was not used."""
         end = self.traces["end"][-1] + 2 * self.traces["merges"][-1]
-        return self._replace(names=self.names[:end], probabilities=self.probabilities[:end])
+        return History(self.traces, self.births[: self.traces["named"][-1]], self.names[:end], self.probabilities[:end])
 
 
 def empty_history(count: int, max_runs: int | None) -> History:

@@ -123,7 +123,7 @@ def _record(
     """Note the newborns and the posterior, from `end` on. Returns where its entries end."""
     for slot in range(old, count):
         birth, parent = births[int(runs[at.NAME, slot])], int(parents[slot - old]) if row else -1
-        birth.way, birth.dynamics, birth.parent = runs[at.WAY, slot], runs[at.DYNAMICS, slot], parent
+        birth.way, birth.dynamics, birth.parent, birth.row = runs[at.WAY, slot], runs[at.DYNAMICS, slot], parent, row
         birth.changed = row if runs[at.WAY, slot] <= REST or not row else births[parent].changed
     for slot in range(count):
         if runs[at.PROBABILITY, slot] > model.recorded:
@@ -173,8 +173,9 @@ def advance(
             slack = 0.0 if model.counts or len(table) == 1 else rebalance(tally, runs, cells, row, facts, present)
             facts[seen.SLACK] += slack
             count = add_newborns(model, table, prior_chi, tally, runs, cells, row, facts, present, groups, parents)
+        named = traces[tally.rows - 1].named if old and len(traces) else 0
         for slot in range(old, count):
-            runs[at.NAME, slot] = MOST_BIRTHS * tally.rows + slot - old
+            runs[at.NAME, slot] = named + slot - old
         _fill_last_block(runs, cells, count)
         if model.textbook:
             converged = textbook.score(model, runs, cells, count, row)
@@ -197,7 +198,7 @@ def advance(
                 traces[tally.rows - 1].end + 2 * traces[tally.rows - 1].merges if old else 0,
             )
             trace.end = _record(model, runs, old, count, parents, tally.rows, end, births, names, probabilities)
-            trace.births, trace.rebalanced, trace.variance = count - old, slack, runs[at.VARIANCE, leader]
+            trace.named, trace.rebalanced, trace.variance = named + count - old, slack, runs[at.VARIANCE, leader]
             tally.log_evidence += evidence + predictive.shared_terms(model.counts, row, facts, present)
         tally.count, merged = prune(model, runs, cells, count, facts[seen.POSITION], groups, merges)
         for merge in range(merged if len(traces) else 0):

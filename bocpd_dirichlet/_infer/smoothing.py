@@ -10,7 +10,7 @@ from .._model.dynamics import ENDING
 from .._model.layout import JUMP, REST, SLOW_RAMP, SWITCH
 from .._numerics.jit import helper, kernel
 from .._numerics.layout import Array
-from .layout import MOST_BIRTHS, History
+from .layout import History
 from .posterior import Posterior
 
 _CHANGED, _SLOWLY, _RESTED, _MASS, _ENDING = range(5)
@@ -46,9 +46,7 @@ def _smooth(
         for dynamics in range(len(groups)):
             for field in range(groups.shape[1]):
                 groups[dynamics, field] = 1e-300 if field >= _MASS else 0.0
-        for name in range(
-            MOST_BIRTHS * (row + 1), MOST_BIRTHS * (row + 1) + traces[row + 1].births if row < last else 0
-        ):
+        for name in range(trace.named, traces[min(row + 1, last)].named):
             birth = births[name]
             under_way -= born[name] * is_ramp(birth.way)
             if birth.way == SWITCH:
@@ -71,7 +69,7 @@ def _smooth(
             whole += mass
         for entry in range(_first_entry(traces, row), trace.end):
             name, mass = names[entry], abs(probabilities[entry])
-            way, group, rows = births[name].way, births[name].dynamics, row + 1 - name // MOST_BIRTHS
+            way, group, rows = births[name].way, births[name].dynamics, row + 1 - births[name].row
             quickly, slowly = (
                 mass * groups[group, _CHANGED] / groups[group, _MASS],
                 mass * groups[group, _SLOWLY] / groups[group, _MASS],
@@ -94,14 +92,14 @@ def _trace_back(history: History, name: int, on_path: Array, outliers: Array) ->
     for row in range(len(traces) - 1, -1, -1):
         for entry in range(_first_entry(traces, row), traces[row].end):
             outliers[row] |= probabilities[entry] < 0.0 and names[entry] == name
-        if name // MOST_BIRTHS == row:
+        if births[name].row == row:
             on_path[row], name = name, births[name].parent
 
 
 def smooth(posterior: Posterior, history: History) -> Smoothed:
     """`posterior` is that after the last row of the history."""
     count, table = len(history.traces), posterior.table
-    born, ramping, probability = np.zeros(count * MOST_BIRTHS), np.zeros(count), np.zeros(count)
+    born, ramping, probability = np.zeros(history.traces["named"][-1]), np.zeros(count), np.zeros(count)
     _smooth(history, table, float(posterior.model["brief"][0]), np.empty((len(table), 5)), born, ramping, probability)
     on_path, outliers = np.full(count, -1), np.zeros(count, bool)
     best = np.argmax(posterior.field(at.LOG_WEIGHT) + posterior.field(at.BEST_PATH))
@@ -118,7 +116,7 @@ def any_change(history: History, born: Array, ramping: Array, first: int, last: 
     traces, births, names, probabilities = history
     total = ramping[first - 1]
     for row in range(first, last + 1):
-        for name in range(MOST_BIRTHS * row, MOST_BIRTHS * row + traces[row].births):
+        for name in range(traces[row - 1].named, traces[row].named):
             total -= born[name] * (births[name].way == REST and row == first)
             settled, whole = 0.0, 1e-300
             for entry in range(

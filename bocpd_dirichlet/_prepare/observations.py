@@ -36,26 +36,27 @@ from .._numerics.layout import Array
 (
     POSITION,
     TOTAL,  # the counts that the row is worth
-    ASKED,  # its sample size as it was given
     SAMPLING,  # the variance of sampling in recent rows; 0 for shares
     ELAPSED,  # in usual gaps between rows, from 1 up
     SLACK,  # the variance of a move of the level that is known to be ordinary
+    MARKET,  # the variance of a day's price moves; 0 without prices
     # The next four are shifts, in shares of the whole.
+    ROUTINE,  # that up to which a move is no change; the recursion fills it in
     LUMP,  # a lasting step of a size that comes all the time
     STILL,  # one of the shorter steps
     STEP_LENGTH,  # from the last row
-    ROUTINE,  # that up to which a move is no change; the recursion fills it in
+    ASKED,  # the row's sample size as it was given
     EFFECT_VARIANCE,  # of the offset
     RENEWED,  # 1 if a season has just been learnt, so that the noise until now says little of the noise to come
     WEEKLY,  # 1 if a daily or weekly season is taken out
     ROUNDING,  # the unit of the shares
     STAND_IN,  # for a zero share; 0 for counts
     SCALE,  # the variance of the noise, going by recent steps
-    MARKET,  # that of a day's price moves; 0 without prices
     FACTOR_LIMIT,  # on the factor's score
     LOG_JACOBIAN,  # of taking the factor out
     FACT_FIELDS,
 ) = range(20)
+HINDSIGHT_FACTS = ROUTINE + 1  # hindsight keeps only these first ones
 LEAST_VARIANCE = 1e-10  # under it, differences of log-gammas are mostly rounding
 
 
