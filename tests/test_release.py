@@ -12,7 +12,7 @@ from bocpd_dirichlet import Boojum, Detector, read_table
 from .data.release_0_1 import make, make_monitors
 from .data.release_0_2 import make_result, make_textbook
 from .data.release_0_2 import make_states as second
-from .data.release_0_3 import make as third
+from .data.release_0_3 import make_fixtures as third
 from .support import monitor, rows_seen
 
 PICKLES = pickle.loads((make.HERE / "pickles.pickle").read_bytes())

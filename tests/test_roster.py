@@ -62,6 +62,18 @@ def test_what_a_detector_shows_still_names_every_part():
     np.testing.assert_allclose(detector.forecast()["mean"].iloc[0], np.insert(AFTER, 1, 0), atol=0.01)
 
 
+def test_a_part_that_is_pinned_at_one_weight_has_not_left():
+    values = np.insert(0.95 * shares((1600, BEFORE)), 3, 0.05, axis=1)
+    assert detect(values).alarms.empty
+
+
+@pytest.mark.parametrize("total", [1, 50, 5000])
+def test_a_rare_count_after_a_long_absence_is_no_alarm(total):
+    counts = np.random.default_rng(0).multinomial(total, [*BEFORE, 0.0], 3300)
+    counts[[50, 1030, 2100, 3200], 3] = 1
+    assert detect(counts, counts=True).alarms.empty
+
+
 def test_the_state_does_not_grow_as_parts_come_and_go(tmp_path):
     detector, rng, sizes = Detector(), np.random.default_rng(0), []
     for name in range(24):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._changes import precedent
 from .._changes.alarms import PATIENCE, Raised, alarm_for
 from .._changes.band import Band, empty_band, expected_of
 from .._changes.bursts import LONGEST_BURST
@@ -20,6 +21,7 @@ from .._model.settings import Settings
 from .._numerics.arrays import copied, copy_of, grown, with_parts
 from .._numerics.layout import Array
 from .._prepare.observations import MARKET, NOISE_SHAPE, POSITION, WEEKLY, Observations
+from .._prepare.reading import LAST
 from .._prepare.rows import Rows, empty_rows
 from .filter import Filter
 from .opening import opening_rows
@@ -67,7 +69,8 @@ class Live:
 
     def _review(self) -> None:
         """Let go of the parts that no recent row holds, and of the sources that the regression has forgotten."""
-        held = self.recent.rows[:, SHARES:].sum(axis=0) > 0
+        # A part that is pinned at one weight is in no observation, but is in the last row.
+        held = self.recent.rows[:, SHARES:].sum(axis=0) + self.filter.reader.parts[LAST] > 0
         if self.settings.prior is None and len(self.recent.rows) >= LEAST_ROWS and 1 < held.sum() < len(held):
             self._hold(self.roster.parts[held])
         if self.settings.sourced and self.filter.regression:
@@ -79,7 +82,7 @@ class Live:
         """The rows as the filter takes them, in stretches over which it holds the same parts."""
         while count := len(rows.totals):
             review = int(rows.positions[0]) // REVIEW_EVERY * REVIEW_EVERY
-            if len(self.recent.rows) and self.recent.rows[-1, 0] < review:
+            if len(self.recent.rows) and self.recent.rows[-1, precedent.POSITION] < review:
                 self._review()
             end = int(rows.positions.searchsorted(review + REVIEW_EVERY))
             if len(self.roster.parts) < self.width:

@@ -1,6 +1,6 @@
 """How this folder's states of version 3, its pickle and its names were made, with release 0.3. Never regenerate them.
 
-python -m tests.data.release_0_3.make
+python -m tests.data.release_0_3.make_fixtures
 """
 
 import json
@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 from bocpd_dirichlet import Boojum, Detector, detect
-
-from ..release_0_1 import make as first
-from ..release_0_2 import make_states as second
+from tests.data.release_0_1 import make as first
+from tests.data.release_0_2 import make_states as second
 
 HERE = Path(__file__).parent
 AHEAD, LATER = 20, 40  # a state is saved so many rows before its series changes, and the series goes on for so many
