@@ -46,7 +46,7 @@ def _elapsed(reader: Record, day: float) -> float:
     """The time since the last row, in usual gaps. Weekends count only once a row has fallen on one."""
     if math.isnan(day):
         return 1.0
-    reader.weekends = max(reader.weekends, weekday_of(day) >= 5.0)
+    reader.weekends = 1.0 if weekday_of(day) >= 5.0 else reader.weekends
     gap = day - reader.day if reader.weekends else _weekdays_until(day) - _weekdays_until(reader.day)
     reader.day = day
     if not (reader.rows and gap > 0.0):
