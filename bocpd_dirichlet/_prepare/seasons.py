@@ -76,7 +76,7 @@ def _fill(
 
 def _turn_of_month(days: Array) -> Array:
     """A column for each of a month's last and first days, less its mean."""
-    dates = np.floor(np.nan_to_num(days)).astype(np.int64).view("datetime64[D]") + TURN
+    dates = (np.floor(np.nan_to_num(days)).astype(np.int64) + TURN).view("datetime64[D]")
     since = (dates - dates.astype("datetime64[M]")).view(np.int64)
     return ((since[:, None] == np.arange(2 * TURN)) - 1 / MONTH) * np.isfinite(days)[:, None]
 
