@@ -1,6 +1,7 @@
 """Series whose answer is plain at a glance."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bocpd_dirichlet import Detector, detect, read_table
@@ -61,3 +62,9 @@ def test_a_step_amid_a_trend_on_a_walk_is_told_where_it_is(seed):
     rng, rows = np.random.default_rng(seed), np.arange(300)
     first = 0.5 + 0.0012 * rng.standard_t(3, 300).cumsum() - 0.004 * np.clip(rows - 120, 0, 60) + 0.07 * (rows >= 150)
     assert 150 in positions(detect(np.c_[first, 0.6 * (1 - first), 0.4 * (1 - first)]))
+
+
+def test_a_weekend_that_was_learnt_in_thin_traffic_raises_no_alarm_in_heavy_traffic():
+    hours, totals = pd.date_range("2025-03-03", periods=400, freq="h"), np.repeat([1000, 30_000], 200)
+    tests = (np.random.default_rng(seed).multinomial(totals, [0.5, 0.5]) for seed in range(60))
+    assert sum(len(detect(pd.DataFrame(counts, hours), counts=True).alarms) > 0 for counts in tests) <= 2

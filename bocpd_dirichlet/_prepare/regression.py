@@ -241,7 +241,8 @@ def regress(
         for i in range(size):
             leverage += work[1, i] * work[0, i]
         leverage = max(leverage, 0.0)
-        facts[row, EFFECT_VARIANCE] = leverage * fit.variance
+        # The weights are no surer than the rows that taught them, which may have been noisier than these.
+        facts[row, EFFECT_VARIANCE] = leverage * max(fit.variance, fit.squares / max(fit.rows, 1.0))
 
         mean = whole = square = lagged = repeated = 1e-300
         dimensions, guard = -1.0, fit.variance
