@@ -63,7 +63,7 @@ def alarm_for(
     if ratio < 1 and facts[seen.EFFECT_VARIANCE] > _UNSETTLED * facts[seen.SCALE]:  # learning effects leaves less noise
         ratio = 1.0
     rows, dimensions = position - run[at.ONSET] + 1, max(int(np.count_nonzero(before + after)) - 1, 1)
-    if is_ramp.py_func(run[at.KIND]) and rows >= LEAST_GRADUAL:
+    if is_ramp(run[at.KIND]) and rows >= LEAST_GRADUAL:
         kind = GRADUAL
     elif run[at.KIND] in (at.JUMP, at.SPREAD) and run[at.WALK] < 0.1:
         distance = 4 * ((np.sqrt(after) - np.sqrt(before)) ** 2 / row[seen.NOISE_SHAPE]).sum()
@@ -78,4 +78,4 @@ def alarm_for(
     lasted = np.array(rows * (kind == GRADUAL))
     if chance_of_news(np.array(kind), before, after, facts[seen.ROUTINE], lasted, settings.min_shift) >= 0.5:
         return alarm, True
-    return None, rows > PATIENCE and not is_ramp.py_func(run[at.WAY])
+    return None, rows > PATIENCE and not is_ramp(run[at.WAY])

@@ -70,7 +70,7 @@ def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
     lengths = np.diff(path.starts, append=count)
     ways, since = np.repeat(path.ways, lengths), np.arange(count) - np.repeat(path.starts, lengths)
     lines = [(each.long_run_variance, each.variance, 2 * each.walk, each.slope_variance) for each in settings.dynamics]
-    (noise, scatter, walk, bend), ramp = np.array(lines)[path.dynamics].T, is_ramp.py_func(ways)
+    (noise, scatter, walk, bend), ramp = np.array(lines)[path.dynamics].T, is_ramp(ways)
     variance = trellis.smoothed.history.traces["variance"].astype(float)
     unit = variance + facts[:, SAMPLING]
     if settings.counts:

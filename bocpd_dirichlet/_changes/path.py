@@ -46,14 +46,14 @@ def path_of(smoothed: Smoothed, shares: Array, brief: int, priced: bool) -> Path
     """
     starts, ways, count = smoothed.starts, smoothed.ways.copy(), len(shares)
     dynamics, outliers = np.repeat(smoothed.dynamics, np.diff(starts, append=count)), smoothed.outliers.copy()
-    ways[1:][(ways[1:] == SWITCH) & is_ramp.py_func(ways[:-1])] = REST
+    ways[1:][(ways[1:] == SWITCH) & is_ramp(ways[:-1])] = REST
     path = Path(starts, ways, dynamics, outliers).without((ways == SWITCH) & (starts > 0))
     if not brief:
         return path
     starts, ways, dropped = path.starts, path.ways, np.zeros(len(path.starts), bool)
     for run in range(1, len(starts)):
         row, earlier = starts[run], starts[run - 1]
-        if row <= brief + (ways[run] == REST) and not (priced or is_ramp.py_func(ways[run])):
+        if row <= brief + (ways[run] == REST) and not (priced or is_ramp(ways[run])):
             outliers[:row], dropped[1 : run + 1] = True, True
         elif row <= brief + 1 and ways[run] == SLOW_RAMP:  # the series opens on a trend
             ways[0], dropped[1 : run + 1] = SLOW_RAMP, True
@@ -118,11 +118,9 @@ def spans_of(path: Path, level: Array, brief: int) -> list[tuple[int, int, int]]
     edges, ways = [*path.starts.tolist(), len(level)], path.ways.tolist()
     for run in range(1, len(ways)):
         start, way, parent_rows = edges[run], ways[run], edges[run] - edges[run - 1]
-        end = min(edges[run + 1], start + LONGEST_CHANGE) - 1 if is_ramp.py_func(way) else start
+        end = min(edges[run + 1], start + LONGEST_CHANGE) - 1 if is_ramp(way) else start
         end = _trimmed(level, start, end, way)[1] if end - start >= LONGEST_CHANGE // 2 else end
-        joins = (
-            bool(spans) and carries_on.py_func(brief, ways[run - 1], parent_rows, way) and parent_rows <= LONGEST_CHANGE
-        )
+        joins = bool(spans) and carries_on(brief, ways[run - 1], parent_rows, way) and parent_rows <= LONGEST_CHANGE
         if joins and (way in (REST, SPREAD) or (ways[run - 1] == FADE and way == SLOW_RAMP)):
             continue
         if joins and end - spans[-1][0] < LONGEST_CHANGE:

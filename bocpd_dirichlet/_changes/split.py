@@ -181,5 +181,5 @@ class SplitTest(NamedTuple):
                 began, probability = int(test.state["began"][0]), -math.expm1(-evidence)
                 alarms.append(Raised(position, began, probability, SPLIT, 1.0, split, counts / counts.sum()))
                 if cause == _MISMATCH:
-                    _restart.py_func(test.state.view(np.recarray)[0], test.cells, position)
+                    _restart(test.state.view(np.recarray)[0], test.cells, position)
         return test, p_values, alarms

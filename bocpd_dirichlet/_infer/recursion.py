@@ -29,8 +29,8 @@ def _fill_last_block(runs: Array, cells: Array, count: int) -> None:
     if block < count:
         for field in range(at.PRICE + 1):
             store(runs, (field, block), where(spare, runs[field, block], load(runs, (field, block))))
-        for field in range(at.BELIEVED_CHI, at.AR_AR + 1):
-            for k in range(cells.shape[1]):
+        for k in range(cells.shape[1]):
+            for field in range(at.BELIEVED_CHI, at.AR_AR + 1):
                 store(cells, (field, k, block), where(spare, cells[field, k, block], load(cells, (field, k, block))))
 
 
@@ -45,17 +45,17 @@ def _weigh(model: Record, runs: Array, old: int, count: int, priced: bool, steps
         top = max(top, runs[at.SCORE, slot]) if runs[at.WAY, slot] == JUMP else top
     for slot in range(old, count):
         if runs[at.WAY, slot] == JUMP:
-            weight = math.exp(runs[at.LOG_WEIGHT, slot])
-            prior, after = prior + weight, after + weight * math.exp(runs[at.SCORE, slot] - top)
+            mass = math.exp(runs[at.LOG_WEIGHT, slot])
+            prior, after = prior + mass, after + mass * math.exp(runs[at.SCORE, slot] - top)
     outlier, best = model.log_outlier + top + math.log(after / prior) if prior and not priced else NEVER, repeat(NEVER)
     for block in range(0, count, WIDTH):
-        slot, score = count_from(block), load(runs, (at.SCORE, block))
+        slots, score = count_from(block), load(runs, (at.SCORE, block))
         regular, doubted = (
             score + model.log_regular,
-            where((slot >= old) & (load(runs, (at.WAY, block)) < REST), NEVER, outlier),
+            where((slots >= old) & (load(runs, (at.WAY, block)) < REST), NEVER, outlier),
         )
         larger_one, odds = larger(regular, doubted), exp(0.0 - larger(regular - doubted, doubted - regular))
-        weight = where(slot < count, load(runs, (at.LOG_WEIGHT, block)) + larger_one + log(1.0 + odds), NEVER)
+        weight = where(slots < count, load(runs, (at.LOG_WEIGHT, block)) + larger_one + log(1.0 + odds), NEVER)
         store(runs, (at.OUTLIER, block), where(doubted > regular, 1.0, 0.0))
         store(runs, (at.LOG_WEIGHT, block), weight)
         best = larger(weight, best)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from .._numerics.jit import helper, routine
 from .._numerics.layout import NU, Array, Record
 from .._prepare import observations as seen
@@ -39,13 +37,12 @@ def carries_on(brief: float, parent_way: float, parent_rows: float, way: float) 
 
 
 @helper
-def copy_run(runs: Array, cells: Array, origin: int, place: int) -> None:
-    source, slot = np.uintp(origin), np.uintp(place)  # unsigned, an index needs no check
+def copy_run(runs: Array, cells: Array, source: int, slot: int) -> None:
     runs[NU, slot] = runs[NU, source]
     for field in range(at.VARIANCE, at.PRICE + 1):
         runs[field, slot] = runs[field, source]
-    for field in range(at.BELIEVED_CHI, at.TARGET + 1):
-        for k in range(cells.shape[1]):
+    for k in range(cells.shape[1]):
+        for field in range(at.BELIEVED_CHI, at.TARGET + 1):
             cells[field, k, slot] = cells[field, k, source]
 
 

@@ -28,12 +28,16 @@ class _Watcher(event.Listener):
 
     def on_end(self, _ended: Any) -> None:
         if self.depth:
-            self.depth, self.done = self.depth - 1, self.done + 1
-            if _is_terminal():
-                count = f"{self.done} functions in {time.monotonic() - self.began:.0f} s" if self.depth else ""
-                print(f"{count:30}", end="\r", file=sys.stderr, flush=True)
+            self.depth -= 1
+            self.count_one()
             if self.collecting and not self.depth:
                 gc.enable()
+
+    def count_one(self) -> None:
+        self.done += 1
+        if _is_terminal():
+            count = f"{self.done} functions in {time.monotonic() - self.began:.0f} s" if self.depth else ""
+            print(f"{count:30}", end="\r", file=sys.stderr, flush=True)
 
     def _begin(self) -> None:
         if not self.began and (self.always or _is_terminal() or "ipykernel" in sys.modules):

@@ -3,29 +3,29 @@
 import contextlib
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba import config, njit, types
-from numba.core import event
+from numba.core import compiler, event
+from numba.core.registry import cpu_target
+from numba.core.typing import templates
+from numba.extending import lower_builtin
 
 from .cache import Cache
 from .compiling import WATCHER
+from .pipeline import Pipeline
 
 # Kernels never allocate, so reference counting is off. No fastmath: NaN must stay visible.
-_FLAGS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-    "no_rewrites": True,
-}
+_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _FOLDERS = ("_numerics", "_prepare", "_model", "_infer", "_changes")
 _FILES = sorted(path for name in _FOLDERS for path in (Path(__file__).parent.parent / name).glob("*.py"))
 _COMPILED = [
     text
     for path in _FILES
-    if b"jit import" in (text := path.read_bytes()) or path.stem in ("lanes", "layout", "observations", "dynamics")
+    if b"jit import" in (text := path.read_bytes())
+    or path.stem in ("lanes", "pipeline", "layout", "observations", "dynamics")
 ]
 _SOURCES = f"_{zlib.crc32(b''.join(_COMPILED)):08x}"
 
@@ -44,22 +44,42 @@ def kernel(function: Function) -> Any:
         return _refuse
     # Numba misses edits to a callee in another file, so the cache is named after all the sources.
     function.__qualname__ += _SOURCES
-    compiled = njit(**_FLAGS)(function)
+    compiled = njit(pipeline_class=Pipeline, **_FLAGS)(function)
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = Cache(function, _SOURCES)
     return compiled
 
 
-def _for_kernels(function: Function, **flags: bool) -> Any:
-    compiled = njit(no_cpython_wrapper=True, **flags, **_FLAGS)(function)
-    # Numba would compile it again for each constant that it is given.
-    if template := getattr(compiled, "get_call_template", None):
-        compiled.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
-    return compiled
+def _for_kernels(function: Function, **options: bool) -> Function:
+    """Let compiled code call the function. To Python it stays as it is."""
+
+    @cache
+    def compiled(given: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        cpu_target.options.parse_as_flags(flags, {"nopython": True, "no_cpython_wrapper": True, **options, **_FLAGS})
+        flags.no_compile = True
+        WATCHER.count_one()
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        return compiler.compile_extra(*contexts, function, given, None, flags, {}, pipeline_class=Pipeline)
+
+    class Typing(templates.AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, given: Any, _named: Any) -> Any:
+            return compiled(tuple(map(types.unliteral, given))).signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        made = compiled(signature.args)
+        context.add_linking_libs([made.library])
+        return context.call_internal(builder, made.fndesc, signature, values)
+
+    templates.infer_global(function, types.Function(Typing))
+    return function
 
 
 def helper(function: Function) -> Any:
-    """Compile a function that only kernels may call. It is copied into each: passing arrays is slow."""
+    """Compile a function for kernels to call. It is copied into each: passing arrays is slow."""
     return _for_kernels(function, forceinline=True)
 
 

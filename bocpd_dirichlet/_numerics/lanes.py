@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from .pipeline import element_pointer
+
 WIDTH = 8
 Lanes = Any
 
@@ -146,10 +148,7 @@ every_lane = _mask_test("==", 2**WIDTH - 1)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.args[0]
-    array = context.make_array(kind)(context, builder, values[0])
-    index = cgutils.unpack_tuple(builder, values[1])
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
+    pointer = element_pointer(context, builder, signature.args[0], values[0], cgutils.unpack_tuple(builder, values[1]))
     return builder.bitcast(pointer, _FLOATS.as_pointer())
 
 

@@ -56,7 +56,7 @@ def cycles(analysis: Analysis) -> list[Cycle]:
     turns: dict[tuple[str, str], tuple[Array, Array, tuple[str | float, ...]]] = {}
     if weekly:
         times = np.arange(168) / 24 if "day" in names else np.arange(7.0)
-        turns["week", "days from Monday"] = times, day - weekday_of.py_func(day) + times, ("day", "week")
+        turns["week", "days from Monday"] = times, day - weekday_of(day) + times, ("day", "week")
     elif "day" in names:
         turns["day", "hour"] = np.arange(24.0), np.floor(day) + np.arange(24) / 24, ("day",)
     if "month" in names:  # a month of 31 days, as January 1970 was

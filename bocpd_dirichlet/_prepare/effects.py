@@ -174,7 +174,7 @@ def learn_effects(rows: Rows, counts: bool, seasons: tuple[str | float, ...], so
     final, used = fit.regression, fit.used
     spans = dict(zip(final.terms, _spans(final.terms), strict=True))
     weights = np.vstack([final.weights[:0], *(final.weights[spans[term]] for term in used)])
-    noise = np.array([source_noise.py_func(final.sources, era, len(fit.numbers)) for era in range(len(fit.eras))])
+    noise = np.array([source_noise(final.sources, era, len(fit.numbers)) for era in range(len(fit.eras))])
     sizes = np.where(final.sources[:, SIZE] > 0, final.sources[:, SIZE], 2 / final.mean_variance())
     houses = final.weights[len(final.weights) - len(fit.eras) :]
     return Effects(tuple(used), weights, fit.eras, houses, noise, sizes) if used or sourced else None
