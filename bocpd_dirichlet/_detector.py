@@ -116,7 +116,7 @@ class Detector:
         ):
             self._warned.discard(EMPTY_ROW)
             array, run = np.array([values], float), run.copy()
-            output = run.feed(array, closed(array, np.array([day]), position))
+            output = run.feed(array, closed(array, day, position))
             self._stream.filter = run
         else:
             beside = Beside(

@@ -9,7 +9,9 @@ import polars as pl
 import pytest
 
 from bocpd_dirichlet import Boojum, DataWarning, Detector, detect
+from bocpd_dirichlet._engine.live import Live
 
+from .data.release_0_3.make_fixtures import fed, streams
 from .support import one_change, positions
 
 
@@ -145,21 +147,27 @@ def test_newest_first_dates_of_any_type_are_noticed(spell):
         detect(frame[::-1])
 
 
-def test_an_interrupt_leaves_the_detector_as_it_was(monkeypatch):
-    from bocpd_dirichlet._infer import posterior
-
-    detector, advance = Detector(), posterior.advance
-    detector.update_many(one_change())
+@pytest.mark.parametrize("name", streams())
+def test_an_interrupt_leaves_the_detector_as_it_was(monkeypatch, name):
+    detector, feed = Detector(**streams()[name][1]), Live.feed
+    fed(detector, name, slice(60))
     before = pickle.dumps(detector)
 
     def interrupted(*arguments):
-        advance(*arguments)
+        feed(*arguments)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(posterior, "advance", interrupted)
+    monkeypatch.setattr(Live, "feed", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        detector.update_many(one_change(seed=1))
+        fed(detector, name, slice(60, None))
     assert pickle.dumps(detector) == before
+
+
+@pytest.mark.parametrize("name", streams())
+def test_a_stage_lists_every_array_that_a_copy_or_a_saved_state_needs(name):
+    fed(detector := Detector(**streams()[name][1]), name, slice(60))
+    for stage in detector._stream.filter.filter.stages().values():
+        assert set(stage.arrays()) == {key for key, value in vars(stage).items() if isinstance(value, np.ndarray)}
 
 
 def test_parts_are_matched_by_name_and_a_new_one_was_zero_before():

@@ -40,6 +40,7 @@ def test_elements_are_read_and_written_as_python_would(kind, laid_out):
 @pytest.mark.parametrize("index", [(0, -1), (0, 3), (2, 0)])
 def test_bounds_can_be_checked_and_a_negative_index_is_out_of_them(index):
     read = njit(pipeline_class=Pipeline, _nrt=False, boundscheck=True)(lambda array, row, k: array[row, k])
-    assert read(array := np.arange(6.0).reshape(2, 3), 1, 2) == 5
+    array = np.arange(6.0).reshape(2, 3)
+    assert read(array, 1, 2) == 5
     with pytest.raises(IndexError):
         read(array, *index)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._infer.smoothing import Smoothed, any_change
+from .._infer.smoothing import Smoothed
 from .._model.dynamics import CALM, STEADY
 from .._model.layout import SPREAD
 from .._model.settings import Settings
@@ -82,7 +82,7 @@ def _assessed(smoothed: Smoothed, starts: Array, ends: Array, reach: Array) -> t
     confidence, intervals = np.empty(len(starts)), np.empty((len(starts), 2), np.int64)
     for change, (row, end, low, high, far) in enumerate(zip(starts, ends, lows, highs, reach, strict=False)):
         near = max(row - NEIGHBOURHOOD, low), min(end + NEIGHBOURHOOD, high)
-        confidence[change] = max(any_change(*smoothed[:3], *near), smoothed.probability[row])
+        confidence[change] = max(smoothed.any_change(*near), smoothed.probability[row])
         intervals[change] = _interval(smoothed.probability, row, max(low, row - far), min(high, row + far))
     return confidence, intervals
 
@@ -134,7 +134,7 @@ def _beyond_the_walk(trellis: Trellis, path: Path, changes: Changes, settings: S
             for each in settings.dynamics
         ]
     )
-    variance = trellis.smoothed.history.traces["variance"][rows - 1] + trellis.facts[rows, SAMPLING]
+    variance = trellis.smoothed.variance[rows - 1] + trellis.facts[rows, SAMPLING]
     lengths = 4 * ((np.sqrt(changes.after) - np.sqrt(changes.before)) ** 2).sum(axis=1)
     ratios = reach[path.dynamics[rows]] * variance * dimensions / np.maximum(lengths, 1e-100)
     return np.where(changes.kinds == OF_SPREAD, 1.0, 1 / (1 + ratios**2))
@@ -207,7 +207,7 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
     for start, end in zip(np.minimum(changes.starts, changes.intervals[:, 0]), changes.ends, strict=True):
         untold[max(start - NEIGHBOURHOOD, 0) : end + NEIGHBOURHOOD + 1] = False
     probability[untold & (trellis.facts[:, ROUTINE] > 0)] = 0.0  # a routine move is no change, however surely it came
-    rebalances = np.flatnonzero(smoothed.history.traces["rebalanced"])
+    rebalances = smoothed.rebalances
     if _is_first_rebalance(changes, rebalances, trellis):
         rebalances, changes = np.append(changes.starts[0], rebalances), changes.take(slice(1, None))
     return Found(changes, path, level, probability, rebalances, smoother)

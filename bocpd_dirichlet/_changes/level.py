@@ -65,21 +65,23 @@ def _smooth(shares: Array, motion: Array, starts: Array, doubt: Array, state: Ar
 
 
 def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
-    facts, count = trellis.facts, len(trellis.facts)
-    path, motion = path.without(path.ways == SPREAD), np.empty((count, COLUMNS))
-    lengths = np.diff(path.starts, append=count)
-    ways, since = np.repeat(path.ways, lengths), np.arange(count) - np.repeat(path.starts, lengths)
-    lines = [(each.long_run_variance, each.variance, 2 * each.walk, each.slope_variance) for each in settings.dynamics]
-    (noise, scatter, walk, bend), ramp = np.array(lines)[path.dynamics].T, is_ramp(ways)
-    variance = trellis.smoothed.history.traces["variance"].astype(float)
-    unit = variance + facts[:, SAMPLING]
+    facts, count, variance = trellis.facts, len(trellis.facts), trellis.smoothed.variance
+    path, lines = path.without(path.ways == SPREAD), np.ones((len(settings.dynamics), COLUMNS))
+    lines[:, [NOISE, SCATTER, WALK, BEND]] = [
+        (each.long_run_variance, each.variance, 2 * each.walk, each.slope_variance) for each in settings.dynamics
+    ]
+    motion, lengths = lines[path.dynamics], np.diff(path.starts, append=count)
+    ramp, unit = np.repeat(is_ramp(path.ways), lengths), variance + facts[:, SAMPLING]
     if settings.counts:
-        noise, scatter = ((each * variance + 1 / facts[:, TOTAL]) / unit for each in (noise, scatter))
-    walk = (walk + _FADING_WALK * (ways == FADE) * _FADING**since) * facts[:, ELAPSED] + facts[:, SLACK] / unit
-    motion[:, NOISE], motion[:, SCATTER] = np.where(path.outliers, np.inf, noise), scatter
-    motion[:, WALK], motion[:, UNIT] = walk + _FOLLOWED * (facts[:, MARKET] > 0), unit if settings.counts else 1.0
-    motion[:, STRIDE] = np.where(ramp, 1.0, facts[:, ELAPSED])
-    motion[:, BEND], motion[:, FRESH_SLOPE] = bend * facts[:, ELAPSED] + _RAMP_BEND * ramp, ramp | (bend > 0)
+        motion[:, UNIT] = unit
+        for column in NOISE, SCATTER:
+            motion[:, column] = (motion[:, column] * variance + 1 / facts[:, TOTAL]) / unit
+    for start, rows in zip(path.starts[fades := path.ways == FADE], lengths[fades], strict=True):
+        motion[start : start + rows, WALK] += _FADING_WALK * _FADING ** np.arange(rows)
+    motion[path.outliers, NOISE] = np.inf
+    motion[:, WALK] = motion[:, WALK] * facts[:, ELAPSED] + facts[:, SLACK] / unit + _FOLLOWED * (facts[:, MARKET] > 0)
+    motion[:, STRIDE], motion[:, FRESH_SLOPE] = np.where(ramp, 1.0, facts[:, ELAPSED]), ramp | (motion[:, BEND] > 0)
+    motion[:, BEND] = motion[:, BEND] * facts[:, ELAPSED] + _RAMP_BEND * ramp
     return Smoother(np.ascontiguousarray(trellis.rows.shares), motion, path.starts)
 
 
@@ -96,5 +98,6 @@ def level_of(smoother: Smoother) -> Array:
     if not motion[:, WALK].any() and not motion[:, BEND].any():
         means = moments(shares, 1 / (motion[:, NOISE] * motion[:, UNIT]), starts, spread=False).means
         return np.repeat(means, np.diff(starts, append=len(shares)), axis=0)
-    level = np.maximum(smoothed(smoother)[0], 0.0)
+    level = smoothed(smoother)[0]
+    np.maximum(level, 0.0, out=level)
     return np.divide(level, (level @ np.ones(level.shape[1]))[:, None], out=level)

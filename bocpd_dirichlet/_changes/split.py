@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics.arrays import grown
 from .._numerics.jit import helper, kernel, routine
 from .._numerics.layout import Array, Record
 from .._prepare.rows import ANYWHERE, Rows
@@ -169,7 +170,7 @@ class SplitTest(NamedTuple):
     ) -> tuple["SplitTest", Array, list[Raised]]:
         """The test once it has seen these rows, its p-value at each, and the alarms that they bring on."""
         extra = values.shape[1] - plan.shape[1]  # parts that appeared later have no expected share
-        plan = np.pad(plan, ((0, 0), (0, extra))) if extra else np.ascontiguousarray(plan)
+        plan = grown(plan, extra)
         test, p_values, alarms, done = SplitTest(self.state.copy(), self.cells.copy()), np.empty(len(values)), [], 0
         while done < len(values):
             rest = values[done:], plan, stages[done:], first_position + done, p_values[done:]

@@ -35,8 +35,8 @@ class Filter:
 
     def copy(self) -> "Filter":
         other = copied(self)
-        vars(other).update({name: copied(stage) for name, stage in self.stages().items()})
-        other.posterior = copied(self.posterior)
+        other.reader, other.shape, other.posterior = self.reader.copy(), self.shape.copy(), self.posterior.copy()
+        other.regression, other.tuning = self.regression and self.regression.copy(), self.tuning and self.tuning.copy()
         return other
 
     def hold(self, places: Array) -> None:

@@ -6,7 +6,6 @@ from .._changes.band import Band, angles, expected_of
 from .._changes.precedent import SHARES
 from .._model.moments import moments
 from .._model.settings import Settings
-from .._numerics.arrays import copied
 from .._numerics.layout import Array
 from .._prepare import observations as seen
 from .._prepare.prices import KEPT, carried
@@ -74,7 +73,7 @@ def forecast(live: Live, days: Array) -> Band:
     run = live.filter if live.filter.posterior.count else _opened(live.held, live.settings)
     if (first := _expect(run, like := _like_the_last(live, run, days[0]))) is None:
         raise ValueError("a forecast needs two parts in the recent rows: give more rows")
-    posterior, fit, steps = copied(run.posterior), run.regression, np.arange(1, len(days) + 1)
+    posterior, fit, steps = run.posterior.copy(), run.regression, np.arange(1, len(days) + 1)
     read, unknown = first.take(np.zeros(len(days), int)), np.zeros((len(days), len(live.roster.parts)))
     if fit is not None:
         seasons = design(fit.terms, days, live.position + steps - 1)
@@ -90,7 +89,7 @@ def forecast(live: Live, days: Array) -> Band:
     untuned = read.cells[:, seen.EXPECTED].copy()
     assert run.tuning is not None
     for step in range(len(days)):
-        copied(run.tuning).take(read.take(slice(step, step + 1)))
+        run.tuning.copy().take(read.take(slice(step, step + 1)))
     # The hints tell of the next row. Later ones keep its correction, in proportion.
     read.cells[:, seen.EXPECTED] = untuned * (read.cells[0, seen.EXPECTED] / (untuned[0] + 1e-300))
     band = expected_of(read, np.nan_to_num(like.shares))

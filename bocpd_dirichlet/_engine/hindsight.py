@@ -6,9 +6,10 @@ import numpy as np
 
 from .._changes.changes import Found, find_changes
 from .._changes.trellis import Trellis
-from .._infer.layout import empty_history
+from .._infer.layout import History, empty_history
 from .._infer.smoothing import smooth
 from .._model.settings import Settings
+from .._numerics.layout import Array
 from .._prepare.effects import Effects, learn_effects
 from .._prepare.observations import HINDSIGHT_FACTS, OFFSET, POSITION
 from .._prepare.rows import Rows
@@ -24,28 +25,36 @@ class Hindsight(NamedTuple):
     shaped: tuple[bool, bool]  # whether parts differ in noise, and whether they share a factor
 
 
-def look_back(written: Rows, settings: Settings, progress: Progress | None) -> Hindsight:
-    (count, width), priced = written.shares.shape, bool(written.prices.shape[1])
-    effects = None if priced else learn_effects(written, settings.counts, settings.seasons, settings.sourced)
-    run, history = Filter(settings, width, False, effects), empty_history(count, settings.max_runs)
-    facts, done = np.empty((count, HINDSIGHT_FACTS)), 0
-    offsets = np.empty((count, width)) if effects or priced else None
-    for read in run.observed(written, FIRST_ROWS if settings.prior is None else 1):
+def _filtered(written: Rows, run: Filter, progress: Progress | None) -> tuple[History, Array, Array | None]:
+    """The history, each observation's facts, and with prices its growth."""
+    (count, width), done = written.shares.shape, 0
+    history, facts = empty_history(count, run.settings.max_runs), np.empty((count, HINDSIGHT_FACTS))
+    growth = np.empty((count, width)) if written.prices.shape[1] else None
+    for read in run.observed(written, FIRST_ROWS if run.settings.prior is None else 1):
         run.advance(read, history=history)
         some, done = slice(done, done + len(read.facts)), done + len(read.facts)
         facts[some] = read.facts[:, :HINDSIGHT_FACTS]
-        if offsets is not None:
-            offsets[some] = read.cells[:, OFFSET]
+        if growth is not None:
+            growth[some] = read.cells[:, OFFSET]
         if progress:
             progress(int(read.facts[-1, POSITION]))
-    rows, offsets = written.at(facts[:done, POSITION].astype(np.int64)), None if offsets is None else offsets[:done]
-    smoothed = smooth(run.posterior, history._replace(traces=history.traces[:done]))
-    rows = rows._replace(shares=rows.evened(None if priced else offsets))
-    trellis = Trellis(rows, facts[:done], offsets if priced else None, smoothed, effects.terms if effects else ())
-    return Hindsight(
-        trellis,
-        effects,
-        find_changes(trellis, settings),
-        float(run.posterior.tally["log_evidence"][0]),
-        run.shape.findings(),
-    )
+    return history._replace(traces=history.traces[:done]), facts[:done], None if growth is None else growth[:done]
+
+
+def history_of(written: Rows, settings: Settings, effects: Effects | None) -> History:
+    """What `look_back` smoothed. It is larger than all else together, so it is made again when it is wanted."""
+    return _filtered(written, Filter(settings, written.shares.shape[1], False, effects), None)[0]
+
+
+def look_back(written: Rows, settings: Settings, progress: Progress | None) -> Hindsight:
+    priced = written.prices.shape[1]
+    effects = None if priced else learn_effects(written, settings.counts, settings.seasons, settings.sourced)
+    run = Filter(settings, written.shares.shape[1], False, effects)
+    history, facts, growth = _filtered(written, run, progress)
+    smoothed = smooth(run.posterior, history)
+    del history
+    rows = written.at(facts[:, POSITION].astype(np.int64))
+    rows = rows._replace(shares=rows.evened(effects.offsets(rows) if effects else None))
+    trellis = Trellis(rows, facts, growth, smoothed, effects.terms if effects else ())
+    log_evidence = float(run.posterior.tally["log_evidence"][0])
+    return Hindsight(trellis, effects, find_changes(trellis, settings), log_evidence, run.shape.findings())

@@ -25,7 +25,7 @@ STEP = np.dtype([("live_probability", "f8"), ("run_start", "i8"), ("outlier", "?
 # Runs are named in order of birth, and `named` is how many were born up to the row.
 TRACE = np.dtype([("end", "i8"), ("merges", "i4"), ("named", "i4"), ("rebalanced", "f4"), ("variance", "f4")])
 # `changed` is the last row on which a change began on the run's likeliest path.
-BIRTH = np.dtype([("row", "i4"), ("parent", "i4"), ("changed", "i4"), ("way", "i1"), ("dynamics", "i1")], align=True)
+BIRTH = np.dtype([("row", "i4"), ("parent", "i4"), ("changed", "i4"), ("way", "i1"), ("dynamics", "i1")])
 
 
 class History(NamedTuple):
@@ -35,11 +35,6 @@ class History(NamedTuple):
     births: Array  # by name
     names: Array
     probabilities: Array
-
-    def trimmed(self) -> "History":
-        """Without the room that was not used."""
-        end = self.traces["end"][-1] + 2 * self.traces["merges"][-1]
-        return History(self.traces, self.births[: self.traces["named"][-1]], self.names[:end], self.probabilities[:end])
 
 
 def empty_history(count: int, max_runs: int | None) -> History:

@@ -5,7 +5,7 @@ import numpy as np
 from .._model import layout as at
 from .._model.beginning import ABSENT
 from .._model.settings import Settings
-from .._numerics.arrays import with_parts
+from .._numerics.arrays import copied, with_parts
 from .._numerics.lanes import WIDTH
 from .._numerics.layout import NU, Array, aligned
 from .._prepare.observations import POSITION, Observations
@@ -33,6 +33,9 @@ class Posterior:
         )
         groups, merges = np.empty((len(self.table), GROUP_FIELDS)), np.empty((count + _ROOM, 3))
         self._work = np.empty(width, np.int64), groups, np.empty(MOST_BIRTHS), merges
+
+    def copy(self) -> "Posterior":
+        return copied(self, ("tally", "runs", "cells"))
 
     @property
     def count(self) -> int:

@@ -1,5 +1,6 @@
 """The backward pass over the trellis that the recursion wrote. Rows here count observations, not positions."""
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +15,31 @@ from .layout import History
 from .posterior import Posterior
 
 _CHANGED, _SLOWLY, _RESTED, _MASS, _ENDING = range(5)
+_NOTED = 0.1  # of the least probability that the history records; a hundred lesser successions hardly add up
+
+
+# The probability that a change begins on `row`, after a level that has been still `since` an earlier one.
+SUCCESSION = np.dtype([("row", "i4"), ("since", "i4"), ("probability", "f4")])
 
 
 class Smoothed(NamedTuple):
     """All that is known given every row. The path is the most probable one."""
 
-    history: History
-    born: Array  # by name: the probability that the run is on the path
-    ramping: Array  # by row: that the level is on a ramp
     probability: Array  # by row: that a change begins
+    ramping: Array  # by row: that the level was on a ramp, and does not come to rest here
+    successions: Array  # in order of their rows
     starts: Array  # of the runs on the path
     ways: Array
     dynamics: Array
     outliers: Array  # by row
+    variance: Array  # by row: that of the filter's likeliest run
+    rebalances: Array  # rows
+
+    def any_change(self, first: int, last: int) -> float:
+        """P(the mix changes somewhere in rows first to last), summed over the row on which that is first so."""
+        rows = self.successions["row"]
+        some = self.successions[bisect_left(rows, first) : bisect_left(rows, last + 1)]
+        return min(float(self.ramping[first] + some["probability"][some["since"] < first].sum(dtype=float)), 1.0)
 
 
 @helper
@@ -36,13 +49,23 @@ def _first_entry(traces: Array, row: int) -> int:
 
 @kernel
 def _smooth(
-    history: History, table: Array, brief: float, groups: Array, born: Array, ramping: Array, probability: Array
-) -> None:
-    """Each run's probability is shared among the runs that it may have followed, in proportion to theirs."""
+    history: History,
+    table: Array,
+    models: Array,
+    groups: Array,
+    born: Array,
+    probability: Array,
+    ramping: Array,
+    successions: Array,
+) -> int:
+    """Each run's probability is shared among the runs that it may have followed, in proportion to theirs.
+
+    `born` is, by name, the probability that the run is on the path. Returns where the `successions` begin.
+    """
     traces, births, names, probabilities = history
-    last, under_way = len(traces) - 1, 0.0
+    last, under_way, free, brief = len(traces) - 1, 0.0, len(successions), models[0].brief
     for row in range(last, -1, -1):
-        trace = traces[row]
+        trace, resting = traces[row], 0.0
         for dynamics in range(len(groups)):
             for field in range(groups.shape[1]):
                 groups[dynamics, field] = 1e-300 if field >= _MASS else 0.0
@@ -53,9 +76,9 @@ def _smooth(
                 born[birth.parent] += born[name]
                 under_way += born[name] * is_ramp(births[birth.parent].way)
             else:
-                groups[
-                    birth.dynamics, _RESTED if birth.way == REST else _SLOWLY if birth.way == SLOW_RAMP else _CHANGED
-                ] += born[name]
+                field = _RESTED if birth.way == REST else _SLOWLY if birth.way == SLOW_RAMP else _CHANGED
+                groups[birth.dynamics, field] += born[name]
+                resting += born[name] * (birth.way == REST)
         for guest in range(trace.end + 2 * trace.merges - 2, trace.end - 2, -2):
             # What later rows gave to a run that took in another here belongs to both.
             returned = probabilities[guest] * born[names[guest + 1]]
@@ -70,19 +93,22 @@ def _smooth(
         for entry in range(_first_entry(traces, row), trace.end):
             name, mass = names[entry], abs(probabilities[entry])
             way, group, rows = births[name].way, births[name].dynamics, row + 1 - births[name].row
-            quickly, slowly = (
-                mass * groups[group, _CHANGED] / groups[group, _MASS],
-                mass * groups[group, _SLOWLY] / groups[group, _MASS],
-            )
+            quickly = mass * groups[group, _CHANGED] / groups[group, _MASS]
+            slowly = mass * groups[group, _SLOWLY] / groups[group, _MASS]
             rested = mass * table[group, way, ENDING] * groups[group, _RESTED] / groups[group, _ENDING]
             ends = mass / whole if row == last else quickly + slowly + rested
             born[name], under_way = born[name] + ends, under_way + ends * is_ramp(way)
             if row < last:
-                new = quickly * (not carries_on(brief, way, rows, JUMP)) + slowly * (
-                    not carries_on(brief, way, rows, SLOW_RAMP)
-                )
+                new = quickly * (not carries_on(brief, way, rows, JUMP))
+                new += slowly * (not carries_on(brief, way, rows, SLOW_RAMP))
                 probability[row + 1] = min(probability[row + 1] + new, 1.0)
-        ramping[row] = max(under_way, 0.0)
+            if quickly + slowly > _NOTED * models[0].recorded and not is_ramp(way):
+                free -= 1
+                successions[free].row, successions[free].since = row + 1, births[name].changed - (way == REST)
+                successions[free].probability = quickly + slowly
+        if row < last:
+            ramping[row + 1] = max(under_way - resting, 0.0)
+    return free
 
 
 @kernel
@@ -97,38 +123,17 @@ def _trace_back(history: History, name: int, on_path: Array, outliers: Array) ->
 
 
 def smooth(posterior: Posterior, history: History) -> Smoothed:
-    """`posterior` is that after the last row of the history."""
-    count, table = len(history.traces), posterior.table
-    born, ramping, probability = np.zeros(history.traces["named"][-1]), np.zeros(count), np.zeros(count)
-    _smooth(history, table, float(posterior.model["brief"][0]), np.empty((len(table), 5)), born, ramping, probability)
-    on_path, outliers = np.full(count, -1), np.zeros(count, bool)
+    """`posterior` is that after the last row of the history. The history is large, so none of it is kept."""
+    traces, table = history.traces, posterior.table
+    found = np.zeros(len(traces)), np.zeros(len(traces)), np.empty(traces["end"][-1], SUCCESSION)
+    first = _smooth(history, table, posterior.model, np.empty((len(table), 5)), np.zeros(traces["named"][-1]), *found)
+    on_path, outliers = np.full(len(traces), -1, np.int32), np.zeros(len(traces), bool)
     best = np.argmax(posterior.field(at.LOG_WEIGHT) + posterior.field(at.BEST_PATH))
     _trace_back(history, int(posterior.field(at.NAME)[best]), on_path, outliers)
     starts = np.flatnonzero(on_path >= 0)
-    path = history.births[on_path[starts]]
-    ways, dynamics = path["way"].astype(np.int64), path["dynamics"].astype(np.int64)
-    return Smoothed(history, born, ramping, probability, starts, ways, dynamics, outliers)
-
-
-@kernel
-def any_change(history: History, born: Array, ramping: Array, first: int, last: int) -> float:
-    """P(the mix changes somewhere in rows first to last), summed over the row on which that is first so."""
-    traces, births, names, probabilities = history
-    total = ramping[first - 1]
-    for row in range(first, last + 1):
-        for name in range(traces[row - 1].named, traces[row].named):
-            total -= born[name] * (births[name].way == REST and row == first)
-            settled, whole = 0.0, 1e-300
-            for entry in range(
-                _first_entry(traces, row - 1),
-                traces[row - 1].end if births[name].way < REST and born[name] > 1e-12 else 0,
-            ):
-                parent = births[names[entry]]
-                mass = abs(probabilities[entry]) * (parent.dynamics == births[name].dynamics)
-                whole += mass
-                settled += mass * (parent.changed < first + (parent.way == REST) and not is_ramp(parent.way))
-            total += born[name] * settled / whole
-    return min(max(total, 0.0), 1.0)
+    births = history.births[on_path[starts]]
+    path = starts, births["way"].astype(np.int64), births["dynamics"].astype(np.int64), outliers
+    return Smoothed(*found[:2], found[2][first:], *path, traces["variance"].copy(), traces["rebalanced"].nonzero()[0])
 
 
 def run_lengths(history: History, positions: Array, rows: Array) -> tuple[Array, Array, Array]:

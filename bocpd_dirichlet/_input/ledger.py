@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics.arrays import grown
 from .._numerics.layout import Array
 from .._prepare.prices import FILINGS, growth, untraded
 
@@ -44,13 +45,13 @@ class Ledger(NamedTuple):
     book: Book | None
 
 
-def _spin_offs(earlier: Array, later: Array, grown: Array, traded: Array, cash: Array) -> list[tuple[int, int, int]]:
+def _spin_offs(earlier: Array, later: Array, carried: Array, traded: Array, cash: Array) -> list[tuple[int, int, int]]:
     """A holding that nothing paid for, and whose value another lost on that row."""
     found = []
     for row, child in np.argwhere((earlier == 0) & (later > 0) & ~cash).tolist():
         size, held = later[row, child], earlier[row] > 0
         if held.any() and np.abs(traded[row, held]).sum() < _LIKE_THE_FALL * size:
-            returns = grown[row, held] / earlier[row, held]
+            returns = carried[row, held] / earlier[row, held]
             falls = np.median(returns) - returns
             misses = np.abs(falls * earlier[row, held] - size)
             least = max(_PLAIN_FALL * np.quantile(np.abs(falls), 0.5, method="lower"), _LEAST_FALL)
@@ -127,18 +128,18 @@ def ledger_of(
     book = book or Book(
         values[rows[0]], np.nan_to_num(prices[rows[0]]), np.zeros(width), np.zeros(3), np.nan, np.empty(0)
     )
-    last = [np.pad(each, (0, width - len(each))) for each in book[:3]]
+    last = [grown(each, width - len(each)) for each in book[:3]]
     held, quotes = np.vstack([last[0], values[rows]]), np.vstack([np.where(last[1] > 0, last[1], np.nan), prices[rows]])
     quoted = np.logical_or.accumulate(np.vstack([last[2] > 0, ~np.isnan(prices[rows])]))
     earlier, later, totals = held[:-1], held[1:], held.sum(axis=1)
     logs, unpriced = growth(held / totals[:, None], quotes, quoted)
     cash = ~quoted[1:] | (np.fmax(quotes[1:], quotes[:-1]) == 1) & (np.fmin(quotes[1:], quotes[:-1]) == 1)
-    grown, amounts = earlier * np.exp(logs * ~cash), np.minimum(totals[1:], totals[:-1]) > MOST_PERCENT
+    carried, amounts = earlier * np.exp(logs * ~cash), np.minimum(totals[1:], totals[:-1]) > MOST_PERCENT
     with np.errstate(divide="ignore", invalid="ignore"):
-        common = np.nan_to_num(untraded(np.where((earlier > 0) & (later > 0) & ~cash, later / grown - 1, np.nan)))
+        common = np.nan_to_num(untraded(np.where((earlier > 0) & (later > 0) & ~cash, later / carried - 1, np.nan)))
     # Weights hide how the whole changed, which the holding that was traded least then shows.
-    own = later - grown * (1 + common * ~amounts[:, None])
-    for row, _, child in (spin_offs := _spin_offs(earlier, later, grown, own, cash)):
+    own = later - carried * (1 + common * ~amounts[:, None])
+    for row, _, child in (spin_offs := _spin_offs(earlier, later, carried, own, cash)):
         own[row, child] = 0.0
     known = amounts & ~(unpriced & (later > 0).all(axis=1, where=(earlier > 0) & ~cash))
     arrived, invested = (own * signs).sum(axis=1) * known, (own * signs).sum(axis=1, where=~cash) * known
@@ -149,7 +150,7 @@ def ledger_of(
     )[0]
     for line, paid in enumerate([covered, covered_later]):
         ordinary[line, rows] = _only_flows(
-            own * signs * ~cash, common * grown * signs * ~cash, arrived, paid, totals[1:]
+            own * signs * ~cash, common * carried * signs * ~cash, arrived, paid, totals[1:]
         )
     traded[rows], flows[rows] = own, arrived * (np.abs(arrived) >= LEAST_FLOW * totals[1:])
     filings = np.diff(days[rows], prepend=book.day) >= FILINGS

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._notices import listed, quoted
+from .._numerics.arrays import grown
 from .._numerics.layout import Array
 from .clock import days_of
 from .table import Table
@@ -160,7 +161,7 @@ def with_every_arm(table: Table, split: Split | None) -> Table:
     absent = [arm for arm in arms_of(split) if arm not in table.names]
     if not absent or len(absent) == len(arms_of(split)):
         return table
-    return replace(table, values=np.pad(table.values, ((0, 0), (0, len(absent)))), names=[*table.names, *absent])
+    return replace(table, values=grown(table.values, len(absent)), names=[*table.names, *absent])
 
 
 def stages_of(table: Table, schedule: Schedule) -> Array:

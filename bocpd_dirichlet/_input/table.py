@@ -56,10 +56,10 @@ class Table:
         """For the filter. Without sources, only later rows can show that a blank was missing, so live it is zero."""
         hidden = self.unasked if live else self.missing
         values = self.values if hidden is None else np.where(hidden, np.nan, self.values)
-        rows = closed(values, days_of(self.labels), self.first_position, self.prices is not None)
+        rows = closed(values, days_of(self.labels), self.first_position)
         kept = rows.positions - self.first_position
         if self.prices is not None:
-            rows.prices[:] = self.prices[kept]
+            rows = rows._replace(prices=np.ascontiguousarray(self.prices[kept if len(kept) < len(values) else ...]))
         if self.ledger is not None:
             rows.slack[(self.ledger.ordinary if live else self.ledger.ordinary_later)[kept]] = ANYWHERE
         if sources is not None:

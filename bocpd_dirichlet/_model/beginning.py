@@ -8,6 +8,7 @@ from .._prepare import observations as seen
 from .._prepare.observations import LEAST_VARIANCE
 from . import layout as at
 from .dynamics import FIRST_SLOPE, FORGETS, KEPT_NU
+from .kalman import rough_forecast
 from .layout import FADE, JUMP, QUICK_RAMP, REST, SLOW_RAMP, SPREAD, SWITCH
 
 ABSENT = -1e4  # the level of a part that has not been in the mix
@@ -131,11 +132,7 @@ def move_one_part(
     Its size has Student's prior, taken at the likeliest scale, and any part could have been the one.
     """
     sampling, total, whole = 1.0 / facts[seen.TOTAL] if model.counts else 0.0, 0.0, 0.0
-    for k in present:
-        level = cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot] + cells[at.SLOPE, k, slot] + row[seen.OFFSET, k]
-        cells[at.FORECAST, k, slot] = math.exp(
-            min(max(level + runs[at.AR, slot] * cells[at.AR_STATE, k, slot], -600.0), 50.0)
-        )
+    rough_forecast(runs, cells, slot, row, present)
     for k in present:
         variance = (
             2.0 * runs[at.VARIANCE, slot] * row[seen.NOISE_SHAPE, k]

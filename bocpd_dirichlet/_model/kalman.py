@@ -105,15 +105,23 @@ def predict(runs: Array, cells: Array, count: int, row: Array, facts: Array, pre
 
 
 @helper
+def rough_forecast(runs: Array, cells: Array, slot: int, row: Array, present: Array) -> float:
+    """Write one run's FORECAST, before `predict` has moved that run on and not yet closed. Returns its sum."""
+    total = 0.0
+    for k in present:
+        level = cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot] + cells[at.SLOPE, k, slot] + row[seen.OFFSET, k]
+        level += runs[at.AR, slot] * cells[at.AR_STATE, k, slot]
+        cells[at.FORECAST, k, slot] = math.exp(min(max(level, -600.0), 50.0))
+        total += cells[at.FORECAST, k, slot]
+    return total
+
+
+@helper
 def rough_surprise(
     counts: bool, runs: Array, cells: Array, slot: int, row: Array, facts: Array, present: Array
 ) -> float:
-    """About the normalised square of the row's innovation under one run, before `predict` has moved that run on."""
-    ar, total, square = runs[at.AR, slot], 1e-300, 0.0
-    for k in present:
-        level = cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot] + cells[at.SLOPE, k, slot] + row[seen.OFFSET, k]
-        cells[at.FORECAST, k, slot] = math.exp(min(level + ar * cells[at.AR_STATE, k, slot], 50.0))
-        total += cells[at.FORECAST, k, slot]
+    """About the normalised square of the row's innovation under one run."""
+    ar, total, square = runs[at.AR, slot], rough_forecast(runs, cells, slot, row, present), 0.0
     noise = runs[at.VARIANCE, slot] * (runs[at.WHITE, slot] + runs[at.AR_VARIANCE, slot] + runs[at.WALK, slot])
     for k in present:
         share, forecast = row[seen.SHARE, k], cells[at.FORECAST, k, slot] / total

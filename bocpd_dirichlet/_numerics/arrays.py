@@ -1,5 +1,6 @@
 """Copying and resizing, without the overhead that the general tools have for a single row."""
 
+from collections.abc import Iterable
 from typing import TypeVar
 
 import numpy as np
@@ -14,12 +15,12 @@ def copy_of(array: Array) -> Array:
     return np.frombuffer(bytearray(array.tobytes()), array.dtype) if array.dtype.names else array.copy()
 
 
-def copied(owner: Owner) -> Owner:
-    """One with its own copy of each array attribute, and the same other ones."""
+def copied(owner: Owner, names: Iterable[str] = ()) -> Owner:
+    """One with its own copy of these arrays, and the same other attributes."""
     other = object.__new__(type(owner))
-    other.__dict__ = {
-        name: copy_of(value) if type(value) is np.ndarray else value for name, value in vars(owner).items()
-    }
+    other.__dict__ = own = owner.__dict__.copy()
+    for name in names:
+        own[name] = copy_of(own[name])
     return other
 
 

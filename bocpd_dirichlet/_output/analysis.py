@@ -12,7 +12,7 @@ from .._changes.level_error import level_band, with_unsure_dates
 from .._changes.split import SplitTest, allow_steps
 from .._engine.filter import Progress
 from .._engine.forecast import expect_first_rows
-from .._engine.hindsight import look_back
+from .._engine.hindsight import history_of, look_back
 from .._engine.live import Live, Output
 from .._engine.opening import WARM_UP_ROWS
 from .._infer.smoothing import run_lengths
@@ -147,9 +147,8 @@ class Analysis(Online):
         seen = look_back(self.rows_in_hindsight(), self.settings, progress)
         (changes, path, level, probability, rebalances, _), rows = seen.found, seen.trellis.rows
         self._found, self.effects = seen.found, seen.effects
-        at, history = rows.positions, seen.trellis.smoothed.history
-        self.log_evidence, self._variance = seen.log_evidence, float(history.traces["variance"][-1])
-        self._history, self._positions = history.trimmed(), at
+        self._positions = at = rows.positions
+        self.log_evidence, self._variance = seen.log_evidence, float(seen.trellis.smoothed.variance[-1])
         self.priced, self.shaped = bool(seen.trellis.facts[:, MARKET].any()), seen.shaped
         self.dynamics: Dynamics = self.settings.dynamics[np.bincount(path.dynamics).argmax()]
         self.rebalances = at[rebalances], traded(seen.trellis, rebalances)
@@ -189,8 +188,8 @@ class Analysis(Online):
 
     def run_lengths(self, most_rows: int | None = None) -> tuple[Array, Array, Array]:
         """The filter's posterior as (position, run length, probability), at all rows or at evenly spaced ones."""
-        count = len(self._positions)
-        return run_lengths(self._history, self._positions, np.arange(0, count, -(-count // (most_rows or count))))
+        count, history = len(self._positions), history_of(self.rows_in_hindsight(), self.settings, self.effects)
+        return run_lengths(history, self._positions, np.arange(0, count, -(-count // (most_rows or count))))
 
     def next_prior(self) -> Prior:
         """The Boojum of a regime that would start after the last row."""

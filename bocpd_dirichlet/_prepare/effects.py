@@ -90,7 +90,7 @@ class _Learner:
     def fit(self, terms: Sequence[Term], eras: Array, earlier: _Fit | None = None, hopeful: bool = False) -> _Fit:
         """One pass. The weights of an `earlier` fit let it tell what is noise, and how fast the level moves."""
         count, width = self.rows.shares.shape
-        fit, reader, pieces = Regression(width, terms, self.step, self.sourced), Reader(width, self.counts, False), []
+        fit, reader = Regression(width, terms, self.step, self.sourced), Reader(width, self.counts, False)
         fit.add_sources(len(eras))
         weekend = fit.columns[LIKE] >= 0
         fit.columns[MEMORY], fit.columns[LIKE] = np.inf, -1
@@ -102,11 +102,14 @@ class _Learner:
             fit.weights[len(fit.weights) - len(eras) :] = old.weights[len(old.weights) - len(old.sources) :][eras[:, 0]]
             fit.columns[PRIOR], fit.state["gain"] = fit.weights.any(axis=1), min(old.state["gain"][0], _FIRST_GAIN)
         cuts, halfway = sorted({*range(0, count, rows_at_once(width)), count // 2, count}), fit.products.copy()
+        (positions, numbers), residuals, done = np.empty((2, count), np.int64), np.empty((count, width)), 0
         for first, end in pairwise(cuts):
             read, kept = reader.read(rows := self.rows.take(slice(first, end)))
             rows = rows.take(kept)
             rows = rows._replace(sources=_era_of(eras, rows)) if self.sourced else rows
-            pieces.append((rows.positions, rows.sources, fit.take(rows, read, learning=False)))
+            some, done = slice(done, done + len(kept)), done + len(kept)
+            positions[some], numbers[some] = rows.positions, rows.sources
+            residuals[some] = fit.take(rows, read, learning=False)
             halfway = fit.products.copy() if end == count // 2 else halfway
         for term, span in zip(terms, _spans(terms), strict=True):
             if self.named:
@@ -117,7 +120,7 @@ class _Learner:
         if hopeful and weekend.any() and fit.columns[PRIOR, 0]:  # where hours differ, so may weekends
             fit.columns[LEAST, weekend] = 1.0
             fit.settle()
-        return _Fit(fit, eras, *map(np.concatenate, zip(*pieces, strict=True)))
+        return _Fit(fit, eras, positions[:done], numbers[:done], residuals[:done])
 
     def with_period(self, terms: list[Term], eras: Array) -> _Fit | None:
         """Without dates, the spectrum proposes a period. Of its multiples, a longer one must explain clearly more."""

@@ -6,7 +6,20 @@ import numpy as np
 
 from .._numerics.jit import helper, kernel
 from .._numerics.layout import Array, Record
-from .observations import ASKED, ELAPSED, ENTRY, ENTRY_VARIANCE, LOG_SHARE, ROOT, ROUNDING, SHARE, STAND_IN, TOTAL
+from .observations import (
+    ASKED,
+    ELAPSED,
+    ENTRY,
+    ENTRY_VARIANCE,
+    LOG_SHARE,
+    POSITION,
+    ROOT,
+    ROUNDING,
+    SHARE,
+    SLACK,
+    STAND_IN,
+    TOTAL,
+)
 
 READER = np.dtype(
     [
@@ -110,6 +123,8 @@ def read(
     shares: Array,
     totals: Array,
     days: Array,
+    positions: Array,
+    slack: Array,
     cells: Array,
     facts: Array,
     kept: Array,
@@ -175,5 +190,6 @@ def read(
                 parts[GIVEN, k] *= not cells[at, ENTRY_VARIANCE, k]
                 cells[at, ENTRY_VARIANCE, k] = cells[at, ROOT, k] = 0.0
             continue
+        facts[at, POSITION], facts[at, SLACK] = positions[row], slack[row]
         reader.rows, kept[at], at = reader.rows + 1.0, row, at + 1
     return at

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics.arrays import grown
 from .._numerics.jit import kernel
 from .._numerics.layout import Array
 
@@ -32,9 +33,9 @@ class Rows(NamedTuple):
 
     def widened(self, width: int) -> "Rows":
         """With more parts, which are zero and have no price."""
-        more = (0, 0), (0, width - self.shares.shape[1])
-        prices = np.pad(self.prices, more, constant_values=np.nan) if self.prices.shape[1] else self.prices
-        return self._replace(shares=np.pad(self.shares, more), prices=prices)
+        more = width - self.shares.shape[1]
+        prices = np.hstack([self.prices, np.full((len(self.prices), more if self.prices.shape[1] else 0), np.nan)])
+        return self._replace(shares=grown(self.shares, more), prices=prices)
 
     def at(self, positions: Array) -> "Rows":
         """`positions` are some of the rows', in order."""
@@ -58,8 +59,9 @@ class Rows(NamedTuple):
 
 
 @kernel
-def close_into(values: Array, days: Array, first: int, rows: Rows, count: int) -> int:
-    """Write the rows that are not blank after the `count` that are there, and return the new count."""
+def _close(values: Array, first: int, shares: Array, totals: Array, positions: Array) -> int:
+    """Write the rows that are not blank, and return how many they are."""
+    count = 0
     for row in range(len(values)):
         largest = total = 0.0
         for k in range(values.shape[1]):
@@ -68,10 +70,8 @@ def close_into(values: Array, days: Array, first: int, rows: Rows, count: int) -
             for k in range(values.shape[1]):
                 total += 0.0 if math.isnan(values[row, k]) else values[row, k] / largest  # the plain sum may overflow
             for k in range(values.shape[1]):
-                rows.shares[count, k] = values[row, k] / largest / total
-            rows.totals[count] = min(total * largest, LARGEST_TOTAL)
-            rows.days[count], rows.positions[count] = days[row], first + row
-            count += 1
+                shares[count, k] = values[row, k] / largest / total
+            totals[count], positions[count], count = min(total * largest, LARGEST_TOTAL), first + row, count + 1
     return count
 
 
@@ -81,7 +81,9 @@ def empty_rows(count: int, width: int, priced: bool = False) -> Rows:
     return Rows(np.zeros((count, width)), np.empty(count), np.empty(count), positions, sources, *beside)
 
 
-def closed(values: Array, days: Array, first_position: int = 0, priced: bool = False) -> Rows:
-    rows = empty_rows(len(values), values.shape[1], priced)
-    count = close_into(values, days, first_position, rows, 0)
-    return rows if count == len(values) else rows.take(slice(count))
+def closed(values: Array, days: Array | float, first_position: int = 0) -> Rows:
+    rows = empty_rows(*values.shape)
+    count, rows.days[:] = _close(values, first_position, rows.shares, rows.totals, rows.positions), days
+    if count == len(values):
+        return rows
+    return rows.take(slice(count))._replace(days=rows.days[rows.positions[:count] - first_position])

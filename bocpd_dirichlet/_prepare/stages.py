@@ -1,10 +1,11 @@
 """The stages that turn rows into observations. Each holds its whole state in arrays, and sees each row once."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
-from .._numerics.arrays import grown, with_parts
+from .._numerics.arrays import copied, grown, with_parts
 from .._numerics.lanes import WIDTH
 from .._numerics.layout import Array
 from . import reading, regression, shape, tuning
@@ -15,7 +16,6 @@ from .observations import (
     LEAST_VARIANCE,
     MARKET,
     OFFSET,
-    POSITION,
     SLACK,
     Observations,
     empty_observations,
@@ -47,12 +47,16 @@ def _padded(size: int) -> int:
 
 
 class Stage:
-    """`BY_PART` names the arrays whose last axis runs over the parts."""
+    """`BY_PART` names the arrays whose last axis runs over the parts, and `OTHERS` the rest."""
 
     BY_PART: tuple[str, ...] = ()
+    OTHERS: tuple[str, ...] = ()
+
+    def copy(self) -> Self:
+        return copied(self, self.BY_PART + self.OTHERS)
 
     def arrays(self) -> dict[str, Array]:
-        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return {name: getattr(self, name) for name in self.BY_PART + self.OTHERS}
 
     def hold(self, places: Array, width: int) -> None:
         """Of its `width` parts, keep those at these places. A place of -1 is a part that was zero until now."""
@@ -61,7 +65,7 @@ class Stage:
 
 
 class Reader(Stage):
-    BY_PART = ("parts", "holdings", "volatility")
+    BY_PART, OTHERS = ("parts", "holdings", "volatility"), ("state", "market")
 
     def __init__(self, width: int, counts: bool, every_part: bool) -> None:
         self.counts, self.every_part = counts, every_part
@@ -77,12 +81,10 @@ class Reader(Stage):
     def read(self, rows: Rows) -> tuple[Observations, Array]:
         """The observations, and which rows they are."""
         read, kept = empty_observations(*rows.shares.shape), np.empty(len(rows.totals), np.int64)
-        given = rows.shares, rows.totals, rows.days
+        given = rows.shares, rows.totals, rows.days, rows.positions, rows.slack
         count = reading.read(self.state, self.parts, self.counts, self.every_part, *given, *read, kept)
-        read.facts[:, POSITION], read.facts[:, SLACK] = rows.positions, rows.slack
         if count < len(kept):
             read, kept = read.take(slice(count)), kept[:count]
-            read.facts[:, POSITION], read.facts[:, SLACK] = rows.positions[kept], rows.slack[kept]
         if rows.prices.shape[1]:
             offsets, market, slack = self._priced(rows)
             market = market[kept, 0] + market[kept, 1] / read.facts[:, ELAPSED]
@@ -123,7 +125,7 @@ class Reader(Stage):
 class Regression(Stage):
     """Its columns are those of the terms, and then one for each source."""
 
-    BY_PART = ("parts", "products", "weights", "sources")
+    BY_PART, OTHERS = ("parts", "products", "weights", "sources"), ("state", "columns", "squares", "covariance")
 
     def __init__(self, width: int, terms: Sequence[Term], step: float, sourced: bool) -> None:
         self.terms, self.step, self.sourced = tuple(terms), step, sourced
@@ -213,7 +215,7 @@ class Regression(Stage):
 
 
 class Shape(Stage):
-    BY_PART = ("parts", "ring", "blocks")
+    BY_PART, OTHERS = ("parts", "ring", "blocks"), ("state", "sizes")
 
     def __init__(self, width: int, counts: bool, polled: bool) -> None:
         self.polled = polled
@@ -234,7 +236,7 @@ class Shape(Stage):
 
 
 class Tuning(Stage):
-    BY_PART = ("parts",)
+    BY_PART, OTHERS = ("parts",), ("state", "sums")
 
     def __init__(self, width: int, counts: bool) -> None:
         self.counts, self.state, self.parts = counts, np.zeros(1, tuning.TUNING), np.zeros((tuning.PART_FIELDS, width))

@@ -11,6 +11,7 @@ from .._infer.posterior import BELIEFS
 from .._input.clock import day_of
 from .._model import layout as at
 from .._model.settings import Settings
+from .._numerics.arrays import grown
 from .._numerics.layout import NU, Array
 from .._prepare.rows import Rows, closed
 from .arrays import LARGEST, floats, require
@@ -91,7 +92,7 @@ def _carry_split(
     state["earlier"], cells[split.TOTALS] = number(earlier, -LARGEST, LARGEST), floats(totals, live.width, low=0)
     if plan is None:
         return
-    shares = np.pad(plan[max(stage, 0)], (0, live.width - plan.shape[1]))
+    shares = grown(plan[max(stage, 0)], live.width - plan.shape[1])
     counts, told = cells[split.TOTALS] * (shares > 0), p_value <= split.ALARM_P_VALUE
     cells[split.LAST_STRAY] = live.position * (cells[split.TOTALS] > counts)
     if told and _is_off(counts, shares):
