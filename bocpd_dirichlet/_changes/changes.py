@@ -189,16 +189,11 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
     if len(first):
         changes = _classified(trellis, path, level, changes, gains, settings.counts)
     news = _news(trellis, level, changes, settings.min_shift)
-    changes = changes._replace(
-        confidence=changes.confidence * news * _beyond_the_walk(trellis, path, changes, settings)
-    )
-    told = (news > 0) & (settings.exact | (changes.confidence >= _LEAST_PROBABILITY))
-    for change in np.flatnonzero(
-        told
-        & (changes.kinds != OF_SPREAD)
-        & np.array([each != STEADY and not each.forgets for each in settings.dynamics])[path.dynamics[first]]
-        & (trellis.growth is None)
-    ):
+    confidence = changes.confidence * news * _beyond_the_walk(trellis, path, changes, settings)
+    changes = changes._replace(confidence=confidence)
+    told = (news > 0) & (settings.exact | (confidence >= _LEAST_PROBABILITY))
+    moving = np.array([each != STEADY and not each.forgets for each in settings.dynamics])[path.dynamics[first]]
+    for change in np.flatnonzero(told & (changes.kinds != OF_SPREAD) & moving & (trellis.growth is None)):
         told[change] = _is_borne_out(shares, first[change], last[change], after[change] - before[change])
     if any(term.cycle == "day" for term in trellis.seasons):  # the noise of such rows follows the clock too
         told &= changes.kinds != OF_SPREAD

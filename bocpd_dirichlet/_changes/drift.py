@@ -44,11 +44,8 @@ def drifts(mark: Mark, read: Observations, max_drift: float, ready: float) -> tu
     """
     alarms = []
     while len(read.facts):
-        levels, variances, own = (
-            read.cells[:, LEVEL],
-            _variance(read.cells[:, LEVEL_VARIANCE]),
-            _variance(mark.variances),
-        )
+        levels, variances = read.cells[:, LEVEL], _variance(read.cells[:, LEVEL_VARIANCE])
+        own = _variance(mark.variances)
         errors = np.sqrt(read.cells[:, LEVEL_VARIANCE] + mark.variances)
         # Each part's error lengthens the distance, even when nothing has moved.
         shifts = 0.5 * np.sqrt(np.maximum((levels - mark.shares) ** 2 - errors**2, 0.0)).sum(axis=1)

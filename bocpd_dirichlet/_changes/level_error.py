@@ -34,12 +34,8 @@ def _smoothed_variances(motion: Array, starts: Array, doubt: Array, variances: A
 def level_variances(smoother: Smoother) -> Array:
     """By row, in the smoother's own units."""
     variances = np.empty(len(smoother.motion))
-    _smoothed_variances(
-        smoother.motion,
-        smoother.starts,
-        smoothed(smoother._replace(shares=smoother.shares[:, :1].copy()))[1],
-        variances,
-    )
+    _, doubt = smoothed(smoother._replace(shares=smoother.shares[:, :1].copy()))
+    _smoothed_variances(smoother.motion, smoother.starts, doubt, variances)
     return np.maximum(variances, 0.0)
 
 

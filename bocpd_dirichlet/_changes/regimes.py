@@ -45,9 +45,7 @@ def _add_up(values: Array, level: Array, weights: Array, starts: Array, spread: 
 def moments(values: Array, weights: Array, starts: Array, level: Array = _OWN_MEANS, spread: bool = True) -> Moments:
     """Without `spread`, `squares` and `room` are zero."""
     count = len(starts)
-    out = Moments(
-        np.zeros((count, values.shape[1])), np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    )
+    out = Moments(np.zeros((count, values.shape[1])), *np.empty((4, count)))
     _add_up(values, level, weights, starts, spread, out)
     return out
 
@@ -58,12 +56,8 @@ def scatter(
     """For each stretch: its mean, its rows, their variance per dimension about the level, and sampling's part in it."""
     means, rows, squares, room, weight = moments(shares, ~stray * (1.0 if totals is None else totals), starts, level)
     sampling = np.zeros(len(starts)) if totals is None else np.minimum(rows / weight, 1.0)
-    return (
-        means,
-        rows,
-        np.maximum(squares / room * rows / np.maximum(rows - 1, 1), sampling + _LEAST_VARIANCE),
-        sampling,
-    )
+    variance = np.maximum(squares / room * rows / np.maximum(rows - 1, 1), sampling + _LEAST_VARIANCE)
+    return means, rows, variance, sampling
 
 
 def describe(shares: Array, totals: Array | None, stray: Array, starts: Array) -> tuple[Array, Array]:

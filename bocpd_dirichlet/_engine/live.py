@@ -150,9 +150,8 @@ class Live:
                 return
             opening, rows = rows.take(slice(first_rows)), rows.take(slice(first_rows, None))
             self.held = empty_rows(0, self.width)
-            for read in self.filter.observed(
-                self._narrowed(opening), first_rows
-            ):  # nothing is said of them until the last
+            # Nothing is said of these rows until the last.
+            for read in self.filter.observed(self._narrowed(opening), first_rows):
                 steps, unclaimed = self.filter.advance(read, levels=watching)
                 self.remember(read.take(slice(-1)), steps[:-1])
                 self._follow_level(read.take(slice(-1)), None)
@@ -229,12 +228,8 @@ class Live:
         (row,), (facts,), posterior, settings = *read, self.filter.posterior, self.settings
         alarm, settled = alarm_for(posterior, settings, row, facts, unclaimed)
         verdict, week = Verdict.DROP if settled else Verdict.WAIT, self._week() * bool(facts[WEEKLY])
-        if (
-            alarm
-            and self.mark
-            and alarm.position <= self.mark.position
-            and self.mark.holds(alarm.after, settings.max_drift)
-        ):
+        mark = self.mark
+        if alarm and mark and alarm.position <= mark.position and mark.holds(alarm.after, settings.max_drift):
             verdict = Verdict.DROP  # it has been told as drift
         elif alarm:
             plain = facts[MARKET] or settings.exact or not settings.brief

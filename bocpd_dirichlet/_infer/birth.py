@@ -24,6 +24,7 @@ _GIVEN_UP = 0.05  # of a switch's weight; a setting that holds more is still on 
 _LEAST_TO_JUMP, _LEAST_TO_TURN, _LEAST_TO_REST = 5e-3, 0.1, 1e-5  # the probability of a setting that has such newborns
 _FIRST_OF_A_RAMP = 0.65  # of the routine shift; a quick ramp's first step is no shorter
 _LOOSE, _SPARSE = 0.7, 1.6  # variance times parts: where alphas average about one, and well under a half
+_LONG_STEP = 4.0  # over the root of the parts, how much longer than a short step a long one is
 _UNSUITED = 10.0  # nats a row
 _SURPRISING = 1.2  # standard deviations of chi-squared; about one row in eight is
 
@@ -32,6 +33,12 @@ _SURPRISING = 1.2  # standard deviations of chi-squared; about one row in eight 
 def _weigh(runs: Array, slot: int, log_weight: float, best_path: float, unclaimed: float) -> None:
     runs[at.LOG_WEIGHT, slot], runs[at.BEST_PATH, slot] = log_weight, best_path - log_weight
     runs[at.UNCLAIMED, slot] = unclaimed
+
+
+@helper
+def _weigh_switch(runs: Array, slot: int, leader: int, log_chance: float) -> None:
+    weight = runs[at.LOG_WEIGHT, leader] + log_chance
+    _weigh(runs, slot, weight, weight + runs[at.BEST_PATH, leader], runs[at.UNCLAIMED, leader])
 
 
 @helper
@@ -125,19 +132,16 @@ def add_newborns(
         # One setting a row, in turn, may take over from the leader.
         dynamics, chance = tally.rows % len(table), _SWITCH * len(table)
         # Among many parts a jump is dear, so a switch on a long step could pass for it.
-        long = len(present) > MANY_PARTS and facts[seen.STEP_LENGTH] > facts[seen.STILL] * (
-            1.0 + 4.0 / len(present) ** 0.5
-        )
+        longest = facts[seen.STILL] * (1.0 + _LONG_STEP / len(present) ** 0.5)
+        long = len(present) > MANY_PARTS and facts[seen.STEP_LENGTH] > longest
         if not long and groups[dynamics, MASS] < _GIVEN_UP * chance and table[dynamics, 0, FORGETS] != unsuited:
             begin(model, table, prior_chi, runs, cells, leader, slot, dynamics, SWITCH, row, facts)
-            weight = runs[at.LOG_WEIGHT, leader] + math.log(chance)
-            _weigh(runs, slot, weight, weight + runs[at.BEST_PATH, leader], runs[at.UNCLAIMED, leader])
+            _weigh_switch(runs, slot, leader, math.log(chance))
             parents[0], slot = runs[at.NAME, leader], slot + 1
         for dynamics in range(len(table) if facts[seen.RENEWED] else 0):  # every setting is tried afresh
             begin(model, table, prior_chi, runs, cells, leader, slot, dynamics, SWITCH, row, facts)
             set_nu(runs, cells, slot, FIRST_NU)
-            weight = runs[at.LOG_WEIGHT, leader] + table[dynamics, 0, LOG_PRIOR]
-            _weigh(runs, slot, weight, weight + runs[at.BEST_PATH, leader], runs[at.UNCLAIMED, leader])
+            _weigh_switch(runs, slot, leader, table[dynamics, 0, LOG_PRIOR])
             parents[slot - count], slot, tally.routine = runs[at.NAME, leader], slot + 1, 0.0
     ordinary = len(table) > 1 and _is_ordinary(model, runs, cells, leader, row, facts, present)
     for way in range(REST + 1):
@@ -152,9 +156,8 @@ def add_newborns(
             parent = int(groups[dynamics, RAMP if way == REST else PARENT])
             begin(model, table, prior_chi, runs, cells, parent, slot, dynamics, way, row, facts)
             if way == REST:
-                _weigh(
-                    runs, slot, math.log(mass), groups[dynamics, BEST_RAMP], groups[dynamics, RESTING_UNCLAIMED] / mass
-                )
+                unclaimed = groups[dynamics, RESTING_UNCLAIMED] / mass
+                _weigh(runs, slot, math.log(mass), groups[dynamics, BEST_RAMP], unclaimed)
             else:
                 told = groups[dynamics, TOLD_SLOWLY if way == SLOW_RAMP else TOLD_QUICKLY] / mass
                 unclaimed = max(1.0 - told, 0.0) * (position > tally.claimed)

@@ -27,10 +27,8 @@ class Posterior:
         self._allocate(width, min(settings.max_runs or _USUAL_RUNS, _USUAL_RUNS))
 
     def _allocate(self, width: int, count: int) -> None:
-        self.runs, self.cells = (
-            aligned((at.RUN_FIELDS,), count + _ROOM),
-            aligned((at.CELL_FIELDS, width), count + _ROOM),
-        )
+        self.runs = aligned((at.RUN_FIELDS,), count + _ROOM)
+        self.cells = aligned((at.CELL_FIELDS, width), count + _ROOM)
         groups, merges = np.empty((len(self.table), GROUP_FIELDS)), np.empty((count + _ROOM, 3))
         self._work = np.empty(width, np.int64), groups, np.empty(MOST_BIRTHS), merges
 

@@ -58,11 +58,8 @@ def prune(
         age, weight = position - runs[at.START, slot], runs[at.LOG_WEIGHT, slot]
         if weight == leaders[int(runs[at.DYNAMICS, slot]), 0]:
             # Where there is little room, that must not crowd out the runs that matter.
-            weight = (
-                weight + _LEADER
-                if model.max_runs > 2 * len(leaders)
-                else max(weight, min(weight + _LEADER, _LEAST_PROMISE))
-            )
+            roomy = model.max_runs > 2 * len(leaders)
+            weight = weight + _LEADER if roomy else max(weight, min(weight + _LEADER, _LEAST_PROMISE))
         elif age > runs[at.HORIZON, slot] and weight < leaders[int(runs[at.DYNAMICS, slot]), 1]:
             weight -= _STALE
         runs[_PROMISE, slot] = weight + _YOUTH * max(1.0 - age / _YOUNG, 0.0)
@@ -73,10 +70,8 @@ def prune(
             break
         host = _host(runs, count, guest, position) if runs[at.PROBABILITY, guest] > model.recorded else -1
         if host >= 0:
-            if (
-                runs[at.LOG_WEIGHT, guest] + runs[at.BEST_PATH, guest]
-                > runs[at.LOG_WEIGHT, host] + runs[at.BEST_PATH, host]
-            ):
+            path = runs[at.LOG_WEIGHT, guest] + runs[at.BEST_PATH, guest]
+            if path > runs[at.LOG_WEIGHT, host] + runs[at.BEST_PATH, host]:
                 runs[_PROMISE, guest], guest, host = runs[_PROMISE, host], host, guest  # the likelier path lives on
             runs[_PROMISE, host] += math.log1p(min(runs[at.PROBABILITY, guest] / runs[at.PROBABILITY, host], 1.0))
             mass = runs[at.PROBABILITY, guest] + runs[at.PROBABILITY, host]

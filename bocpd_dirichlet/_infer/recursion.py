@@ -16,6 +16,7 @@ from .._prepare import observations as seen
 from .birth import add_first_runs, add_newborns
 from .layout import MOST_BIRTHS, RECENT
 from .pruning import prune
+from .recording import record_births, record_merges, record_posterior
 
 FILTERED, NEEDS_ROOM, UNSCORABLE = range(3)
 _SLIGHT = 0.01  # a run that is less probable is not worth the check that its move is more than routine
@@ -50,10 +51,8 @@ def _weigh(model: Record, runs: Array, old: int, count: int, priced: bool, steps
     outlier, best = model.log_outlier + top + math.log(after / prior) if prior and not priced else NEVER, repeat(NEVER)
     for block in range(0, count, WIDTH):
         slots, score = count_from(block), load(runs, (at.SCORE, block))
-        regular, doubted = (
-            score + model.log_regular,
-            where((slots >= old) & (load(runs, (at.WAY, block)) < REST), NEVER, outlier),
-        )
+        regular = score + model.log_regular
+        doubted = where((slots >= old) & (load(runs, (at.WAY, block)) < REST), NEVER, outlier)
         larger_one, odds = larger(regular, doubted), exp(0.0 - larger(regular - doubted, doubted - regular))
         weight = where(slots < count, load(runs, (at.LOG_WEIGHT, block)) + larger_one + log(1.0 + odds), NEVER)
         store(runs, (at.OUTLIER, block), where(doubted > regular, 1.0, 0.0))
@@ -77,9 +76,8 @@ def _shift(runs: Array, cells: Array, slot: int, row: Array) -> float:
     """How much of the whole the run's level has moved since its change began."""
     now = before = shift = 0.0
     for k in range(cells.shape[1]):
-        cells[at.FORECAST, k, slot] = math.exp(
-            cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot] + cells[at.AR_STATE, k, slot] + row[seen.ANCHOR, k]
-        )
+        level = cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot] + cells[at.AR_STATE, k, slot]
+        cells[at.FORECAST, k, slot] = math.exp(level + row[seen.ANCHOR, k])
         cells[at.INVERSE, k, slot] = math.exp(cells[at.BEFORE, k, slot] + row[seen.ANCHOR, k])
         now, before = now + cells[at.FORECAST, k, slot], before + cells[at.INVERSE, k, slot]
     for k in range(cells.shape[1]):
@@ -89,9 +87,10 @@ def _shift(runs: Array, cells: Array, slot: int, row: Array) -> float:
 
 @helper
 def _sum_up(
-    tally: Record, runs: Array, cells: Array, count: int, row: Array, position: float, routine: float, step: Record
+    tally: Record, runs: Array, cells: Array, count: int, row: Array, facts: Array, step: Record
 ) -> tuple[float, int]:
     """Write the step. Returns the probability of a change that has had no alarm, and the likeliest run."""
+    position, routine = facts[seen.POSITION], facts[seen.ROUTINE]
     recent, unclaimed, leader = 0.0, 0.0, 0
     for slot in range(count):
         age, way, probability = position - runs[at.START, slot], runs[at.WAY, slot], runs[at.PROBABILITY, slot]
@@ -105,31 +104,6 @@ def _sum_up(
             cells[at.TARGET, k, slot] = row[seen.ROOT, k]
     step.live_probability, step.run_start = min(recent, 1.0), runs[at.ONSET, leader]
     return min(unclaimed, 1.0), leader
-
-
-@helper
-def _record(
-    model: Record,
-    runs: Array,
-    old: int,
-    count: int,
-    parents: Array,
-    row: int,
-    end: int,
-    births: Array,
-    names: Array,
-    probabilities: Array,
-) -> int:
-    """Note the newborns and the posterior, from `end` on. Returns where its entries end."""
-    for slot in range(old, count):
-        birth, parent = births[int(runs[at.NAME, slot])], int(parents[slot - old]) if row else -1
-        birth.way, birth.dynamics, birth.parent, birth.row = runs[at.WAY, slot], runs[at.DYNAMICS, slot], parent, row
-        birth.changed = row if runs[at.WAY, slot] <= REST or not row else births[parent].changed
-    for slot in range(count):
-        if runs[at.PROBABILITY, slot] > model.recorded:
-            names[end] = runs[at.NAME, slot]
-            probabilities[end], end = runs[at.PROBABILITY, slot] * (1.0 - 2.0 * runs[at.OUTLIER, slot]), end + 1
-    return end
 
 
 @kernel
@@ -173,9 +147,8 @@ def advance(
             slack = 0.0 if model.counts or len(table) == 1 else rebalance(tally, runs, cells, row, facts, present)
             facts[seen.SLACK] += slack
             count = add_newborns(model, table, prior_chi, tally, runs, cells, row, facts, present, groups, parents)
-        named = traces[tally.rows - 1].named if old and len(traces) else 0
-        for slot in range(old, count):
-            runs[at.NAME, slot] = named + slot - old
+        if len(traces):
+            record_births(runs, old, count, parents, tally.rows, traces, births)
         _fill_last_block(runs, cells, count)
         if model.textbook:
             converged = textbook.score(model, runs, cells, count, row)
@@ -189,21 +162,14 @@ def advance(
             textbook.update(runs, cells, count)
         else:
             kalman.update(model.counts, runs, cells, count, row, facts, present)
-        unclaimed, leader = _sum_up(
-            tally, runs, cells, count, row, facts[seen.POSITION], facts[seen.ROUTINE], steps[done]
-        )
+        unclaimed, leader = _sum_up(tally, runs, cells, count, row, facts, steps[done])
         if len(traces):
-            trace, end = (
-                traces[tally.rows],
-                traces[tally.rows - 1].end + 2 * traces[tally.rows - 1].merges if old else 0,
-            )
-            trace.end = _record(model, runs, old, count, parents, tally.rows, end, births, names, probabilities)
-            trace.named, trace.rebalanced, trace.variance = named + count - old, slack, runs[at.VARIANCE, leader]
+            record_posterior(model, runs, count, tally.rows, traces, names, probabilities)
+            traces[tally.rows].rebalanced, traces[tally.rows].variance = slack, runs[at.VARIANCE, leader]
             tally.log_evidence += evidence + predictive.shared_terms(model.counts, row, facts, present)
         tally.count, merged = prune(model, runs, cells, count, facts[seen.POSITION], groups, merges)
-        for merge in range(merged if len(traces) else 0):
-            entry, traces[tally.rows].merges = traces[tally.rows].end + 2 * merge, merged
-            names[entry], names[entry + 1], probabilities[entry] = merges[merge, 0], merges[merge, 1], merges[merge, 2]
+        if len(traces):
+            record_merges(merges, merged, traces[tally.rows], names, probabilities)
         if levels:
             moments(runs, cells, tally.count, row, facts, 0.0)
         tally.rows += 1

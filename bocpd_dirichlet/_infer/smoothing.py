@@ -9,10 +9,11 @@ from .._model import layout as at
 from .._model.beginning import carries_on, is_ramp
 from .._model.dynamics import ENDING
 from .._model.layout import JUMP, REST, SLOW_RAMP, SWITCH
-from .._numerics.jit import helper, kernel
+from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .layout import History
 from .posterior import Posterior
+from .recording import first_entry
 
 _CHANGED, _SLOWLY, _RESTED, _MASS, _ENDING = range(5)
 _NOTED = 0.1  # of the least probability that the history records; a hundred lesser successions hardly add up
@@ -40,11 +41,6 @@ class Smoothed(NamedTuple):
         rows = self.successions["row"]
         some = self.successions[bisect_left(rows, first) : bisect_left(rows, last + 1)]
         return min(float(self.ramping[first] + some["probability"][some["since"] < first].sum(dtype=float)), 1.0)
-
-
-@helper
-def _first_entry(traces: Array, row: int) -> int:
-    return traces[row - 1].end + 2 * traces[row - 1].merges if row else 0
 
 
 @kernel
@@ -85,12 +81,12 @@ def _smooth(
             born[names[guest + 1]] -= returned
             born[names[guest]] += returned
         whole = 1e-300
-        for entry in range(_first_entry(traces, row), trace.end):
+        for entry in range(first_entry(traces, row), trace.end):
             birth, mass = births[names[entry]], abs(probabilities[entry])
             groups[birth.dynamics, _MASS] += mass
             groups[birth.dynamics, _ENDING] += mass * table[birth.dynamics, birth.way, ENDING]
             whole += mass
-        for entry in range(_first_entry(traces, row), trace.end):
+        for entry in range(first_entry(traces, row), trace.end):
             name, mass = names[entry], abs(probabilities[entry])
             way, group, rows = births[name].way, births[name].dynamics, row + 1 - births[name].row
             quickly = mass * groups[group, _CHANGED] / groups[group, _MASS]
@@ -116,7 +112,7 @@ def _trace_back(history: History, name: int, on_path: Array, outliers: Array) ->
     """By row, note the runs on the path that ends in this one, and the rows that it took for outliers."""
     traces, births, names, probabilities = history
     for row in range(len(traces) - 1, -1, -1):
-        for entry in range(_first_entry(traces, row), traces[row].end):
+        for entry in range(first_entry(traces, row), traces[row].end):
             outliers[row] |= probabilities[entry] < 0.0 and names[entry] == name
         if births[name].row == row:
             on_path[row], name = name, births[name].parent

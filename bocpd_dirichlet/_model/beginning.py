@@ -61,11 +61,10 @@ def _start_afresh(
     """Make the run hold the prior, or the series' long-run mean, and nothing of the last regime's level."""
     if model.given_prior:
         runs[NU, slot], runs[at.VARIANCE, slot] = model.prior_nu, model.prior_variance
+    doubt = model.prior_variance / model.prior_nu if model.given_prior else _FORGOTTEN * unit
     for k in range(cells.shape[1]):
         cells[at.BELIEVED_CHI, k, slot] = prior_chi[k] if model.given_prior else runs[NU, slot] * row[seen.CENTRE, k]
-        cells[at.LEVEL_LEVEL, k, slot] = (
-            model.prior_variance / model.prior_nu if model.given_prior else _FORGOTTEN * unit
-        )
+        cells[at.LEVEL_LEVEL, k, slot] = doubt
         cells[at.LEVEL_SLOPE, k, slot] = cells[at.LEVEL_AR, k, slot] = 0.0
 
 
@@ -89,11 +88,8 @@ def begin(
     parent_white = runs[at.WHITE, parent] if parent != slot else 1.0
     goes_on = way >= REST or carries_on(model.brief, parent_way, position - runs[at.START, parent], way)
     if not goes_on:
-        runs[at.ONSET, slot], runs[at.VARIANCE_BEFORE, slot], runs[at.KIND, slot] = (
-            position,
-            runs[at.VARIANCE, slot],
-            way,
-        )
+        runs[at.ONSET, slot], runs[at.KIND, slot] = position, way
+        runs[at.VARIANCE_BEFORE, slot] = runs[at.VARIANCE, slot]
         for k in range(cells.shape[1]):
             cells[at.BEFORE, k, slot] = cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot]
     switched, unit = dynamics != runs[at.DYNAMICS, slot], runs[at.VARIANCE, slot] + facts[seen.SAMPLING]
@@ -115,9 +111,8 @@ def begin(
             cells[at.AR_STATE, k, slot] = cells[at.SLOPE_AR, k, slot] = 0.0
             cells[at.LEVEL_AR, k, slot], cells[at.AR_AR, k, slot] = -stationary, stationary
     if way in (JUMP, SPREAD, SWITCH):
-        set_nu(
-            runs, cells, slot, min(runs[NU, slot], _NU_AFTER_SPREAD if way == SPREAD else table[dynamics, way, KEPT_NU])
-        )
+        most = _NU_AFTER_SPREAD if way == SPREAD else table[dynamics, way, KEPT_NU]
+        set_nu(runs, cells, slot, min(runs[NU, slot], most))
     if way == JUMP and (model.given_prior or table[dynamics, way, FORGETS]):
         _start_afresh(model, prior_chi, runs, cells, slot, row, unit)
         runs[at.SIZE, slot] = 0.0
@@ -134,12 +129,8 @@ def move_one_part(
     sampling, total, whole = 1.0 / facts[seen.TOTAL] if model.counts else 0.0, 0.0, 0.0
     rough_forecast(runs, cells, slot, row, present)
     for k in present:
-        variance = (
-            2.0 * runs[at.VARIANCE, slot] * row[seen.NOISE_SHAPE, k]
-            + row[seen.DITHER, k]
-            + sampling
-            + facts[seen.SLACK]
-        )
+        step = 2.0 * runs[at.VARIANCE, slot] * row[seen.NOISE_SHAPE, k]
+        variance = step + row[seen.DITHER, k] + sampling + facts[seen.SLACK]
         cells[at.INNOVATION_VARIANCE, k, slot] = variance
         total, whole = total + cells[at.FORECAST, k, slot] / variance, whole + row[seen.SHARE, k] / variance
     furthest, part, size = -1.0, 0, 0.0

@@ -167,9 +167,8 @@ def update(counts: bool, runs: Array, cells: Array, count: int, row: Array, fact
         for k in present:
             share, forecast = row[seen.SHARE, k], load(cells, (at.FORECAST, k, block))
             miss, variance = share - forecast, load(cells, (at.INNOVATION_VARIANCE, k, block)) + sampling
-            more = excess * (
-                _EVENLY * variance + (2.0 - 2.0 * _EVENLY) * per_surprise * miss * miss / (share + forecast)
-            )
+            by_its_miss = (2.0 - 2.0 * _EVENLY) * per_surprise * miss * miss / (share + forecast)
+            more = excess * (_EVENLY * variance + by_its_miss)
             level_level = load(cells, (at.LEVEL_LEVEL, k, block)) + to_level * more
             level_slope = load(cells, (at.LEVEL_SLOPE, k, block)) + to_slope * more
             level_ar, slope_ar = load(cells, (at.LEVEL_AR, k, block)), load(cells, (at.SLOPE_AR, k, block))
@@ -187,12 +186,9 @@ def update(counts: bool, runs: Array, cells: Array, count: int, row: Array, fact
             move = level_gain * innovation
             # What was learnt of a part's log while it was small is too coarse for it once it has grown.
             kept = 1.0 / (1.0 + 0.5 * larger(move - 0.2, 0.0))
-            slope = _between(
-                load(cells, (at.SLOPE, k, block)) * kept + slope_gain * _between(innovation, repeat(2.0)),
-                repeat(_STEEPEST),
-            )
+            slope = load(cells, (at.SLOPE, k, block)) * kept + slope_gain * _between(innovation, repeat(2.0))
             store(cells, (at.BELIEVED_CHI, k, block), load(cells, (at.BELIEVED_CHI, k, block)) + nu * move)
-            store(cells, (at.SLOPE, k, block), slope)
+            store(cells, (at.SLOPE, k, block), _between(slope, repeat(_STEEPEST)))
             store(cells, (at.AR_STATE, k, block), load(cells, (at.AR_STATE, k, block)) + ar_gain * innovation)
             store(cells, (at.LEVEL_LEVEL, k, block), larger(level_level - level_gain * with_level, 0.0))
             store(cells, (at.LEVEL_SLOPE, k, block), level_slope - level_gain * with_slope)

@@ -19,17 +19,15 @@ def _log_share(
     ar, stride = runs[at.AR, slot], min(ahead, LONGEST_STRIDE)
     kept = ar**ahead if ahead else 1.0 * (runs[at.WAY, slot] == at.FADE)  # a shock that fades counts as level
     mean = cells[at.BELIEVED_CHI, k, slot] / runs[NU, slot] + stride * cells[at.SLOPE, k, slot]
-    variance = cells[at.LEVEL_LEVEL, k, slot] + kept * (
-        2.0 * cells[at.LEVEL_AR, k, slot] + kept * cells[at.AR_AR, k, slot]
-    )
+    from_ar = kept * (2.0 * cells[at.LEVEL_AR, k, slot] + kept * cells[at.AR_AR, k, slot])
+    variance = cells[at.LEVEL_LEVEL, k, slot] + from_ar
     if ahead:
         shape, pure = row[seen.NOISE_SHAPE, k], 0.5 * runs[at.WALK, slot]
         steps = row[seen.WALK_SHAPE, k] + pure * (shape - row[seen.WALK_SHAPE, k])
         slope = cells[at.LEVEL_SLOPE, k, slot] + kept * cells[at.SLOPE_AR, k, slot]
         variance += stride * (2.0 * slope + stride * cells[at.SLOPE_SLOPE, k, slot])
-        variance += (
-            unit * steps * (ahead * runs[at.WALK, slot] + (stride**3 - 1.0) / 3.0 * runs[at.SLOPE_VARIANCE, slot])
-        )
+        bending = (stride**3 - 1.0) / 3.0 * runs[at.SLOPE_VARIANCE, slot]
+        variance += unit * steps * (ahead * runs[at.WALK, slot] + bending)
         noise = runs[at.WHITE, slot] + runs[at.AR_VARIANCE, slot] * (1.0 - kept * kept) / (1.0 - ar * ar)
         variance += noise * runs[at.VARIANCE, slot] * shape + row[seen.DITHER, k]
     return mean + kept * cells[at.AR_STATE, k, slot], max(variance, 0.0)

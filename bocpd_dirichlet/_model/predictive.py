@@ -38,9 +38,8 @@ def _scale_row(runs: Array, block: int, surprise: Lanes, half: float, sampled: L
     """
     born, tails = load(runs, (at.SIZE, block)) > 0.0, load(runs, (at.TAILS, block))
     own = larger(smaller(2.0 * load(runs, (at.OWN_SHARE, block)) * load(runs, (at.PRECISION, block)), 1.0), 1e-3)
-    unsure = _CHANGE_TAILS + 2.0 * half * load(runs, (NU, block)) / (
-        own * own
-    )  # a variance that is barely known gives tails too
+    # A variance that is barely known gives tails too.
+    unsure = _CHANGE_TAILS + 2.0 * half * load(runs, (NU, block)) / (own * own)
     beyond = larger(1.0 - sampled, 0.01)
     tails += tails * tails * half * 0.01  # among many parts, a row tells its own variance too well
     tails = where(tails < LIGHT_TAILS, smaller(smaller(tails / (beyond * beyond), unsure), 0.5 * LIGHT_TAILS), tails)
@@ -71,9 +70,8 @@ def _centre_on_shares(runs: Array, cells: Array, block: int, row: Array, facts: 
     log_scaled, dither = log(scaled), dither - shared * variance
     deviance = larger(2.0 * (whole * (log_scaled - log_whole) - common), 0.0)
     store(runs, (at.PRECISION, block), whole)
-    scale = _scale_row(
-        runs, block, (deviance + dither) * (0.5 / half), half, repeat(0.0), _lump_variance(facts, half) / mean
-    )
+    surprise = (deviance + dither) * (0.5 / half)
+    scale = _scale_row(runs, block, surprise, half, repeat(0.0), _lump_variance(facts, half) / mean)
     store(runs, (at.SCORE, block), load(runs, (at.SCORE, block)) - 0.5 * dither / scale)
     store(runs, (at.COMMON, block), common * variance)
     store(runs, (at.EQUIVALENT, block), log_scaled)
@@ -96,7 +94,7 @@ def _dirichlet(runs: Array, cells: Array, block: int, row: Array, present: Array
 
 @helper
 def _centre_on_counts(runs: Array, cells: Array, block: int, row: Array, facts: Array, present: Array) -> None:
-    sampling = 1.0 / facts[seen.TOTAL]
+    sampling, half = 1.0 / facts[seen.TOTAL], 0.5 * (len(present) - 1)
     whole, scaled, weights, mean, square = repeat(0.0), repeat(0.0), repeat(0.0), repeat(0.0), repeat(0.0)
     used, shared = repeat(0.0), repeat(0.0)
     for k in present:  # Pearson's statistic, guarded against parts that are expected to be empty
@@ -112,14 +110,7 @@ def _centre_on_counts(runs: Array, cells: Array, block: int, row: Array, facts: 
     dimensions = larger(used - shared / whole, 1e-3)
     surprise = larger(square - mean * mean / weights * (weights / whole), 0.0) / dimensions
     store(runs, (at.PRECISION, block), whole)
-    scale = _scale_row(
-        runs,
-        block,
-        surprise,
-        0.5 * (len(present) - 1),
-        sampling * whole,
-        _lump_variance(facts, 0.5 * (len(present) - 1)) * whole,
-    )
+    scale = _scale_row(runs, block, surprise, half, sampling * whole, _lump_variance(facts, half) * whole)
     store(runs, (at.COMMON, block), scaled / whole)
     total, equivalent, nu = repeat(0.0), repeat(0.0), load(runs, (NU, block))
     for place in range(len(present)):
@@ -155,10 +146,8 @@ def _dirichlet_multinomial(runs: Array, cells: Array, block: int, row: Array, pr
         count, mean = row[seen.SHARE, k] * total, load(cells, (at.FORECAST, k, block)) * common * total
         score += _negative_binomial(load(cells, (ALPHA, place, block)), mean, count)
         score += count * load(cells, (at.LOG_FORECAST, k, block))
-    concentration = load(runs, (at.EQUIVALENT, block))
-    store(
-        runs, (at.SCORE, block), score + total * log(common) - _negative_binomial(concentration, repeat(total), total)
-    )
+    of_the_sum = _negative_binomial(load(runs, (at.EQUIVALENT, block)), repeat(total), total)
+    store(runs, (at.SCORE, block), score + total * log(common) - of_the_sum)
 
 
 @routine

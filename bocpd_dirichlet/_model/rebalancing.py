@@ -27,11 +27,9 @@ def _landed(runs: Array, cells: Array, slot: int, field: int, row: Array, facts:
     move = miss = drift = rounding = 0.0
     for k in present:
         root, untouched, target = row[seen.ROOT, k], row[seen.UNTOUCHED, k], cells[field, k, slot]
-        move, miss, drift = (
-            move + 4 * (root - untouched) ** 2,
-            miss + 4 * (root - target) ** 2,
-            drift + 4 * (untouched - target) ** 2,
-        )
+        move += 4 * (root - untouched) ** 2
+        miss += 4 * (root - target) ** 2
+        drift += 4 * (untouched - target) ** 2
         rounding += facts[seen.ROUNDING] ** 2 / (6.0 * max(root * root, facts[seen.ROUNDING], 1e-300)) / dimensions
     rounding = max(rounding, LEAST_VARIANCE)
     daily = max(facts[seen.MARKET] if priced else 2.0 * runs[at.VARIANCE, slot], rounding)

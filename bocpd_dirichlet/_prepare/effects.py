@@ -152,20 +152,16 @@ def _likeliest_break(fit: _Fit) -> tuple[int, int] | None:
 
 def learn_effects(rows: Rows, counts: bool, seasons: tuple[str | float, ...], sourced: bool) -> Effects | None:
     """What the whole series shows of these seasons and of its sources; None if it has neither."""
-    learner, sources = (
-        _Learner(rows, counts, sourced, "auto" not in seasons),
-        np.arange(min(rows.sources.max(), MOST_SOURCES) + 1 if sourced else 0),
-    )
+    learner = _Learner(rows, counts, sourced, "auto" not in seasons)
+    sources = np.arange(min(rows.sources.max(), MOST_SOURCES) + 1 if sourced else 0)
     terms, eras = terms_for(seasons, learner.step), np.column_stack([sources, np.zeros_like(sources)])
     fit = learner.with_period(terms, eras) if "auto" in seasons and not learner.step else None
-    if (fit := fit or (learner.fit(terms, eras, hopeful=True) if terms or sourced else None)) is None or not (
-        fit.used or sourced
-    ):
+    if fit is None and (terms or sourced):
+        fit = learner.fit(terms, eras, hopeful=True)
+    if fit is None or not (fit.used or sourced):
         return None
-    ready = np.isfinite(fit.regression.columns[READY])
-    terms = [
-        term for term, span in zip(fit.regression.terms, _spans(fit.regression.terms), strict=True) if ready[span.start]
-    ]
+    tried, ready = fit.regression.terms, np.isfinite(fit.regression.columns[READY])
+    terms = [term for term, span in zip(tried, _spans(tried), strict=True) if ready[span.start]]
     if terms and terms[0].cycle == "day":
         fit = learner.fit(terms, eras, fit, hopeful=True)
     fit = learner.fit(terms, eras, fit)

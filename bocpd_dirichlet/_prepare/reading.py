@@ -27,9 +27,8 @@ READER = np.dtype(
         for name in ["rows", "day", "gap", "weekends", "unit", "smallest", "moving", "leaping", "move", "news"]
     ]
 )
-LAST, ZEROS, ZERO, GIVEN, LONGEST, PINNED, PART_FIELDS = range(
-    7
-)  # ZERO is what one stands for; 0 for a part that is not in the mix
+# By part. ZERO is what one stands for; 0 for a part that is not in the mix.
+LAST, ZEROS, ZERO, GIVEN, LONGEST, PINNED, PART_FIELDS = range(7)
 COARSEST_UNIT, _FINEST_UNIT = 0.01, 1e-6  # weights of 60 and 40 are not rounded to fifths
 _UNIT_GROWTH = 1.1  # a row; one row with more decimals is forgotten in a while
 _STAND_IN, _UNROUNDED = 0.4, 1e-3  # a zero is this much of the smallest share seen, or of a unit, or of this
@@ -140,10 +139,8 @@ def read(
         facts[at, ELAPSED], facts[at, TOTAL], positive = _elapsed(reader, days[row]), totals[row], 0
         for k in range(width):
             if shares[row, k] > 0.0:
-                positive, reader.smallest = (
-                    positive + (parts[PINNED, k] <= _DORMANT),
-                    min(reader.smallest or 1.0, shares[row, k]),
-                )
+                positive += parts[PINNED, k] <= _DORMANT
+                reader.smallest = min(reader.smallest or 1.0, shares[row, k])
         if counts:
             facts[at, ASKED] = totals[row]
             total = totals[row] if totals[row] >= 1.0 else 1.0 / _UNROUNDED

@@ -104,11 +104,9 @@ def _learn_priors(
                 score = products[end, k]
                 for j in range(size):
                     score -= squares[end, j] * weights[j, k] * (j != end)
-                mean, square, whole = (
-                    mean + parts[MEAN, k] * score,
-                    square + parts[MEAN, k] * score**2,
-                    whole + parts[MEAN, k],
-                )
+                mean += parts[MEAN, k] * score
+                square += parts[MEAN, k] * score**2
+                whole += parts[MEAN, k]
             if squares[end, end] > 1e-6:
                 statistic += (square - mean * mean / whole) / (squares[end, end] * fit.variance * dimensions)
                 information, freedom = information + squares[end, end] * columns[PROFILE, end], freedom + 1.0
@@ -274,9 +272,8 @@ def regress(
             fit.variance = max(fit.variance + rate * (calm * square - fit.variance), LEAST_VARIANCE)
             fit.squares, fit.lagged = fit.squares + calm * square, fit.lagged + math.sqrt(calm) * lagged
             correlation = min(max(calm * lagged / fit.variance, -3.0), 3.0)
-            fit.gain = min(
-                max(fit.gain + max(_GAIN_RATE, 0.3 * rate) * (fit.gain + 0.1) * correlation, _LEAST_GAIN), 1.0
-            )
+            step = max(_GAIN_RATE, 0.3 * rate) * (fit.gain + 0.1) * correlation
+            fit.gain = min(max(fit.gain + step, _LEAST_GAIN), 1.0)
             if len(sources):
                 sources[source, SQUARES] += calm * square / fit.variance
                 sources[source, PRODUCTS] += calm * repeated / fit.variance

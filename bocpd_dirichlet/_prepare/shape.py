@@ -145,9 +145,8 @@ def _shrink(logs: Array, steps: Array, most: int, parts: Array, trust: float) ->
     mean = weight = scatter = 1e-300
     size = 0
     for k in range(len(logs)):
-        steps[k] = (
-            steps[k] * steps[k] / most * (steps[k] > 1.0)
-        )  # a part that holds most is hard to tell from the total
+        # A part that holds most is hard to tell from the total.
+        steps[k] = steps[k] * steps[k] / most * (steps[k] > 1.0)
         mean, weight, size = mean + steps[k] * logs[k], weight + steps[k], size + (steps[k] > 0.0)
     mean /= weight
     for k in range(len(logs)):
@@ -189,10 +188,8 @@ def _refit(
     for _ in range(8 if opening else 2):
         along = _fit(ring, count, parts, VARIANCE, 1.0 / math.sqrt(1.0 + shape.factor), work, lengths)
         strength, norm = along * (dimensions - 1.0) / max(1.0 - along, 1e-3), 0.0
-        clear = min(max(2.0 * (strength / by_chance - 1.0), 0.0), 1.0) * (
-            size > 3 and shape.scale > 4.0 * shape.sampling
-        )
-        shape.factor = trust * clear * max(strength - 1.0, 0.0)
+        clear, possible = min(max(2.0 * (strength / by_chance - 1.0), 0.0), 1.0), shape.scale > 4.0 * shape.sampling
+        shape.factor = trust * clear * max(strength - 1.0, 0.0) if possible and size > 3 else 0.0
         for k in range(width):
             work[1, k] /= work[3, k] * math.sqrt(parts[VARIANCE, k])
             norm += work[1, k] * work[1, k]
@@ -282,9 +279,8 @@ def _add_step(
 def _describe(shape: Record, parts: Array, counts: bool, polled: bool, cells: Array, facts: Array, row: int) -> None:
     facts[row, SCALE], facts[row, LUMP] = shape.scale, shape.routine * math.sqrt(facts[row, ELAPSED])
     facts[row, STILL] = shape.still * math.sqrt(facts[row, ELAPSED])
-    if (
-        polled and shape.rows and not facts[row, ASKED] >= LARGEST_POLL
-    ):  # polls that differ by far less than sampling overlap, so their noise is for the runs to learn
+    # Polls that differ by far less than sampling overlap, so their noise is for the runs to learn.
+    if polled and shape.rows and not facts[row, ASKED] >= LARGEST_POLL:
         kept = min(max(2.5 * shape.scale / shape.sampling, 0.03), 1.0)
         facts[row, STILL] *= max(math.sqrt(kept), 0.3)
         kept *= max(kept, 0.25) ** 2

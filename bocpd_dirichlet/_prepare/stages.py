@@ -139,11 +139,9 @@ class Regression(Stage):
             own[BLOCK], own[PROFILE], own[LIKE], own[READY] = first, 1.0, 0 if daily else -1, rows_needed(term, step)
             own[SHORT] = term.cycle in ("day", "week") and not daily  # a weekend is expected before it is seen
             period = term.period if term.cycle == "rows" else term.period / (step or term.period)
-            own[MEMORY], own[SLOW], first = (
-                _CYCLES_REMEMBERED[term.cycle] * period,
-                period > 30 and term.cycle in ("year", "rows"),
-                first + term.width,
-            )
+            own[MEMORY] = _CYCLES_REMEMBERED[term.cycle] * period
+            own[SLOW] = period > 30 and term.cycle in ("year", "rows")
+            first += term.width
         self.squares, self.covariance = np.zeros((2, size, _padded(size)))
         self.products, self.weights = np.zeros((2, size, width))
         self.sources = np.zeros((0, regression.SOURCE_FIELDS + width))
