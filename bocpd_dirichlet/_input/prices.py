@@ -47,7 +47,7 @@ def checked_prices(table: Table, values: Array, notices: list[str]) -> Array:
         raise ValueError(
             f"{table.place(row, column)}: the price is {table.prices[row, column]:g}. Correct it, or leave it blank."
         )
-    prices = np.where(table.prices > 0, table.prices, np.nan)
+    prices = np.ascontiguousarray(np.where(table.prices > 0, table.prices, np.nan))
     if (lacking := np.isnan(prices) & (values > 0) & ~np.isnan(prices).all(axis=0)).any():
         notices.append(
             f"{counted(lacking.sum(), 'missing price')} of parts that were held; the first at"
