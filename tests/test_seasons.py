@@ -75,6 +75,16 @@ def test_a_holiday_is_a_stray():
     assert result.changepoints.empty and result.outliers["2024-04-10"].sum() >= 22 and result.outliers.sum() <= 28
 
 
+@pytest.mark.parametrize("days_later", [-3, -2, 2, 3])
+@pytest.mark.parametrize("size", [-150, -80, 80, 150])
+def test_a_holiday_does_not_hide_a_step_in_the_same_week(days_later, size):
+    frame, first = hourly(8, change=700), 24 * (700 // 24 + days_later)
+    frame.iloc[first : first + 24] += np.array([size, -size])
+    result = detect(frame, counts=True)
+    assert any(abs(row - 700) <= 2 for row in positions(result))
+    assert result.outliers.iloc[slice(700, None) if days_later < 0 else slice(700)].sum() <= 3
+
+
 @pytest.mark.parametrize("frequency", ["h", "D", "MS", None])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_series_without_a_season_loses_nothing(frequency, seed):

@@ -12,9 +12,10 @@ from .._numerics.jit import kernel
 from .._numerics.layout import Array
 from .._prepare.observations import ROUTINE, SAMPLING, TOTAL
 from .._prepare.prices import carried
+from .holidays import holidays
 from .kinds import GRADUAL, LEAST_GRADUAL, NOTABLE_RATIO, OF_SPREAD, chance_of_news, classify
 from .level import Smoother, level_of, smoother_for
-from .path import Path, holidays, path_of, spans_of
+from .path import Path, path_of, spans_of
 from .regimes import scatter
 from .trellis import Trellis
 

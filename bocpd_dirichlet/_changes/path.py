@@ -16,7 +16,7 @@ _LONG_RAMP, _HARDLY = 10, 0.01  # rows; a share of the whole move
 _NEAR_RAMP, _TOUCHING = 25, 3  # rows between two changes
 _SLIGHT, _ALIKE = 0.05, 0.9  # a share of the other's move; a cosine
 _SAME_PACE = 0.3  # of a move
-_WEEK, _LASTING = 7.0, 0.5  # days; the share of a move that must be left for it to be no holiday
+_LASTING = 0.5  # the share of a move that must be left for it to be no burst
 
 
 class Path(NamedTuple):
@@ -129,24 +129,3 @@ def spans_of(path: Path, level: Array, brief: int) -> list[tuple[int, int, int]]
                 start = spans.pop()[0]
         spans.append((start, end, way))
     return _as_one(level, [_trimmed(level, *span) for span in spans if not _continues(level, *span[:2])])
-
-
-def holidays(shares: Array, level: Array, days: Array, spans: list[tuple[int, int, int]]) -> tuple[Array, Array]:
-    """The rows of changes that did not last, going by the weeks on either side; and the rows that were away."""
-    passing, away = np.zeros((2, len(days)), bool)
-    for first, last, _ in spans:
-        move = level[last] - level[first - 1]
-        low, high = np.searchsorted(days, [days[first] - _WEEK, days[last] + _WEEK])
-        if (
-            low < first
-            and last < high
-            and min(days[first] - days[0], days[-1] - days[last]) >= _WEEK / 2
-            and move.any()
-        ):
-            along, drawn = (values[low:high] @ move / (move @ move) for values in (shares, level))
-            before, after = np.median(along[: first - low]), np.median(along[last - low :])
-            if after - before < _LASTING:
-                passing[first : last + 2] = True
-                near = np.abs(days[low:high] - days[first]) <= _WEEK / 2
-                away[low:high] |= near & (np.abs(drawn - (before + after) / 2) > _LASTING)
-    return passing, away
