@@ -53,7 +53,7 @@ def _languages() -> Iterator[tuple[dict[str, int], dict[str, int]]]:
 
 
 def is_month(word: str) -> bool:
-    return any(word in months for months, _ in _languages())
+    return len(word) >= _SHORTEST and any(word in months for months, _ in _languages())  # loading them is slow
 
 
 def is_weekday(word: str) -> bool:
