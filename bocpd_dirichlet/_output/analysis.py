@@ -32,6 +32,7 @@ from .text import beside_expected, style_for
 from .trades import with_trades
 
 _LEAST_SHARE = 1e-12
+_PICTURED_ROWS = 700  # of the posterior
 _SAME_WEIGHT = 0.06  # relative: a day's move
 
 
@@ -190,6 +191,11 @@ class Analysis(Online):
         """The filter's posterior as (position, run length, probability), at all rows or at evenly spaced ones."""
         count, history = len(self._positions), history_of(self.rows_in_hindsight(), self.settings, self.effects)
         return run_lengths(history, self._positions, np.arange(0, count, -(-count // (most_rows or count))))
+
+    @cached_property
+    def pictured_run_lengths(self) -> tuple[Array, Array, Array]:
+        """Kept, as they take a pass over the rows and a report draws them twice."""
+        return self.run_lengths(_PICTURED_ROWS)
 
     def next_prior(self) -> Prior:
         """The Boojum of a regime that would start after the last row."""

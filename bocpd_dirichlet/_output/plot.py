@@ -142,16 +142,19 @@ def _draw_split(axes: Any, story: Story, x: Array, rows: slice, arm: int) -> Non
     assert plan is not None
     intended, so_far = plan[story.analysis.stages, arm], np.maximum(totals.cumsum(), 1.0)
     excess = story.table.values[:, arm] - intended * totals
+    running = excess.cumsum() / so_far
     chance = _BY_CHANCE * np.sqrt(np.cumsum(totals * intended * (1 - intended))) / so_far
     at = np.unique(np.linspace(rows.start, rows.stop - 1, POINTS).astype(int))
     _draw_rows(axes, x[rows], each := (excess / np.where(totals > 0, totals, np.nan))[rows], GREY, True)
     axes.fill_between(x[at], -chance[at], chance[at], color=COLOURS[2], alpha=0.25, linewidth=0, label="chance (99%)")
     axes.axhline(0, color=COLOURS[2], linewidth=0.8)
-    axes.plot(x[at], running := (excess.cumsum() / so_far)[at], color=INK, linewidth=1.5, label="all so far")
+    axes.plot(x[at], running[at], color=INK, linewidth=1.5, label="all so far")
     raised = story.split_alarms["raised_position"].to_numpy()
-    axes.plot(x[raised], (excess.cumsum() / so_far)[raised], "o", color=ALARM, label="alarm" if len(raised) else None)
+    axes.plot(x[raised], running[raised], "o", color=ALARM, label="alarm" if len(raised) else None)
     _fit_height(
-        axes, np.clip(each, *np.nanquantile(np.append(each, 0), [0.05, 0.95])), np.append(running[len(at) // 10 :], 0)
+        axes,
+        np.clip(each, *np.nanquantile(np.append(each, 0), [0.05, 0.95])),
+        np.append(running[at[len(at) // 10 :]], 0),
     )
     axes.set_ylim(axes.get_ylim()[0], axes.get_ylim()[1] + 0.2 * np.ptp(axes.get_ylim()))  # room for the legend
     axes.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):+g}" if round(share, 9) else "0")

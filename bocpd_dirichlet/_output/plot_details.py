@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DETAIL_HEIGHTS = [1.0, 1.5]
-_PICTURED_ROWS = 700  # of the posterior
 
 
 def _draw_probabilities(axes: Any, story: Story, x: Array) -> None:
@@ -35,7 +34,7 @@ def _draw_probabilities(axes: Any, story: Story, x: Array) -> None:
 def _draw_run_lengths(axes: Any, story: Story, x: Array) -> None:
     from matplotlib.colors import PowerNorm
 
-    at, lengths, probabilities = story.analysis.run_lengths(_PICTURED_ROWS)
+    at, lengths, probabilities = story.analysis.pictured_run_lengths
     rows, columns = np.unique(at, return_inverse=True)
     top = max(int(lengths[probabilities > 0.01].max(initial=0)) + 2, 10)
     edges = np.linspace(0, top, min(top, 70) + 1)
