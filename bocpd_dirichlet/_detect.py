@@ -6,10 +6,10 @@ from ._engine.filter import Progress
 from ._input.beside import Beside
 from ._input.negatives import shorts_in_use
 from ._input.options import Keywords, Options, with_options
-from ._input.rows import as_table, checked, doubts
+from ._input.rows import as_table, checked
 from ._notices import Settled, account_of, title_of, warn
 from ._output.analysis import Analysis
-from ._output.ordinary import renamings
+from ._output.ordinary import notices_of
 from ._result import Result
 
 
@@ -72,4 +72,4 @@ def analysed(
     if options.negatives == "split":
         table = table.with_columns(shorts_in_use(table.values))
     analysis = Analysis(table, options, progress)
-    return analysis, doubts(table, settled) + table.notices + renamings(analysis)
+    return analysis, notices_of(analysis, settled)

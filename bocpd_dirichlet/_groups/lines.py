@@ -6,9 +6,8 @@ import numpy as np
 
 from .._input.negatives import shorts_in_use
 from .._input.options import Options
-from .._input.rows import doubts
 from .._output.analysis import Analysis, Online
-from .._output.ordinary import renamings
+from .._output.ordinary import notices_of
 from .._output.outline import Columns
 from .batches import SERIES, Lines
 from .groups import Groups
@@ -29,7 +28,7 @@ def _about(series: int, online: Online) -> Lines:
     if online.split:
         tables["series"]["split_p_value"] = [online.split[0].p_value]
         tables["split_alarms"] = online.split_alarm_columns()
-    if notices := doubts(table) + table.notices + renamings(online):
+    if notices := notices_of(online):
         tables["notices"] = {"notice": np.array(notices, object)}
     return _of(series, **tables)
 
@@ -51,7 +50,7 @@ def opened(options: Options, groups: Groups, series: int) -> tuple[Analysis, lis
     analysis = Analysis(
         table.with_columns(shorts_in_use(table.values)) if options.negatives == "split" else table, options
     )
-    return analysis, doubts(table) + table.notices + renamings(analysis)
+    return analysis, notices_of(analysis)
 
 
 def live(options: Options, groups: Groups) -> Iterator[Lines]:

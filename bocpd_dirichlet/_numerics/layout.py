@@ -22,6 +22,10 @@ SOLVER_RUN_FIELDS, SOLVER_CELL_FIELDS = SOLVED + 1, RECIPROCAL + 1
 _CACHE_LINE = 64  # bytes
 
 
+def float_record(*names: str) -> np.dtype[Any]:
+    return np.dtype([(name, float) for name in names])
+
+
 def aligned(fields: tuple[int, ...], runs: int) -> Array:
     """Zeros with room for `runs` runs in whole vectors, aligned to cache lines."""
     shape = (*fields, -(-runs // WIDTH) * WIDTH)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._input.rows import doubts
 from .._model.dynamics import LUMPY, SWELLING, WILD
-from .._notices import quoted
+from .._notices import UNSETTLED, Settled, quoted
 from .analysis import Analysis, Online
 from .effects import changes_of_method, cycles
 from .text import moves_in_words, time_phrase
@@ -49,7 +50,7 @@ def _motion_in_words(analysis: Analysis) -> str:
     return f"Between changes the level {' and '.join(motions) or 'is steady'}. The noise {told}."
 
 
-def renamings(analysis: Online) -> list[str]:
+def _renamings(analysis: Online) -> list[str]:
     """A notice for each change in which one name may only have become another."""
     table = analysis.table
     return [
@@ -57,6 +58,11 @@ def renamings(analysis: Online) -> list[str]:
         f" {table.place(row)}. If it was only renamed, give both one name."
         for row, old, new in analysis.renamed
     ]
+
+
+def notices_of(analysis: Online, settled: Settled = UNSETTLED) -> list[str]:
+    """All that was doubted or assumed of a series."""
+    return doubts(analysis.table, settled) + analysis.table.notices + _renamings(analysis)
 
 
 def travel_in_words(analysis: Analysis) -> str:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._numerics.jit import helper, kernel
-from .._numerics.layout import Array, Record
+from .._numerics.layout import Array, Record, float_record
 from .observations import (
     ASKED,
     ELAPSED,
@@ -21,12 +21,7 @@ from .observations import (
     TOTAL,
 )
 
-READER = np.dtype(
-    [
-        (name, float)
-        for name in ["rows", "day", "gap", "weekends", "unit", "smallest", "moving", "leaping", "move", "news"]
-    ]
-)
+READER = float_record("rows", "day", "gap", "weekends", "unit", "smallest", "moving", "leaping", "move", "news")
 # By part. ZERO is what one stands for; 0 for a part that is not in the mix.
 LAST, ZEROS, ZERO, GIVEN, LONGEST, PINNED, PART_FIELDS = range(7)
 COARSEST_UNIT, _FINEST_UNIT = 0.01, 1e-6  # weights of 60 and 40 are not rounded to fifths

@@ -6,11 +6,9 @@ level. Each block of columns has a prior variance, which is learnt, and is zero 
 
 import math
 
-import numpy as np
-
 from .._numerics.jit import helper, kernel, routine
 from .._numerics.lanes import WIDTH, load, store
-from .._numerics.layout import Array, Record
+from .._numerics.layout import Array, Record, float_record
 from .observations import (
     ANCHOR,
     EFFECT_VARIANCE,
@@ -24,9 +22,7 @@ from .observations import (
     WEEKLY,
 )
 
-REGRESSION = np.dtype(
-    [(name, float) for name in ["rows", "due", "fitted", "fitted_variance", "variance", "gain", "squares", "lagged"]]
-)
+REGRESSION = float_record("rows", "due", "fitted", "fitted_variance", "variance", "gain", "squares", "lagged")
 LEVEL, CARRIED, RESIDUAL, MEAN, PLACED, SCATTER, PART_FIELDS = range(7)
 (
     BLOCK,  # the number of the block's first column

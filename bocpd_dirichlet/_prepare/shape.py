@@ -5,10 +5,8 @@ All of it is read from the recent steps of the root shares, so it is the same fo
 
 import math
 
-import numpy as np
-
 from .._numerics.jit import helper, kernel, routine
-from .._numerics.layout import Array, Record
+from .._numerics.layout import Array, Record, float_record
 from .observations import (
     ASKED,
     CENTRE,
@@ -38,12 +36,7 @@ from .observations import (
 )
 from .regression import LARGEST_POLL
 
-SHAPE = np.dtype(
-    [
-        (name, float)
-        for name in ["rows", "due", "sampling", "scale", "reference", "routine", "still", "rounding", "factor", "limit"]
-    ]
-)
+SHAPE = float_record("rows", "due", "sampling", "scale", "reference", "routine", "still", "rounding", "factor", "limit")
 (
     LAST_ROOT,
     LAST_OFFSET,

@@ -6,13 +6,11 @@ is corrected by a robust regression on three hints, and each part's width is tun
 
 import math
 
-import numpy as np
-
 from .._numerics.jit import helper, kernel
-from .._numerics.layout import Array, Record
+from .._numerics.layout import Array, Record, float_record
 from .observations import BAND_ERROR, EXPECTED, EXPECTED_VARIANCE, ROOT, SHARE, STAND_IN, TOTAL
 
-TUNING = np.dtype([("rows", float), ("error", float)])  # the second is the usual sum of a row's absolute errors
+TUNING = float_record("rows", "error")  # the second is the usual sum of a row's absolute errors
 # The hints are the last row and a short mean of the rows, each less the forecast, and the last step.
 LAST, SHORT_MEAN, STEP, HINTS = range(4)
 LOG_WIDTH, PART_FIELDS = HINTS, HINTS + 1
