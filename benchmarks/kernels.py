@@ -4,17 +4,13 @@ import math
 
 from numba import njit
 
-from bocpd_dirichlet._numerics.lanes import WIDTH, load, store
 from bocpd_dirichlet._numerics.special import gamma_functions
 
 
 @njit(error_model="numpy")
 def vectorised(x, out):
-    for start in range(0, len(x), WIDTH):
-        log_gamma, digamma, trigamma, _ = gamma_functions(load(x, (start,)))
-        store(out, (0, start), log_gamma)
-        store(out, (1, start), digamma)
-        store(out, (2, start), trigamma)
+    for i in range(len(x)):
+        out[0, i], out[1, i], out[2, i] = gamma_functions(x[i])
 
 
 @njit(error_model="numpy")

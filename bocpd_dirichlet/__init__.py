@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ._many import ManyResult, detect_many
     from ._notices import DataWarning
     from ._result import Result
+    from ._run_length_filter import RunLengthFilter
 
 __version__ = "0.3.0"
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Detector",
     "ManyResult",
     "Result",
+    "RunLengthFilter",
     "Step",
     "detect",
     "detect_many",
@@ -34,6 +36,7 @@ _HOMES = {
     "Detector": "_detector",
     "ManyResult": "_many",
     "Result": "_result",
+    "RunLengthFilter": "_run_length_filter",
     "Step": "_detector",
     "detect": "_detect",
     "detect_many": "_many",

@@ -19,7 +19,7 @@ from ._input.empty_rows import EMPTY_ROW
 from ._input.future import LAST_LABELS
 from ._input.limits import check_size
 from ._input.options import Keywords, Options, with_options
-from ._input.rows import Table, as_table, checked, doubts, is_records
+from ._input.rows import Table, as_table, checked, doubts, is_records, one_row
 from ._input.splits import with_every_arm
 from ._notices import listed, warn
 from ._numerics.layout import Array
@@ -125,7 +125,7 @@ class Detector:
                 _one_price_row(prices, labels, position),
                 trials,
             )
-            output = self._feed(_one_row(row, labels, position), beside, isinstance(row, Mapping | pd.Series))[0]
+            output = self._feed(one_row(row, labels, position), beside, isinstance(row, Mapping | pd.Series))[0]
         live, start, outlier = output.steps.item(0)
         alarms = self._alarms(output, position, labels) if time is not None or len(output.alarms) else []
         split = None if output.split_p_values is None else float(output.split_p_values[0])
@@ -350,17 +350,5 @@ def _topic(notice: str) -> str:
 
 def _one_price_row(prices: Any, labels: list[Any], position: int) -> Any:
     if isinstance(prices, Mapping | pd.Series):
-        return _one_row(prices, labels, position)
+        return one_row(prices, labels, position)
     return prices if prices is None or isinstance(prices, pd.DataFrame) else [prices]
-
-
-def _one_row(row: Any, labels: list[Any], position: int) -> pd.DataFrame | pd.Series:
-    index = pd.RangeIndex(position, position + 1) if labels[0] is position else pd.Index(labels, tupleize_cols=False)
-    if isinstance(row, Mapping | pd.Series):
-        pairs = list(row.items())
-        names = pd.Index([name for name, _ in pairs], tupleize_cols=False)
-        return pd.DataFrame([[value for _, value in pairs]], index=index, columns=names)
-    values = np.array(row, dtype=object)
-    if values.ndim > 1:
-        raise ValueError(f"row {position} is a table of shape {values.shape}: pass one row, or use update_many")
-    return pd.DataFrame([values.tolist()], index=index) if values.ndim else pd.Series([row], index=index)

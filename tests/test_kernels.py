@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numba import njit
 from scipy import special, stats
 
 from bocpd_dirichlet import Boojum, Detector, detect
@@ -15,8 +14,6 @@ from bocpd_dirichlet._changes.level import _smooth
 from bocpd_dirichlet._changes.regimes import moments
 from bocpd_dirichlet._input.clock import days_of
 from bocpd_dirichlet._model.layout import LOG_WEIGHT
-from bocpd_dirichlet._numerics.lanes import load, store
-from bocpd_dirichlet._numerics.special import rough_log, stirling_remainder
 from bocpd_dirichlet._prepare import observations as seen
 from bocpd_dirichlet._prepare import regression
 from bocpd_dirichlet._prepare.rows import closed
@@ -25,21 +22,6 @@ from bocpd_dirichlet._prepare.stages import Reader, Regression, Shape
 
 from .support import BEFORE, shares
 from .twin_shape import shapes
-
-
-def test_the_rough_functions():
-    @njit
-    def evaluate(x, out):
-        for start in range(0, len(x), 8):
-            values = load(x, (start,))
-            store(out, (0, start), rough_log(values))
-            store(out, (1, start), stirling_remainder(1.0 / (1.0 + values)))
-
-    x, out = np.geomspace(1e-6, 1e6, 800), np.empty((2, 800))
-    evaluate(x, out)
-    remainder = special.gammaln(1 + x) - (x + 0.5) * np.log1p(x) + 1 + x - np.log(2 * np.pi) / 2
-    np.testing.assert_allclose(out[0], np.log(x), rtol=1e-14, atol=2e-6)
-    np.testing.assert_allclose(out[1], remainder, rtol=1e-14, atol=1e-7)
 
 
 @given(st.integers(2, 12), st.floats(0, 4), st.integers(0, 99))

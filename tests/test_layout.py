@@ -1,6 +1,8 @@
 import ast
 from graphlib import TopologicalSorter
 
+from bocpd_dirichlet._state.old_pickles import _GONE
+
 from .support import ROOT
 
 PACKAGE = ROOT / "bocpd_dirichlet"
@@ -22,7 +24,20 @@ def test_imports_point_one_way_between_files_and_between_folders():
         folders.setdefault(home, set()).update({target.relative_to(PACKAGE).parts[0] for target in targets} - {home})
     assert set(TopologicalSorter(files).static_order()) >= set(files)  # a circle raises CycleError
     order = list(TopologicalSorter(folders).static_order())
-    assert (
-        sorted(layers := ["_numerics", "_prepare", "_model", "_infer", "_changes", "_engine", "_cli"], key=order.index)
-        == layers
-    )
+    for layers in (
+        ["_numerics", "_prepare", "_model", "_infer", "_changes", "_engine", "_cli"],
+        ["_numerics", "_models", "_filter", "_cli"],
+    ):
+        assert sorted(layers, key=order.index) == layers
+
+
+def test_the_recursion_knows_a_model_only_by_its_interface():
+    for name in "recursion", "pruning", "smoothing", "filter":
+        models = {path.name for path in imports(PACKAGE / "_filter" / f"{name}.py") if path.parent.name == "_models"}
+        assert models <= {"interface.py"}
+
+
+def test_no_stand_in_for_an_old_pickle_hides_a_module():
+    for name in _GONE:
+        path = PACKAGE.joinpath(*name.split("."))
+        assert not path.is_dir() and not path.with_suffix(".py").exists()

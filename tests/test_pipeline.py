@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from bocpd_dirichlet._numerics.jit import helper, routine
-from bocpd_dirichlet._numerics.pipeline import Pipeline
+from bocpd_dirichlet._numerics.pipeline import Pipeline, helper, routine
 
 
 @helper

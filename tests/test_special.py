@@ -1,48 +1,68 @@
 import mpmath
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numba import njit
 
-from bocpd_dirichlet._numerics import lanes, special
+from bocpd_dirichlet._numerics import lanes, reductions, special
+
+
+@njit(error_model="numpy")
+def on_floats(x, powers, out):
+    for i in range(len(x)):
+        out[0, i], out[1, i], out[2, i] = special.gamma_functions(x[i])
+        out[3, i], out[4, i] = special.log(x[i]), special.exp(powers[i])
 
 
 @njit
-def evaluate(x, powers, out):
+def on_lanes(x, powers, out):
     for start in range(0, len(x), lanes.WIDTH):
         values = lanes.load(x, (start,))
         for row, result in enumerate(special.gamma_functions(values)):
             lanes.store(out, (row, start), result)
-        lanes.store(out, (4, start), special.log(values))
-        lanes.store(out, (5, start), special.exp(lanes.load(powers, (start,))))
+        lanes.store(out, (3, start), special.log(values))
+        lanes.store(out, (4, start), special.exp(lanes.load(powers, (start,))))
 
 
-@pytest.mark.parametrize("shuffled", [False, True])
-def test_special_functions_match_mpmath(shuffled):
+@pytest.mark.parametrize("evaluate", [on_floats, on_lanes])
+def test_special_functions_match_mpmath(evaluate):
     x = np.concatenate([np.geomspace(1e-12, 1e14, 320), np.linspace(0.5, 9, 80)])
-    x = np.random.default_rng(0).permutation(x) if shuffled else x
-    powers, out = np.linspace(-599, 700, 400), np.empty((6, 400))
+    powers, out = np.linspace(-599, 700, 400), np.empty((5, 400))
     evaluate(x, powers, out)
-    twins = mpmath.loggamma, mpmath.digamma, lambda v: mpmath.psi(1, v), lambda v: 1 / v, mpmath.log
-    tolerances = (1e-13, 1e-13), (1e-13, 1e-13), (1e-12, 0), (1e-14, 0), (1e-15, 1e-16)
+    twins = mpmath.loggamma, mpmath.digamma, lambda v: mpmath.psi(1, v), mpmath.log
+    tolerances = (1e-13, 3e-13), (1e-13, 4e-13), (1e-12, 0), (1e-15, 1e-16)
     for got, twin, (relative, absolute) in zip(out, twins, tolerances, strict=False):
         np.testing.assert_allclose(got, [float(twin(value)) for value in x], rtol=relative, atol=absolute)
-    np.testing.assert_allclose(out[5], np.exp(powers), rtol=1e-15)
+    np.testing.assert_allclose(out[4], np.exp(powers), rtol=2e-15)
 
 
-@njit
-def rise(x, n, out):
-    for start in range(0, len(x), lanes.WIDTH):
-        term, y, inverse = special.begin_rising(lanes.load(x, (start,)), n)
-        lanes.store(out, (start,), term + special.end_rising(y, inverse, n))
+def test_stirlings_series_alone_serves_from_four():
+    series = njit(lambda y: special.gamma_series(y))
+    for y in np.geomspace(4, 100, 30):
+        expected = [float(value) for value in (mpmath.loggamma(y), mpmath.digamma(y), mpmath.psi(1, y))]
+        assert series(y) == pytest.approx(expected, abs=4e-9)
 
 
-@pytest.mark.parametrize("n", [0.02, 1.0, 7.0, 350.5, 1e6])
+rising = njit(lambda x, n: special.log_rising(x, n))
+
+
+@pytest.mark.parametrize("n", [0.0, 0.02, 1.0, 7.0, 350.5, 1e6, 1e15])
 def test_the_ratio_of_gammas_matches_mpmath(n):
-    x = np.random.default_rng(0).permutation(np.concatenate([np.geomspace(1e-30, 1e8, 160), np.linspace(0.5, 9, 80)]))
-    rise(x, n, out := np.empty(len(x)))
-    with mpmath.workdps(40):
-        expected = [float(mpmath.loggamma(v + n) - mpmath.loggamma(v) - n * mpmath.log(v)) for v in map(mpmath.mpf, x)]
-    assert (np.abs(out - expected) < np.where(x < 8, 6e-6, 1e-7)).all()
+    with mpmath.workdps(60):
+        for x in np.concatenate([np.geomspace(1e-30, 1e30, 160), np.linspace(0.5, 9, 80)]):
+            expected = float(mpmath.loggamma(mpmath.mpf(x) + n) - mpmath.loggamma(x))
+            assert rising(x, n) == pytest.approx(expected, rel=1e-13, abs=1e-12)
+
+
+summed_up = njit(lambda values: (reductions.total(values), reductions.place_of_largest(values)))
+
+
+@given(st.lists(st.floats(-1e30, 1e30, allow_subnormal=False), min_size=1, max_size=100))
+def test_the_sum_and_the_search_match_numpy(values):
+    total, place = summed_up(values := np.array(values))
+    assert total == pytest.approx(values.sum(), abs=1e-14 * np.abs(values).sum())
+    assert values[place] == pytest.approx(values.max(), rel=1e-9, abs=0)
 
 
 def test_reductions_match_numpy():

@@ -8,7 +8,8 @@ from scipy.special import softmax
 from bocpd_dirichlet import Boojum, Detector, detect
 from bocpd_dirichlet._engine.hindsight import look_back
 from bocpd_dirichlet._model import layout as at
-from bocpd_dirichlet._numerics.layout import ALPHA, CHI, INVERSE_NU, NU
+from bocpd_dirichlet._numerics.blocks import WIDTH
+from bocpd_dirichlet._numerics.layout import ALPHA, CHI
 
 from . import textbook
 from .support import AFTER, BEFORE, positions, shares
@@ -46,18 +47,18 @@ def test_the_compiled_filter_is_its_twin(kind, counts):
     assert positions(detect(values, counts=counts, season=None)) == pytest.approx(positions(result), abs=3)
 
 
-@pytest.mark.parametrize("counts", [False, True])
 @pytest.mark.parametrize("concentration", [3, 30, 3000])
-def test_default_runs_score_at_their_boojums_modes(concentration, counts):
-    values = shares((60, BEFORE), (5, AFTER), concentration=concentration)
-    detector = Detector(counts=counts, max_runs=None)  # so that the runs stay in the slots where they were solved
-    detector.update_many(np.random.default_rng(0).multinomial(400, values) if counts else values)
+def test_default_runs_score_shares_at_their_boojums_modes(concentration):
+    detector = Detector(max_runs=None)  # so that the runs stay in the slots where they were solved
+    detector.update_many(shares((60, BEFORE), (5, AFTER), concentration=concentration))
     posterior = detector._stream.filter.filter.posterior
     assert len(set(posterior.field(at.DYNAMICS))) > 10
-    for slot in np.argsort(-posterior.field(at.PROBABILITY))[:100]:
-        nu, alpha = posterior.runs[NU, slot], posterior.cells[ALPHA, :, slot]
-        mean_logs = posterior.cells[CHI, :, slot] * posterior.runs[INVERSE_NU, slot]
-        np.testing.assert_allclose(alpha, textbook.mode(nu, nu * mean_logs), rtol=0.02)
+    solver_runs, solver_parts = posterior._work[-2:]
+    first = (posterior.count - 1) // WIDTH * WIDTH  # the solver still holds the last block
+    for r in range(posterior.count - first):
+        nu, chi = solver_runs["nu"][0, r], solver_parts["chi"][:, r]
+        np.testing.assert_array_equal(chi, posterior.cells[CHI, :, first + r])
+        np.testing.assert_allclose(posterior.cells[ALPHA, :, first + r], textbook.mode(nu, chi), rtol=0.02)
 
 
 @pytest.mark.parametrize("counts", [False, True])

@@ -35,11 +35,28 @@ def log_marginal(rows, nu, chi, predictive):
 
 def segmentations(rows, nu, chi, hazard, predictive):
     """Every way to cut the rows, as a matrix of where regimes start, with its posterior and the log evidence."""
-    segment = cache(lambda start, end: log_marginal(rows[start:end], nu, chi, predictive))
-    cuts = np.array([(0, *flags) for flags in itertools.product([0, 1], repeat=len(rows) - 1)], dtype=bool)
+    return enumerated(
+        len(rows), lambda start, end: log_marginal(rows[start:end], nu, chi, predictive), lambda row, length: hazard
+    )
+
+
+def log_marginal_of_counts(rows, alpha):
+    seen = np.cumsum(rows, axis=0) - rows
+    return sum(
+        stats.dirichlet_multinomial.logpmf(row, alpha + before, row.sum())
+        for row, before in zip(rows, seen, strict=True)
+    )
+
+
+def enumerated(count, segment, hazard):
+    """As `segmentations`, for any score of a segment, and any hazard of a row and the run's length before it."""
+    segment = cache(segment)
+    cuts = np.array([(0, *flags) for flags in itertools.product([0, 1], repeat=count - 1)], dtype=bool)
     scores = []
     for flags in cuts:
-        edges, changes = [0, *np.flatnonzero(flags), len(rows)], flags.sum()
-        prior = changes * np.log(hazard) + (len(rows) - 1 - changes) * np.log1p(-hazard)
-        scores.append(prior + sum(itertools.starmap(segment, itertools.pairwise(edges))))
+        edges, prior, start = [0, *np.flatnonzero(flags), count], 1.0, 0
+        for row in range(1, count):
+            prior *= hazard(row, row - start) if flags[row] else 1 - hazard(row, row - start)
+            start = row if flags[row] else start
+        scores.append(np.log(prior) + sum(itertools.starmap(segment, itertools.pairwise(edges))) if prior else -np.inf)
     return cuts, special.softmax(scores), special.logsumexp(scores)

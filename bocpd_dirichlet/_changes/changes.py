@@ -8,8 +8,8 @@ from .._infer.smoothing import Smoothed
 from .._model.dynamics import CALM, STEADY
 from .._model.layout import SPREAD
 from .._model.settings import Settings
-from .._numerics.jit import kernel
 from .._numerics.layout import Array
+from .._numerics.pipeline import kernel
 from .._prepare.observations import ROUTINE, SAMPLING, TOTAL
 from .._prepare.prices import carried
 from .holidays import holidays

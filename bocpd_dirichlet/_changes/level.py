@@ -10,8 +10,8 @@ import numpy as np
 from .._model.beginning import is_ramp
 from .._model.layout import FADE, SPREAD
 from .._model.settings import Settings
-from .._numerics.jit import kernel
 from .._numerics.layout import Array
+from .._numerics.pipeline import kernel
 from .._prepare.observations import ELAPSED, MARKET, SAMPLING, SLACK, TOTAL
 from .path import Path
 from .regimes import moments

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._numerics.jit import kernel
 from .._numerics.layout import Array
+from .._numerics.pipeline import kernel
 from .._prepare.tuning import HELD_WITHIN
 from .band import Band, angles
 from .level import NOISE, SCATTER, STRIDE, UNIT, Smoother, smoothed

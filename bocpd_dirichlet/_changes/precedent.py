@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.jit import kernel
 from .._numerics.layout import Array
+from .._numerics.pipeline import kernel
 from .._prepare import observations as seen
 from .._prepare.observations import LEAST_VARIANCE, Observations
 from .alarms import PATIENCE, Raised

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.jit import kernel
 from .._numerics.layout import Array
+from .._numerics.pipeline import kernel
 
 _LEAST_VARIANCE = 1e-12
 _TRACE = 1e-30  # the weight that a stray keeps, so that a stretch of nothing else still has a mean

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.arrays import grown
-from .._numerics.jit import helper, kernel, routine
 from .._numerics.layout import Array, Record
+from .._numerics.pipeline import helper, kernel, routine
 from .._prepare.rows import ANYWHERE, Rows
 from .alarms import Raised
 from .kinds import SPLIT

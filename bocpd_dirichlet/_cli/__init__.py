@@ -55,6 +55,15 @@ def _auto_or_number(_context: Any, _parameter: Any, text: str | None) -> str | f
         raise click.BadParameter("write auto, or a number") from None
 
 
+def _numbers(_context: Any, _parameter: Any, text: str | None) -> list[float] | None:
+    from fractions import Fraction
+
+    try:
+        return None if text is None else [float(Fraction(number.strip())) for number in text.split(",")]
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise click.BadParameter("write numbers such as 0.004 or 1/250, with commas between them") from None
+
+
 def _seasons(_context: Any, _parameter: Any, text: str | None) -> Any:
     if text is None or text == "auto":
         return text
@@ -98,6 +107,18 @@ def _under(*headings: str) -> Decorator:
     def decorate(command: Any) -> Any:
         for option in reversed([option for heading in headings for option in _FLAGS[heading].values()]):
             command = option(command)
+        return command
+
+    return decorate
+
+
+def _only(*names: str) -> Decorator:
+    """Give a command these flags of `_FLAGS`."""
+    options = {name: option for flags in _FLAGS.values() for name, option in flags.items()}
+
+    def decorate(command: Any) -> Any:
+        for name in reversed(names):
+            command = options[name](command)
         return command
 
     return decorate
@@ -246,6 +267,37 @@ def monitor(file: tuple[str, ...], state: str, alarm_exit_code: int, **flags: An
     from .monitor import run_monitor
 
     return run_monitor(file if file[1:] else file[0], state, alarm_exit_code, flags)
+
+
+@cli.command(cls=_Grouped, name="filter")
+@click.argument("file", nargs=-1, required=True)
+@_only("--counts", "--trials", "--plot", "--title", "--format", "--output", "--probabilities", "--predictive")
+@_only("--time", "--columns", "--part", "--value", "--period", "--where", "--sheet")
+@_only("--day-first/--month-first", "--decimal", "--encoding")
+@click.option("--max-runs", type=click.IntRange(0), metavar="N", help="The most runs kept, or 0 for all.  [32]")
+@click.option(
+    "--hazard",
+    metavar="1/250",
+    callback=_numbers,
+    help="The chance of a change at each row, or a list of chances by the run's length.  [1/250]",
+)
+@click.option(
+    "--prior",
+    metavar="NU,CHI,...",
+    callback=_numbers,
+    help="A Boojum's nu and chi, or with --counts a Dirichlet's parameters.  [learnt from the first rows]",
+)
+def plain_filter(file: tuple[str, ...], **flags: Any) -> None:
+    """Run the textbook filter over FILE, with no allowance for drift, seasons or stray rows.
+
+    \b
+    Examples:
+      bocpd-dirichlet filter shares.csv --plot run_lengths.png
+      bocpd-dirichlet filter clicks.csv --counts --prior 1,1 --hazard 1/1000 --format json
+    """
+    from .filter import run_filter
+
+    run_filter(file if file[1:] else file[0], flags)
 
 
 @cli.command(name="compile")

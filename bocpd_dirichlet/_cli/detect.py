@@ -1,8 +1,6 @@
 """The detect and demo commands."""
 
-import sys
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,7 @@ from .._files.spec import Spec
 from .._input.beside import Beside
 from .._input.options import Options
 from .._many import ManyResult, detect_many_with, story_of
-from .._notices import SETTLED, file_title, optional, printable
+from .._notices import SETTLED, file_title, printable
 from .._output.analysis import Analysis
 from .._output.bands import SIDES
 from .._output.drawing import picture
@@ -28,53 +26,11 @@ from .._output.report import report
 from .._output.story import Story
 from .._output.text import in_percent, interval, percent, span, when
 from .._state.atomic import write_atomically
-from .console import chosen_options, given, is_input, notices_on_stderr, progress_bar, say, table
+from .console import chosen_options, given, notices_on_stderr, progress_bar, say, table
 from .demo import REALLOCATIONS, REBALANCE, simulated_portfolio
+from .outputs import Flags, check_outputs, emit, format_of, is_styled
 
-Flags = dict[str, Any]
-_OUTPUTS = ("output", "report", "plot", "probabilities")
 _FORECAST_PARTS = 6
-
-
-def _check_outputs(source: str | tuple[str, ...] | None, flags: Flags) -> None:
-    """Refuse now what would otherwise fail after the work is done."""
-    paths = {flag: Path(flags[flag]) for flag in _OUTPUTS if flags[flag]}
-    for flag, path in paths.items():
-        if any(
-            is_input(path, name)
-            for name in (source, *map(flags.get, ("prices", "schedule", "holidays")))
-            if name is not None
-        ):
-            raise ValueError(f"--{flag} {path} would overwrite the input: choose another name")
-        if path.is_dir() or not path.resolve().parent.is_dir():
-            raise ValueError(f"--{flag} {path}: name a file in a folder that exists")
-    if len({path.resolve() for path in paths.values()}) < len(paths):
-        raise ValueError("two outputs have the same file: give each its own")
-    if flags["plot"] and paths["plot"].suffix.lower() not in (".png", ".svg"):
-        raise ValueError(f"--plot {flags['plot']}: end the name with .png or .svg")
-    if flags.get("by") and (flags["forecast"] or flags["probabilities"]):
-        raise ValueError("--forecast and --probabilities are for one series: leave them out, or pick one with --where")
-    if flags["forecast"] and _format(flags) == "csv":
-        raise ValueError("CSV holds the changes alone: give --forecast with --format table or json")
-    if flags["plot"] or (flags["report"] and not flags.get("by")):
-        optional("matplotlib", "plot")
-
-
-def _format(flags: Flags) -> str:
-    return flags["format"] or {".csv": "csv", ".json": "json"}.get(Path(flags["output"] or "").suffix.lower(), "table")
-
-
-def _emit(text: str, flags: Flags) -> None:
-    if flags["output"]:
-        write_atomically(flags["output"], text.encode())
-    elif _format(flags) != "table" and hasattr(sys.stdout, "buffer"):
-        sys.stdout.buffer.write(text.encode())  # whatever the terminal's encoding
-    else:
-        sys.stdout.write(text)
-
-
-def _styled(flags: Flags) -> bool:
-    return sys.stdout.isatty() and not flags["output"]
 
 
 def _with_split_alarms(changes: pd.DataFrame, alarms: pd.DataFrame) -> pd.DataFrame:
@@ -102,14 +58,14 @@ def _forecast(band: pd.DataFrame, flags: Flags) -> str:
     others = ["These are the largest parts: --format json has them all."] * bool(
         np.count_nonzero(means[0]) > len(largest)
     )
-    return table("\nIf nothing changes, nine rows in ten fall within:", head, rows, others, _styled(flags))
+    return table("\nIf nothing changes, nine rows in ten fall within:", head, rows, others, is_styled(flags))
 
 
 def _as_text(story: Story, flags: Flags) -> str:
     result = story.result
-    if _format(flags) == "csv":
+    if format_of(flags) == "csv":
         return to_csv(_with_split_alarms(result.changepoints, story.split_alarms))
-    if _format(flags) == "json":
+    if format_of(flags) == "json":
         document: dict[str, Any] = {
             name: records(getattr(result, name))
             for name in ("changepoints", "alarms", "regimes", "rebalances", "moves", "cash_flows")
@@ -143,7 +99,7 @@ def _as_text(story: Story, flags: Flags) -> str:
         ("When", "Row", "Sure", "What moved", "Likely start"),
         rows,
         story.remarks(),
-        _styled(flags),
+        is_styled(flags),
     ) + (_forecast(result.forecast(flags["forecast"]), flags) if flags["forecast"] else "")
 
 
@@ -166,7 +122,7 @@ def _write(analysis: Analysis, notices: list[str], flags: Flags) -> None:
     if path := flags["probabilities"]:
         lines = _per_row(result)
         write_atomically(path, (to_json(records(lines)) if path.endswith(".json") else to_csv(lines)).encode())
-    _emit(text, flags)
+    emit(text, flags)
 
 
 def _write_many(result: ManyResult, options: Options, notices: list[str], flags: Flags) -> None:
@@ -177,28 +133,28 @@ def _write_many(result: ManyResult, options: Options, notices: list[str], flags:
         write_atomically(flags["report"], many_report(story, options, notices, flags["title"]).encode())
     if flags["plot"]:
         write_atomically(flags["plot"], picture(partial(draw_many, story, flags["title"]), flags["plot"][-3:].lower()))
-    if _format(flags) == "csv":
-        _emit(to_csv(_with_split_alarms(result.changepoints, story.split_alarms)), flags)
-    elif _format(flags) == "json":
+    if format_of(flags) == "csv":
+        emit(to_csv(_with_split_alarms(result.changepoints, story.split_alarms)), flags)
+    elif format_of(flags) == "json":
         names = ("common", "changepoints", "alarms", "regimes", "summary", "errors", "notices")
-        _emit(to_json_by_lines({name: records(getattr(result, name)) for name in names}), flags)
+        emit(to_json_by_lines({name: records(getattr(result, name)) for name in names}), flags)
     else:
         head, rows = HEAD, story.latest(len(result.summary))
         failures = ["Left out: " + ": ".join(map(str, row)) for row in result.errors.itertuples(index=False)]
-        _emit(
+        emit(
             table(
                 "\n".join([*story.opening(), story.headline()]),
                 head,
                 rows,
                 [*story.split_remarks(), *failures],
-                _styled(flags),
+                is_styled(flags),
             ),
             flags,
         )
 
 
 def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
-    _check_outputs(source, flags)
+    check_outputs(source, flags)
     flags["title"] = flags["title"] or file_title(source)
     spec, chosen = (
         Spec(**given(flags, Spec), finds_source=True, finds_prices=flags["prices"] is None),
@@ -227,7 +183,7 @@ def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
 
 
 def run_demo(flags: Flags) -> None:
-    _check_outputs(None, flags)
+    check_outputs(None, flags)
     weights = simulated_portfolio()
     planted = ", ".join(f"{weights.index[row]:%Y-%m-%d}" for row in REALLOCATIONS)
     say(f"A simulated portfolio that drifts with its prices and was reallocated on {planted}.")

@@ -4,6 +4,7 @@ import warnings
 
 from .._detect import detect
 from .._notices import DataWarning
+from .._run_length_filter import RunLengthFilter
 from .console import notices_on_stderr
 from .demo import simulated_portfolio
 
@@ -17,3 +18,5 @@ def warm_up() -> None:
         detect(weights, prices=weights)
         detect((1000 * weights).round(), counts=True, drift=0).prior.mode()
         detect((1000 * weights).round(), counts=True, expected_shares="equal").alarms  # noqa: B018
+        RunLengthFilter().smooth(weights)
+        RunLengthFilter(counts=True).smooth((1000 * weights).round())

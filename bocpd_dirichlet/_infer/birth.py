@@ -12,8 +12,8 @@ from .._model.dynamics import ENDING, FORGETS, LOG_HAZARD, LOG_PRIOR, ONE_PART, 
 from .._model.kalman import rough_surprise
 from .._model.layout import FADE, JUMP, NEVER, QUICK_RAMP, REST, SLOW_RAMP, SWITCH
 from .._model.lumps import MANY_PARTS, routine_shift
-from .._numerics.jit import helper, routine
 from .._numerics.layout import Array, Record
+from .._numerics.pipeline import helper, routine
 from .._prepare import observations as seen
 from .layout import MOST_BIRTHS
 

@@ -8,6 +8,7 @@ from .._model.settings import Settings
 from .._numerics.arrays import copied, with_parts
 from .._numerics.lanes import WIDTH
 from .._numerics.layout import NU, Array, aligned
+from .._numerics.newton import solver_for
 from .._prepare.observations import POSITION, Observations
 from .birth import GROUP_FIELDS
 from .layout import MOST_BIRTHS, TALLY, History, empty_history
@@ -30,7 +31,7 @@ class Posterior:
         self.runs = aligned((at.RUN_FIELDS,), count + _ROOM)
         self.cells = aligned((at.CELL_FIELDS, width), count + _ROOM)
         groups, merges = np.empty((len(self.table), GROUP_FIELDS)), np.empty((count + _ROOM, 3))
-        self._work = np.empty(width, np.int64), groups, np.empty(MOST_BIRTHS), merges
+        self._work = np.empty(width, np.int64), groups, np.empty(MOST_BIRTHS), merges, *solver_for(width)
 
     def copy(self) -> "Posterior":
         return copied(self, ("tally", "runs", "cells"))

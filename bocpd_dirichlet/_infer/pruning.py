@@ -5,9 +5,9 @@ import math
 from .._model import layout as at
 from .._model.beginning import copy_run
 from .._model.layout import NEVER
-from .._numerics.jit import helper, routine
 from .._numerics.lanes import WIDTH, count_from, lane_max, lane_min, load, magnitude, repeat, smaller, where
 from .._numerics.layout import Array, Record
+from .._numerics.pipeline import helper, routine
 
 _PROMISE = at.SCORE  # free by now
 _YOUTH, _YOUNG = 4.0, 30.0  # nats in favour of a newborn, which fall away over these rows

@@ -2,8 +2,8 @@
 
 from .._model import layout as at
 from .._model.layout import REST
-from .._numerics.jit import helper
 from .._numerics.layout import Array, Record
+from .._numerics.pipeline import helper
 
 
 @helper

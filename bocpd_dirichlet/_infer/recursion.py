@@ -8,9 +8,10 @@ from .._model.beginning import admit, is_ramp
 from .._model.layout import JUMP, NEVER, REST
 from .._model.moments import moments
 from .._model.rebalancing import rebalance
-from .._numerics.jit import helper, kernel
 from .._numerics.lanes import WIDTH, count_from, lane_max, lane_sum, larger, load, repeat, store, where
 from .._numerics.layout import NU, Array, Record
+from .._numerics.newton import Solver
+from .._numerics.pipeline import helper, kernel
 from .._numerics.special import exp, log
 from .._prepare import observations as seen
 from .birth import add_first_runs, add_newborns
@@ -127,6 +128,8 @@ def advance(
     groups: Array,
     parents: Array,
     merges: Array,
+    solver_runs: Array,
+    solver_parts: Array,
 ) -> tuple[int, float, int]:
     """Filter the rows, up to the first at which a change that has had no alarm is as probable as `threshold`.
 
@@ -134,6 +137,7 @@ def advance(
     Otherwise each row is given what was expected of it and, with `levels`, the level after it.
     """
     model, tally, unclaimed = models[0], tallies[0], 0.0
+    solver = Solver(solver_runs, solver_parts)
     for done in range(len(rows)):
         row, facts, old, slack = rows[done], all_facts[done], tally.count, 0.0
         if old + MOST_BIRTHS + WIDTH > runs.shape[1]:
@@ -151,10 +155,10 @@ def advance(
             record_births(runs, old, count, parents, tally.rows, traces, births)
         _fill_last_block(runs, cells, count)
         if model.textbook:
-            converged = textbook.score(model, runs, cells, count, row)
+            converged = textbook.score(solver, model, runs, cells, count, row)
         else:
             kalman.predict(runs, cells, count, row, facts, present)
-            converged = predictive.score(model.counts, runs, cells, count, row, facts, present)
+            converged = predictive.score(solver, model.counts, runs, cells, count, row, facts, present)
         evidence = _weigh(model, runs, old, count, facts[seen.MARKET] > 0.0, steps[done])
         if not (converged and math.isfinite(evidence)):
             return done, unclaimed, UNSCORABLE

@@ -9,8 +9,8 @@ from .._model import layout as at
 from .._model.beginning import carries_on, is_ramp
 from .._model.dynamics import ENDING
 from .._model.layout import JUMP, REST, SLOW_RAMP, SWITCH
-from .._numerics.jit import kernel
 from .._numerics.layout import Array
+from .._numerics.pipeline import kernel
 from .layout import History
 from .posterior import Posterior
 from .recording import first_entry

@@ -1,6 +1,6 @@
 """From whatever the user holds to checked rows of numbers."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -81,6 +81,19 @@ def _as_frame(data: Any) -> pd.DataFrame | pd.Series:
             f"the data has {array.ndim} dimensions: give a table with a row per time and a column per part"
         )
     return pd.Series(array) if array.ndim == 1 else pd.DataFrame(array, copy=False)
+
+
+def one_row(row: Any, labels: list[Any], position: int) -> pd.DataFrame | pd.Series:
+    """Return a row as a table of one line, or a lone share as a Series."""
+    index = pd.RangeIndex(position, position + 1) if labels[0] is position else pd.Index(labels, tupleize_cols=False)
+    if isinstance(row, Mapping | pd.Series):
+        pairs = list(row.items())
+        names = pd.Index([name for name, _ in pairs], tupleize_cols=False)
+        return pd.DataFrame([[value for _, value in pairs]], index=index, columns=names)
+    values = np.array(row, dtype=object)
+    if values.ndim > 1:
+        raise ValueError(f"row {position} is a table of shape {values.shape}: pass one row, or use update_many")
+    return pd.DataFrame([values.tolist()], index=index) if values.ndim else pd.Series([row], index=index)
 
 
 def numbers_of(frame: pd.DataFrame, first_position: int = 0) -> Array:

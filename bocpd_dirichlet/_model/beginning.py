@@ -2,8 +2,8 @@
 
 import math
 
-from .._numerics.jit import helper, routine
 from .._numerics.layout import NU, Array, Record
+from .._numerics.pipeline import helper, routine
 from .._prepare import observations as seen
 from .._prepare.observations import LEAST_VARIANCE
 from . import layout as at

@@ -6,10 +6,10 @@ and `present` lists the parts that it holds.
 
 import math
 
-from .._numerics.jit import helper, routine
 from .._numerics.lanes import WIDTH, Lanes, larger, load, repeat, smaller, store, where
 from .._numerics.layout import NU, Array
-from .._numerics.special import exp, log, log_and_reciprocal
+from .._numerics.pipeline import helper, routine
+from .._numerics.special import exp, log
 from .._prepare import observations as seen
 from .._prepare.observations import LEAST_VARIANCE
 from . import layout as at
@@ -46,7 +46,7 @@ def _move_means(runs: Array, cells: Array, block: int, row: Array, facts: Array,
         forecast = exp(smaller(load(cells, (at.LOG_FORECAST, k, block)) + score * row[seen.FACTOR_LOADING, k], 50.0))
         store(cells, (at.FORECAST, k, block), forecast)
         total += forecast
-    log_total, inverse_total = log_and_reciprocal(total)
+    log_total, inverse_total = log(total), 1.0 / total
     store(runs, (at.FACTOR_SCORE, block), score)
     for k in range(cells.shape[1]):
         store(cells, (at.BELIEVED_CHI, k, block), load(cells, (at.BELIEVED_CHI, k, block)) - nu * log_total)

@@ -2,8 +2,8 @@
 
 import math
 
-from .._numerics.jit import helper, kernel
 from .._numerics.layout import NU, Array
+from .._numerics.pipeline import helper, kernel
 from .._prepare import observations as seen
 from . import layout as at
 from .kalman import LONGEST_STRIDE

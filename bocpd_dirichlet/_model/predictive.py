@@ -6,15 +6,16 @@ forecast's variance. Scores are log densities, less the terms that are the same 
 
 import math
 
-from .._numerics.jit import helper, routine
 from .._numerics.lanes import WIDTH, Lanes, larger, load, repeat, smaller, store, where
 from .._numerics.layout import ALPHA, CHI, NU, TOTAL, Array
-from .._numerics.newton import solve
-from .._numerics.special import begin_rising, end_rising, gamma_functions, log, log_and_reciprocal, log_gamma
+from .._numerics.newton import Solver
+from .._numerics.pipeline import helper, routine
+from .._numerics.special import log, log_gamma, log_rising
 from .._prepare import observations as seen
 from . import layout as at
 from .dynamics import LIGHT_TAILS
 from .kalman import KNOWN_NU
+from .modes import solve
 from .tails import student_scale
 
 TOLERANCE = 0.05  # relative, of the mode; a step that short leaves an error of about its square
@@ -60,13 +61,14 @@ def _centre_on_shares(runs: Array, cells: Array, block: int, row: Array, facts: 
     mean = repeat(0.0)
     for k in present:
         mean += load(cells, (at.INNOVATION_VARIANCE, k, block)) * (1.0 / len(present))
-        log_variance, inverse = log_and_reciprocal(load(cells, (at.INNOVATION_VARIANCE, k, block)))
+        variance = load(cells, (at.INNOVATION_VARIANCE, k, block))
+        log_variance, inverse = log(variance), 1.0 / variance
         weight = load(cells, (at.FORECAST, k, block)) * inverse
         store(cells, (at.LOG_VARIANCE, k, block), log_variance)
         whole, scaled = whole + weight, scaled + row[seen.SHARE, k] * inverse
         common += weight * (row[seen.LOG_SHARE, k] - load(cells, (at.LOG_FORECAST, k, block)))
         dither, shared = dither + row[seen.DITHER, k] * inverse, shared + row[seen.DITHER, k] * inverse * weight
-    log_whole, variance = log_and_reciprocal(whole)
+    log_whole, variance = log(whole), 1.0 / whole
     log_scaled, dither = log(scaled), dither - shared * variance
     deviance = larger(2.0 * (whole * (log_scaled - log_whole) - common), 0.0)
     store(runs, (at.PRECISION, block), whole)
@@ -112,18 +114,14 @@ def _centre_on_counts(runs: Array, cells: Array, block: int, row: Array, facts: 
     store(runs, (at.PRECISION, block), whole)
     scale = _scale_row(runs, block, surprise, half, sampling * whole, _lump_variance(facts, half) * whole)
     store(runs, (at.COMMON, block), scaled / whole)
-    total, equivalent, nu = repeat(0.0), repeat(0.0), load(runs, (NU, block))
+    equivalent = repeat(0.0)
     for place in range(len(present)):
         k = present[place]
         forecast, variance = load(cells, (at.FORECAST, k, block)), load(cells, (at.INNOVATION_VARIANCE, k, block))
         variance = larger(scale * (variance + sampling) - sampling, 0.1 * variance)
         variance = smaller(variance, _GREATEST_VARIANCE)
-        alpha = larger(forecast / variance, _LEAST_ALPHA)
-        store(cells, (CHI, place, block), gamma_functions(alpha)[1])
-        total, equivalent = total + alpha, equivalent + forecast * variance * load(cells, (at.INVERSE, k, block))
-    digamma = gamma_functions(total)[1]
-    for place in range(len(present)):
-        store(cells, (CHI, place, block), nu * (load(cells, (CHI, place, block)) - digamma))
+        store(cells, (ALPHA, place, block), larger(forecast / variance, _LEAST_ALPHA))
+        equivalent += forecast * variance * load(cells, (at.INVERSE, k, block))
     store(runs, (at.EQUIVALENT, block), whole / equivalent)
 
 
@@ -132,8 +130,7 @@ def _negative_binomial(alpha: Lanes, mean: Lanes, count: float) -> Lanes:
     """Less the log of the count's factorial, and the count times the log of the mean."""
     score = 0.0 - (alpha + count) * log(1.0 + mean / alpha)
     if count > 0.0:
-        term, shifted, inverse = begin_rising(alpha, count)
-        score += term + end_rising(shifted, inverse, count)
+        score += log_rising(alpha, count) - count * log(alpha)
     return score
 
 
@@ -151,14 +148,16 @@ def _dirichlet_multinomial(runs: Array, cells: Array, block: int, row: Array, pr
 
 
 @routine
-def score(counts: bool, runs: Array, cells: Array, count: int, row: Array, facts: Array, present: Array) -> bool:
+def score(
+    solver: Solver, counts: bool, runs: Array, cells: Array, count: int, row: Array, facts: Array, present: Array
+) -> bool:
     """Give each run its SCORE for the row. False if a solve did not converge."""
     for block in range(0, count, WIDTH):
         if counts:
             _centre_on_counts(runs, cells, block, row, facts, present)
         else:
             _centre_on_shares(runs, cells, block, row, facts, present)
-    converged = solve(runs, cells, len(present), count, TOLERANCE)
+    converged = counts or solve(solver, runs, cells, len(present), count, TOLERANCE)
     for block in range(0, count, WIDTH):
         if counts:
             _dirichlet_multinomial(runs, cells, block, row, present, facts[seen.TOTAL])

@@ -2,8 +2,8 @@
 
 import math
 
-from .._numerics.jit import helper
 from .._numerics.layout import Array, Record
+from .._numerics.pipeline import helper
 from .._prepare import observations as seen
 from .._prepare.observations import LEAST_VARIANCE
 from . import layout as at

@@ -1,8 +1,8 @@
 """Heavy tails: a row may have a variance of its own, as it does under Student's t."""
 
-from .._numerics.jit import helper
 from .._numerics.lanes import Lanes, larger, smaller, where
-from .._numerics.special import log_and_reciprocal, rough_log, stirling_remainder
+from .._numerics.pipeline import helper
+from .._numerics.special import log, log_rising
 from .dynamics import LIGHT_TAILS
 
 
@@ -13,10 +13,9 @@ def student_scale(tails: Lanes, surprise: Lanes, half: float, least: Lanes, grea
     `tails` are the degrees of freedom, from 2 up, and `half` is half the dimensions.
     """
     shape = 0.5 * tails
-    shared = 1.0 / (shape * (shape + half))
-    before, after = shared * (shape + half), shared * shape
+    after = 1.0 / (shape + half)
     scale = larger(smaller((shape + half * surprise) * after, greatest), least)
-    log_scale, inverse = log_and_reciprocal(scale)
-    price = stirling_remainder(after) - stirling_remainder(before) + 0.5 * rough_log(shape * after)
+    log_scale, inverse = log(scale), 1.0 / scale
+    price = log_rising(shape, half) + shape * log(shape * after) + half * (log(after) + 1.0)
     heavy = tails < LIGHT_TAILS
     return where(heavy, scale, 1.0), where(heavy, price - shape * (log_scale + inverse - 1.0), 0.0)

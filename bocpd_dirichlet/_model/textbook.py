@@ -2,15 +2,16 @@
 
 import math
 
-from .._numerics.jit import routine
 from .._numerics.layout import ALPHA, CHI, LOG_Z, NU, TOTAL, Array, Record
-from .._numerics.newton import TIGHT, solve
+from .._numerics.newton import TIGHT, Solver
+from .._numerics.pipeline import routine
 from .._prepare import observations as seen
 from . import layout as at
+from .modes import solve
 
 
 @routine
-def score(model: Record, runs: Array, cells: Array, count: int, row: Array) -> bool:
+def score(solver: Solver, model: Record, runs: Array, cells: Array, count: int, row: Array) -> bool:
     """The ratio of the normalisers after and before the row, or the Dirichlet at the mode. False if unconverged."""
     size, converged, total = cells.shape[1], True, 0.0
     for k in range(size):
@@ -22,7 +23,7 @@ def score(model: Record, runs: Array, cells: Array, count: int, row: Array) -> b
                 logarithm = row[seen.LOG_SHARE, k] - row[seen.OFFSET, k] - math.log(total)
                 cells[at.LOG_FORECAST, k, slot] = logarithm
                 cells[CHI, k, slot] = cells[at.BELIEVED_CHI, k, slot] + added * logarithm
-        converged &= solve(runs, cells, size, count, TIGHT)
+        converged &= solve(solver, runs, cells, size, count, TIGHT)
         for slot in range(count):
             if not model.plug_in:
                 before = model.prior_offset * (runs[NU, slot] == model.prior_nu) - runs[LOG_Z, slot]

@@ -1,35 +1,27 @@
-"""How kernels are compiled and cached."""
+"""The decorators that compile the package's kernels with Numba, and cache them on disk."""
 
 import contextlib
 import zlib
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import config, njit, types
-from numba.core import compiler, event
-from numba.core.registry import cpu_target
-from numba.core.typing import templates
-from numba.extending import lower_builtin
+from numba import config, njit, typeof, types
+from numba.core import cgutils, event
+from numba.extending import intrinsic, overload, register_jitable
 
-from .cache import Cache
 from .compiling import WATCHER
-from .pipeline import Pipeline
-
-# Kernels never allocate, so reference counting is off. No fastmath: NaN must stay visible.
-_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_FOLDERS = ("_numerics", "_prepare", "_model", "_infer", "_changes")
-_FILES = sorted(path for name in _FOLDERS for path in (Path(__file__).parent.parent / name).glob("*.py"))
-_COMPILED = [
-    text
-    for path in _FILES
-    if b"jit import" in (text := path.read_bytes())
-    or path.stem in ("lanes", "pipeline", "layout", "observations", "dynamics")
-]
-_SOURCES = f"_{zlib.crc32(b''.join(_COMPILED)):08x}"
 
 Function = Callable[..., Any]
+
+# Division by zero follows NumPy, since Python's check would keep loops from being vectorised.
+# Of the fast-math liberties only fused multiply-adds are taken, so that NaN stays visible.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+
+# Numba does not notice an edit to a function that a kernel calls in another file, so the cache is named after them all.
+_FOLDERS = ("_numerics", "_preprocess", "_models", "_filter", "_prepare", "_model", "_infer", "_changes")
+_FILES = sorted(path for name in _FOLDERS for path in (Path(__file__).parent.parent / name).glob("*.py"))
+_SOURCES = f"_{zlib.crc32(b''.join(path.read_bytes() for path in _FILES)):08x}"
 
 event.register("numba:compile", WATCHER)
 
@@ -38,51 +30,80 @@ def _refuse(*_arguments: Any) -> None:
     raise ValueError("NUMBA_DISABLE_JIT is set, and the filter's kernels only run compiled: unset it")
 
 
-def kernel(function: Function) -> Any:
-    """Compile a function that Python calls, cached on disk where some folder is writable."""
+def compile_and_cache(function: Function, **options: Any) -> Any:
+    """Compile a function on its first call, with these options of `njit`, and cache it where a folder is writable."""
     if config.DISABLE_JIT:
         return _refuse
-    # Numba misses edits to a callee in another file, so the cache is named after all the sources.
     function.__qualname__ += _SOURCES
-    compiled = njit(pipeline_class=Pipeline, **_FLAGS)(function)
-    with contextlib.suppress(RuntimeError, OSError):
+    compiled = njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+    try:
+        from .cache import Cache
+
         compiled._cache = Cache(function, _SOURCES)
+    except (RuntimeError, OSError):  # there is no folder for a cache
+        pass
+    except (ImportError, AttributeError, TypeError):  # this Numba's cache cannot be extended, so it is used as it is
+        with contextlib.suppress(RuntimeError, OSError):
+            compiled = njit(nogil=True, cache=True, **options)(function)
     return compiled
 
 
-def _for_kernels(function: Function, **options: bool) -> Function:
-    """Let compiled code call the function. To Python it stays as it is."""
+def kernel(function: Function) -> Any:
+    """Compile a function that Python calls."""
+    return compile_and_cache(function, **_OPTIONS)
 
-    @cache
-    def compiled(given: tuple[Any, ...]) -> Any:
-        flags = compiler.Flags()
-        cpu_target.options.parse_as_flags(flags, {"nopython": True, "no_cpython_wrapper": True, **options, **_FLAGS})
-        flags.no_compile = True
-        WATCHER.count_one()
-        contexts = cpu_target.typing_context, cpu_target.target_context
-        return compiler.compile_extra(*contexts, function, given, None, flags, {}, pipeline_class=Pipeline)
 
-    class Typing(templates.AbstractTemplate):
-        key = staticmethod(function)
+def entry_point(compiled: Any, *examples: Any) -> Function:
+    """Return a kernel's machine code for arguments of the same types as these, which it does not check again.
 
-        def generic(self, given: Any, _named: Any) -> Any:
-            return compiled(tuple(map(types.unliteral, given))).signature
-
-    @lower_builtin(function, types.VarArg(types.Any))
-    def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        made = compiled(signature.args)
-        context.add_linking_libs([made.library])
-        return context.call_internal(builder, made.fndesc, signature, values)
-
-    templates.infer_global(function, types.Function(Typing))
-    return function
+    Working out the types of a dozen arrays takes Numba longer than the filter takes over a row.
+    """
+    return compiled if compiled is _refuse else compiled.compile(tuple(map(typeof, examples)))  # type: ignore[no-any-return]
 
 
 def helper(function: Function) -> Any:
-    """Compile a function for kernels to call. It is copied into each: passing arrays is slow."""
-    return _for_kernels(function, forceinline=True)
+    """Let kernels call a small function. It is copied into each caller, so that a loop around it can be vectorised."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def routine(function: Function) -> Any:
-    """As `helper`, for a function that does enough work to be worth a call."""
-    return _for_kernels(function)
+def section(function: Function) -> Any:
+    """Name a section of a kernel. It is pasted in before compiling, so that its loops are optimised only once."""
+    return njit(inline="always", **_OPTIONS)(function)
+
+
+def reduction(function: Function) -> Any:
+    """Let kernels call a function that may add or compare finite numbers in any order, as vector instructions do."""
+    return register_jitable(forceinline=True, error_model="numpy", fastmath={"reassoc", "nnan", "nsz"})(function)
+
+
+def implements(generic: Function, model: type) -> Callable[[Function], Function]:
+    """Make a function the one that kernels run for `generic`, whenever its first argument is this named tuple."""
+
+    def register(function: Function) -> Function:
+        def choose(first: Any, *_others: Any) -> Function | None:
+            return function if getattr(first, "instance_class", None) is model else None
+
+        overload(generic, jit_options={"forceinline": True, **_OPTIONS}, strict=False)(choose)
+        return function
+
+    return register
+
+
+def _without_owner(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        array = cgutils.create_struct_proxy(kind)(context, builder, value=value)
+        array.meminfo = array.meminfo.type(None)
+        return array._getvalue()
+    for place, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+        field = _without_owner(context, builder, member, builder.extract_value(value, place))
+        value = builder.insert_value(value, field, place)
+    return value
+
+
+@intrinsic
+def borrowed(_typing: Any, arguments: Any) -> Any:
+    """Return a kernel's arrays, or tuples of them, as views whose references are not counted.
+
+    The caller keeps them alive. Counting would take an atomic instruction each time that one is sliced or passed on.
+    """
+    return arguments(arguments), lambda context, builder, _, given: _without_owner(context, builder, arguments, *given)

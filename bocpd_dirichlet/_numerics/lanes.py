@@ -21,7 +21,6 @@ Lanes = Any
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
-_MANTISSA_BITS = 52
 
 
 class _Vector(types.Type):
@@ -123,14 +122,11 @@ def _on_bits(instruction: str, constant: int) -> Any:
     return _function(_lanes, emit)
 
 
-def _emit_exponent(builder: Any, values: Any) -> Any:
-    biased = builder.lshr(builder.bitcast(values, _BITS), _BITS([_MANTISSA_BITS] * WIDTH))
-    return builder.sitofp(builder.trunc(biased, _INDICES), _FLOATS)
-
-
 def _emit_count_from(builder: Any, start: Any) -> Any:
     return builder.fadd(start, _FLOATS([float(lane) for lane in range(WIDTH)]))
 
+
+_operator(max, _lanes, _lanes, _pick(">"))  # so that the special functions take lanes as well as floats
 
 repeat = _function(_lanes, lambda builder, value: value)
 count_from = _function(_lanes, _emit_count_from)
@@ -138,8 +134,6 @@ where = _function(_lanes, ir.IRBuilder.select, 3)
 larger = _function(_lanes, _pick(">"), 2)
 smaller = _function(_lanes, _pick("<"), 2)
 magnitude = _on_bits("and_", 2**63 - 1)
-biased_exponent = _function(_lanes, _emit_exponent)
-low_bits_as_exponent = _on_bits("shl", _MANTISSA_BITS)
 lane_sum = _reduction(ir.IRBuilder.fadd)
 lane_max = _reduction(_pick(">"))
 lane_min = _reduction(_pick("<"))

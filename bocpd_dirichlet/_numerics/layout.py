@@ -1,25 +1,22 @@
-"""The arrays that the Newton solve works in: `runs` [field, run] and `cells` [field, part, run].
+"""The arrays that hold the runs: `runs` [field, run] and `cells` [field, part, run].
 
 Runs lie along the last axis, so that eight of them load as one vector. The filter puts its own fields after these.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .blocks import zeros
 from .lanes import WIDTH
 
 Array = NDArray[Any]
 Record = Any
 
-# Given NU and CHI, the solve finds ALPHA, GAP and LOG_Z.
-NU, GAP, LOG_Z, INVERSE_NU, VOLUME, TOTAL, INVERSE_TOTAL, DIGAMMA, TOTAL_FLEXIBILITY, HEIGHT = range(10)
-PRODUCT, LOG_DET, SLACK, PULL, MISFIT, SOLVED = range(10, 16)
-CHI, ALPHA, GRADIENT, FLEXIBILITY, RECIPROCAL = range(5)
-SOLVER_RUN_FIELDS, SOLVER_CELL_FIELDS = SOLVED + 1, RECIPROCAL + 1
-_CACHE_LINE = 64  # bytes
+# Given NU and CHI, the solve finds ALPHA, their TOTAL and LOG_Z.
+NU, TOTAL, LOG_Z, SOLVER_RUN_FIELDS = range(4)
+CHI, ALPHA, SOLVER_CELL_FIELDS = range(3)
 
 
 def float_record(*names: str) -> np.dtype[Any]:
@@ -28,12 +25,4 @@ def float_record(*names: str) -> np.dtype[Any]:
 
 def aligned(fields: tuple[int, ...], runs: int) -> Array:
     """Zeros with room for `runs` runs in whole vectors, aligned to cache lines."""
-    shape = (*fields, -(-runs // WIDTH) * WIDTH)
-    size = math.prod(shape)
-    buffer = np.zeros(size + WIDTH)
-    first = -buffer.__array_interface__["data"][0] % _CACHE_LINE // buffer.itemsize
-    return buffer[first : first + size].reshape(shape)
-
-
-def solver_arrays(parts: int, runs: int) -> tuple[Array, Array]:
-    return aligned((SOLVER_RUN_FIELDS,), runs), aligned((SOLVER_CELL_FIELDS, parts), runs)
+    return zeros((*fields, -(-runs // WIDTH) * WIDTH), np.dtype(float))

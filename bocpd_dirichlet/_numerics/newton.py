@@ -1,175 +1,226 @@
-"""The Boojum's mode by Newton's method, and its Laplace normaliser, for many runs at once."""
+"""The Boojum's mode by Newton's method, and Laplace's approximation to its normaliser, for a block of runs at once.
 
-import math
+With D parts and m = chi / nu, the mode is the alpha that maximises
 
-from .jit import helper, kernel, routine
-from .lanes import WIDTH, any_lane, every_lane, larger, load, magnitude, repeat, smaller, store, where
-from .layout import (
-    ALPHA,
-    CHI,
-    DIGAMMA,
-    FLEXIBILITY,
-    GAP,
-    GRADIENT,
-    HEIGHT,
-    INVERSE_NU,
-    INVERSE_TOTAL,
-    LOG_DET,
-    LOG_Z,
-    MISFIT,
-    NU,
-    PRODUCT,
-    PULL,
-    RECIPROCAL,
-    SLACK,
-    SOLVED,
-    TOTAL,
-    TOTAL_FLEXIBILITY,
-    VOLUME,
-    Array,
-)  # fmt: skip
-from .special import LOG_TWO_PI, exp, gamma_functions, gamma_series, log, log_and_reciprocal, rough_log
+    height(alpha) = alpha . m - log B(alpha),
 
-MAX_STEPS = 200
-TIGHT = 1e-9
-_START_ERROR = 0.2  # over the least alpha, it bounds the relative error of the closed form
-_ROUNDING = 2e-14  # of a digamma, and so of the gradient
+and so solves digamma(alpha_k) - digamma(A) = m_k, where A is the sum of alpha. The negative Hessian is
+H = diag(trigamma(alpha)) - trigamma(A), which Sherman and Morrison's formula inverts in time linear in D (Minka, 2000).
+
+A block is one record, `runs`, and an array of records, `parts`. Each field has a value per run, and every inner loop
+goes over the runs, so LLVM vectorises it. A caller sets `nu` and `chi`, and reads `alpha` and `height`.
+"""
+
+from typing import NamedTuple
+
+from .blocks import Array, Record, block_type, zeros
+from .jit import Function, borrowed, helper, kernel, section
+from .special import LOG_TWO_PI, exp, gamma_functions, gamma_series, log, stirling_remainder
+
+_RUN_FIELDS = (
+    "nu",
+    "inverse_nu",
+    "height",
+    "log_z",
+    "total",  # A
+    "gap",  # 1 - sum(exp(m)), which is small where the shares are concentrated
+    "scale",  # A, less a half for each part
+    "excess",
+    "digamma",  # of A
+    "flexibility",  # 1 / trigamma(A)
+    "slack",  # the flexibility of A, less those of the parts
+    "pull",  # what the parts' coupling adds to each gradient
+    "tolerance",
+    "total_step",
+    "longest_step",
+    "volume",  # a product whose logarithm is still to be added to log Z, halved
+)
+_PART_FIELDS = ("chi", "mean_log", "alpha", "gradient", "flexibility")
+_RUNS, _PARTS = block_type(_RUN_FIELDS), block_type(_PART_FIELDS)
+
+MAX_STEPS = 50  # ten have sufficed for alphas from 1e-3 to 1e9
+TIGHT = 1e-9  # the tolerance for a result that is exact to rounding
+MAX_TOTAL = 1e16  # a larger A leaves no trace in chi
+_ROUNDING = 2e-14  # of a digamma, which limits how well a huge A can be placed
+_LARGE = 4.0  # from here up, Stirling's series errs by under 2e-9
+_PARTS_PER_LOG = 8  # a product of so many flexibilities cannot overflow
+
+
+class Solver(NamedTuple):
+    """The memory in which a block of Boojums is solved."""
+
+    runs: Array  # (1,)
+    parts: Array  # (parts,)
+
+
+def solver_for(parts: int) -> Solver:
+    """Return a solver for Boojums of so many parts."""
+    return Solver(zeros((1,), _RUNS), zeros((parts,), _PARTS))
 
 
 @helper
-def _volumes(runs: Array, size: int, end: int) -> None:
-    """The part of log Z that depends on nu alone, (D/2) log(2 pi / nu) + c(nu, D).
+def _excess(y: float) -> float:
+    """Return about y + 1/2 - alpha, where digamma(alpha) = log y."""
+    return y / (24.0 * y * y + 2.7)
 
-    Its log-gamma is taken four steps up, and `_evaluate` puts the missing factors into the determinant's logarithm.
+
+@section
+def _start(runs: Record, parts: Array, count: int, max_total: float) -> None:
+    """Set alpha to a closed form that is exact for concentrated shares, with A no more than about `max_total`.
+
+    As exp(digamma(alpha)) is nearly alpha - 1/2, alpha is nearly 1/2 + exp(m) (D - 1) / (2 gap).
     """
-    half = 0.5 * (size - 1)
-    log_half = math.log(half)
-    for block in range(0, end, WIDTH):
-        nu = load(runs, (NU, block))
-        log_nu, shape = log(nu), nu * half + (half + 1.0)
-        volume = gamma_series(shape + 4.0)[0] + nu * half - shape * (log_nu + log_half) - half * log_nu
-        store(runs, (VOLUME, block), volume + (half * LOG_TWO_PI + 0.5 * log_half))
+    half = 0.5 * (len(parts) - 1)
+    for r in range(count):
+        runs.gap[r] = 1.0
+        runs.inverse_nu[r] = 1.0 / runs.nu[r]
+    for part in parts:
+        for r in range(count):
+            part.mean_log[r] = part.chi[r] * runs.inverse_nu[r]
+            part.alpha[r] = exp(part.mean_log[r])
+            runs.gap[r] -= part.alpha[r]
+    for r in range(count):
+        runs.scale[r] = half / max(runs.gap[r], half / max_total)
+        runs.excess[r] = -_excess(runs.scale[r])
+        runs.total[r] = 0.0
+    for part in parts:
+        for r in range(count):
+            part.mean_log[r] -= max(half / max_total - runs.gap[r], 0.0)  # this widens a gap that is too narrow
+            runs.excess[r] += _excess(part.alpha[r] * runs.scale[r])
+    for r in range(count):
+        error = runs.excess[r] / half  # the relative error of the scale, which is large only if some alphas are small
+        runs.scale[r] *= 1.0 - error * (1.0 - error) / (1.0 - 2.0 * error)
+    for part in parts:
+        for r in range(count):
+            y = part.alpha[r] * runs.scale[r]
+            part.alpha[r] = y + 0.5 - _excess(y)
+            runs.total[r] += part.alpha[r]
+
+
+@section
+def _evaluate_total(runs: Record, count: int, functions: Function) -> None:
+    """Begin the height and the slack with the terms of A. `functions` gives log-gamma, digamma and trigamma."""
+    for r in range(count):
+        runs.height[r], runs.digamma[r], trigamma = functions(runs.total[r])
+        runs.flexibility[r] = runs.slack[r] = 1.0 / trigamma
+        runs.pull[r] = 0.0
+
+
+@section
+def _evaluate_part(runs: Record, part: Record, count: int, functions: Function) -> None:
+    """Work out one part's gradient and flexibility, and add its terms to those of its runs."""
+    for r in range(count):
+        log_gamma, digamma, trigamma = functions(part.alpha[r])
+        part.gradient[r] = part.mean_log[r] + (runs.digamma[r] - digamma)
+        part.flexibility[r] = 1.0 / trigamma
+        runs.height[r] += part.alpha[r] * part.mean_log[r] - log_gamma
+        runs.slack[r] -= part.flexibility[r]
+        runs.pull[r] += part.gradient[r] * part.flexibility[r]
 
 
 @helper
-def _start(runs: Array, cells: Array, size: int, end: int, close_from: float) -> None:
-    """Start from the closed-form mode. A block is solved already if no alpha of it is under `close_from`."""
-    half = 0.5 * (size - 1)
-    for block in range(0, end, WIDTH):
-        gap, inverse_nu = repeat(1.0), 1.0 / load(runs, (NU, block))
-        for k in range(size):
-            geometric_mean = exp(load(cells, (CHI, k, block)) * inverse_nu)
-            store(cells, (ALPHA, k, block), geometric_mean)
-            gap -= geometric_mean
-        store(runs, (GAP, block), gap)
-        store(runs, (INVERSE_NU, block), inverse_nu)
-    for block in range(0, end, WIDTH):
-        scale, total, least = half / larger(load(runs, (GAP, block)), 1e-16), repeat(0.0), repeat(close_from)
-        for k in range(size):
-            y = load(cells, (ALPHA, k, block)) * scale
-            alpha = y + 0.5  # its digamma is about log y
-            if any_lane(y < 4.0):
-                alpha = where(y < 4.0, 1.0 / rough_log(1.0 + 1.0 / y), alpha)
-            store(cells, (ALPHA, k, block), alpha)
-            total, least = total + alpha, smaller(least, alpha)
-        store(runs, (TOTAL, block), total)
-        runs[SOLVED, block] = every_lane(least >= close_from)
+def _all_large(values: Array, count: int) -> bool:
+    """Return whether Stirling's series alone will do for these values, which halves the work."""
+    small = 0
+    for r in range(count):
+        small += values[r] < _LARGE
+    return small == 0
+
+
+@section
+def _evaluate(runs: Record, parts: Array, count: int) -> None:
+    """Work out the height, its gradient and the pieces of its Hessian, at the present alpha."""
+    if _all_large(runs.total, count):
+        _evaluate_total(runs, count, gamma_series)
+    else:
+        _evaluate_total(runs, count, gamma_functions)
+    for part in parts:
+        if _all_large(part.alpha, count):
+            _evaluate_part(runs, part, count, gamma_series)
+        else:
+            _evaluate_part(runs, part, count, gamma_functions)
 
 
 @helper
-def _evaluate(runs: Array, cells: Array, size: int, block: int) -> None:
-    """The objective, its gradient and the pieces of its Hessian, diag(trigamma) less a constant."""
-    half = 0.5 * (size - 1)
-    height, digamma, trigamma, inverse_total = gamma_functions(load(runs, (TOTAL, block)))
-    shape = load(runs, (NU, block)) * half + (half + 1.0)
-    pair = shape * (shape + 3.0)
-    rising = pair * (pair + 2.0)
-    store(runs, (HEIGHT, block), height)
-    store(runs, (DIGAMMA, block), digamma)
-    store(runs, (PRODUCT, block), trigamma * rising * rising)
-    store(runs, (TOTAL_FLEXIBILITY, block), 1.0 / trigamma)
-    store(runs, (INVERSE_TOTAL, block), inverse_total)
-    height, product = load(runs, (HEIGHT, block)), load(runs, (PRODUCT, block))
-    slack, pull, misfit, log_det = load(runs, (TOTAL_FLEXIBILITY, block)), repeat(0.0), repeat(0.0), repeat(0.0)
-    for k in range(size):
-        alpha = load(cells, (ALPHA, k, block))
-        mean_log = load(cells, (CHI, k, block)) * load(runs, (INVERSE_NU, block))
-        log_gamma, digamma, trigamma, reciprocal = gamma_functions(alpha)
-        gradient, flexibility = mean_log + (load(runs, (DIGAMMA, block)) - digamma), 1.0 / trigamma
-        store(cells, (GRADIENT, k, block), gradient)
-        store(cells, (FLEXIBILITY, k, block), flexibility)
-        store(cells, (RECIPROCAL, k, block), reciprocal)
-        height += alpha * mean_log - log_gamma
-        pull += gradient * flexibility
-        misfit += gradient * gradient * flexibility
-        slack -= flexibility
-        product *= trigamma
-        if k % 8 == 7:
-            log_det, product = log_det + log(product), repeat(1.0)
-    store(runs, (HEIGHT, block), height)
-    store(runs, (PRODUCT, block), product)
-    store(runs, (LOG_DET, block), log_det)
-    store(runs, (SLACK, block), larger(slack, 1e-16 * load(runs, (TOTAL, block))))
-    store(runs, (PULL, block), pull)
-    store(runs, (MISFIT, block), misfit)
+def _flexibility_slope(ratio: float) -> float:
+    """Return the derivative of 1 / trigamma(alpha) to 0.3%, from the ratio of that function to alpha."""
+    v = 1.0 - ratio
+    return 1.0 - v * v * (1.0 - ratio * (0.623 - v * (0.353 + v * 0.268)))  # a least-squares fit
 
 
-@helper
-def _step(runs: Array, cells: Array, size: int, block: int, tolerance: float) -> bool:
-    """Take one Newton step and estimate log Z at its end. True if that step was short enough to be the last."""
-    total, inverse_total = load(runs, (TOTAL, block)), load(runs, (INVERSE_TOTAL, block))
-    slack, pull, product = load(runs, (SLACK, block)), load(runs, (PULL, block)), load(runs, (PRODUCT, block))
-    total_flexibility, misfit = load(runs, (TOTAL_FLEXIBILITY, block)), load(runs, (MISFIT, block))
-    log_det, inverse = log_and_reciprocal(product * slack)
-    common = pull * product * inverse
-    growth = common * total_flexibility * inverse_total
-    aligned = misfit < 0.1 * (size - 1)
-    if not every_lane(aligned & (growth > -0.05)):
-        # Far from the mode: shrink the sum in 1/sum, which cannot cross zero, and hold it still
-        # until the proportions are nearly right, as their error would pass for spread.
-        holding = pull / (slack - total_flexibility)
-        aligned = misfit + holding * pull < 0.1 * (size - 1)
-        common = where(aligned, common / larger(1.0 - smaller(growth, 0.0), -2.0 * growth), holding)
-    decrement, longest, next_total = repeat(0.0), repeat(0.0), repeat(0.0)
-    for k in range(size):
-        gradient, flexibility = load(cells, (GRADIENT, k, block)), load(cells, (FLEXIBILITY, k, block))
-        reciprocal = load(cells, (RECIPROCAL, k, block))
-        step = (gradient + common) * flexibility
-        relative = larger(-0.9, step * reciprocal)
-        decrement += gradient * step
-        log_det -= relative * (2.0 - flexibility * reciprocal)
-        longest = larger(magnitude(relative), longest)
-        alpha = load(cells, (ALPHA, k, block)) * (1.0 + relative)
-        store(cells, (ALPHA, k, block), alpha)
-        next_total += alpha
-    log_det += load(runs, (LOG_DET, block)) - (next_total - total) * inverse_total
-    height = load(runs, (HEIGHT, block)) + 0.5 * decrement
-    store(runs, (LOG_Z, block), load(runs, (NU, block)) * height - 0.5 * log_det + load(runs, (VOLUME, block)))
-    store(runs, (TOTAL, block), next_total)
-    # Rounding in the gradient limits how well a huge sum can be placed.
-    resolved = longest < larger(tolerance, smaller(_ROUNDING * total * product * inverse, 0.05))
-    return every_lane(aligned & resolved & (next_total > 0.0))
+@section
+def _step(runs: Record, parts: Array, count: int, tolerance: float) -> bool:
+    """Take one Newton step, and return whether it was within the relative tolerance for every run.
 
-
-@routine
-def solve(runs: Array, cells: Array, size: int, end: int, tolerance: float) -> bool:
-    """Find the modes of the runs up to `end`, to a relative `tolerance`. False if any is unconverged.
-
-    At the tolerance TIGHT, log Z is found too. Otherwise no step is taken where the closed form is close enough.
+    The step is taken in 1 / alpha, so that it cannot cross zero. The height and the flexibilities are carried to its
+    end by Taylor's formula, which saves evaluating them again.
     """
-    if tolerance <= TIGHT:
-        _volumes(runs, size, end)
-    _start(runs, cells, size, end, _START_ERROR / tolerance if tolerance > TIGHT else math.inf)
-    for block in range(0, end, WIDTH):
-        steps = 0
-        while not runs[SOLVED, block]:
-            _evaluate(runs, cells, size, block)
-            runs[SOLVED, block], steps = _step(runs, cells, size, block, tolerance), steps + 1
-            if steps > MAX_STEPS:
-                return False
-    return True
+    for r in range(count):
+        inverse = 1.0 / max(runs.slack[r], 1e-16 * runs.total[r])
+        runs.pull[r] *= inverse
+        runs.tolerance[r] = max(tolerance, _ROUNDING * runs.total[r] * inverse)
+        runs.longest_step[r] = runs.total_step[r] = 0.0
+    for part in parts:
+        for r in range(count):
+            ratio = part.flexibility[r] / part.alpha[r]
+            relative = min((part.gradient[r] + runs.pull[r]) * ratio, 0.5)
+            step = part.alpha[r] * relative / (1.0 - relative)
+            part.alpha[r] += step
+            part.flexibility[r] += step * _flexibility_slope(ratio)
+            runs.height[r] += 0.5 * step * part.gradient[r]
+            runs.total_step[r] += step
+            runs.longest_step[r] = max(runs.longest_step[r], abs(relative))
+    unconverged = 0
+    for r in range(count):
+        runs.flexibility[r] += runs.total_step[r] * _flexibility_slope(runs.flexibility[r] / runs.total[r])
+        runs.total[r] += runs.total_step[r]
+        unconverged += not runs.longest_step[r] < runs.tolerance[r]
+    return unconverged == 0
+
+
+@section
+def _log_normalizer(runs: Record, parts: Array, count: int) -> None:
+    """Set `log_z` to Laplace's approximation for Boojums of weight `nu`.
+
+    The usual formula is nu height + (D / 2) log(2 pi / nu) - log det(H) / 2. But A is skewed, and nearly a gamma
+    variable of shape a + (D + 1) / 2, where a = nu (D - 1) / 2. So the formula is multiplied by that shape's gamma
+    function, over sqrt(2 pi a) a**(shape - 1) exp(-a).
+    """
+    half = 0.5 * (len(parts) - 1)
+    for r in range(count):
+        # Stirling's series is taken at shape + 1, where it is accurate enough. The step back is left to the volume.
+        a = runs.nu[r] * half
+        above = a + half + 2.0
+        skew = (above - 0.5) * log(above / a) - (half + 2.0) + stirling_remainder(1.0 / above)
+        runs.log_z[r] = runs.nu[r] * runs.height[r] + (half + 0.5) * LOG_TWO_PI + skew
+        runs.slack[r] = runs.flexibility[r]
+        runs.volume[r] = runs.flexibility[r] * a * a
+    for k, part in enumerate(parts):
+        for r in range(count):
+            runs.slack[r] -= part.flexibility[r]
+            runs.volume[r] *= part.flexibility[r] * runs.inverse_nu[r]
+        if k % _PARTS_PER_LOG == _PARTS_PER_LOG - 1:
+            for r in range(count):
+                runs.log_z[r] += 0.5 * log(runs.volume[r])
+                runs.volume[r] = 1.0
+    for r in range(count):
+        shape, slack = runs.nu[r] * half + half + 1.0, max(runs.slack[r], 1e-16 * runs.total[r])
+        runs.log_z[r] += 0.5 * log(runs.volume[r] / (slack * shape * shape))
 
 
 @kernel
-def solve_first_block(runs: Array, cells: Array) -> bool:
-    return solve(runs, cells, cells.shape[1], runs.shape[1], TIGHT)
+def solve(solver: Solver, count: int, tolerance: float, max_total: float, with_log_z: bool) -> bool:
+    """Find each run's mode, and if asked its log Z. Return whether every run converged.
+
+    Convergence is quadratic, so the relative error that is left is about the square of the tolerance.
+    """
+    runs, parts = solver.runs[0], borrowed(solver.parts)
+    _start(runs, parts, count, max_total)
+    converged, steps = False, 0
+    while not converged and steps < MAX_STEPS:
+        _evaluate(runs, parts, count)
+        converged = _step(runs, parts, count, tolerance)
+        steps += 1
+    if with_log_z:
+        _log_normalizer(runs, parts, count)
+    return converged

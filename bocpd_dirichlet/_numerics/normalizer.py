@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .layout import ALPHA, CHI, LOG_Z, NU, Array, solver_arrays
-from .newton import MAX_STEPS, solve_first_block
+from . import newton
+from .blocks import Array
 
 _WEAK = 0.1  # below this nu * alpha, the expansion around the mode in alpha fails
+_MAX_STEPS = 200  # of the damped search in log(alpha)
 _TAIL = 6  # degrees of freedom of the proposal
 _UNCONVERGED = (
     "the Newton solve for the Boojum's mode did not converge: (nu, chi) is beyond floating-point precision."
@@ -14,12 +15,12 @@ _UNCONVERGED = (
 
 
 def mode_and_log_z(nu: float, chi: Array) -> tuple[Array, float]:
-    """The filter's own solve, on a block that holds the same Boojum in every lane."""
-    runs, cells = solver_arrays(len(chi), 1)
-    runs[NU], cells[CHI] = nu, chi[:, None]
-    if not solve_first_block(runs, cells):
+    """Return a Boojum's mode and Laplace's approximation to its log normaliser, by the filter's own solve."""
+    solver = newton.solver_for(len(chi))
+    solver.runs["nu"], solver.parts["chi"] = nu, chi[:, None]
+    if not newton.solve(solver, 1, newton.TIGHT, newton.MAX_TOTAL, True):
         raise ValueError(_UNCONVERGED)
-    return cells[ALPHA, :, 0].copy(), float(runs[LOG_Z, 0])
+    return solver.parts["alpha"][:, 0].copy(), float(solver.runs["log_z"][0, 0])
 
 
 def _log_density(alpha: Array, nu: float, chi: Array) -> Array:
@@ -34,7 +35,7 @@ def _peak_in_logs(nu: float, chi: Array) -> tuple[Array, Array, float]:
     from scipy.special import digamma, polygamma
 
     alpha = mode_and_log_z(nu, chi)[0] * (1 + 1 / nu)
-    for _ in range(MAX_STEPS):
+    for _ in range(_MAX_STEPS):
         shapes, coupling = nu * alpha**2 * polygamma(1, alpha) + 1, nu * float(polygamma(1, alpha.sum()))
         gradient = alpha * (chi + nu * (digamma(alpha.sum()) - digamma(alpha))) + 1
         lever = alpha / shapes

@@ -9,6 +9,15 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils, codegen, compiler, compiler_machinery, lowering, typed_passes, untyped_passes
+from numba.core.registry import cpu_target
+from numba.core.typing import templates
+from numba.extending import lower_builtin
+
+from .compiling import WATCHER
+from .jit import Function, compile_and_cache
+
+# Kernels never allocate, so reference counting is off. No fastmath: NaN must stay visible.
+_FLAGS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
 def element_pointer(context: Any, builder: Any, kind: Any, array: Any, indices: list[Any]) -> Any:
@@ -119,3 +128,48 @@ class Pipeline(compiler.CompilerBase):
             passes.add_pass(step)
         passes.finalize()
         return [passes]
+
+
+def kernel(function: Function) -> Any:
+    """Compile a function that Python calls, with this pipeline."""
+    return compile_and_cache(function, pipeline_class=Pipeline, **_FLAGS)
+
+
+def _for_kernels(function: Function, **options: bool) -> Function:
+    """Let compiled code call the function. To Python it stays as it is."""
+
+    @cache
+    def compiled(given: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        cpu_target.options.parse_as_flags(
+            flags, {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **options, **_FLAGS}
+        )
+        flags.no_compile = True
+        WATCHER.count_one()
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        return compiler.compile_extra(*contexts, function, given, None, flags, {}, pipeline_class=Pipeline)
+
+    class Typing(templates.AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, given: Any, _named: Any) -> Any:
+            return compiled(tuple(map(types.unliteral, given))).signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        made = compiled(signature.args)
+        context.add_linking_libs([made.library])
+        return context.call_internal(builder, made.fndesc, signature, values)
+
+    templates.infer_global(function, types.Function(Typing))
+    return function
+
+
+def helper(function: Function) -> Any:
+    """Compile a function for kernels to call. It is copied into each: passing arrays is slow."""
+    return _for_kernels(function, forceinline=True)
+
+
+def routine(function: Function) -> Any:
+    """As `helper`, for a function that does enough work to be worth a call."""
+    return _for_kernels(function)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.jit import kernel
 from .._numerics.layout import Array
+from .._numerics.pipeline import kernel
 
 _INCOME = 0.003  # of the whole; cash that moves by less than this in a row got dividends or paid fees
 _SPLITS = np.log([1.25, 4 / 3, 1.5, 2.5, *range(2, 21), 25, 30, 40, 50, 100])

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._numerics.jit import helper, kernel
 from .._numerics.layout import Array, Record, float_record
+from .._numerics.pipeline import helper, kernel
 from .observations import (
     ASKED,
     ELAPSED,

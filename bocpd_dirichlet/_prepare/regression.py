@@ -6,9 +6,9 @@ level. Each block of columns has a prior variance, which is learnt, and is zero 
 
 import math
 
-from .._numerics.jit import helper, kernel, routine
 from .._numerics.lanes import WIDTH, load, store
 from .._numerics.layout import Array, Record, float_record
+from .._numerics.pipeline import helper, kernel, routine
 from .observations import (
     ANCHOR,
     EFFECT_VARIANCE,

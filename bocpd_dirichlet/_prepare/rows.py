@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.arrays import grown
-from .._numerics.jit import kernel
 from .._numerics.layout import Array
+from .._numerics.pipeline import kernel
 
 ANYWHERE = 1.0  # the slack of a row on which any move is ordinary, such as a planned step
 LARGEST_TOTAL = 1e12  # beyond it, differences of log-gammas are mostly rounding

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.jit import kernel
 from .._numerics.layout import Array
+from .._numerics.pipeline import kernel
 from .reading import weekday_of
 
 NAMES = ("day", "week", "month", "year")

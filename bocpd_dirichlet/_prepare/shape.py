@@ -5,8 +5,8 @@ All of it is read from the recent steps of the root shares, so it is the same fo
 
 import math
 
-from .._numerics.jit import helper, kernel, routine
 from .._numerics.layout import Array, Record, float_record
+from .._numerics.pipeline import helper, kernel, routine
 from .observations import (
     ASKED,
     CENTRE,

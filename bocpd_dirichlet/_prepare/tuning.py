@@ -6,8 +6,8 @@ is corrected by a robust regression on three hints, and each part's width is tun
 
 import math
 
-from .._numerics.jit import helper, kernel
 from .._numerics.layout import Array, Record, float_record
+from .._numerics.pipeline import helper, kernel
 from .observations import BAND_ERROR, EXPECTED, EXPECTED_VARIANCE, ROOT, SHARE, STAND_IN, TOTAL
 
 TUNING = float_record("rows", "error")  # the second is the usual sum of a row's absolute errors

@@ -19,7 +19,6 @@ _GONE = [
     "_baseline.learning",
     "_baseline.model",
     "_baseline.seasons",
-    "_filter",
     "_filter.alarms",
     "_filter.changes",
     "_filter.live",

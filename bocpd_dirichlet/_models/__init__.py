@@ -1,0 +1,1 @@
+"""What one run believes about its regime. Each model can predict, score and update."""

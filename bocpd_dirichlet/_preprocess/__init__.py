@@ -1,0 +1,1 @@
+"""The steps from rows of a table to the observations that a model scores."""
