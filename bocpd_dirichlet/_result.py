@@ -20,21 +20,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 stand_in_for_gone_modules(__package__)
+_PICKLE_VERSION = 4  # it rises whenever the arrays behind a result change their form
 
 
 class Result(Findings):
     """The changes in one series. Print it, plot it, or read its tables. Positions count input rows from 0."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_version": _PICKLE_VERSION}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if isinstance(state["_table"], Shell):  # from the first release: its rows are analysed again
+        """Take on a pickled state. The rows of one from an earlier release are analysed again."""
+        if state.get("_version") == _PICKLE_VERSION:
+            vars(self).update(state)
+        elif isinstance(state["_table"], Shell):  # release 0.1
             options = Options(**vars(state["_options"]))
             super().__init__(Analysis(Table(**vars(state["_table"])), options), state["notices"])
-        elif isinstance(state["_analysis"].settings, Shell):  # from the second, likewise
-            table = state["_table"]
-            table = replace(table, unasked=None if table.sources is None else table.missing)
-            super().__init__(Analysis(table, state["_analysis"].options), state["notices"])
         else:
-            vars(self).update(state)
+            table = state["_table"]
+            if "unasked" not in vars(table):  # release 0.2
+                table = replace(table, unasked=None if table.sources is None else table.missing)
+            super().__init__(Analysis(table, state["_analysis"].options), state["notices"], state.get("_title"))
 
     def __repr__(self) -> str:
         return str(Story(self, self._analysis))

@@ -38,7 +38,7 @@ class RunLengthFilter:
     ----------
     prior : Boojum or array_like, optional
         What each regime believes before its first row: a Boojum, or with `counts` a Dirichlet's parameters. Without
-        one, it is learnt from the first twelve rows, and no change is reported until the twelfth.
+        one, it is learnt from the first twelve rows, and the live probability is 0 until the twelfth.
     hazard : float, array_like or callable, default 1/250
         The prior probability that a regime ends before the next row. It is a number; a sequence by the run's length so
         far, from 1, whose last value goes on; or a function of an array of such lengths.
@@ -80,7 +80,9 @@ class RunLengthFilter:
         if not isinstance(predictive, str) or predictive not in ("laplace", "map"):
             raise ValueError(f"predictive must be 'laplace' or 'map', not {quoted(predictive)}")
         if max_runs is not None and not (isinstance(max_runs, numbers.Integral) and max_runs >= 2):
-            raise ValueError(f"max_runs must be a whole number from 2 up, or None, not {quoted(max_runs)}")
+            raise ValueError(
+                f"max_runs must be a whole number from 2 up, or None (--max-runs 0), not {quoted(max_runs)}"
+            )
         checked = None if prior is None else _checked_alpha(prior) if counts else _checked_boojum(prior)
         most = MAX_PLACES if max_runs is None else min(int(max_runs), MAX_PLACES)
         self._set_up(Settings(checked, tabulated(hazard), bool(counts), predictive == "laplace", most))
@@ -153,7 +155,8 @@ class RunLengthFilter:
             A row for each time, oldest first, and a column for each part.
         hazard : array_like, optional
             For each row, the prior probability that a regime begins there. Where it is None or NaN, the usual hazard
-            holds. A Series that has some of the data's labels gives the hazards of those rows.
+            holds. A Series that has some of the data's labels gives the hazards of those rows. Any dates outside
+            theirs are passed over, so one calendar serves every chunk.
 
         Returns
         -------
@@ -166,7 +169,10 @@ class RunLengthFilter:
         ValueError
             As `update` does, naming the row and the column. No row is then taken in.
         """
-        steps, labels = self._feed(data, hazard)
+        if isinstance(data, pd.DataFrame | np.ndarray | list) and len(data) == 0:  # a service may poll and get no rows
+            steps, labels = new_steps(np.empty(0)), data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(0)
+        else:
+            steps, labels = self._feed(data, hazard)
         columns = {name: steps[name].copy() for name in ("live_probability", "run_length", "log_predictive")}
         return pd.DataFrame(columns, index=labels, copy=False)
 
@@ -212,7 +218,7 @@ class RunLengthFilter:
             A line for each run, likeliest first: its `run_length`, which is 0 if it began at the last row, its
             `probability`, and its `boojum`, or with `counts` its Dirichlet's `alpha`.
         """
-        none = np.empty(0, np.int64), np.empty(0), []
+        none: tuple[Array, Array, list[Prior]] = np.empty(0, np.int64), np.empty(0), []
         lengths, probability, beliefs = none if self._stream is None else self._stream.filter.runs()
         runs = pd.DataFrame({"run_length": lengths, "probability": probability})
         name = "alpha" if self._settings.counts else "boojum"
@@ -222,6 +228,7 @@ class RunLengthFilter:
     def __getstate__(self) -> dict[str, Any]:
         settings = self._settings._asdict() | {"hazards": self._settings.hazards["hazard"].copy()}
         state = {"version": _PICKLE_VERSION, "settings": settings, "names": self._names, "whole": self._whole}
+        state["warned"] = sorted(self._warned)
         if self._stream is not None:
             state |= {"stream": self._stream.saved(), "log_smallest": self._log_smallest.copy()}
         return state
@@ -230,7 +237,7 @@ class RunLengthFilter:
         if state["version"] > _PICKLE_VERSION:
             raise ValueError("this filter was pickled by a later release of bocpd-dirichlet: upgrade to open it")
         self._set_up(Settings(**state["settings"] | {"hazards": tabulated(state["settings"]["hazards"])}))
-        self._names, self._whole = state["names"], state["whole"]
+        self._names, self._whole, self._warned = state["names"], state["whole"], set(state["warned"])
         if "stream" in state:
             self._open(len(state["names"])).restore(state["stream"])
             self._log_smallest[:] = state["log_smallest"]
@@ -290,6 +297,10 @@ def _hazards_of(table: Table, hazard: Any) -> Array:
     if isinstance(hazard, pd.Series) and not hazard.index.equals(table.labels):
         is_by_position = isinstance(hazard.index, pd.RangeIndex) or isinstance(table.labels, pd.RangeIndex)
         if not (is_by_position and len(hazard) == len(table.labels)):
+            if isinstance(table.labels, pd.DatetimeIndex) and hazard.index.inferred_type in ("string", "date"):
+                hazard = hazard.set_axis(pd.DatetimeIndex(hazard.index, tz=table.labels.tz))
+            if isinstance(table.labels, pd.DatetimeIndex) and hazard.index.dtype.kind == "M":
+                hazard = hazard[(hazard.index >= table.labels.min()) & (hazard.index <= table.labels.max())]
             for label in hazard.index[~hazard.index.isin(table.labels) | hazard.index.duplicated()][:1]:
                 raise ValueError(
                     f"the hazard at {quoted(label)} is for no row, or is given twice: use the rows' labels"
@@ -303,7 +314,7 @@ def _checked_boojum(prior: Any) -> Prior:
     if not isinstance(prior, Boojum):
         raise ValueError(
             "the prior for shares must be a Boojum, such as Boojum.from_observations(typical_rows)."
-            " A Dirichlet's parameters need counts=True."
+            " A Dirichlet's parameters need counts=True, and a hazard is given as hazard=."
         )
     prior.mode()  # it raises an error that gives the remedy, if the Boojum is improper or has no mode
     return prior.nu, prior.chi.copy()
@@ -312,6 +323,8 @@ def _checked_boojum(prior: Any) -> Prior:
 def _checked_alpha(prior: Any) -> Prior:
     """Return the parameters of a proper Dirichlet."""
     remedy = "With counts, the prior is a Dirichlet's parameters: give a positive number for each of two or more parts."
+    if isinstance(prior, dict | pd.Series):
+        raise ValueError("the prior's labels would be ignored: give its values alone, in the order of the parts")
     try:
         alpha = np.array(prior, dtype=float)
     except (TypeError, ValueError):

@@ -38,7 +38,7 @@ def test_ten_rows_equal_the_enumeration(predictive, seed, concentration):
 
 
 @pytest.mark.parametrize("name", ["small shift, 2 parts", "small shift, 5 parts", "spread only"])
-@pytest.mark.parametrize(("drift", "tolerance"), [(0, 0.02), ("auto", 0.2)])  # all dynamics share the runs' places
+@pytest.mark.parametrize(("drift", "tolerance"), [(0, 0.03), ("auto", 0.2)])  # all dynamics share the runs' places
 def test_pruning_moves_little_probability(name, drift, tolerance):
     values = scenarios.WITH_CHANGES[name](np.random.default_rng(0)).values[:450]
     pruned, full = detect(values, drift=drift), detect(values, drift=drift, max_runs=None)

@@ -242,7 +242,18 @@ def test_blank_rows_are_no_observations_but_keep_their_positions(prior):
     np.testing.assert_allclose(smoothed.probability[seen], of_rows.smooth(rows).probability)
     assert not lines["log_predictive"][~seen].any() and not smoothed.probability[~seen].any()
     assert positions(smoothed) == [46] and lines["run_length"][[0, 1, 2, 5, 45, 86]].tolist() == [0, 0, 0, 3, 43, 40]
-    assert lines["live_probability"][45] == lines["live_probability"][43]
+
+
+def test_the_live_probability_ages_through_an_outage():
+    rows = shares((100, BEFORE), (40, AFTER))
+    rows[103:130] = np.nan
+    live = RunLengthFilter().update_many(rows)["live_probability"]
+    assert live[102:110].min() > 0.95 and live[113:].max() < 0.05
+
+
+def test_a_small_party_that_opens_at_zero_percent_is_no_change():
+    polls = ((100 * np.random.default_rng(seed).dirichlet([600, 390, 6], 200)).round() for seed in range(10))
+    assert sum(len(RunLengthFilter().smooth(rows).changepoints) for rows in polls) <= 1
 
 
 def test_a_hazard_on_a_blank_row_holds_for_the_next_row():

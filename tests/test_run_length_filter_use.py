@@ -76,8 +76,23 @@ def test_hazards_may_be_given_by_label():
     frame = one_change()[:60]
     smoothed = RunLengthFilter().smooth(frame, pd.Series({frame.index[25]: 1.0}))
     assert smoothed.changepoints.to_dict("records") == [{"position": 25, "time": frame.index[25], "probability": 1.0}]
-    with pytest.raises(ValueError, match="2030-01-01 is for no row"):
-        RunLengthFilter().smooth(frame, pd.Series({pd.Timestamp("2030-01-01"): 1.0}))
+    assert positions(RunLengthFilter().smooth(frame, pd.Series({"2024-01-26": 1.0, "2030-01-01": 1.0}))) == [25]
+    with pytest.raises(ValueError, match="2024-01-26 is for no row"):
+        RunLengthFilter().smooth(frame.drop(frame.index[25]), pd.Series({frame.index[25]: 1.0}))
+
+
+def test_a_hazard_function_may_take_one_length_at_a_time():
+    lines = [
+        RunLengthFilter(hazard=each).update_many(one_change()) for each in ([0, 0.1], lambda n: 0.1 if n > 1 else 0)
+    ]
+    pd.testing.assert_frame_equal(*lines)
+
+
+def test_a_flat_row_is_not_taken_for_several_and_no_rows_are_no_error():
+    (plain := RunLengthFilter()).update_many(shares((30, [0.6, 0.4])))
+    with pytest.raises(ValueError, match="one row goes to `update`"):
+        plain.update_many([0.6, 0.4])
+    assert plain.update_many(one_change()[:0]).empty and plain.runs()["run_length"][0] == 29
 
 
 def test_a_blank_cell_is_zero_and_is_told_once():
@@ -139,6 +154,7 @@ def test_unknown_parts_and_fractions_of_counts_are_refused():
         ({"prior": PRIOR, "counts": True}, "a Dirichlet's parameters"),
         ({"prior": [1, 0], "counts": True}, "improper.*part 1 is 0"),
         ({"prior": [1, np.nan], "counts": True}, "part 1 is nan"),
+        ({"prior": pd.Series({"b": 9, "a": 1}), "counts": True}, "labels would be ignored"),
         ({"prior": 1, "counts": True}, "two or more parts"),
         ({"hazard": 250}, "is 250.*such as 1 / 250"),
         ({"hazard": np.nan}, "is nan"),
@@ -213,6 +229,12 @@ def test_the_command_refuses_in_one_line(tmp_path, flags, message):
     one_change().to_csv(path := tmp_path / "mix.csv")
     done = command("filter", path, *flags)
     assert done.returncode == 2 and message in done.stderr and done.stderr.count("\n") == 1 and not done.stdout
+
+
+def test_the_command_offers_no_flag_that_it_lacks(tmp_path):
+    pd.concat(one_change().assign(site=site) for site in "xy").to_csv(path := tmp_path / "mix.csv")
+    done = command("filter", path)
+    assert done.returncode == 2 and "or use `detect`" in done.stderr and "likeliest command" not in done.stderr
 
 
 def test_the_command_finds_the_brexit_party_in_real_polls():

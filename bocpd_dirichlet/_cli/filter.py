@@ -10,7 +10,7 @@ from .._boojum import Boojum
 from .._files import beside_of, load
 from .._files.spec import Spec
 from .._input.rows import as_table
-from .._notices import DataWarning, attach_account, counted, file_title
+from .._notices import DataWarning, Unsettled, attach_account, counted, file_title
 from .._output.drawing import picture
 from .._output.files import records, to_csv, to_json, to_json_by_lines
 from .._output.text import percent, time_phrase
@@ -31,7 +31,11 @@ def _filter_for(flags: Flags, counts: bool) -> RunLengthFilter:
     if len(options.get("hazard", ())) == 1:
         (options["hazard"],) = options["hazard"]
     prior = flags["prior"]
-    return RunLengthFilter(prior if counts or prior is None else Boojum(prior[0], prior[1:]), counts=counts, **options)
+    if prior is not None and not counts:
+        if len(prior) < 3:
+            raise ValueError("--prior takes a Boojum's nu and then a chi for each part, or with --counts the alphas")
+        prior = Boojum(prior[0], prior[1:])
+    return RunLengthFilter(prior, counts=counts, **options)
 
 
 def _as_text(smoothed: Smoothed, by_row: pd.DataFrame, parts: list[str], flags: Flags) -> str:
@@ -60,7 +64,14 @@ def run_filter(source: str | tuple[str, ...], flags: Flags) -> None:
     check_outputs(source, flags)
     spec = Spec(**given(flags, Spec))
     with notices_on_stderr():
-        reading = load(source, spec)
+        try:
+            reading = load(source, spec)
+        except Unsettled as question:
+            if question.flags.keys() <= flags.keys():
+                raise
+            raise ValueError(
+                f"{question} `filter` takes one plain series: choose it with --where and --columns, or use `detect`."
+            ) from None
         frame, beside = reading.frame, beside_of(reading, spec, None)
         counts = bool(flags["counts"] or reading.findings.get("counts") or beside.trials is not None)
         outcomes = as_table(frame, beside, counts)  # with the rest of any trials, and without any other column

@@ -30,7 +30,11 @@ def tabulated(hazard: Any) -> Array:
     if callable(hazard):
         lengths = np.arange(1, LONGEST_TABULATED + 1)
         with np.errstate(all="ignore"):  # a ratio of two tails may be 0 / 0 at lengths that no run can reach
-            values = _as_numbers(hazard(lengths))
+            try:
+                values = hazard(lengths)
+            except (TypeError, ValueError):  # it takes one length at a time
+                values = [hazard(length) for length in lengths.tolist()]
+        values = _as_numbers(values)
         if values.shape not in ((), lengths.shape):
             raise ValueError("the hazard function must take an array of run lengths, and return a hazard for each")
     else:

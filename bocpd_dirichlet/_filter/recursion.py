@@ -89,7 +89,7 @@ def filter_rows(
     A row of NaN is blank. If `posteriors` has a line for each row, the runs after that row are kept there.
     """
     model, table, hazards, rows = borrowed((model, table, hazards, rows))
-    runs, clock = runs_of(table), clocks[0]
+    runs, clock, live = runs_of(table), clocks[0], 0.0
     for t in range(len(rows)):
         row, step = rows[t], steps[t]
         step.hazard = max(step.hazard, clock.pending_hazard)
@@ -101,12 +101,11 @@ def filter_rows(
             score(model, row, runs.score)
             step.log_predictive = _weigh(runs, clock)
             update(model, row)
-            clock.live_probability = _recent_probability(runs, clock)
             clock.pending_hazard, step.count = NOT_GIVEN, clock.count
-        step.live_probability = clock.live_probability
+        step.live_probability = live = _recent_probability(runs, clock)
         step.run_length = clock.position - clock.likeliest_start if clock.count else 0
         for i in range(step.count if len(posteriors) else 0):
             posteriors[t, i].start = runs.start[i]
             posteriors[t, i].log_probability = runs.log_probability[i]
         clock.position += 1
-    return clock.live_probability
+    return live

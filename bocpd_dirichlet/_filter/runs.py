@@ -31,8 +31,7 @@ CLOCK = np.dtype(
         ("position", np.int64),  # of the next row
         ("first_position", np.int64),  # of the first row that was not blank
         ("count", np.int64),  # of the runs
-        ("live_probability", float),  # after the last row, which a blank row repeats
-        ("likeliest_start", np.int64),  # likewise
+        ("likeliest_start", np.int64),  # after the last row that was not blank
         ("pending_hazard", float),  # the greatest that was given for the blank rows just before
     ],
     align=True,

@@ -25,7 +25,9 @@ def _in_order(table: Table, known: list[Hashable], named: bool) -> Table:
     if table.names == known:
         return table
     if len(table.names) != len(known):
-        raise ValueError(f"{table.place(0)} has {len(table.names)} values: give one for each of {listed(known)}")
+        absent = [name for name in known if name not in table.names]
+        lacks = f", and none for {listed(absent)}" if named and len(absent) < len(known) and absent else ""
+        raise ValueError(f"{table.place(0)} has {len(table.names)} values{lacks}: give one for each of {listed(known)}")
     if set(table.names) == set(known) and named:
         places = [table.names.index(name) for name in known]
         return replace(table, values=table.values[:, places], names=known)
@@ -43,6 +45,11 @@ def plain_table(
     `known` are the parts of the rows before, and `whole` is what a single column of theirs was a share of.
     """
     table = as_table(data, Beside(), counts, first_position, whole)
+    if table.whole and known is not None and whole is None:
+        raise ValueError(
+            f"row {first_position}: there is one number for each row, but the parts are {listed(known)}."
+            " Give a value for each part: one row goes to `update`, and a table of rows to `update_many`."
+        )
     if isinstance(data, np.ndarray | list | tuple) and isinstance(table.labels, pd.RangeIndex):
         table = replace(table, labels=pd.RangeIndex(first_position, first_position + len(table.labels)))
     if known is not None:
@@ -50,7 +57,7 @@ def plain_table(
         table = _in_order(table, known, named)
     if len(table.names) < 2:
         raise ValueError(
-            f"a mix needs two or more columns, and there is only {listed(table.names) or 'an index'}."
+            f"a mix needs two or more parts, and {table.place(0)} has {len(table.names)}."
             " Add the other parts, or pass one share of two as a Series."
         )
 
@@ -68,4 +75,4 @@ def plain_table(
         _refuse(table, bad, "is negative. Correct it, or give long and short positions as separate parts.")
     if counts and (bad := (values != np.floor(values)) | (values > MAX_COUNT)).any():
         _refuse(table, bad, "is not a count. Give whole numbers, or leave out `counts` to filter the shares.")
-    return replace(table, values=np.require(values, float, "CW"), notices=notices)
+    return replace(table, values=np.require(values, float, ["C", "W"]), notices=notices)

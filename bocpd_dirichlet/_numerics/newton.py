@@ -174,7 +174,7 @@ def _step(runs: Record, parts: Array, count: int, tolerance: float) -> bool:
     for r in range(count):
         runs.flexibility[r] += runs.total_step[r] * _flexibility_slope(runs.flexibility[r] / runs.total[r])
         runs.total[r] += runs.total_step[r]
-        unconverged += not runs.longest_step[r] < runs.tolerance[r]
+        unconverged += not ((runs.longest_step[r] < runs.tolerance[r]) & (runs.total[r] > 0.0))  # NaN fails too
     return unconverged == 0
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _HEIGHTS = [2.8, 2.6, 0.8]  # inches
 _LENGTH_BINS = 120
+_WINDOWS = 40  # single events are averaged over the series' length divided by this
 _FAINTEST = 1e-4  # the least probability that has a colour
 
 
@@ -21,18 +22,22 @@ def _draw_shares(axes: Any, table: Table, x: Array, changes: Array) -> None:
     """Draw the largest parts, the sum of any others, and a line at each changepoint."""
     observed = table.values.any(axis=1)
     relative = table.values[observed] / table.values[observed].max(axis=1, keepdims=True)
-    shares = 100 * relative / relative.sum(axis=1, keepdims=True)
+    shares, heading = 100 * relative / relative.sum(axis=1, keepdims=True), "Shares"
+    if len(shares) and np.median(shares.max(axis=1)) == 100:  # single events would fill the panel
+        window = max(len(shares) // _WINDOWS, 1)
+        shares = pd.DataFrame(shares).rolling(window, 1, center=True).mean().to_numpy()
+        heading = f"Mean shares of {window} rows" if window > 1 else heading
     by_size = np.argsort(-shares.sum(axis=0), kind="stable")
     series = [(table.names[k], shares[:, k], colour) for k, colour in zip(by_size, COLOURS, strict=False)]
     if len(others := by_size[len(COLOURS) :]):
         series.append(("other", shares[:, others].sum(axis=1), GREY))
     lines = [axes.plot(x[observed], values, color=colour, linewidth=0.9)[0] for _, values, colour in series]
-    axes.vlines(x[changes], 0, 1, INK, transform=axes.get_xaxis_transform(), linewidth=0.6, alpha=0.6)
+    axes.vlines(x[changes], 0, 1, INK, transform=axes.get_xaxis_transform(), linewidth=0.6, alpha=0.6, zorder=1)
     axes.yaxis.set_major_formatter(lambda share, _: f"{share:g}%")
     legend = axes.legend(lines, ["part"] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text, (name, _, _) in zip(legend.get_texts(), series, strict=True):
         text.set(**as_written(name, 1.5, 8.5))
-    name_panel(axes, "Shares, and the likeliest changepoints")
+    name_panel(axes, f"{heading}, and the likeliest changepoints")
 
 
 def _draw_posterior(axes: Any, x: Array, run_lengths: pd.DataFrame) -> None:

@@ -6,6 +6,8 @@ stands for half the smallest share that its part has had so far.
 
 import math
 
+import numpy as np
+
 from .._numerics.blocks import Array
 from .._numerics.jit import borrowed, kernel, section
 from .._numerics.special import log
@@ -13,7 +15,7 @@ from .._numerics.special import log
 MAX_COUNT = 2.0**53  # beyond it, a float cannot tell whether a number is whole
 _LEAST_SHARE = 1e-300  # a smaller one would lose its precision
 _LOG_MAX_STAND_IN = math.log(0.005)  # half of the coarsest rounding that is usual, a whole percentage
-_LOG_NEVER_SEEN = math.log(1e-6)  # stands for a part that has always been zero, so that its arrival is a change
+_LOG_NEVER_SEEN = math.log(1e-6)  # for a part that has always been zero, unless the row is in whole percentages
 
 
 @section
@@ -30,9 +32,11 @@ def _are_valid(values: Array, counts: bool) -> bool:
 @section
 def _take_logs(row: Array, largest: float, log_smallest: Array, logs: Array) -> None:
     """Write a row's log shares, and keep each part's smallest so far."""
-    total = 0.0
+    total, is_whole = 0.0, True
     for value in row:
         total += value / largest  # the values' own sum might overflow
+        is_whole &= value == np.floor(value)
+    log_never_seen = _LOG_MAX_STAND_IN if is_whole and abs(total * largest - 100.0) <= len(row) else _LOG_NEVER_SEEN
     added = 0.0
     for k, value in enumerate(row):
         if value > 0.0:
@@ -40,7 +44,7 @@ def _take_logs(row: Array, largest: float, log_smallest: Array, logs: Array) -> 
             log_smallest[k] = min(log_smallest[k], logs[k])
         else:
             seen = log_smallest[k] < math.inf
-            logs[k] = min(log_smallest[k] - math.log(2.0), _LOG_MAX_STAND_IN) if seen else _LOG_NEVER_SEEN
+            logs[k] = min(log_smallest[k] - math.log(2.0), _LOG_MAX_STAND_IN) if seen else log_never_seen
             added += math.exp(logs[k])
     if added:
         for k in range(len(row)):
