@@ -62,7 +62,8 @@ def calibration(seeds):
         reports = []
         for case in (case for scenario in family for case in cases(scenario, seeds)):
             for found in detect(case.values).changepoints.itertuples():
-                near = any(found.position - 5 <= change <= found.end_position + 5 for change in case.changes)
+                first, last = found.earliest_position - 5, max(found.latest_position, found.end_position) + 5
+                near = any(first <= change <= last for change in case.changes)
                 reports.append((found.probability, near))
         table = pd.DataFrame(reports, columns=["stated", "true"])
         bands = table.groupby(pd.cut(table["stated"], [0, 0.5, 0.9, 1]), observed=True)

@@ -7,6 +7,7 @@ from ._input.beside import Beside
 from ._input.negatives import shorts_in_use
 from ._input.options import Keywords, Options, with_options
 from ._input.rows import as_table, checked
+from ._input.trials import trials_of
 from ._notices import Settled, account_of, title_of, warn
 from ._output.analysis import Analysis
 from ._output.ordinary import notices_of
@@ -56,7 +57,7 @@ def detect(
     1 change in 40 rows of 2 parts
     row 20 (p > 0.99): stocks +10 points, bonds -10
     """
-    told, settled = account_of(data)
+    (told, settled), trials = account_of(data), trials_of(data, trials, sample_size)
     analysis, notices = analysed(
         data, Beside(sample_size, source, prices, trials), Options.from_keywords(options, trials), settled
     )

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ._boojum import Boojum
 from ._engine.live import Live, Output
-from ._infer.posterior import LEAST_LOG
+from ._filter.posterior import LEAST_LOG
 from ._input.beside import Beside, numbered
 from ._input.clock import day_of
 from ._input.empty_rows import EMPTY_ROW
@@ -21,12 +21,13 @@ from ._input.limits import check_size
 from ._input.options import Keywords, Options, with_options
 from ._input.rows import Table, as_table, checked, doubts, is_records, one_row
 from ._input.splits import with_every_arm
+from ._input.trials import trials_of
 from ._notices import listed, warn
-from ._numerics.layout import Array
+from ._numerics.blocks import Array
 from ._output.analysis import alarm_columns
 from ._output.bands import COVERAGE, forecast_table
 from ._output.text import finding, style_for
-from ._prepare.rows import closed
+from ._preprocess.rows import closed
 from ._state import storage
 from ._state.labels import opened
 
@@ -126,7 +127,7 @@ class Detector:
                 trials,
             )
             output = self._feed(one_row(row, labels, position), beside, isinstance(row, Mapping | pd.Series))[0]
-        live, start, outlier = output.steps.item(0)
+        live, start, outlier, _ = output.steps.item(0)
         alarms = self._alarms(output, position, labels) if time is not None or len(output.alarms) else []
         split = None if output.split_p_values is None else float(output.split_p_values[0])
         return Step(position, labels[0], live, position - start, outlier, alarms[0] if alarms else None, split)
@@ -172,7 +173,7 @@ class Detector:
         columns: dict[str, Any] = {"run_length": np.empty(0, np.int64), "probability": np.empty(0), "boojum": []}
         if (run := self._stream.filter) is not None and run.filter.posterior.count:
             onsets, probability, nu, chi = run.filter.posterior.boojums()
-            chi = run.roster.spread(chi.T, LEAST_LOG * nu[:, None])
+            chi = run.roster.spread(chi, LEAST_LOG * nu[:, None])
             boojums = [Boojum(*pair) for pair in zip(nu.tolist(), chi, strict=True)]
             columns = {"run_length": run.position - 1 - onsets, "probability": probability, "boojum": boojums}
         return pd.DataFrame(columns).sort_values("probability", ascending=False, kind="stable", ignore_index=True)
@@ -252,6 +253,8 @@ class Detector:
 
     def _feed(self, data: Any, beside: Beside, named: bool) -> tuple[Output, pd.Index]:
         stream, first = self._stream, self.rows_seen
+        if stream.filter is None or stream.rates:
+            beside = beside._replace(trials=trials_of(data, beside.trials, beside.sample_size))
         options = (
             stream.options if beside.trials is None or stream.options.counts else stream.options.changed(counts=True)
         )

@@ -19,7 +19,7 @@ from ._input.table import Table
 from ._notices import quoted, warn
 from ._numerics.blocks import Array
 from ._numerics.reductions import MAX_PLACES
-from ._preprocess.observations import observe
+from ._preprocess.log_shares import observe
 from ._smoothed import Smoothed
 
 MAX_RUNS = 32  # on steady regimes, pruning to so many moves a live probability by about 0.02 at most

@@ -11,14 +11,12 @@ from scipy import stats
 
 from benchmarks.forecasts import KINDS, held, shares_of, with_truth
 from bocpd_dirichlet import Detector, detect
-from bocpd_dirichlet._changes import level as smoothing
-from bocpd_dirichlet._changes.level_error import level_variances
-from bocpd_dirichlet._model import layout as at
-from bocpd_dirichlet._model.moments import moments
-from bocpd_dirichlet._numerics.layout import NU
-from bocpd_dirichlet._prepare import observations as seen
-from bocpd_dirichlet._prepare.prices import KEPT, add_fading
-from bocpd_dirichlet._prepare.stages import Tuning
+from bocpd_dirichlet._decide import level as smoothing
+from bocpd_dirichlet._decide.level_error import level_variances
+from bocpd_dirichlet._decide.tuning import Tuning
+from bocpd_dirichlet._models.moments import moments
+from bocpd_dirichlet._preprocess import observations as seen
+from bocpd_dirichlet._preprocess.prices import KEPT, add_fading
 
 from .support import AFTER, BEFORE, command, one_change, shares
 
@@ -156,49 +154,50 @@ def test_the_command_has_the_bands(tmp_path):
 
 def test_the_smoother_s_variances_are_those_of_the_joint_normal():
     rng, count = np.random.default_rng(0), 12
-    motion = rng.uniform(0.1, 2, (count, smoothing.COLUMNS))
-    motion[:, smoothing.FRESH_SLOPE], motion[4, smoothing.NOISE] = 1, np.inf
+    motion = rng.uniform(0.1, 2, (count, len(smoothing.MOTION))).view(smoothing.MOTION)[:, 0]
+    motion["has_slope"], motion["noise"][4] = 1, np.inf
     precision = np.zeros((2 * count, 2 * count))
     precision[0, 0], precision[1, 1] = 1e-7, 1e-4
     for row, line in enumerate(motion):
-        precision[2 * row, 2 * row] += 1 / line[smoothing.NOISE]
+        precision[2 * row, 2 * row] += 1 / line["noise"]
         if row:
-            steps = np.array([[-1, -line[smoothing.STRIDE], 1, 0], [0, -1, 0, 1]])
+            steps = np.array([[-1, -line["stride"], 1, 0], [0, -1, 0, 1]])
             precision[2 * row - 2 : 2 * row + 2, 2 * row - 2 : 2 * row + 2] += (
-                steps.T / line[[smoothing.WALK, smoothing.BEND]] @ steps
+                steps.T / [line["walk"], line["bend"]] @ steps
             )
-    found = level_variances(smoothing.Smoother(np.zeros((count, 2)), motion, np.zeros(1, np.int64)))
+    found = level_variances(smoothing.Smoother(np.zeros((count, 2)), motion, np.zeros(1, np.int64), None, None))
     np.testing.assert_allclose(found, np.diag(np.linalg.inv(precision))[::2], rtol=1e-5)
 
 
 def test_the_runs_expect_the_mean_of_their_forecasts():
     detector = Detector(drift=0)
     detector.update_many(shares((60, BEFORE), (3, [0.46, 0.34, 0.2])))
-    posterior, (row, facts) = (
+    posterior, (row, fact) = (
         detector._stream.filter.filter.posterior,
         (each[0] for each in seen.empty_observations(1, 3)),
     )
-    row[seen.NOISE_SHAPE], count = 1.0, posterior.count
-    moments(posterior.runs, posterior.cells, count, row, facts, 1.0)
-    means = np.exp(posterior.cells[at.BELIEVED_CHI, :, :count] / posterior.field(NU))
-    means, weights = means / means.sum(axis=0), posterior.field(at.PROBABILITY)
-    weights = weights * (weights >= 0.01 * weights.max())
-    within = means * (1 - means) * (posterior.field(at.VARIANCE) + posterior.cells[at.LEVEL_LEVEL, :, :count])
-    np.testing.assert_allclose(row[seen.EXPECTED], means @ weights / weights.sum(), atol=1e-9)
-    between = (means - row[seen.EXPECTED, :, None]) ** 2
-    np.testing.assert_allclose(row[seen.EXPECTED_VARIANCE], (within + between) @ weights / weights.sum(), rtol=0.05)
+    bank, count, row["weight"], row["growth"] = posterior.bank, posterior.count, 1.0, 1.0
+    moments(bank.model, bank.runs, bank.members["weight"][0, :4], count, row, fact, 1.0)
+    slots, lanes = np.nonzero(posterior.probabilities())
+    means, runs, weights = (
+        bank.model.parts["level"][slots, :, lanes],
+        bank.model.runs,
+        posterior.probabilities()[slots, lanes],
+    )
+    means /= means.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(row["expected"], weights @ means, atol=1e-4)
+    within = means * (1 - means) * (runs["variance"] + runs["level_level"])[slots, lanes, None]
+    np.testing.assert_allclose(row["expected_variance"], weights @ (within + (means - row["expected"]) ** 2), rtol=0.05)
 
 
 def test_tuning_learns_momentum_and_the_width_of_the_errors():
     errors = 0.002 * np.random.default_rng(0).normal(size=3000)
     first = 0.5 + pd.Series(errors).ewm(alpha=0.2, adjust=False).mean().to_numpy() / 0.2  # AR(1), with 0.8
-    read = seen.empty_observations(3000, 2)
-    read.cells[:, seen.SHARE] = np.column_stack([first, 1 - first])
-    read.cells[:, seen.ROOT], read.cells[:, seen.EXPECTED] = np.sqrt(read.cells[:, seen.SHARE]), 0.5
-    read.cells[:, seen.EXPECTED_VARIANCE], read.facts[:, seen.TOTAL] = 0.01**2, 1
-    Tuning(2, False).take(read)
-    assert np.std(read.cells[1000:, seen.EXPECTED, 0] - (first - errors)[1000:]) < 0.0005
-    assert read.cells[1000:, seen.BAND_ERROR].mean() == pytest.approx(0.002, rel=0.1)
+    cells, _ = read = seen.empty_observations(3000, 2)
+    cells["share"], cells["expected"], cells["expected_variance"] = np.column_stack([first, 1 - first]), 0.5, 0.01**2
+    Tuning(2).take(read)
+    assert np.std(cells["expected"][1000:, 0] - (first - errors)[1000:]) < 0.0005
+    assert cells["band_error"][1000:].mean() == pytest.approx(0.002, rel=0.1)
 
 
 def test_fading_sums_are_exponential_means():

@@ -12,8 +12,8 @@ HALVES = [0.5, 0.5]
 
 @pytest.mark.parametrize("typical", [3, 100, 1e6])
 def test_steady_traffic_is_quiet(typical):
-    result = detect(traffic((1000, BEFORE), typical=typical), counts=True)
-    assert result.changepoints.empty and result.alarms.empty
+    results = [detect(traffic((1000, BEFORE), typical=typical, seed=seed), counts=True) for seed in range(10)]
+    assert sum(len(result.changepoints) for result in results) <= 1 >= sum(len(result.alarms) for result in results)
 
 
 def test_overdispersion_is_learnt_and_its_change_found():

@@ -38,12 +38,15 @@ def test_ten_rows_equal_the_enumeration(predictive, seed, concentration):
 
 
 @pytest.mark.parametrize("name", ["small shift, 2 parts", "small shift, 5 parts", "spread only"])
-@pytest.mark.parametrize(("drift", "tolerance"), [(0, 0.03), ("auto", 0.2)])  # all dynamics share the runs' places
+@pytest.mark.parametrize(("drift", "tolerance"), [(0, 0.004), ("auto", 0.015)])
 def test_pruning_moves_little_probability(name, drift, tolerance):
+    """A merged run has one start, so a probability may move to a row nearby. The mean error is what stays small."""
     values = scenarios.WITH_CHANGES[name](np.random.default_rng(0)).values[:450]
     pruned, full = detect(values, drift=drift), detect(values, drift=drift, max_runs=None)
-    np.testing.assert_allclose(pruned.probability, full.probability, atol=tolerance)
-    np.testing.assert_allclose(pruned.live_probability, full.live_probability, atol=tolerance)
+    assert (pruned.probability - full.probability).abs().mean() < tolerance / 4
+    assert (pruned.live_probability - full.live_probability).abs().mean() < tolerance
+    assert positions(pruned) == pytest.approx(positions(full), abs=5)
+    np.testing.assert_allclose(pruned.changepoints["probability"], full.changepoints["probability"], atol=0.1)
 
 
 @pytest.mark.parametrize("cap", [2, 3, 5, 12, 30, 50])
@@ -147,3 +150,8 @@ def test_any_non_negative_table_gives_finite_output(values, counts, drift):
     for table in result.changepoints, result.alarms, result.regimes:
         assert np.isfinite(table.select_dtypes("number").to_numpy(float)).all()
     assert result.regimes["rows"].sum() == len(values)
+
+
+def test_keeping_every_run_of_a_long_series_is_refused_before_it_fills_the_memory():
+    with pytest.raises(ValueError, match="set max_runs"):
+        detect(np.random.default_rng(0).dirichlet([50, 50], 8000), max_runs=None)

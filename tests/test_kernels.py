@@ -9,31 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bocpd_dirichlet import Boojum, Detector, detect
-from bocpd_dirichlet._changes.level import _smooth
-from bocpd_dirichlet._changes.regimes import moments
+from bocpd_dirichlet import Detector
+from bocpd_dirichlet._decide.level import MOTION, Smoother, smoothed
+from bocpd_dirichlet._decide.regimes import moments
 from bocpd_dirichlet._input.clock import days_of
-from bocpd_dirichlet._model.layout import LOG_WEIGHT
-from bocpd_dirichlet._prepare import observations as seen
-from bocpd_dirichlet._prepare import regression
-from bocpd_dirichlet._prepare.rows import closed
-from bocpd_dirichlet._prepare.seasons import Term, design
-from bocpd_dirichlet._prepare.stages import Reader, Regression, Shape
+from bocpd_dirichlet._preprocess import regression
+from bocpd_dirichlet._preprocess.rows import closed
+from bocpd_dirichlet._preprocess.seasons import Term, design
+from bocpd_dirichlet._preprocess.stages import NoiseStage, Reader, Regression
 
 from .support import BEFORE, shares
-from .twin_shape import shapes
-
-
-@given(st.integers(2, 12), st.floats(0, 4), st.integers(0, 99))
-def test_counts_score_under_the_dirichlet_multinomial(parts, log_alpha, seed):
-    rng = np.random.default_rng(seed)
-    alpha = 10**log_alpha * rng.uniform(1, 3, parts)
-    prior = Boojum(1e9, 1e9 * (special.digamma(alpha) - special.digamma(alpha.sum())))
-    counts = rng.multinomial(rng.integers(1, 500), rng.dirichlet(alpha))
-    result = detect([counts], counts=True, prior=prior, drift=0, outliers=0)
-    assert result.log_evidence == pytest.approx(
-        stats.dirichlet_multinomial.logpmf(counts, alpha, counts.sum()), abs=0.05
-    )
+from .twin import noise_of
 
 
 @given(st.integers(0, 999))
@@ -61,16 +47,16 @@ def test_a_season_s_columns_are_its_waves_times_its_hats():
 
 @given(st.lists(st.integers(0, 1000), min_size=2, max_size=8).filter(any))
 def test_the_rounding_unit_is_the_greatest_common_divisor(row):
-    assert read([row]).facts[0, seen.ROUNDING] == pytest.approx(min(math.gcd(*row) / sum(row), 0.01))
+    assert read([row]).facts["rounding"][0] == pytest.approx(min(math.gcd(*row) / sum(row), 0.01))
 
 
 @pytest.mark.parametrize("cap", [2, 9, 64])
-def test_pruning_keeps_the_cap_and_nearly_all_the_probability(cap):
+def test_pruning_keeps_the_cap_and_all_the_probability(cap):
     detector = Detector(max_runs=cap, drift=0)
     detector.update_many(shares((500, [0.5, 0.5])))
     posterior = detector._stream.filter.filter.posterior
     assert posterior.count == cap
-    assert special.logsumexp(posterior.field(LOG_WEIGHT)) == pytest.approx(0, abs=0.02)
+    assert posterior.probabilities().sum() == pytest.approx(1)
 
 
 @given(st.integers(0, 999), st.sampled_from([0, 0.3]), st.sampled_from([0, 0.01]), st.booleans())
@@ -78,7 +64,9 @@ def test_the_smoother_is_the_gaussian_posterior_mean(seed, walk, bend, sloping):
     rng, count = np.random.default_rng(seed), 12
     rows, elapsed, noise = shares((count, BEFORE), seed=seed), rng.uniform(0, 3, count), rng.uniform(0.5, 2, count)
     noise[5], bend = np.inf, bend * sloping
-    motion = np.c_[noise, elapsed, walk * elapsed, np.full(count, bend), np.full(count, sloping)]
+    motion = np.ones(count, MOTION)
+    motion["noise"], motion["stride"], motion["walk"] = noise, elapsed, walk * elapsed
+    motion["bend"], motion["has_slope"] = bend, sloping
     time = np.cumsum(elapsed) - elapsed[0]
     since = np.maximum(time[:, None] - time, 0)  # a slope born at one row has carried the level this far by another
     covariance = (
@@ -86,7 +74,7 @@ def test_the_smoother_is_the_gaussian_posterior_mean(seed, walk, bend, sloping):
     )
     kept = np.isfinite(noise)
     weights = np.linalg.solve(covariance[kept][:, kept] + np.diag(noise[kept]), rows[kept] - rows[0])
-    _smooth(rows, motion, np.array([0]), np.empty((count, 3)), np.empty((4, 3)), level := np.empty_like(rows))
+    level, _ = smoothed(Smoother(rows, motion, np.array([0]), np.zeros(3, bool), np.zeros(count)))
     np.testing.assert_allclose(level, rows[0] + covariance[:, kept] @ weights, atol=1e-6)
 
 
@@ -95,53 +83,67 @@ def rows_of(values, days=None):
 
 
 def read(values, days=None):
-    return Reader(np.shape(values)[1], counts=False, every_part=False).read(rows_of(values, days))[0]
+    return Reader(np.shape(values)[1], counts=False).read(rows_of(values, days))[0]
 
 
 def test_the_clock_counts_working_days_until_a_row_falls_on_a_weekend():
     days = pd.bdate_range("2024-01-01", periods=200).delete(range(100, 120))
-    elapsed = read(shares((180, BEFORE)), days).facts[:, seen.ELAPSED]
+    elapsed = read(shares((180, BEFORE)), days).facts["elapsed"]
     assert elapsed.tolist() == [1] * 100 + [21] + [1] * 79
     assert (
-        read(shares((9, BEFORE)), pd.date_range("2024-01-05", periods=12).delete([8, 9, 10])).facts[-1, seen.ELAPSED]
-        == 4
+        read(shares((9, BEFORE)), pd.date_range("2024-01-05", periods=12).delete([8, 9, 10])).facts["elapsed"][-1] == 4
     )
 
 
-def test_a_part_at_zero_or_at_one_weight_drops_out_of_the_row_and_a_weekend_out_of_the_series():
+def test_a_weekend_that_was_filled_forward_drops_out_of_the_series():
     values = shares((40, [0.4, 0.3, 0.2, 0.1]))
-    values[20:, 2], values[[6, 7]] = 0, values[5]
-    values[30:, 3] = values[30:, :2].sum(axis=1) / 9
-    cells, facts = read(values)
-    assert facts[:, seen.POSITION].tolist() == [*range(6), *range(8, 40)]
-    assert (np.isnan(cells[:, seen.SHARE, 2:]) == (facts[:, [seen.POSITION]] > [25, 36])).all()
+    values[[6, 7]] = values[5]
+    assert read(values).facts["position"].tolist() == [*range(6), *range(8, 40)]
 
 
-@given(st.integers(0, 999), st.integers(2, 7), st.integers(12, 400))
-def test_the_shape_is_its_twin(seed, parts, count):
+def described(values, first_rows=12):
+    (stage := NoiseStage(values.shape[1], counts=False, polled=False)).take(observed := read(values), first_rows)
+    return stage, observed
+
+
+def test_a_part_at_zero_or_at_one_weight_is_no_dimension_and_is_watched_closely():
+    values = shares((80, [0.4, 0.3, 0.2, 0.1]))
+    values[20:, 2] = 0
+    values[50:, 3] = values[50:, :2].sum(axis=1) / 9
+    cells, facts = described(values)[1]
+    np.testing.assert_allclose(facts["dimensions"][[15, 45, 79]], [3, 2, 1], atol=0.02)
+    assert cells["weight"][79, 3] > 50 * cells["weight"][79, 0]
+
+
+@given(st.integers(0, 999), st.integers(2, 7), st.integers(12, 250))
+def test_the_noise_is_its_twin(seed, parts, count):
     rng = np.random.default_rng(seed)
-    noise = rng.normal(size=(count, parts)) * rng.uniform(1, 4, parts) + rng.normal(size=(count, 1)) * rng.normal(
-        0, 3, parts
-    )
-    values = special.softmax(
-        0.01 * noise + 0.01 * np.outer(rng.normal(size=count).cumsum(), np.arange(parts) == 0), axis=1
-    )
-    Shape(parts, counts=False, polled=False).take(observed := read(values), 12)
-    twins, shifts = shapes(values, np.zeros(count), 12)
-    np.testing.assert_allclose(observed.facts[:, seen.STEP_LENGTH], shifts, atol=1e-12)
-    for field, name in (seen.NOISE_SHAPE, "noise"), (seen.WALK_SHAPE, "walk"):
-        np.testing.assert_allclose(observed.cells[:, field], [getattr(twin, name) for twin in twins], rtol=1e-4)
-    for field, name in (seen.SCALE, "scale"), (seen.LUMP, "lump"), (seen.LOG_JACOBIAN, "log_jacobian"):
-        np.testing.assert_allclose(
-            observed.facts[:, field], [getattr(twin, name) for twin in twins], rtol=1e-4, atol=1e-9
-        )
+    own, shared = rng.normal(size=(count, parts)) * rng.uniform(1, 4, parts), rng.normal(size=(count, 1))
+    values = special.softmax(0.01 * (own + shared * rng.normal(0, 3, parts)), axis=1)
+    stage, (variances, factor) = described(values, count)[0], noise_of(values)
+    np.testing.assert_allclose(stage.parts["variance"], variances, rtol=1e-6)
+    assert stage.state["factor"][0] == pytest.approx(factor, rel=1e-6)
 
 
-def test_the_shape_finds_planted_noise():
+def test_the_weights_follow_planted_noise():
     sizes = np.array([1, 1, 2, 3, 4])
     values = special.softmax(0.01 * np.random.default_rng(0).normal(size=(3000, 5)) * sizes, axis=1)
-    Shape(5, counts=False, polled=False).take(observed := read(values), 12)
-    np.testing.assert_allclose(observed.cells[:, seen.NOISE_SHAPE].mean(axis=0), sizes**2 / np.mean(sizes**2), rtol=0.3)
+    weights = stats.gmean(described(values)[1].cells["weight"])
+    np.testing.assert_allclose(weights, stats.gmean(sizes**2) / sizes**2, rtol=0.3)
+
+
+@pytest.mark.parametrize("kind", ["walk", "step", "daily cycle"])
+def test_only_a_part_that_walks_gets_a_gain_of_its_own(kind):
+    rng, rows = np.random.default_rng(0), np.arange(600)
+    logs = rng.normal(size=(600, 5))
+    moves = {
+        "walk": 0.5 * rng.normal(size=600).cumsum(),
+        "step": 9 * (rows > 400),
+        "daily cycle": 3 * np.sin(rows * np.pi / 12),
+    }
+    logs[:, 0] += moves[kind]
+    gains = described(special.softmax(0.01 * logs, axis=1))[1].cells["least_gain"][300:]
+    assert not gains[:, 1:].any() and gains[:, 0].mean() == (pytest.approx(0.4, abs=0.15) if kind == "walk" else 0)
 
 
 @pytest.mark.parametrize("learning", [False, True])

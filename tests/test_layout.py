@@ -24,11 +24,8 @@ def test_imports_point_one_way_between_files_and_between_folders():
         folders.setdefault(home, set()).update({target.relative_to(PACKAGE).parts[0] for target in targets} - {home})
     assert set(TopologicalSorter(files).static_order()) >= set(files)  # a circle raises CycleError
     order = list(TopologicalSorter(folders).static_order())
-    for layers in (
-        ["_numerics", "_prepare", "_model", "_infer", "_changes", "_engine", "_cli"],
-        ["_numerics", "_models", "_filter", "_cli"],
-    ):
-        assert sorted(layers, key=order.index) == layers
+    layers = ["_numerics", "_preprocess", "_models", "_filter", "_decide", "_engine", "_cli"]
+    assert sorted(layers, key=order.index) == layers
 
 
 def test_the_recursion_knows_a_model_only_by_its_interface():

@@ -38,8 +38,8 @@ def test_a_gradual_turnover_is_told_and_followed(rows, concentration):
     result = detect(
         pd.DataFrame(np.random.default_rng(0).gamma(concentration * np.c_[first, 1 - first]), columns=["a", "b"])
     )
-    # With next to no noise, the bend of a straight line's logarithm shows.
-    assert len(result.changepoints) <= 2 * (concentration > 1e8) and result.drift > 0
+    # With next to no noise, the first variance is far too large, and a jump is the quickest way to learn it again.
+    assert len(result.changepoints) <= 4 * (concentration > 1e8) and result.drift > 0
     assert re.search(r"a -(7[5-9]|8[0-5]) points", str(result))
     np.testing.assert_allclose(result.level["a"], first, atol=0.03)
 

@@ -25,10 +25,8 @@ def test_many_weights_that_stand_still_change_only_when_they_move(parts, decimal
 @pytest.mark.parametrize("kinds", [3, 6])
 def test_one_event_a_row(kinds):
     mix = np.where(np.arange(kinds) == np.repeat([[0], [1]], 300, axis=0), 0.8, 0.2 / (kinds - 1))
-    for seed in range(4):
-        assert positions(detect(np.random.default_rng(seed).multinomial(1, mix), counts=True)) == [
-            pytest.approx(300, abs=10)
-        ]
+    found = [positions(detect(np.random.default_rng(seed).multinomial(1, mix), counts=True)) for seed in range(20)]
+    assert all(pytest.approx(300, abs=10) in rows for rows in found) and sum(map(len, found)) - 20 <= 2
 
 
 @pytest.mark.parametrize("totals", [(500, 15_000), (40_000, 2000)])

@@ -36,7 +36,7 @@ def coming_and_going(kind):
 
 
 def held(detector):
-    return detector._stream.filter.filter.posterior.cells.shape[1]
+    return detector._stream.filter.filter.posterior.width
 
 
 @pytest.mark.parametrize("kind", ["shares", "drift", "counts", "polls", "priced"])

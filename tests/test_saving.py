@@ -79,7 +79,7 @@ def test_a_version_1_file_opens_and_carries_on():
         (lambda text: "", "cut short"),
         (lambda text: text.replace('"position":55', '"position":56'), "damaged"),
         (lambda text: "[1, 2]", "not a saved detector"),
-        (lambda text: json.dumps(json.loads(text) | {"version": 4}), "version 4.*Upgrade"),
+        (lambda text: json.dumps(json.loads(text) | {"version": 5}), "version 5.*Upgrade"),
     ],
 )
 def test_bad_files_are_refused_by_name_and_left_alone(tmp_path, damage, message):

@@ -134,3 +134,20 @@ def test_a_step_in_counts_is_seldom_told_twice_at_whatever_hour_it_comes():
     frame = pd.DataFrame(rng.multinomial(500, means / means.sum(axis=1, keepdims=True)), hours)
     found = positions(detect(frame, counts=True, drift=0))
     assert set(found) >= set(range(241, 12_050, 241)) and len(found) <= 51
+
+
+def test_weekends_from_before_the_week_was_learnt_do_not_excuse_a_later_step():
+    days = pd.date_range("2024-01-01", periods=140)
+    rate = 0.5 + 0.12 * (days.day_of_week > 4) + 0.02 * (np.arange(140) >= 80)
+    first = np.random.default_rng(0).binomial(100_000, rate)
+    alarms = detect(pd.DataFrame({"a": first, "b": 100_000 - first}, days), counts=True).alarms
+    assert [row for row in alarms["position"] if row > 21] == [80]
+
+
+def test_thin_counts_that_open_with_a_step_of_nothing_learn_no_wild_year():
+    """Only one part is in both of the first rows, so that they seem to have no noise."""
+    for seed in range(4):
+        rows = np.random.default_rng(seed).multinomial(4, np.full(30, 1 / 30), 760)
+        rows[:3] = np.eye(30, dtype=int)[[0, 1, 1]] + np.eye(30, dtype=int)[[0, 2, 3]]
+        result = detect(pd.DataFrame(rows, pd.date_range("2024-05-12", periods=760)), counts=True)
+        assert result.expected()["mean"].iloc[600:].max(axis=None) < 0.2

@@ -82,7 +82,8 @@ def test_a_trackers_rows_are_not_independent(given):
         frame = polls(["A"] * 500, change=300, size=500, seed=seed)
         frame[PARTIES], frame["n"] = frame[PARTIES].rolling(6, min_periods=1).mean(), 3000
         found += positions(detect(frame if "source" in given else frame.drop(columns="pollster"), **given))
-    assert found == [pytest.approx(301, abs=4)] * len(found) and 8 <= len(found) <= 10
+    true = [row for row in found if abs(row - 301) <= 4]
+    assert len(true) == 10 and len(found) <= 11  # a tracker's first rows are means of fewer days, and so noisier
 
 
 def test_huge_samples_do_not_make_a_tenth_of_a_point_a_change():

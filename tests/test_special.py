@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
 
-from bocpd_dirichlet._numerics import lanes, reductions, special
+from bocpd_dirichlet._numerics import reductions, special
 
 
 @njit(error_model="numpy")
@@ -15,21 +15,10 @@ def on_floats(x, powers, out):
         out[3, i], out[4, i] = special.log(x[i]), special.exp(powers[i])
 
 
-@njit
-def on_lanes(x, powers, out):
-    for start in range(0, len(x), lanes.WIDTH):
-        values = lanes.load(x, (start,))
-        for row, result in enumerate(special.gamma_functions(values)):
-            lanes.store(out, (row, start), result)
-        lanes.store(out, (3, start), special.log(values))
-        lanes.store(out, (4, start), special.exp(lanes.load(powers, (start,))))
-
-
-@pytest.mark.parametrize("evaluate", [on_floats, on_lanes])
-def test_special_functions_match_mpmath(evaluate):
+def test_special_functions_match_mpmath():
     x = np.concatenate([np.geomspace(1e-12, 1e14, 320), np.linspace(0.5, 9, 80)])
     powers, out = np.linspace(-599, 700, 400), np.empty((5, 400))
-    evaluate(x, powers, out)
+    on_floats(x, powers, out)
     twins = mpmath.loggamma, mpmath.digamma, lambda v: mpmath.psi(1, v), mpmath.log
     tolerances = (1e-13, 3e-13), (1e-13, 4e-13), (1e-12, 0), (1e-15, 1e-16)
     for got, twin, (relative, absolute) in zip(out, twins, tolerances, strict=False):
@@ -63,14 +52,3 @@ def test_the_sum_and_the_search_match_numpy(values):
     total, place = summed_up(values := np.array(values))
     assert total == pytest.approx(values.sum(), abs=1e-14 * np.abs(values).sum())
     assert values[place] == pytest.approx(values.max(), rel=1e-9, abs=0)
-
-
-def test_reductions_match_numpy():
-    @njit
-    def reduce(x):
-        values = lanes.load(x, (0,))
-        tests = lanes.any_lane(values > 1.0), lanes.every_lane(values > -1.0)
-        return lanes.lane_sum(values), lanes.lane_max(values), lanes.lane_min(values), tests
-
-    for x in np.random.default_rng(0).normal(size=(50, lanes.WIDTH)):
-        assert reduce(x) == (pytest.approx(x.sum()), x.max(), x.min(), ((x > 1).any(), (x > -1).all()))

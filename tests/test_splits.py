@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import dirichlet_multinomial, multinomial
 
 from bocpd_dirichlet import DataWarning, Detector, detect, detect_many
-from bocpd_dirichlet._changes.split import TOTALS, SplitTest
+from bocpd_dirichlet._decide.split import TOTALS, SplitTest
 
 from .support import command, monitor
 

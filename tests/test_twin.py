@@ -1,21 +1,19 @@
 """The compiled filter against its plain twin, from rows to changes."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from scipy.special import softmax
 
 from bocpd_dirichlet import Boojum, Detector, detect
-from bocpd_dirichlet._engine.hindsight import look_back
-from bocpd_dirichlet._model import layout as at
-from bocpd_dirichlet._numerics.blocks import WIDTH
-from bocpd_dirichlet._numerics.layout import ALPHA, CHI
+from bocpd_dirichlet._engine.filter import Filter
 
 from . import textbook
 from .support import AFTER, BEFORE, positions, shares
 from .twin import Twin
 
-ROWS, STEP = 220, 150
+ROWS, STEP = 140, 115
 
 
 def simulated(kind, seed=0):
@@ -30,35 +28,54 @@ def simulated(kind, seed=0):
         "walk": 0.3 * (0.02 * rng.standard_t(6, (ROWS, 5))).cumsum(axis=0),
         "ramp": noise + np.outer(np.clip(np.arange(ROWS) - 40, 0, 30), [0.01, 0, -0.01, 0, 0]),
     }[kind] + np.outer(np.arange(ROWS) >= STEP, [0.4, -0.3, 0, 0, 0.1])
-    logs[100, 2] += 0.5
+    logs[90, 2] += 0.5
     return softmax(logs + np.log([0.3, 0.25, 0.2, 0.15, 0.1]), axis=1), rng
+
+
+def twin_of(result, live):
+    analysis = result._analysis
+    rows, run = analysis.rows_in_hindsight(), Filter(analysis.settings, result.level.shape[1], learning=live)
+    (read,) = run.observed(rows, 12 if live else len(rows.totals))
+    return Twin(*read, analysis.settings.counts, run.posterior.hazard)
 
 
 @pytest.mark.parametrize("counts", [False, True])
 @pytest.mark.parametrize("kind", ["steady", "uneven", "wandering", "lingering", "walk", "ramp"])
-def test_the_compiled_filter_is_its_twin(kind, counts):
+def test_the_compiled_bank_is_its_twin_in_hindsight(kind, counts):
     values, rng = simulated(kind)
     values = rng.multinomial(rng.integers(20_000, 60_000, ROWS), values).astype(float) if counts else values
-    twin, result = Twin(values, counts), detect(values, counts=counts, max_runs=None, season=None)
-    assert result.log_evidence == pytest.approx(twin.log_evidence, abs=0.2)
-    smoothed = look_back(result._analysis.rows_in_hindsight(), result._analysis.settings, None).trellis.smoothed
-    np.testing.assert_allclose(smoothed.probability, twin.probability(), atol=0.01)
-    assert STEP in twin.changes() and set(positions(result)) <= set(twin.changes())
-    assert positions(detect(values, counts=counts, season=None)) == pytest.approx(positions(result), abs=3)
+    result = detect(values, counts=counts, season=None)
+    twin = twin_of(result, live=False)
+    assert result.log_evidence == pytest.approx(twin.log_evidence, abs=1e-3)
+    np.testing.assert_allclose(result.probability, twin.probability(), atol=1e-4)
+    assert STEP in positions(result)
 
 
-@pytest.mark.parametrize("concentration", [3, 30, 3000])
-def test_default_runs_score_shares_at_their_boojums_modes(concentration):
-    detector = Detector(max_runs=None)  # so that the runs stay in the slots where they were solved
-    detector.update_many(shares((60, BEFORE), (5, AFTER), concentration=concentration))
-    posterior = detector._stream.filter.filter.posterior
-    assert len(set(posterior.field(at.DYNAMICS))) > 10
-    solver_runs, solver_parts = posterior._work[-2:]
-    first = (posterior.count - 1) // WIDTH * WIDTH  # the solver still holds the last block
-    for r in range(posterior.count - first):
-        nu, chi = solver_runs["nu"][0, r], solver_parts["chi"][:, r]
-        np.testing.assert_array_equal(chi, posterior.cells[CHI, :, first + r])
-        np.testing.assert_allclose(posterior.cells[ALPHA, :, first + r], textbook.mode(nu, chi), rtol=0.02)
+@pytest.mark.parametrize("total", [4, 300])
+def test_the_compiled_bank_is_its_twin_live_with_zeros_and_gaps(total):
+    values, rng = simulated("wandering")
+    counts = rng.multinomial(total, values)
+    counts[0] += 1
+    days = pd.date_range("2024-01-01", periods=ROWS + 30).delete(range(50, 80))
+    result = detect(pd.DataFrame(counts, days), counts=True, season=None)
+    np.testing.assert_allclose(result.live_probability[11:], twin_of(result, live=True).live[11:], atol=1e-6)
+
+
+@pytest.mark.parametrize("alpha", [[0.1, 0.2, 0.3], [3, 5, 9], [300, 200, 100], [40] * 20])
+def test_a_default_run_on_steady_shares_holds_the_rows_in_its_boojum(alpha):
+    """A normal model of the roots is close, and leads on a few series by chance."""
+    held = 0
+    for seed in range(10):
+        rows, detector = np.random.default_rng(seed).dirichlet(alpha, 501), Detector(outliers=0)
+        detector.update_many(rows[:500])
+        before = detector.runs().iloc[0]
+        detector.update(rows[500])
+        after = detector.runs().iloc[0]
+        if np.allclose(after["boojum"].chi - before["boojum"].chi, np.log(rows[500]), rtol=0, atol=1e-9):
+            held += 1
+            assert after["boojum"].nu == pytest.approx(before["boojum"].nu + 1)
+            np.testing.assert_allclose(after["boojum"].mode(), alpha, rtol=0.3)
+    assert held >= 8
 
 
 @pytest.mark.parametrize("counts", [False, True])

@@ -1,336 +1,326 @@
-"""docs/method.md in plain NumPy and SciPy: from rows to changes, with every run kept.
+"""The bank in plain NumPy, with a list of runs for each member and whole matrices. It follows docs/method.md.
 
-It takes shares or counts that have no zeros, gaps, rounding, effects or rebalances. Of the package it uses only the
-table of dynamics. Runs are the first axis of every array.
+It takes the observations that the stages make, which test_kernels.py checks. Its smoother walks back over a graph that
+has a node for each run and row, and an edge for each way in which one leads to another.
 """
 
+from collections import defaultdict
+from copy import deepcopy
 from types import SimpleNamespace
 
 import numpy as np
-from scipy.special import digamma, gammaln, logsumexp, softmax
+from scipy.special import gammaln, logsumexp, xlogy
 
-from bocpd_dirichlet._model import dynamics as given
-from bocpd_dirichlet._model import layout as at
-from bocpd_dirichlet._model.layout import FADE, JUMP, QUICK_RAMP, REST, SLOW_RAMP, SPREAD, SWITCH
+from bocpd_dirichlet._models.dynamics import BANK
+from bocpd_dirichlet._numerics.normalizer import mode_and_log_z
 
-from .twin_shape import shapes
-
-LEVEL, SLOPE, AR = np.eye(3)
-SEEN = LEVEL + AR
-TABLE, OUTLIER = given.table(given.MOVING, 1 / 250), 0.01
-FORGETS = TABLE[:, 0, given.FORGETS] > 0
+SWITCH, ENDING, OUTLIERS, BRIEF = 1e-8, 1 / 12, 0.01, 2
+SEEN = np.array([1.0, 0.0, 1.0])  # a share is the level and the noise
 
 
-class Runs(SimpleNamespace):
-    """`mean` is [run, part, (level, slope, AR)], and `covariance` is [run, part, 3, 3]."""
-
-    def take(self, chosen):
-        return Runs(**{name: np.array(values[chosen]) for name, values in vars(self).items()})
-
-    def setting(self, field):
-        return TABLE[self.dynamics, self.way, field - at.FIRST_SETTING]
+def widened(usual, square, spread, dimensions):
+    return max(usual, (square - spread * (dimensions + 2 * (2 * dimensions) ** 0.5)) / (dimensions + 2))
 
 
-def joined(groups):
-    return Runs(**{name: np.concatenate([vars(runs)[name] for runs in groups]) for name in vars(groups[0])})
+class Run:
+    """`mean` has the level, the slope and the noise of each part, and `covariance` is that of those three."""
+
+    def __init__(self, dynamics, row):
+        self.dynamics, self.on_ramp, self.start, self.onset = dynamics, False, row.position, row.position
+        self.variance = max(row.scale - row.usual_sampling, 0.02 * row.usual_sampling, 1e-10)
+        unit, ar = self.variance + row.sampling, dynamics.ar
+        noise = bool(ar) * (1 - dynamics.walk) * self.variance / (1 - ar)
+        self.covariance = np.diag([9 * unit, unit * bool(dynamics.slope_variance), noise])
+        self.mean = np.outer([1, 0, 0], row.share / row.growth)
+        self.nu, self.probability, self.path_score, self.part, self.part_gain = 2.0, 1.0, 0.0, 0, 0.0
+
+    def predict(self, row):
+        dynamics, unit = self.dynamics, self.variance + row.usual_sampling
+        step = np.array([[1, 1 if self.on_ramp else row.elapsed, 0], [0, 1, 0], [0, 0, dynamics.ar]])
+        noise = bool(dynamics.ar) * (1 + dynamics.ar) * (1 - dynamics.walk) * self.variance
+        added = [
+            2 * dynamics.walk * unit * row.elapsed + row.slack,
+            dynamics.slope_variance * unit * row.elapsed,
+            noise,
+        ]
+        self.covariance = step @ self.covariance @ step.T + np.diag(added)
+        self.mean, self.price = step @ self.mean * row.growth, 0.0
+        self.mean[0] = np.maximum(self.mean[0], 0)
+        greatest = np.maximum(row.share, row.one_count * (row.precision > 0))
+        forecast = np.maximum(SEEN @ self.mean, np.minimum(0.3 * self.covariance[0, 0] / row.weight, greatest))
+        self.rescaling = (row.weight @ row.share) / (row.weight @ forecast)
+        self.square = 2 * row.weight @ (xlogy(row.share, row.share) - xlogy(row.share, self.rescaling * forecast))
+        miss = row.share - self.rescaling * (SEEN @ self.mean)
+        if row.factor and miss.any():
+            self.square *= 1 - row.factor * min((row.loading @ miss) ** 2 / (row.precision @ miss**2), 1)
+
+    def spread_of_level(self, row):
+        return self.covariance[0, 0] + self.variance + row.sampling
+
+    def child(self, way, row, origin, may_move_one):
+        run, dynamics, dimensions = deepcopy(self), self.dynamics, row.dimensions
+        goes_on = way == "rest" or (way == "ramp" and self.on_ramp)
+        goes_on |= self.onset > origin and row.position - self.start <= BRIEF
+        run.start, run.onset, run.on_ramp = row.position, self.onset if goes_on else row.position, way == "ramp"
+        unit, run.part_gain = run.variance + row.sampling, 0.0
+        if self.on_ramp:
+            run.mean[1] = run.covariance[1] = run.covariance[:, 1] = 0
+            run.covariance[1, 1] = 0.02 * unit * bool(dynamics.slope_variance)
+        if way != "rest":
+            run.nu = min(run.nu, 2 + 8 / dimensions)
+        size = 0.6 + 2 * dynamics.walk if way == "ramp" else dynamics.jump_size * (0.15**0.5 if way == "rest" else 1)
+        usual = size**2 * unit / dimensions
+        variance = widened(usual, run.square, run.covariance[0, 0] + unit, dimensions)
+        run.price = np.log(variance / usual)
+        if 1e-4 * variance > unit:
+            run.variance, run.nu = 1e-4 * variance, 2.0
+        if way == "ramp":
+            run.covariance[:2, :2] += variance
+        elif not (way == "jump" and may_move_one and run.moves_one_part(row, variance)):
+            run.covariance[0, 0] += variance
+        return run
+
+    def moves_one_part(self, row, variance):
+        spread, dimensions = self.spread_of_level(row), row.dimensions
+        if dimensions < 2 or self.square < (dimensions + 2) * spread:
+            return False
+        came, expected = row.weight * row.share, row.weight * self.rescaling * np.maximum(SEEN @ self.mean, 0)
+        middle, total = (came + expected) / 2, came.sum()
+        each = (came - expected) ** 2 / (middle * (1 - middle / total) + 1e-300)
+        part, explained = each.argmax(), min(each.max(), self.square)
+        price = np.log(3 * (1 + explained / (9 * spread)) * (dimensions + 1))
+        as_all = self.price + (dimensions * np.log1p(variance / spread) + self.square / (spread + variance)) / 2
+        if price + (self.square - explained) / spread / 2 + 2 > as_all:
+            return False
+        self.rescaling *= (total - came[part]) / (total - expected[part])
+        self.square, self.price, self.part, self.part_gain = self.square - explained, price, part, 1.0
+        return True
+
+    def score_row(self, row):
+        dynamics, dimensions, known = self.dynamics, row.dimensions, row.sampling + row.effect_variance
+        white = (not dynamics.ar) * (1 - dynamics.walk) * self.variance
+        self.spread, unit = SEEN @ self.covariance @ SEEN + white + known, self.variance + known
+        tails = dynamics.tails * (1 + 0.005 * dynamics.tails * dimensions)
+        tails, chi_squared = min(tails, 2 + self.nu * dimensions * unit / self.variance), self.square / self.spread
+        self.scale = min((tails + chi_squared) / (tails + dimensions), 3 if self.nu > 3 else np.inf)
+        deviance = dimensions * np.log(self.spread) + (dimensions + tails) * np.log(self.scale)
+        deviance += (chi_squared + tails) / self.scale - tails + np.log1p(dimensions / tails)
+        self.score = row.log_volume - self.price - deviance / 2
+        variance = widened(usual := 9 * unit / dimensions, self.square, self.spread, dimensions)
+        wide = self.spread + variance
+        self.stray = row.log_volume - np.log(variance / usual) - (dimensions * np.log(wide) + self.square / wide) / 2
+
+    def update(self, row):
+        self.mean *= self.rescaling
+        if self.part_gain:
+            self.mean[0, self.part] += self.part_gain * (row.share - SEEN @ self.mean)[self.part]
+            self.part_gain *= (self.part_gain > 0.02) / (1 + self.part_gain)
+        self.mean[0] = np.maximum(self.mean[0] + row.least_gain * (row.share - SEEN @ self.mean), 0)
+        excess = max(self.scale - 1, 0) * self.spread
+        self.covariance[0, 0] += excess * self.dynamics.walk
+        gain = self.covariance @ SEEN / (self.spread + excess)
+        self.mean += np.outer(gain, row.share - SEEN @ self.mean)
+        self.mean[1:] = self.mean[1:].clip(-1, 1)
+        self.covariance -= np.outer(gain, gain) * (self.spread + excess)
+        unit, ratio = self.variance + row.usual_sampling, self.square / (self.spread * row.dimensions)
+        weight = min(2 * (unit + row.slack + row.effect_variance) / self.spread, 1) ** 2
+        weight *= row.share.max() < 1 or row.step > 0
+        ratio = min(ratio / max(self.scale, 1) ** 0.5, 6) if self.nu > 3 else ratio
+        self.variance = max(self.variance + weight / (self.nu + weight) * unit * (ratio - 1), self.variance / 2, 1e-10)
+        self.nu = min(self.nu + weight, self.dynamics.memory)
 
 
-def outer(vectors):
-    return vectors[..., :, None] * vectors[..., None, :]
+class Conjugate:
+    """What the first member's runs believe beside that: a Boojum's (nu, chi), or a Dirichlet's alpha."""
 
+    def __init__(self, counts, row):
+        self.counts, self.rows = counts, 1
+        self.pooled = np.log(row.share) - (len(row.share) - 1) / 2 * row.scale if not counts else None
 
-def is_ramp(way):
-    return (way == QUICK_RAMP) | (way == SLOW_RAMP)
+    def prior(self, parent, row):
+        weight = row.dimensions / 9 + (parent is None)
+        if self.counts:
+            return 0.5 + weight / row.usual_sampling * (row.share if parent is None else parent / parent.sum())
+        sparsity, own = min(row.scale * len(row.share), 1), self.pooled if parent is None else parent[1] / parent[0]
+        nu = weight + sparsity * (1 - weight)
+        return nu, nu * (own + sparsity * (self.pooled - own))
 
+    def saturated(self, row):
+        if self.counts:
+            counts = row.share * row.total
+            return gammaln(row.total + 1) + (xlogy(counts, row.share) - gammaln(counts + 1)).sum()
+        return -(np.log(row.share).sum() + (len(row.share) - 1) * np.log(2 * np.pi)) / 2
 
-def carries_on(runs, row, way):
-    age, slowly = row - runs.start, way in (SLOW_RAMP, REST)
-    usually = (age <= 2) & (runs.way != SWITCH) | (runs.way == QUICK_RAMP) | slowly & (runs.way == SLOW_RAMP)
-    return np.where((runs.way == FADE) & (way == SLOW_RAMP), age <= 60, usually)
+    def updated(self, belief, row):
+        return belief + row.share * row.total if self.counts else (belief[0] + 1, belief[1] + np.log(row.share))
 
+    def log_predictive(self, belief, row):
+        after = self.updated(belief, row)
+        if not self.counts:
+            return mode_and_log_z(*after)[1] - mode_and_log_z(*belief)[1] - np.log(row.share).sum()
+        log_betas = [gammaln(alpha).sum() - gammaln(alpha.sum()) for alpha in (after, belief)]
+        return log_betas[0] - log_betas[1] + gammaln(row.total + 1) - gammaln(after - belief + 1).sum()
 
-def mode(mean_logs):
-    """Of the Boojum whose chi / nu this is, by Newton's method on the whole Hessian."""
-    geometric, size = np.exp(mean_logs), mean_logs.shape[1]
-    alpha = 0.5 + geometric * (size - 1) / (2 - 2 * geometric.sum(axis=1, keepdims=True))
-    for _ in range(3):
-        total = alpha.sum(axis=1, keepdims=True)
-        own, shared = (1 / a + 1 / (2 * a * a) for a in (alpha, total))  # about the trigammas
-        step = np.linalg.solve(
-            own[..., None] * np.eye(size) - shared[..., None], (mean_logs + digamma(total) - digamma(alpha))[..., None]
-        )
-        alpha = np.maximum(alpha + step[..., 0], alpha / 10)
-    return alpha
-
-
-def newborn(runs, parent, dynamics, way, row, sampling):
-    run = runs.take([parent])
-    switched, was_ramp, old_ar = dynamics != run.dynamics[0], is_ramp(run.way[0]), run.setting(at.AR)[0]
-    old_white = run.setting(at.WHITE)
-    run.dynamics[:], run.way[:], run.start[:], line = dynamics, way, row, TABLE[dynamics, way]
-    mean, covariance, ar = run.mean[0], run.covariance[0], run.setting(at.AR)[0]
-    if switched or was_ramp:
-        mean[:, 1] *= switched and line[given.FIRST_SLOPE] > 0
-        covariance[:, 1] = covariance[:, :, 1] = 0
-        covariance[:, 1, 1] = line[given.FIRST_SLOPE] * (run.variance + sampling)
-    if switched or ar != old_ar:  # what is seen stays, and the AR state starts from its stationary law
-        fold, stationary = np.array([SEEN, SLOPE, 0 * AR]), run.setting(at.AR_VARIANCE) * run.variance / (1 - ar**2)
-        covariance[:, 1, 2] = covariance[:, 2, 1] = 0
-        mean[:], covariance[:] = mean @ fold.T, fold @ covariance @ fold.T + stationary * outer(LEVEL - AR)
-        covariance[:, 0, 0] += np.maximum(run.setting(at.WHITE) - old_white, 0) * run.variance
-    if way in (JUMP, SPREAD, SWITCH):
-        run.nu = np.minimum(run.nu, 0.5 if way == SPREAD else line[given.KEPT_NU])
-    run.size, run.price = run.setting(at.SIZE), np.zeros(1)
-    return run
-
-
-def of_one_part(jump, x, shape, sampling):
-    run, forecast = jump.take([0]), np.exp(jump.mean[0] @ (LEVEL + SLOPE + jump.setting(at.AR) * AR))
-    variance = 2 * run.variance * shape.noise + shape.dither + sampling
-    seen, forecast = x / variance, forecast / variance
-    others, expected = 1 - forecast / forecast.sum(), forecast * (seen.sum() - seen) / (forecast.sum() - forecast)
-    surprise, least = 2 * (seen - expected) ** 2 / (seen + expected) * others, 2.2 * run.size[0]
-    part, scale = surprise.argmax(), max((2 + surprise.max() / least) / 3, 1)
-    run.covariance[0, part, 0, 0] += variance[part] / others[part] * least * scale
-    run.size, run.price = np.zeros(1), np.array([np.log(len(x) * scale) + 1 / scale - 0.8])
-    return run
-
-
-def predict(runs, logs, shape, sampling):
-    """The forecast's log, the shared factor's part in it, its variance, and the run's own part in that."""
-    ar, walk, unit = runs.setting(at.AR), runs.setting(at.WALK), runs.variance + sampling
-    motion = outer(LEVEL) + np.outer(LEVEL, SLOPE) + outer(SLOPE) + ar[:, None, None] * outer(AR)
-    steps = shape.walk + walk[:, None] / 2 * (shape.noise - shape.walk)
-    change = np.where((runs.way == FADE)[:, None], AR, LEVEL + is_ramp(runs.way)[:, None] * SLOPE)
-    size = runs.size * (unit + shape.dither.min()) / (len(logs) - 1)
-    white, ar_step = (runs.setting(field) * runs.variance for field in (at.WHITE, at.AR_VARIANCE))
-    by_steps = unit[:, None, None] * (
-        walk[:, None, None] * outer(LEVEL) + runs.setting(at.SLOPE_VARIANCE)[:, None, None] * outer(SLOPE)
-    )
-    by_noise = ar_step[:, None, None] * outer(AR) + size[:, None, None] * outer(change)
-    runs.mean = np.einsum("rij,rkj->rki", motion, runs.mean)
-    runs.covariance = motion[:, None] @ runs.covariance @ motion.transpose(0, 2, 1)[:, None]
-    runs.covariance += steps[..., None, None] * by_steps[:, None] + shape.noise[:, None, None] * by_noise[:, None]
-    shared = np.outer(np.clip((logs - runs.mean @ SEEN) @ shape.weight, -shape.limit, shape.limit), shape.loading)
-    runs.mean[..., 0] -= logsumexp(runs.mean @ SEEN + shared, axis=1, keepdims=True)
-    forecast = runs.mean @ SEEN + shared
-    own = (np.exp(forecast) * (np.outer(white + ar_step, shape.noise) + (walk * unit)[:, None] * steps)).sum(axis=1)
-    return forecast, shared, runs.covariance @ SEEN @ SEEN + np.outer(white, shape.noise) + shape.dither + 1e-10, own
-
-
-def student(runs, surprise, d, sampled, lump, own):
-    """The row's scale, and what turns the density there into Student's."""
-    tails, beyond, born = runs.setting(at.TAILS), np.maximum(1 - sampled, 0.01), runs.size > 0
-    tails = np.minimum((tails + tails**2 * d / 200) / beyond**2, 2 + d * runs.nu / np.clip(2 * own, 1e-3, 1) ** 2)
-    greatest = np.maximum(runs.setting(at.GREATEST_SCALE), np.pi * lump / (d / 2) * runs.setting(at.GREATEST_LUMP))
-    a, greatest = np.where(born, 1, tails / 2), np.where(born | (runs.nu < 3), np.inf, greatest)
-    scale = np.maximum(
-        np.minimum((a + surprise * d / 2) / (a + d / 2), greatest), np.where(born, 1, sampled + beyond / 10)
-    )
-    price = gammaln(a + d / 2) - gammaln(a) + a * np.log(a) - (a + d / 2) * np.log(a + d / 2) + d / 2
-    price, heavy = price - a * (np.log(scale) + 1 / scale - 1) - runs.price, ~FORGETS[runs.dynamics]
-    return np.where(heavy, scale, 1), price * heavy
-
-
-def score_shares(runs, x, forecast, variance, own, shape, lump):
-    """The Dirichlet at the Boojum's mode, for the row with each part scaled by its precision."""
-    d, weights, scaled = len(x) - 1, np.exp(forecast) / variance, x / variance
-    precision, q, y = weights.sum(axis=1), softmax(np.log(weights), axis=1), softmax(np.log(scaled), axis=1)
-    dither = (shape.dither / variance * (1 - q)).sum(axis=1)
-    surprise = (2 * precision * (q * np.log(q / y)).sum(axis=1) + dither) / d
-    scale, price = student(runs, surprise, d, 0.0, lump**2 / variance.mean(axis=1), own * precision)
-    alpha = mode(np.log(q) - (d / 2 * scale / precision)[:, None])
-    density = gammaln(alpha.sum(axis=1)) + (alpha * np.log(y) - gammaln(alpha) - np.log(x)).sum(axis=1)
-    miss = np.log(x) - forecast
-    return (
-        density + price - dither / (2 * scale),
-        surprise,
-        scale,
-        precision,
-        miss - (q * miss).sum(axis=1, keepdims=True),
-    )
-
-
-def negative_binomial(count, mean, alpha):
-    odds = mean / alpha
-    return (
-        gammaln(alpha + count)
-        - gammaln(alpha)
-        - gammaln(count + 1)
-        + count * np.log(odds)
-        - (alpha + count) * np.log1p(odds)
-    )
-
-
-def score_counts(runs, counts, forecast, variance, own, lump):
-    """Negative binomials given their sum: the Dirichlet-multinomial, where the parts are alike in variance."""
-    total, p = counts.sum(), np.exp(forecast)
-    x, whole = counts / total, variance + 1 / total
-    precision, guarded = (p / whole).sum(axis=1), (p + (whole + np.maximum(x - 2 * p - 6 * whole, 0)) / 2) * whole
-    pearson = ((x - p) ** 2 / guarded).sum(axis=1) - (p * (x - p) / guarded).sum(axis=1) ** 2 / precision
-    surprise = np.maximum(pearson, 0) / (p / (p + whole / 2) * (1 - p / whole / precision[:, None])).sum(axis=1)
-    scale, price = student(runs, surprise, len(x) - 1, precision / total, lump**2 * precision, own * precision)
-    latent, common = np.maximum(scale[:, None] * whole - 1 / total, variance / 10), (x / whole).sum(axis=1) / precision
-    density = negative_binomial(counts, total * p * common[:, None], p / latent).sum(axis=1)
-    density -= negative_binomial(total, total, precision / (p * latent / whole).sum(axis=1))
-    return density + price, surprise, scale, precision, x / (p * common[:, None]) - 1
-
-
-def update(runs, x, p, variance, own, scored, shared, heeded, sampling, usual):
-    (_, surprise, scale, precision, miss), born = scored, runs.size > 0
-    own = np.minimum(1.3 * (own + sampling) * precision, 1)
-    reach = own * (runs.variance + usual) / (runs.variance + sampling)
-    taught = np.minimum(reach**2, np.maximum(0.3 * runs.nu, 4)) * (heeded & ~born)
-    step = taught / (runs.nu + taught) * (runs.variance + sampling) / own * (np.minimum(surprise / scale, 6) - 1)
-    runs.variance = np.maximum(np.maximum(runs.variance + step, 0.3 * runs.variance), 1e-10)
-    runs.nu = np.minimum(runs.nu + np.maximum(taught, 0.3 * (runs.nu < 3)), runs.setting(at.MEMORY))
-    # The excess variance of a large innovation goes to the state as far as the dynamics, or the change, say it should.
-    change = outer(np.where((runs.way == FADE)[:, None], AR, LEVEL + is_ramp(runs.way)[:, None] * SLOPE))
-    usually = np.multiply.outer(runs.setting(at.WALK) / 2, outer(LEVEL)) + np.multiply.outer(
-        runs.setting(at.TO_AR), outer(AR)
-    )
-    moved = 2 * (x - p) ** 2 / (x + p) / np.maximum(surprise, 1)[:, None]
-    excess = (heeded * np.maximum(scale - 1, 0))[:, None] * (0.3 * (variance + sampling) + 0.7 * moved)
-    runs.covariance += excess[..., None, None] * np.where(born[:, None, None], change, usually)[:, None]
-    inverse = heeded[:, None] / (variance + sampling + excess)
-    gain = runs.covariance @ SEEN * inverse[..., None]
-    if sampling:
-        followed = np.maximum(gain @ SEEN, 1e-9)
-        miss = np.log1p(followed * miss) / followed
-    runs.mean += gain * (miss + shared)[..., None]
-    runs.covariance -= outer(runs.covariance @ SEEN) * inverse[..., None, None]
-    runs.size, runs.price = 0 * runs.size, 0 * runs.price
+    def learn(self, row):
+        self.rows = min(self.rows + 1, 500)
+        if not self.counts:
+            self.pooled = self.pooled + (np.log(row.share) - self.pooled) / self.rows
 
 
 class Twin:
-    """`links` has, for each newborn, the names of the runs that it may have followed and their shares in it."""
+    """The whole bank on some observations. `members[m]` maps (slot, whether on a ramp) to a run."""
 
-    def __init__(self, values, counts, first_rows=128):
-        self.values, self.shares, self.counts = values, values / values.sum(axis=1, keepdims=True), counts
-        self.samplings = 1 / values.sum(axis=1) * counts
-        self.usual = list(self.samplings[:1])
-        for sampling in self.samplings[1:]:
-            self.usual.append(self.usual[-1] ** 0.9 * sampling**0.1)
-        self.shapes, self.shifts = shapes(self.shares, self.usual, min(first_rows, len(values)))
-        self.links, self.births, self.mean_routine, self.log_evidence = [], [], 0.0, 0.0
-        runs = self.first_runs()
-        for row in range(len(values)):
-            runs = self.step(runs, row)
-        self.runs = runs
+    def __init__(self, cells, facts, counts, hazard, slots=10):
+        self.hazard, self.slots, self.starts, self.live, self.log_evidence = hazard, slots, [], [], 0.0
+        self.priors = np.exp([each.log_prior for each in BANK])
+        self.priors = self.weights = self.priors / self.priors.sum()
+        self.edges = []  # for each row: the runs that lead to each run, the share that switched, the last posterior
+        for t, (cell, fact) in enumerate(zip(cells, facts, strict=True)):
+            fields = {name: cell[name] for name in cell.dtype.names} | {name: fact[name] for name in fact.dtype.names}
+            row = SimpleNamespace(**fields, one_count=counts * fact["sampling"])
+            if not t:
+                self.origin, self.conjugate = row.position, Conjugate(counts, row)
+                self.members = [{(0, False): Run(dynamics, row)} for dynamics in BANK]
+                self.members[0][0, False].belief = self.conjugate.prior(None, row)
+            self.take(t, row)
 
-    def logs(self, row):
-        return np.log(self.shares[row] + self.samplings[row] / 2)
+    def slot_to_merge(self, t):
+        """Return the younger and the older of the two neighbouring slots that are closest for their age."""
+        if len(self.starts) < self.slots:
+            return None, None
+        place = np.argmin(np.diff(self.starts) / (t - np.array(self.starts[1:]) + 1))
+        return self.starts.pop(place + 1), self.starts[place]
 
-    def first_runs(self):
-        count, size, scale, usual = len(TABLE), self.shares.shape[1], self.shapes[0].scale, self.usual[0]
-        variance = max(scale - usual, usual / 10)
-        variance *= 1 + variance * size * (not self.counts)
-        runs = Runs(
-            dynamics=np.arange(count), way=np.full(count, SWITCH), start=np.zeros(count, int), name=np.arange(count)
+    def begin_runs(self, m, t, row, sources):
+        """Add a member's two new runs. `sources` gets the runs of the last row that lead to each."""
+        runs, dynamics = self.members[m], BANK[m]
+        ramps = {key: run for key, run in runs.items() if run.on_ramp}
+        hazard = 1 - (1 - self.hazard) ** dynamics.haste
+        ramp_hazard = 0.15 * 0.01**dynamics.walk * hazard * (1 - hazard) * (not dynamics.is_conjugate)
+        leader, on_ramps = (
+            max(runs.values(), key=lambda run: run.path_score),
+            sum(r.probability for r in ramps.values()),
         )
-        runs.nu, runs.variance, runs.size, runs.price = (
-            np.full(count, 3.0),
-            np.full(count, variance),
-            *np.zeros((2, count)),
+        births = {False: ("jump", leader, hazard), True: ("ramp", leader, ramp_hazard)}
+        if on_ramps * ENDING > 3 * hazard:
+            best = max(ramps.values(), key=lambda run: run.path_score)
+            if best.square / best.spread_of_level(row) <= row.dimensions + 5 * (2 * row.dimensions) ** 0.5 + 5:
+                births[False] = "rest", best, ENDING
+        born = {}
+        for on_ramp, (way, parent, chance) in births.items():
+            run = born[t, on_ramp] = parent.child(way, row, self.origin, self.weights[m] > 1e-7)
+            run.way, run.probability = way, chance * (on_ramps if way == "rest" else 1)
+            run.path_score += np.log(chance) if chance else -1e30
+            earlier = ramps if way == "rest" else runs
+            sources[t, on_ramp] = [(*source[:2], way != "rest") for key in earlier for source in sources[key]]
+        for run in runs.values():
+            survival = (1 - max(hazard + ramp_hazard, self.hazard)) * (1 - ENDING * run.on_ramp)
+            run.probability, run.path_score = run.probability * survival, run.path_score + np.log(survival)
+        runs.update(born)
+        return leader
+
+    def take_for(self, m, t, row, merged, sources):
+        """Take a row into one member, and return its log evidence."""
+        runs, (younger, older) = self.members[m], merged
+        for on_ramp in (False, True) if younger else ():
+            pair = [runs.pop((start, on_ramp)) for start in (older, younger) if (start, on_ramp) in runs]
+            kept = runs[older, on_ramp] = max(pair, key=lambda run: run.path_score)
+            kept.probability = sum(run.probability for run in pair)
+            sources[older, on_ramp] += sources.pop((younger, on_ramp))
+        for run in runs.values():
+            run.predict(row)
+        leader = self.begin_runs(m, t, row, sources) if t else None
+        for run in runs.values():
+            run.score_row(row)
+        is_conjugate = m == 0 and t and row.is_plain and row.slack < 1e-3 * row.scale
+        if is_conjugate:
+            runs[t, False].belief = self.conjugate.prior(leader.belief, row)
+            for run in (run for run in runs.values() if not run.on_ramp):
+                run.score = self.conjugate.log_predictive(run.belief, row) - self.conjugate.saturated(row)
+
+        log_odds, terms = np.log(OUTLIERS / (1 - OUTLIERS)) if t else -np.inf, []
+        if t and runs[t, False].way != "rest":
+            log_odds += max(max(runs[t, False].score, runs[t, True].score) - leader.stray, 0)
+        for (start, _), run in runs.items():
+            stray = -np.inf if t and start == t and run.way != "rest" else run.stray + log_odds
+            terms.append(np.log(run.probability + 1e-300) + np.logaddexp(run.score, stray))
+            run.path_score += max(run.score, stray)
+            if run.score >= stray:
+                run.update(row)
+                if is_conjugate and not run.on_ramp:
+                    run.belief = self.conjugate.updated(run.belief, row)
+        for run, term in zip(runs.values(), terms, strict=True):
+            run.probability = np.exp(term - logsumexp(terms))
+        if is_conjugate:
+            self.conjugate.learn(row)
+        return -np.inf if m == 0 and t and not is_conjugate else logsumexp(terms)
+
+    def take(self, t, row):
+        merged, evidence, sources = self.slot_to_merge(t), [], []
+        self.starts.append(t)
+        earlier = {
+            (m, key): self.weights[m] * run.probability
+            for m, runs in enumerate(self.members)
+            for key, run in runs.items()
+        }
+        for m, runs in enumerate(self.members):
+            sources.append(defaultdict(list, {key: [(key, run.probability, False)] for key, run in runs.items()}))
+            evidence.append(self.take_for(m, t, row, merged, sources[m]))
+        before = (1 - SWITCH) * self.weights + SWITCH * self.priors
+        self.edges.append((sources, SWITCH * self.priors / before, earlier))
+        self.log_evidence += (
+            logsumexp(evidence, b=before) + self.conjugate.saturated(row) + bool(t) * np.log1p(-OUTLIERS)
         )
-        runs.log_weight, runs.best = TABLE[:, 0, given.LOG_PRIOR].copy(), TABLE[:, 0, given.LOG_PRIOR].copy()
-        stationary = runs.setting(at.AR_VARIANCE) * variance / (1 - runs.setting(at.AR) ** 2)
-        slope, level = 30 * TABLE[:, 0, given.FIRST_SLOPE] * (variance + usual), min(100 * (variance + usual), 0.1)
-        first = np.column_stack([np.full(count, level), slope, stationary])[:, None, :, None] * np.eye(3)
-        runs.mean, runs.covariance = np.tile(np.outer(self.logs(0), LEVEL), (count, 1, 1)), first.repeat(size, axis=1)
-        self.births, self.links = [(0, SWITCH, None)] * count, [None] * count
-        return runs
-
-    def routine(self, runs, leader, row):
-        """The shift up to which a move is no change, and the size of a routine lump."""
-        shape, share = self.shapes[row], np.exp(runs.log_weight) @ TABLE[runs.dynamics, 0, given.PERSISTENCE]
-        if runs.setting(at.SLOPE_VARIANCE)[leader]:
-            share = max(share, 1 - 4 * (runs.variance[leader] + self.usual[row]) / shape.scale)
-        lump = min(max(shape.lump, shape.still * (share > 0.5)), max(0.015, 3 * shape.still * share**6))
-        lumpy = max(lump - 2.5 * shape.still, 0)
-        shift = 2.6 * max(share * lump, lumpy)
-        shift = shift if self.counts else max(shift, min(shift * (1 + 1.15 * share**4), 0.045))
-        self.mean_routine += (shift - self.mean_routine) / row
-        return max(shift, self.mean_routine / 2 * (share > 0.1 or lumpy > 0)), lump
-
-    def with_newborns(self, runs, row):
-        leader, mass, born = runs.best.argmax(), np.exp(runs.log_weight), []
-        (routine, lump), turn, chance = self.routine(runs, leader, row), row % len(TABLE), 1e-7 * len(TABLE)
-
-        def bear(run, chances, share=1.0):
-            if len(born) == 32:  # only the first rows could have more
-                return
-            paths = runs.best + np.log(np.maximum(chances, 1e-300))
-            run.log_weight, run.best = np.log([share * mass @ chances]), np.log([share]) + paths.max()
-            run.name, parents = np.array([len(self.births)]), np.flatnonzero(chances)
-            shares, new = mass * chances / (mass @ chances), ~carries_on(runs, row, run.way[0]) & (run.way[0] < REST)
-            self.births.append((row, run.way[0], runs.name[paths.argmax()]))
-            self.links.append((runs.name[parents], shares[parents], shares @ new))
-            born.append(run)
-
-        if mass[runs.dynamics == turn].sum() < chance / 20 and not FORGETS[turn]:
-            bear(newborn(runs, leader, turn, SWITCH, row, self.usual[row]), chance * (np.arange(len(mass)) == leader))
-        for way in range(REST + 1):
-            if self.shifts[row] < routine * {JUMP: 1, FADE: 1, QUICK_RAMP: 0.65}.get(way, 0):
-                continue
-            for dynamics, line in enumerate(TABLE[:, way]):
-                own, hazard = runs.dynamics == dynamics, np.exp(line[given.LOG_HAZARD])
-                chances = own * (TABLE[dynamics, runs.way, given.ENDING] if way == REST else hazard)
-                if chances.any() and mass @ (chances if way == REST else own) > {JUMP: 5e-3, REST: 1e-5}.get(way, 0.1):
-                    parent = np.argmax(runs.best + np.log(np.maximum(chances, 1e-300)))
-                    run = newborn(runs, parent, dynamics, way, row, self.usual[row])
-                    alone = line[given.ONE_PART] * (way == JUMP and self.shares.shape[1] > 2 and not FORGETS[dynamics])
-                    bear(run, chances, 1 - alone)
-                    if alone:
-                        bear(of_one_part(run, self.shares[row], self.shapes[row], self.samplings[row]), chances, alone)
-        runs.log_weight, runs.best = (values + runs.setting(at.LOG_SURVIVAL) for values in (runs.log_weight, runs.best))
-        runs = joined([runs, *born])
-        return runs.take(~FORGETS[runs.dynamics]), lump  # rows this tight rule those out
-
-    def step(self, runs, row):
-        shape, x = self.shapes[row], self.shares[row]
-        runs, lump = self.with_newborns(runs, row) if row else (runs, shape.lump)
-        forecast, shared, variance, own = predict(runs, self.logs(row), shape, self.usual[row])
-        if self.counts:
-            scored = score_counts(runs, self.values[row], forecast, variance, own, lump)
-        else:
-            scored = score_shares(runs, x, forecast, variance, own, shape, lump)
-        jumps, regular = (runs.start == row) & (runs.way == JUMP), scored[0] + np.log1p(-OUTLIER)
-        outlier = np.full(len(regular), -np.inf)
-        if jumps.any():  # an outlier is drawn as the first row after a jump is
-            density = logsumexp(scored[0][jumps], b=softmax(runs.log_weight[jumps]))
-            outlier[(runs.start < row) | (runs.way >= REST)] = np.log(OUTLIER) + density
-        evidence = logsumexp(runs.log_weight + (likelihood := np.logaddexp(regular, outlier)))
-        runs.log_weight, runs.best = (values + likelihood - evidence for values in (runs.log_weight, runs.best))
-        self.log_evidence += evidence + shape.log_jacobian
-        update(
-            runs,
-            x,
-            np.exp(forecast),
-            variance,
-            own,
-            scored,
-            shared,
-            regular >= outlier,
-            self.samplings[row],
-            self.usual[row],
-        )
-        return runs
+        self.weights = np.exp(np.log(before) + evidence - logsumexp(evidence, b=before))
+        recent = max(row.position - 10, self.origin)
+        by_member = [sum(run.probability for run in runs.values() if run.onset > recent) for runs in self.members]
+        self.live.append(self.weights @ by_member)
 
     def probability(self):
-        """That a change begins at each row, given all the rows."""
-        on_path, found = np.zeros(len(self.births)), np.zeros(len(self.values))
-        on_path[self.runs.name] = np.exp(self.runs.log_weight)
-        for name in range(len(self.births) - 1, len(TABLE) - 1, -1):
-            parents, shares, new = self.links[name]
-            on_path[parents] += on_path[name] * shares
-            found[self.births[name][0]] += on_path[name] * new
-        return found
+        """Return the probability that a change begins at each row, given all the rows."""
+        being_on = {
+            (m, key): self.weights[m] * run.probability
+            for m, runs in enumerate(self.members)
+            for key, run in runs.items()
+        }
+        changes = np.zeros(len(self.edges))
+        for t in range(len(self.edges) - 1, 0, -1):
+            (sources, switched, earlier), before, moved = self.edges[t], defaultdict(float), 0.0
+            for (m, key), mass in being_on.items():
+                total, moved = sum(weight for _, weight, _ in sources[m][key]) + 1e-300, moved + mass * switched[m]
+                changes[t] += mass * sources[m][key][0][2]
+                for source, weight, _ in sources[m][key]:
+                    before[m, source] += mass * (1 - switched[m]) * weight / total
+            being_on = {node: before[node] + moved * joint for node, joint in earlier.items()}
+        return changes
 
-    def changes(self):
-        """The rows on which a run of the likeliest path begins with a change."""
-        name, found = self.runs.name[self.runs.best.argmax()], []
-        while name is not None:
-            row, way, name = self.births[name]
-            found += [row] * int(way < REST)
-        return found[::-1]
+
+def noise_of(shares, rounds=8):
+    """Return the variance of each part and the strength of the factor, from rows in which every part moves."""
+    middles = np.sqrt((shares[1:] + shares[:-1]) / 2)
+    steps, (count, size), mean = np.diff(shares, axis=0) / middles, middles.shape, shares[0]
+    for given, row in enumerate(shares[1:], 2):
+        mean = mean + max(0.1, 1 / given) * (row - mean)
+    fitted, loading, factor = np.ones(size), np.zeros(size), 0.0
+    for _ in range(rounds):
+        roots = middles / np.sqrt(fitted)
+        roots /= np.linalg.norm(roots, axis=1, keepdims=True)
+        whitened = steps / np.sqrt(fitted)
+        whitened -= roots * (whitened * roots).sum(axis=1, keepdims=True)
+        lengths, scores, told = (whitened**2).sum(axis=1), whitened @ loading, (1 - roots**2).sum(axis=0)
+        weights = np.minimum(1, 3 * np.sort(lengths)[count // 2] / lengths)
+        own = whitened - (1 - (1 + factor) ** -0.5) * np.outer(scores, loading)
+        along, fitted = (weights * scores) @ whitened * np.sqrt(fitted), fitted * (weights @ own**2) / told
+        fitted, size = np.maximum(np.where(told > 1, fitted, mean @ fitted), 1e-4 * mean @ fitted), (told > 1).sum()
+        loading = along / np.sqrt(fitted) / np.linalg.norm(along / np.sqrt(fitted)) if along.any() else mean
+        share = weights @ scores**2 / (weights @ lengths)
+        strength, by_chance = (
+            share * (size - 2) / max(1 - share, 1e-4),
+            1.6 * (1 + np.sqrt(2 * max(size - 1, 1) / count)) ** 2,
+        )
+        factor = np.clip(2 * (strength / by_chance - 1), 0, 1) * max(strength - 1, 0) * (size > 3)
+    logs, told = np.log(fitted / 2), told**2 / count * (told > 1)
+    centre = np.average(logs, weights=told)
+    between = max(told @ (logs - centre) ** 2 / 3 - 2.5 * (size + 1), 0) / told.sum() * (size > 2)
+    logs = centre + (logs - centre) * between * told / (between * told + 1)
+    return (1 + 0.6 / max(size - 1, 1) ** 2) * np.exp(logs), factor

@@ -4,18 +4,20 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._infer.layout import STEP, History
-from .._infer.posterior import NO_HISTORY, Posterior
-from .._model.settings import Settings
+from .._decide.tuning import Tuning
+from .._filter.bank import STEP, Trace
+from .._filter.options import Settings
+from .._filter.posterior import NO_TRACE, Posterior
 from .._numerics.arrays import copied
-from .._numerics.layout import Array
-from .._prepare.effects import Effects
-from .._prepare.observations import Observations
-from .._prepare.regression import PRIOR, SHORT
-from .._prepare.rows import Rows
-from .._prepare.seasons import spacing, terms_for
-from .._prepare.stages import Reader, Regression, Shape, Stage, Tuning, rows_at_once
+from .._numerics.blocks import Array
+from .._preprocess.effects import Effects
+from .._preprocess.observations import Observations
+from .._preprocess.regression import PRIOR, SHORT
+from .._preprocess.rows import Rows
+from .._preprocess.seasons import spacing, terms_for
+from .._preprocess.stages import NoiseStage, Reader, Rebalances, Regression, Stage, rows_at_once
 
+_STAGES = ("reader", "regression", "noise", "rebalances", "tuning")
 Progress = Callable[[int], object]
 
 
@@ -26,22 +28,24 @@ class Filter:
         self.settings, self.learning, self.effects = settings, learning, effects
         self.reader = Reader(width, settings.counts, settings.prior is not None)
         self.regression: Regression | None = None
-        self.tuning = Tuning(width, settings.counts) if learning else None
-        self.shape, self.posterior = Shape(width, settings.counts, settings.polled), Posterior(settings, width)
+        self.tuning = Tuning(width) if learning else None
+        self.noise, self.posterior = NoiseStage(width, settings.counts, settings.polled), Posterior(settings, width)
+        self.rebalances = Rebalances(width) if settings.moving and not settings.counts else None
 
     def stages(self) -> dict[str, Stage]:
-        stages = {"reader": self.reader, "regression": self.regression, "shape": self.shape, "tuning": self.tuning}
-        return {name: stage for name, stage in stages.items() if stage is not None}
+        """Return the stages that this series has, by name."""
+        return {name: stage for name in _STAGES if (stage := getattr(self, name)) is not None}
 
     def copy(self) -> "Filter":
+        """Return a filter that can take rows without altering this one."""
         other = copied(self)
-        other.reader, other.shape, other.posterior = self.reader.copy(), self.shape.copy(), self.posterior.copy()
-        other.regression, other.tuning = self.regression and self.regression.copy(), self.tuning and self.tuning.copy()
+        other.posterior = self.posterior.copy()
+        vars(other).update({name: stage.copy() for name, stage in self.stages().items()})
         return other
 
     def hold(self, places: Array) -> None:
         """Keep the parts at these places. A place of -1 is a part that was zero until now."""
-        width = self.shape.parts.shape[1]
+        width = self.posterior.width
         self.posterior.hold(places, width)
         for stage in self.stages().values():
             stage.hold(places, width)
@@ -50,7 +54,7 @@ class Filter:
         """For rows that are this many days apart."""
         terms = [] if priced else terms_for(self.settings.seasons, step)
         if self.learning and (terms or self.settings.sourced):
-            self.regression = Regression(self.shape.parts.shape[1], terms, step, self.settings.sourced)
+            self.regression = Regression(self.posterior.width, terms, step, self.settings.sourced)
 
     def has_week(self) -> bool:
         """Whether a daily or weekly season is taken out."""
@@ -67,20 +71,24 @@ class Filter:
                 continue
             some = some if len(kept) == len(some.totals) else some.take(kept)
             if opens:
-                self.add_regression(spacing(some.days[:first_rows]), bool(some.prices.shape[1]))
+                self.add_regression(step := spacing(some.days[:first_rows]), bool(some.prices.shape[1]))
+                length, total = None if self.learning else len(rows.totals), np.fmax.reduce(some.totals[:first_rows])
+                self.posterior.set_hazard(self.settings.hazard_for(length, step, total))
             if effects := self.regression or self.effects:
                 effects.take(some, read)
-            self.shape.take(read, min(first_rows, len(kept)) * opens)
+            self.noise.take(read, min(first_rows, len(kept)) * opens)
+            if self.rebalances:
+                self.rebalances.take(read)
             yield read
 
     def advance(
-        self, read: Observations, threshold: float = 2.0, levels: bool = False, history: History = NO_HISTORY
+        self, read: Observations, threshold: float = 2.0, levels: bool = False, trace: Trace = NO_TRACE, line: int = 0
     ) -> tuple[Array, float]:
         """The steps up to the first row at which a change without an alarm is this probable, and that probability."""
         steps = np.empty(len(read.facts), STEP)
-        done, unclaimed = self.posterior.advance(read, steps, threshold, levels, history)
+        done, unalarmed = self.posterior.advance(read, steps, threshold, levels, trace, line)
         if done < len(steps):
             read, steps = read.take(slice(done)), steps[:done]
         if self.tuning:
             self.tuning.take(read)
-        return steps, unclaimed
+        return steps, unalarmed

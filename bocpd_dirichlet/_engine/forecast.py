@@ -2,22 +2,20 @@
 
 import numpy as np
 
-from .._changes.band import Band, angles, expected_of
-from .._changes.precedent import SHARES
-from .._model.moments import moments
-from .._model.settings import Settings
-from .._numerics.layout import Array
-from .._prepare import observations as seen
-from .._prepare.prices import KEPT, carried
-from .._prepare.reading import LAST
-from .._prepare.regression import ROWS
-from .._prepare.rows import Rows, empty_rows
-from .._prepare.seasons import design
+from .._decide.alarms import SHARES
+from .._decide.band import Band, angles, expected_of
+from .._filter.bank import PATIENCE
+from .._filter.options import Settings
+from .._models.moments import moments
+from .._numerics.blocks import Array
+from .._preprocess.observations import Observations
+from .._preprocess.prices import KEPT, carried
+from .._preprocess.regression import ROWS
+from .._preprocess.rows import Rows, empty_rows
+from .._preprocess.seasons import design
 from .filter import Filter
 from .live import Live
-
-LEAST_ROWS = 3  # fewer tell nothing of the noise
-_STILL_ASKED = 30  # rows; a part that no source has given in these has left
+from .opening import LEAST_ROWS
 
 
 def _opened(rows: Rows, settings: Settings) -> Filter:
@@ -28,7 +26,7 @@ def _opened(rows: Rows, settings: Settings) -> Filter:
     return run
 
 
-def _expect(run: Filter, row: Rows) -> seen.Observations | None:
+def _expect(run: Filter, row: Rows) -> Observations | None:
     """The row as a copy of the filter takes it in, if it tells anything."""
     run = run.copy()
     run.reader.state["leaping"] = 0.0  # or a row like the last would pass for one that was filled forward
@@ -45,15 +43,15 @@ def expect_first_rows(band: Band, rows: Rows, settings: Settings) -> None:
         if np.isnan(band.means[row.positions]).all() and (
             read := _expect(_opened(rows.take(slice(count)), settings), row)
         ):
-            band.put(row.positions, expected_of(read, row.shares))
+            band.put(row.positions, expected_of(read))
 
 
 def _like_the_last(live: Live, run: Filter, day: float) -> Rows:
     """A next row of the usual size, at the last prices."""
     row = empty_rows(1, len(live.roster.parts), priced=bool(run.reader.holdings.any()))
-    shares, prices, sampling = run.reader.parts[LAST], run.reader.holdings[1], run.shape.state["sampling"][0]
-    if live.settings.sourced:
-        asked = np.vstack([live.recent.rows[-_STILL_ASKED:, SHARES:], live.held.shares[:, live.roster.parts]]) > 0
+    shares, prices, sampling = run.reader.parts["last"], run.reader.holdings[1], run.noise.state["sampling"][0]
+    if live.settings.sourced:  # a part that no source has given lately has left
+        asked = np.vstack([live.recent.rows[-PATIENCE:, SHARES:], live.held.shares[:, live.roster.parts]]) > 0
         shares = np.where(asked.any(axis=0), shares, np.nan)
     row.shares[0], row.totals[0], row.days[0], row.positions[0] = shares, 1 / (sampling or 1.0), day, live.position
     row.prices[0] = np.where(prices > 0, prices, np.nan)[: row.prices.shape[1]]
@@ -71,26 +69,27 @@ def forecast(live: Live, days: Array) -> Band:
     if not live.filter.posterior.count and len(live.held.totals) < LEAST_ROWS:
         raise ValueError(f"a forecast needs at least {LEAST_ROWS} rows that are not blank: give more rows")
     run = live.filter if live.filter.posterior.count else _opened(live.held, live.settings)
-    if (first := _expect(run, like := _like_the_last(live, run, days[0]))) is None:
+    if (first := _expect(run, _like_the_last(live, run, days[0]))) is None:
         raise ValueError("a forecast needs two parts in the recent rows: give more rows")
-    posterior, fit, steps = run.posterior.copy(), run.regression, np.arange(1, len(days) + 1)
+    bank, fit, steps = run.posterior.bank, run.regression, np.arange(1, len(days) + 1)
     read, unknown = first.take(np.zeros(len(days), int)), np.zeros((len(days), len(live.roster.parts)))
     if fit is not None:
         seasons = design(fit.terms, days, live.position + steps - 1)
         weights, leans = np.split(fit.weights, [seasons.shape[1]])
-        read.cells[:, seen.OFFSET] += (seasons - seasons[0]) @ weights - leans[:1].sum(axis=0)
+        read.cells["growth"] *= np.exp((seasons - seasons[0]) @ weights - leans[:1].sum(axis=0))
         if len(leans):
-            read.facts[:, seen.TOTAL] = 1 / read.facts[:, seen.SAMPLING]
-            unknown += _between_sources(first.cells[0, seen.EXPECTED], leans, fit.sources[:, ROWS])
-    if first.facts[0, seen.MARKET]:
+            read.facts["sampling"] = read.facts["usual_sampling"]
+            unknown += _between_sources(first.cells["expected"][0], leans, fit.sources[:, ROWS])
+    if first.facts["market"][0]:
         unknown += np.outer(steps, run.reader.volatility) / (1 - KEPT ** run.reader.market[0])
-    for step, row, facts in zip(steps.tolist(), *read, strict=True):
-        moments(posterior.runs, posterior.cells, posterior.count, row, facts, step - 1 + facts[seen.ELAPSED])
-    untuned = read.cells[:, seen.EXPECTED].copy()
+    weights = bank.members["weight"][0, : 2 * len(live.settings.dynamics)]
+    for step, row, fact in zip(steps.tolist(), *read, strict=True):
+        moments(bank.model, bank.runs, weights, run.posterior.count, row, fact, step - 1 + fact["elapsed"])
+    untuned = read.cells["expected"].copy()
     assert run.tuning is not None
     for step in range(len(days)):
         run.tuning.copy().take(read.take(slice(step, step + 1)))
     # The hints tell of the next row. Later ones keep its correction, in proportion.
-    read.cells[:, seen.EXPECTED] = untuned * (read.cells[0, seen.EXPECTED] / (untuned[0] + 1e-300))
-    band = expected_of(read, np.nan_to_num(like.shares))
-    return Band(live.roster.spread(band.means), live.roster.spread(np.sqrt(band.errors**2 + unknown)))
+    read.cells["expected"] = untuned * (read.cells["expected"][0] / (untuned[0] + 1e-300))
+    band = expected_of(read)
+    return Band(live.roster.spread(np.nan_to_num(band.means)), live.roster.spread(np.sqrt(band.errors**2 + unknown)))

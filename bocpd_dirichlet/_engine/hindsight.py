@@ -4,20 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._changes.changes import Found, find_changes
-from .._changes.trellis import Trellis
-from .._infer.layout import History, empty_history
-from .._infer.smoothing import smooth
-from .._model.settings import Settings
-from .._numerics.layout import Array
-from .._prepare.effects import Effects, learn_effects
-from .._prepare.observations import HINDSIGHT_FACTS, OFFSET, POSITION
-from .._prepare.rows import Rows
-from .._prepare.stages import FIRST_ROWS
+from .._decide.changes import Found, find_changes
+from .._decide.trellis import Trellis
+from .._filter.bank import TRACED_MEMBER, TRACED_SLOT, Trace
+from .._filter.bank_smoothing import SMOOTHED, SUMS, likeliest_path, smooth
+from .._filter.options import Settings
+from .._filter.posterior import empty_trace, log_priors
+from .._numerics.blocks import Array
+from .._preprocess.effects import Effects, learn_effects
+from .._preprocess.observations import FACT
+from .._preprocess.rows import Rows
+from .._preprocess.stages import FIRST_ROWS
 from .filter import Filter, Progress
+
+_LAG = 8192  # rows; a longer series is smoothed in stretches, each with at least so many later rows in view
 
 
 class Hindsight(NamedTuple):
+    """All that is known of a series once its last row is in."""
+
     trellis: Trellis
     effects: Effects | None
     found: Found
@@ -25,36 +30,78 @@ class Hindsight(NamedTuple):
     shaped: tuple[bool, bool]  # whether parts differ in noise, and whether they share a factor
 
 
-def _filtered(written: Rows, run: Filter, progress: Progress | None) -> tuple[History, Array, Array | None]:
-    """The history, each observation's facts, and with prices its growth."""
-    (count, width), done = written.shares.shape, 0
-    history, facts = empty_history(count, run.settings.max_runs), np.empty((count, HINDSIGHT_FACTS))
-    growth = np.empty((count, width)) if written.prices.shape[1] else None
-    for read in run.observed(written, FIRST_ROWS if run.settings.prior is None else 1):
-        run.advance(read, history=history)
-        some, done = slice(done, done + len(read.facts)), done + len(read.facts)
-        facts[some] = read.facts[:, :HINDSIGHT_FACTS]
+class _Smoother:
+    """It holds the runs' probabilities for the latest rows alone, since they are larger than all else together."""
+
+    def __init__(self, rows: int, slots: int, members: int) -> None:
+        self.first, self.rows = 0, 0  # the row of the trace's first line, and the number that have been filtered
+        self.window = empty_trace(min(rows, 3 * _LAG), slots, members)[:2]
+        self.members, self.slots = np.zeros((rows, members), TRACED_MEMBER), np.zeros((rows, slots), TRACED_SLOT)
+        self.by_row = np.zeros(rows, SMOOTHED)
+
+    def trace(self, end: int | None = None) -> Trace:
+        """Return the trace from its first line up to this row."""
+        lines = slice(None if end is None else end - self.first)
+        return Trace(*(each[lines] for each in (*self.window, self.members[self.first :], self.slots[self.first :])))
+
+    def smooth(self) -> None:
+        """Smooth the rows in the trace."""
+        trace = self.trace(self.rows)
+        scratch = np.zeros(trace.probabilities.shape[1:]), np.zeros(1, SUMS)
+        smooth(trace, self.first, *scratch, self.by_row[self.first :])
+
+    def make_room(self, rows: int) -> None:
+        """If so many more rows do not fit, smooth the trace and let go of all but its latest lines."""
+        if (lines := self.rows - self.first) + rows > len(self.window[0]):
+            self.smooth()
+            for each in self.window:
+                each[:_LAG] = each[lines - _LAG : lines]
+            self.first = self.rows - _LAG
+
+
+def _trellis(written: Rows, run: Filter, progress: Progress | None) -> Trellis:
+    """Filter and smooth the rows."""
+    (count, width), settings, effects = written.shares.shape, run.settings, run.effects
+    smoother = _Smoother(count, min(settings.slots, count), len(settings.dynamics))
+    facts, weights = np.empty(count, FACT), np.empty((count, width), np.float32)
+    growth: Array | None = np.empty((count, width)) if written.prices.shape[1] else None
+    wanderers = np.zeros(width, bool)
+    for read in run.observed(written, FIRST_ROWS if settings.prior is None or settings.moving else 1):
+        smoother.make_room(len(read.facts))
+        run.advance(read, trace=smoother.trace(), line=smoother.rows - smoother.first)
+        some = slice(smoother.rows, smoother.rows + len(read.facts))
+        facts[some], weights[some], smoother.rows = read.facts, read.cells["weight"], some.stop
+        if (wander := read.facts["wander"][:, None]).any():
+            wanderers |= ((read.cells["least_gain"] == wander) & (wander > 0)).any(axis=0)
         if growth is not None:
-            growth[some] = read.cells[:, OFFSET]
+            growth[some] = read.cells["offset"]
         if progress:
-            progress(int(read.facts[-1, POSITION]))
-    return history._replace(traces=history.traces[:done]), facts[:done], None if growth is None else growth[:done]
+            progress(int(read.facts["position"][-1]))
+    smoother.smooth()
 
-
-def history_of(written: Rows, settings: Settings, effects: Effects | None) -> History:
-    """What `look_back` smoothed. It is larger than all else together, so it is made again when it is wanted."""
-    return _filtered(written, Filter(settings, written.shares.shape[1], False, effects), None)[0]
+    kept = slice(smoother.rows)
+    path = likeliest_path(smoother.members[kept], log_priors(settings.dynamics), smoother.by_row["outlier"][kept])
+    rows = written.at(facts["position"][kept].astype(np.int64))
+    return Trellis(
+        rows._replace(shares=rows.evened(effects.offsets(rows) if effects else None)),
+        facts[kept],
+        weights[kept],
+        wanderers,
+        None if growth is None else growth[kept],
+        effects.terms if effects else (),
+        path,
+        np.clip(smoother.by_row["change"][kept], 0.0, 1.0),
+        smoother.by_row["switch"][kept],
+        smoother.slots[kept],
+        smoother.members["variance"][np.arange(smoother.rows), path.members].astype(float),
+    )
 
 
 def look_back(written: Rows, settings: Settings, progress: Progress | None) -> Hindsight:
+    """Return the changes in these rows, with all that they were found from."""
     priced = written.prices.shape[1]
     effects = None if priced else learn_effects(written, settings.counts, settings.seasons, settings.sourced)
     run = Filter(settings, written.shares.shape[1], False, effects)
-    history, facts, growth = _filtered(written, run, progress)
-    smoothed = smooth(run.posterior, history)
-    del history
-    rows = written.at(facts[:, POSITION].astype(np.int64))
-    rows = rows._replace(shares=rows.evened(effects.offsets(rows) if effects else None))
-    trellis = Trellis(rows, facts, growth, smoothed, effects.terms if effects else ())
-    log_evidence = float(run.posterior.tally["log_evidence"][0])
-    return Hindsight(trellis, effects, find_changes(trellis, settings), log_evidence, run.shape.findings())
+    trellis = _trellis(written, run, progress)
+    log_evidence = float(run.posterior.bank.clock["log_evidence"][0])
+    return Hindsight(trellis, effects, find_changes(trellis, settings), log_evidence, run.noise.findings())

@@ -7,29 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._changes import precedent
-from .._changes.alarms import PATIENCE, Raised, alarm_for
-from .._changes.band import Band, empty_band, expected_of
-from .._changes.bursts import LONGEST_BURST
-from .._changes.drift import Mark, drifts, mark_at
-from .._changes.precedent import LEAST_ROWS, LONGEST_WEEK, SHARES, WEIGHT, Recent, Verdict
-from .._changes.rates import threshold_for
-from .._changes.split import SplitTest, allow_steps
-from .._infer.layout import STEP
-from .._model.layout import DYNAMICS, ONSET, PROBABILITY
-from .._model.settings import Settings
+from .._decide.alarms import LEAST_ROWS, LONGEST_WEEK, POSITION, PRECISION, SHARES, Raised, Recent, alarm_for
+from .._decide.band import Band, empty_band, expected_of
+from .._decide.drift import Mark, drifts, mark_at
+from .._decide.policy import LONGEST_BURST, Move
+from .._decide.rates import threshold_for
+from .._decide.split import SplitTest, allow_steps
+from .._filter.bank import PATIENCE, STEP
+from .._filter.options import Settings
 from .._numerics.arrays import copied, copy_of, grown, with_parts
-from .._numerics.layout import Array
-from .._prepare.observations import MARKET, NOISE_SHAPE, POSITION, WEEKLY, Observations
-from .._prepare.reading import LAST
-from .._prepare.rows import Rows, empty_rows
+from .._numerics.blocks import Array
+from .._preprocess.observations import Observations
+from .._preprocess.reading import WEEK
+from .._preprocess.rows import Rows, empty_rows
 from .filter import Filter
 from .opening import opening_rows
 from .roster import REVIEW_EVERY, Roster
 
-_DAYS_TO_LEARN = 4  # until then, a daily season would pass for drift
+_CYCLES_TO_LEARN = 3  # until then, a daily or weekly season would pass for drift
 _LOOKS = 12  # at a change that waits, over as many rows as it is old
-CALENDAR_ROWS = 400  # two weeks of hours
+CALENDAR_ROWS = LEAST_ROWS  # whose dates are kept
 
 
 class Output(NamedTuple):
@@ -63,14 +60,15 @@ class Live:
         """Have the filter hold these of the series' parts."""
         places, width = self.roster.places(parts), len(self.roster.parts)
         self.filter.hold(places)
-        self.recent = self.recent._replace(rows=with_parts(self.recent.rows, places, width))
+        rows, *moves, faded = self.recent
+        moves = [move and Move(*move[:2], *(with_parts(each, places, width) for each in move[2:])) for move in moves]
+        self.recent = Recent(with_parts(rows, places, width), moves[0], moves[1], faded)
         self.mark = self.mark and Mark(self.mark.position, *(with_parts(each, places, width) for each in self.mark[1:]))
         self.roster = self.roster._replace(parts=parts)
 
     def _review(self) -> None:
         """Let go of the parts that no recent row holds, and of the sources that the regression has forgotten."""
-        # A part that is pinned at one weight is in no observation, but is in the last row.
-        held = self.recent.rows[:, SHARES:].sum(axis=0) + self.filter.reader.parts[LAST] > 0
+        held = np.asarray(self.recent.rows[:, SHARES:].any(axis=0))
         if self.settings.prior is None and len(self.recent.rows) >= LEAST_ROWS and 1 < held.sum() < len(held):
             self._hold(self.roster.parts[held])
         if self.settings.sourced and self.filter.regression:
@@ -82,7 +80,7 @@ class Live:
         """The rows as the filter takes them, in stretches over which it holds the same parts."""
         while count := len(rows.totals):
             review = int(rows.positions[0]) // REVIEW_EVERY * REVIEW_EVERY
-            if len(self.recent.rows) and self.recent.rows[-1, precedent.POSITION] < review:
+            if len(self.recent.rows) and self.recent.rows[-1, POSITION] < review:
                 self._review()
             end = int(rows.positions.searchsorted(review + REVIEW_EVERY))
             if len(self.roster.parts) < self.width:
@@ -101,13 +99,13 @@ class Live:
 
     def possible_onsets(self) -> set[int]:
         """The positions that a later alarm may name."""
-        onsets = self.filter.posterior.field(ONSET).astype(int).tolist()
+        onsets = self.filter.posterior.field("onset").astype(int).ravel().tolist()
         others = int(self.split.state["began"][0]), self.mark.position if self.mark else 0
         return {0, *others, *self.held.positions.tolist(), *onsets}
 
     def traffic(self) -> float:
         """The usual total of the recent rows of counts."""
-        sampling = float(self.filter.shape.state["sampling"][0])
+        sampling = float(self.filter.noise.state["sampling"][0])
         return 1 / sampling if sampling else float(self.held.totals[-1:].sum())
 
     def copy(self) -> "Live":
@@ -152,31 +150,30 @@ class Live:
             self.held = empty_rows(0, self.width)
             # Nothing is said of these rows until the last.
             for read in self.filter.observed(self._narrowed(opening), first_rows):
-                steps, unclaimed = self.filter.advance(read, levels=watching)
+                steps, unalarmed = self.filter.advance(read, levels=watching)
                 self.remember(read.take(slice(-1)), steps[:-1])
                 self._follow_level(read.take(slice(-1)), None)
                 last = read.take(slice(-1, None))
-                last.facts[0, POSITION] = opening.positions[-1]
-                self._tell(last, steps[-1:], unclaimed, output)
+                last.facts["position"][0] = opening.positions[-1]
+                self._tell(last, steps[-1:], unalarmed, output)
         for read in (read for some in self._stretches(rows) for read in self.filter.observed(some, 0)):
             left = read
             while True:
-                steps, unclaimed = self.filter.advance(left, self.settings.threshold, watching)
+                steps, unalarmed = self.filter.advance(left, self.settings.threshold, watching)
                 if len(steps) == len(left.facts):
                     break
-                self._tell(left.take(slice(len(steps))), steps, unclaimed, output)
+                self._tell(left.take(slice(len(steps))), steps, unalarmed, output)
                 left = left.take(slice(len(steps), None))
-            self._tell(left, steps, unclaimed, output)
+            self._tell(left, steps, unalarmed, output)
             if output.expected is not None:
-                positions = read.facts[:, POSITION].astype(np.int64)
-                shares, spread = rows.at(positions).shares, self.roster.spread
-                means, errors, _ = expected_of(read, shares[:, self.roster.parts])
+                positions = read.facts["position"].astype(np.int64)
+                (means, errors, _), shares, spread = expected_of(read), rows.at(positions).shares, self.roster.spread
                 output.expected.put(positions - self.position, Band(spread(means, shares), spread(errors)))
 
     def _week(self) -> int:
         """The rows in one, if they are close enough to show it."""
         fit = self.filter.regression
-        return min(round(7 / fit.step), LONGEST_WEEK) if fit and fit.terms and 0 < fit.step < 2 else 0
+        return min(round(WEEK / fit.step), LONGEST_WEEK) if fit and fit.terms and 0 < fit.step < 2 else 0
 
     def remember(self, read: Observations, steps: Array) -> None:
         self.recent = self.recent.with_rows(read, steps, self._week())
@@ -185,59 +182,56 @@ class Live:
         """Raise the alarms for drift. Without an `output`, it is too early for any."""
         if self.settings.max_drift is None or not len(read.facts):
             return
-        mark, ready, fit = self.mark or mark_at(read, 0), math.inf, self.filter.regression
+        mark, ready, fit = self.mark, math.inf, self.filter.regression
+        if mark is None:  # the first rows may be outliers
+            settled = min(self.settings.brief + 1, len(read.facts) - 1)
+            mark, read = mark_at(read, settled, int(read.facts["position"][0])), read.take(slice(settled, None))
         if output is not None:
-            hours = fit and fit.terms and fit.terms[0].cycle == "day" and fit.step
-            ready = self.filter.posterior.tally["origin"][0] + (_DAYS_TO_LEARN / hours if hours else 0)
-            read = read.take(~np.isin(read.facts[:, POSITION], [alarm.raised_position for alarm in output.alarms]))
+            shortest = fit.terms[0].period if fit and fit.terms and fit.terms[0].cycle in ("day", "week") else 0.0
+            ready = self.filter.posterior.origin + (_CYCLES_TO_LEARN * shortest / fit.step if fit and fit.step else 0)
+            read = read.take(~np.isin(read.facts["position"], [alarm.raised_position for alarm in output.alarms]))
         self.mark, alarms = drifts(mark, read, self.settings.max_drift, ready)
         if output is not None:
             output.alarms.extend(map(self.roster.spread_alarm, alarms))
 
-    def _tell(self, read: Observations, steps: Array, unclaimed: float, output: Output) -> None:
+    def _tell(self, read: Observations, steps: Array, unalarmed: float, output: Output) -> None:
         """Write the steps of these rows, and raise their alarms. Only the last can have that of a change."""
-        positions, self.latest = read.facts[:, POSITION].astype(np.int64), copy_of(steps[-1:])
+        positions, self.latest = read.facts["position"].astype(np.int64), copy_of(steps[-1:])
         first, position = int(positions[0]) - self.position, int(positions[-1])
         unbroken = position - self.position - first < len(steps)  # a slice is far quicker
         output.steps[slice(first, first + len(steps)) if unbroken else positions - self.position] = steps
         self.remember(read, steps)
         # One alarm a row: beside a split alarm, the others wait for the next.
-        if self._is_due(unclaimed, position) and all(alarm.raised_position != position for alarm in output.alarms):
+        if self._is_due(unalarmed) and all(alarm.raised_position != position for alarm in output.alarms):
             self._follow_level(read.take(slice(-1)), output)
-            if self._raise_change(read := read.take(slice(-1, None)), unclaimed, output):
+            if self._raise_change(read := read.take(slice(-1, None)), unalarmed, output):
                 return
         self._follow_level(read, output)
 
-    def _is_due(self, unclaimed: float, position: int) -> bool:
-        """Whether a change is probable enough. Under a season one may wait for weeks, and is weighed now and then."""
-        settings, posterior, rows = self.settings, self.filter.posterior, self.recent.rows
-        if unclaimed < settings.threshold:
-            return False
-        age = position - int(posterior.field(ONSET)[posterior.likeliest_unclaimed()])
-        if age > PATIENCE and self.filter.has_week() and position % (age // _LOOKS):
-            return False
-        if not settings.false_alarm_every:
-            return True
-        dynamics = posterior.field(DYNAMICS).astype(int)
-        weights = np.bincount(dynamics, posterior.field(PROBABILITY), len(settings.dynamics))
-        recent = rows[:, SHARES:], rows[:, WEIGHT]
-        return unclaimed >= threshold_for(settings.false_alarm_every, settings.dynamics, weights, *recent)
+    def _is_due(self, unalarmed: float) -> bool:
+        """Return whether a change is probable enough for an alarm."""
+        settings, rows = self.settings, self.recent.rows
+        if unalarmed < settings.threshold or not settings.false_alarm_every:
+            return unalarmed >= settings.threshold
+        recent = self.filter.posterior.weights, rows[:, SHARES:], rows[:, PRECISION]
+        return unalarmed >= threshold_for(settings.false_alarm_every, settings.dynamics, *recent)
 
-    def _raise_change(self, read: Observations, unclaimed: float, output: Output) -> bool:
-        """Whether a change had its alarm on this one row, or is young enough that it may yet pass."""
-        (row,), (facts,), posterior, settings = *read, self.filter.posterior, self.settings
-        alarm, settled = alarm_for(posterior, settings, row, facts, unclaimed)
-        verdict, week = Verdict.DROP if settled else Verdict.WAIT, self._week() * bool(facts[WEEKLY])
-        mark = self.mark
-        if alarm and mark and alarm.position <= mark.position and mark.holds(alarm.after, settings.max_drift):
-            verdict = Verdict.DROP  # it has been told as drift
-        elif alarm:
-            plain = facts[MARKET] or settings.exact or not settings.brief
-            verdict = Verdict.TELL if plain else self.recent.judge(alarm, row[NOISE_SHAPE], week)
-        if verdict != Verdict.WAIT:
-            posterior.claim(int(facts[POSITION]))
-        if alarm and verdict == Verdict.TELL:
+    def _raise_change(self, read: Observations, unalarmed: float, output: Output) -> bool:
+        """Return whether a change had its alarm on this one row, or is young enough that it may yet pass."""
+        (row,), (fact,), posterior, settings = *read, self.filter.posterior, self.settings
+        run, priced, position = posterior.likeliest_unalarmed(), bool(fact["market"]), int(fact["position"])
+        week, age = self._week() * bool(fact["weekly"] and not settings.sourced), position - run.onset
+        if week and age > PATIENCE and self.recent.waiting and position % (age // _LOOKS):
+            return False  # under a season a move may wait for weeks, and is weighed now and then
+        alarm, mark = alarm_for(run, posterior.origin, row, fact, unalarmed), self.mark
+        is_opening = run.onset - posterior.origin <= settings.brief * (not priced)  # the first rows were outliers
+        if is_opening or (mark and alarm.position <= mark.position and mark.holds(alarm.after, settings.max_drift)):
+            posterior.claim(position)
+            return False
+        self.recent, reason, is_final = self.recent.judged(alarm, run, row["weight"], settings, priced, week)
+        if is_final:
+            posterior.claim(position)
+        if reason is None:
             output.alarms.append(self.roster.spread_alarm(alarm))
-            self.recent, self.mark = self.recent._replace(told=alarm.position), self.mark and mark_at(read, 0)
-            return True
-        return alarm is not None and alarm.raised_position - alarm.position < max(LONGEST_BURST, week / 2)
+            self.mark = self.mark and mark_at(read, 0)
+        return reason is None or (not is_final and age < max(LONGEST_BURST, week / 2))

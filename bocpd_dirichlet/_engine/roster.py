@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._changes.alarms import Raised
-from .._numerics.layout import Array
-from .._prepare.rows import Rows
+from .._decide.alarms import Raised
+from .._numerics.blocks import Array
+from .._preprocess.rows import Rows
 
 REVIEW_EVERY = 512  # rows; fixed places, so that it does not matter how the rows arrive
 

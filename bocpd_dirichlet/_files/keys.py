@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 
 def codes_of(cells: pd.Series) -> Array:

@@ -12,7 +12,7 @@ import pandas as pd
 from .._input.column_names import ID, SAMPLE_SIZE, TOTAL, hints, names_a_source, roles, stages_in, unit_of
 from .._input.trials import nested
 from .._notices import Unsettled, listed, quoted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from . import sums
 from .arms import is_flag
 from .keys import codes_of, joined, repeats

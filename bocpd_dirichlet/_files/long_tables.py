@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._input.limits import check_size
 from .._notices import counted, quoted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .holdings import exchanged
 from .keys import codes_of, first_rows, joined, repeats
 from .numbers import parse_numbers

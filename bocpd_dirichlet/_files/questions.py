@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .keys import codes_of, joined
 
 _SPAN = 10  # times, within which the polls of one question agree

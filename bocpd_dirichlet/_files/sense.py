@@ -12,7 +12,7 @@ from .._input.limits import LEAST_JUDGED_ROWS
 from .._input.negatives import ZERO_SUM, sums_to_zero
 from .._input.trials import nested, nesting_in_words
 from .._notices import Unsettled, listed, quoted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from . import sums
 from .arms import ARM
 from .spec import Reading, Spec

@@ -100,7 +100,7 @@ def filter_rows(
             predict(model, int(runs.slot[clock.count - 1]))
             score(model, row, runs.score)
             step.log_predictive = _weigh(runs, clock)
-            update(model, row)
+            update(model, row, None)
             clock.pending_hazard, step.count = NOT_GIVEN, clock.count
         step.live_probability = live = _recent_probability(runs, clock)
         step.run_length = clock.position - clock.likeliest_start if clock.count else 0

@@ -13,7 +13,7 @@ from .._input.options import Options
 from .._input.rows import Table, as_pandas, checked, numbers_of, with_prices, with_time_index
 from .._input.splits import own_split
 from .._input.trials import with_rest
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 
 @dataclass(frozen=True)

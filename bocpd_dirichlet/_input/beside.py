@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._notices import listed, quoted
-from .._numerics.layout import Array
-from .._prepare.seasons import spacing
+from .._numerics.blocks import Array
+from .._preprocess.seasons import spacing
 from .clock import days_of
 from .table import Table
 

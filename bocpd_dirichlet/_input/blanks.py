@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._notices import counted, listed
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .table import Table
 
 _LONGEST_STRAY = 2  # rows; a part that is blank for longer was sold, or has dropped out

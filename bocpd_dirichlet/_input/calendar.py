@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._notices import quoted
-from .._prepare.holidays import public_holidays
+from .._preprocess.holidays import public_holidays
 
 _YEARS = slice(datetime.date(1950, 1, 1), datetime.date(2100, 1, 1))
 _REMEDY = (

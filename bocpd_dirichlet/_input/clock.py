@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 _MICROSECONDS_A_DAY = 86_400e6
 _EPOCH = datetime.date(1970, 1, 1).toordinal()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.arrays import grown
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 _DROPPED = -1.0
 _MADE_UP = 0.5  # of what a part had, the most that the row may then fall short of its source's last

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._notices import counted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .table import Table
 
 EMPTY_ROW = "empty row"

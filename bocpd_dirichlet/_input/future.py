@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 MOST_STEPS = 100_000
 _SECONDS = 86_400  # in a day

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.arrays import grown
-from .._numerics.layout import Array
-from .._prepare.prices import FILINGS, growth, untraded
+from .._numerics.blocks import Array
+from .._preprocess.prices import FILINGS, growth, untraded
 
 MOST_PERCENT = 110.0  # rows with a greater total hold amounts, and others weights, which hide the flows
 LEAST_FLOW = 0.003  # of the whole; less is income, a fee or rounding

@@ -6,7 +6,7 @@ MAX_CELLS = 500_000_000
 MAX_LINE_BYTES = 1_000_000
 MAX_UNPACKED_BYTES = 1_500_000_000  # what a small file may unpack to
 LEAST_JUDGED_ROWS = 5  # three before a change, and two after
-MAX_UNPRUNED_ROWS = 20_000  # hindsight's memory grows with the square of this
+MAX_TRACED_RUNS = 2 * 20_000**2  # over all rows and members of the bank; hindsight keeps several gigabytes of them
 
 
 def check_size(rows: int, parts: int, more: bool = False) -> None:

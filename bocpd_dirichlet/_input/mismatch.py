@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._notices import listed
-from .._numerics.layout import Array
-from .._prepare.prices import untraded
-from .._prepare.seasons import spacing
+from .._numerics.blocks import Array
+from .._preprocess.prices import untraded
+from .._preprocess.seasons import spacing
 from .clock import days_of
 from .table import Table
 

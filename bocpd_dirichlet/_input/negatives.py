@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._notices import Unsettled, counted, quoted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .table import Table
 
 _DUST = 0.001  # of the row's absolute total

@@ -11,10 +11,10 @@ from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args
 import numpy as np
 
 from .._boojum import Boojum
-from .._changes.rates import LEAST_RUN_LENGTH, least_threshold
-from .._model.settings import Prior, Settings
+from .._decide.rates import LEAST_RUN_LENGTH, least_threshold
+from .._filter.options import Prior, Settings
 from .._notices import listed
-from .._prepare.seasons import NAMES as SEASONS
+from .._preprocess.seasons import NAMES as SEASONS
 from .calendar import checked_holidays
 from .splits import Schedule, by_stage, checked_split
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._notices import account_of, counted, listed
 from .._numerics.blocks import Array
-from .._preprocess.observations import MAX_COUNT
+from .._preprocess.log_shares import MAX_COUNT
 from .beside import Beside
 from .rows import as_table, doubts, is_records
 from .table import Table

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._notices import counted, listed, quoted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .table import Table
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._notices import UNSETTLED, Settled, counted, listed, quoted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .beside import UNNAMED, Beside, check_dates, numbered, source_labels, split_off
 from .blanks import fill_blanks
 from .clock import days_of

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .table import Table
 
 _ENOUGH_ROWS = 6  # for counts that never fall to be no accident

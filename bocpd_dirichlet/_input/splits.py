@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._notices import listed, quoted
 from .._numerics.arrays import grown
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .clock import days_of
 from .table import Table
 

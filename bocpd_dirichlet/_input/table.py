@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._notices import quoted
-from .._numerics.layout import Array
-from .._prepare.rows import ANYWHERE, Rows, closed
+from .._numerics.blocks import Array
+from .._preprocess.rows import ANYWHERE, Rows, closed
 from .clock import days_of
 from .departures import NO_LISTING, Listing
 from .ledger import Book, Ledger

@@ -3,11 +3,13 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._notices import quoted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .column_names import is_stage_of, stages_in
 from .table import Table
 
@@ -66,3 +68,9 @@ def nested(names: Sequence[Hashable], values: Array) -> list[tuple[int, int]]:
 
 def nesting_in_words(names: Sequence[Hashable], pair: tuple[int, int]) -> str:
     return f"{quoted(names[pair[1]])} seem to be among {quoted(names[pair[0]])}, so the two are no parts of one whole"
+
+
+def trials_of(data: Any, trials: Any, sample_size: Any) -> Any:
+    """Return the trials that were given, or 1 for a Series of True and False, each of which is one outcome."""
+    is_outcomes = isinstance(data, pd.Series) and data.dtype.kind == "b"
+    return 1 if is_outcomes and trials is None and sample_size is None else trials

@@ -74,7 +74,7 @@ def _solve(model: BoojumModel, row: Array, first: int, count: int) -> None:
         part, chi = model.solver_parts[k], model.chi[k, first:]
         for r in range(count):
             part.chi[r] = chi[r] + added * log_share
-    solver = newton.Solver(model.solver_runs, model.solver_parts)
+    solver = newton.Solver(model.solver_runs, model.solver_parts[: len(row)])
     newton.solve(solver, count, TOLERANCE, MAX_CONCENTRATION, model.laplace)
 
 
@@ -111,12 +111,13 @@ def score(model: BoojumModel, row: Array, scores: Array) -> None:
 
 
 @implements(interface.update, BoojumModel)
-def update(model: BoojumModel, row: Array) -> None:
+def update(model: BoojumModel, row: Array, taken: Array | None) -> None:
     """Add 1 to each nu and the row's log shares to each chi."""
     slots = len(model.nu) - 1
     for r in range(slots):
-        model.nu[r] += 1.0
-        model.log_z[0, r] = model.log_z[1, r]
+        is_taken = True if taken is None else taken[r] > 0.0
+        model.nu[r] += is_taken
+        model.log_z[0, r] = model.log_z[1, r] if is_taken else model.log_z[0, r]
     for k, log_share in enumerate(row):
         for r in range(slots):
-            model.chi[k, r] += log_share
+            model.chi[k, r] += log_share if taken is None else log_share * taken[r]

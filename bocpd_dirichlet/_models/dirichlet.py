@@ -67,9 +67,10 @@ def score(model: DirichletModel, row: Array, scores: Array) -> None:
 
 
 @implements(interface.update, DirichletModel)
-def update(model: DirichletModel, row: Array) -> None:
+def update(model: DirichletModel, row: Array, taken: Array | None) -> None:
     """Add the row's counts to each alpha."""
     for k, count in enumerate(row):
         for r in range(len(model.total) - 1):
-            model.alpha[k, r] += count
-            model.total[r] += count
+            added = count if taken is None else count * taken[r]
+            model.alpha[k, r] += added
+            model.total[r] += added

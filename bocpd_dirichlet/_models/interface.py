@@ -22,6 +22,6 @@ def score(model: Model, row: Array, scores: Array) -> None:
     raise NotImplementedError("only kernels call this")
 
 
-def update(model: Model, row: Array) -> None:
-    """Add the row that was just scored to the belief in every slot."""
+def update(model: Model, row: Array, taken: Array | None) -> None:
+    """Add the row that was just scored to the belief in every slot, or only in those where `taken` is 1."""
     raise NotImplementedError("only kernels call this")

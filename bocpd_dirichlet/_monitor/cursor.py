@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._notices import counted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 
 def fingerprints(frame: pd.DataFrame) -> list[str]:

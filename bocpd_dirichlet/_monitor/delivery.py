@@ -10,7 +10,7 @@ import pandas as pd
 from .._files.spec import Spec
 from .._input.beside import source_labels
 from .._input.rows import numbers_of
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)  # those of SplitMix64
 

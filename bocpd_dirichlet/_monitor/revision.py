@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .delivery import Batch
 
 _FAR, _FURTHER = 30.0, 3.0  # a gap is questioned if it is this many usual steps, and this many of the longest so far

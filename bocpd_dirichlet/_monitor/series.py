@@ -13,7 +13,7 @@ from .._input.options import Options
 from .._input.running_totals import HINT, look_cumulative
 from .._input.splits import arms_of, own_arms
 from .._notices import counted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .._output.text import when
 from .._state import labels, storage
 from .._state.arrays import packed, require, unpacked

@@ -5,14 +5,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from .layout import Array
+from .blocks import Array
 
 Owner = TypeVar("Owner")
 
 
 def copy_of(array: Array) -> Array:
-    """NumPy would copy a line of records field by field."""
-    return np.frombuffer(bytearray(array.tobytes()), array.dtype) if array.dtype.names else array.copy()
+    """Return a copy of a contiguous array. NumPy would copy records field by field, which is far slower."""
+    return array.view(np.uint8).copy().view(array.dtype) if array.dtype.names else array.copy()
 
 
 def copied(owner: Owner, names: Iterable[str] = ()) -> Owner:

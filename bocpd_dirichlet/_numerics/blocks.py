@@ -18,9 +18,14 @@ WIDTH = 64  # the most runs in a block
 _CACHE_LINE = 64  # bytes
 
 
-def block_type(fields: Iterable[str]) -> np.dtype[Any]:
-    """Return the type of a record that has WIDTH floats in each of these fields."""
-    return np.dtype([(name, float, (WIDTH,)) for name in fields], align=True)
+def block_type(fields: Iterable[str], width: int = WIDTH) -> np.dtype[Any]:
+    """Return the type of a record that has so many floats in each of these fields."""
+    return np.dtype([(name, float, (width,)) for name in fields], align=True)
+
+
+def float_record(*fields: str) -> np.dtype[Any]:
+    """Return the type of a record that has one float in each of these fields."""
+    return np.dtype([(name, float) for name in fields], align=True)
 
 
 def zeros(shape: tuple[int, ...], kind: np.dtype[Any]) -> Array:

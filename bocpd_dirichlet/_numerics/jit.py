@@ -1,6 +1,7 @@
 """The decorators that compile the package's kernels with Numba, and cache them on disk."""
 
 import contextlib
+import functools
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -18,10 +19,9 @@ Function = Callable[..., Any]
 # Of the fast-math liberties only fused multiply-adds are taken, so that NaN stays visible.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
-# Numba does not notice an edit to a function that a kernel calls in another file, so the cache is named after them all.
-_FOLDERS = ("_numerics", "_preprocess", "_models", "_filter", "_prepare", "_model", "_infer", "_changes")
-_FILES = sorted(path for name in _FOLDERS for path in (Path(__file__).parent.parent / name).glob("*.py"))
-_SOURCES = f"_{zlib.crc32(b''.join(path.read_bytes() for path in _FILES)):08x}"
+_FOLDERS = ("_numerics", "_preprocess", "_models", "_filter", "_decide")  # a kernel calls only into earlier ones
+
+_ENTRY_POINTS: dict[Any, Function] = {}  # by kernel
 
 event.register("numba:compile", WATCHER)
 
@@ -30,27 +30,34 @@ def _refuse(*_arguments: Any) -> None:
     raise ValueError("NUMBA_DISABLE_JIT is set, and the filter's kernels only run compiled: unset it")
 
 
-def compile_and_cache(function: Function, **options: Any) -> Any:
-    """Compile a function on its first call, with these options of `njit`, and cache it where a folder is writable."""
+@functools.cache
+def _digest(folder: str) -> str:
+    """Return a checksum of all that a kernel in this folder may call.
+
+    Numba does not notice an edit to a function in another file, so a kernel's cache is named after this.
+    """
+    names = _FOLDERS[: _FOLDERS.index(folder) + 1] if folder in _FOLDERS else _FOLDERS
+    files = sorted(path for name in names for path in (Path(__file__).parent.parent / name).glob("*.py"))
+    return f"_{zlib.crc32(b''.join(path.read_bytes() for path in files)):08x}"
+
+
+def kernel(function: Function) -> Any:
+    """Compile a function that Python calls, on its first call, and cache it where a folder is writable."""
     if config.DISABLE_JIT:
         return _refuse
-    function.__qualname__ += _SOURCES
-    compiled = njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+    sources = _digest(Path(function.__code__.co_filename).parent.name)
+    function.__qualname__ += sources
+    compiled = njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     try:
         from .cache import Cache
 
-        compiled._cache = Cache(function, _SOURCES)
+        compiled._cache = Cache(function, sources)
     except (RuntimeError, OSError):  # there is no folder for a cache
         pass
     except (ImportError, AttributeError, TypeError):  # this Numba's cache cannot be extended, so it is used as it is
         with contextlib.suppress(RuntimeError, OSError):
-            compiled = njit(nogil=True, cache=True, **options)(function)
+            compiled = njit(nogil=True, cache=True, **_OPTIONS)(function)
     return compiled
-
-
-def kernel(function: Function) -> Any:
-    """Compile a function that Python calls."""
-    return compile_and_cache(function, **_OPTIONS)
 
 
 def entry_point(compiled: Any, *examples: Any) -> Function:
@@ -61,9 +68,21 @@ def entry_point(compiled: Any, *examples: Any) -> Function:
     return compiled if compiled is _refuse else compiled.compile(tuple(map(typeof, examples)))  # type: ignore[no-any-return]
 
 
+def call(compiled: Any, *arguments: Any) -> Any:
+    """Call a kernel whose arguments always have the same types, with their arrays C-contiguous and writable."""
+    if compiled not in _ENTRY_POINTS:
+        _ENTRY_POINTS[compiled] = entry_point(compiled, *arguments)
+    return _ENTRY_POINTS[compiled](*arguments)
+
+
 def helper(function: Function) -> Any:
     """Let kernels call a small function. It is copied into each caller, so that a loop around it can be vectorised."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def routine(function: Function) -> Any:
+    """Let kernels call a larger function, which is compiled once."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def section(function: Function) -> Any:

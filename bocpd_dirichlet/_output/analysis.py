@@ -5,33 +5,33 @@ from functools import cached_property
 
 import numpy as np
 
-from .._changes.alarms import Raised
-from .._changes.band import Band
-from .._changes.changes import traded
-from .._changes.level_error import level_band, with_unsure_dates
-from .._changes.split import SplitTest, allow_steps
+from .._decide.alarms import Raised
+from .._decide.band import Band
+from .._decide.changes import traded
+from .._decide.level_error import level_band, with_unsure_dates
+from .._decide.split import SplitTest, allow_steps
 from .._engine.filter import Progress
 from .._engine.forecast import expect_first_rows
-from .._engine.hindsight import history_of, look_back
+from .._engine.hindsight import look_back
 from .._engine.live import Live, Output
 from .._engine.opening import WARM_UP_ROWS
-from .._infer.smoothing import run_lengths
+from .._filter.options import Prior
 from .._input.beside import check_spacing, numbered
 from .._input.clock import days_of
-from .._input.limits import MAX_UNPRUNED_ROWS
+from .._input.limits import MAX_TRACED_RUNS
 from .._input.options import Options
 from .._input.table import Table
-from .._model.dynamics import Dynamics
-from .._model.settings import Prior
-from .._numerics.layout import Array
-from .._prepare.holidays import on_holiday
-from .._prepare.observations import MARKET
-from .._prepare.rows import Rows
+from .._models.dynamics import TREND, Dynamics
+from .._models.state_space import RAMP
+from .._numerics.blocks import Array
+from .._preprocess.holidays import on_holiday
+from .._preprocess.rows import Rows
 from .outline import Columns, movement, outline_of
 from .text import beside_expected, style_for
 from .trades import with_trades
 
 _LEAST_SHARE = 1e-12
+_NEGLIGIBLE = 1e-9  # the probability of a run length
 _PICTURED_ROWS = 700  # of the posterior
 _SAME_WEIGHT = 0.06  # relative: a day's move
 
@@ -122,7 +122,7 @@ class Online:
         table, count = self.table, len(self.table.values)
         if not table.values.any():
             raise ValueError("every row is blank or zero: give at least one row with a positive value")
-        if min(self.options.max_runs or count, count) > MAX_UNPRUNED_ROWS:
+        if min(self.settings.slots, count) ** 2 * len(self.settings.dynamics) > MAX_TRACED_RUNS:
             raise ValueError(f"keeping every run of {count:,} rows takes too much memory: set max_runs, say to 1000")
         check_spacing(table, self.settings.seasons)
         written = self.settings.without_holidays(table.rows(self.source_numbers, live=False))
@@ -146,12 +146,16 @@ class Analysis(Online):
     def __init__(self, table: Table, options: Options, progress: Progress | None = None) -> None:
         super().__init__(table, options)
         seen = look_back(self.rows_in_hindsight(), self.settings, progress)
-        (changes, path, level, probability, rebalances, _), rows = seen.found, seen.trellis.rows
+        (changes, _, path, level, rebalances, _), rows = seen.found, seen.trellis.rows
+        self._slots, self._probability = seen.trellis.slots, seen.trellis.probability
+        probability = self._probability.copy()
         self._found, self.effects = seen.found, seen.effects
         self._positions = at = rows.positions
-        self.log_evidence, self._variance = seen.log_evidence, float(seen.trellis.smoothed.variance[-1])
-        self.priced, self.shaped = bool(seen.trellis.facts[:, MARKET].any()), seen.shaped
-        self.dynamics: Dynamics = self.settings.dynamics[np.bincount(path.dynamics).argmax()]
+        self.log_evidence, self._variance = seen.log_evidence, float(seen.trellis.variance[-1])
+        self.priced, self.shaped = bool(seen.trellis.facts["market"].any()), seen.shaped
+        self.dynamics: Dynamics = self.settings.dynamics[np.bincount(path.members).argmax()]
+        if path.ways[0] == RAMP and not self.dynamics.gain:  # a ramp with no start and no end is a trend
+            self.dynamics = TREND
         self.rebalances = at[rebalances], traded(seen.trellis, rebalances)
         self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
         self.outline = outline_of(seen, self.settings)
@@ -174,7 +178,7 @@ class Analysis(Online):
 
     @cached_property
     def level_band(self) -> Band:
-        changes, probability = self._found.changes, self._found.probability
+        changes, probability = self._found.changes, self._probability
         band = with_unsure_dates(
             self._level_given_dates, self._found.smoother.shares, changes.starts, changes.intervals, probability
         )
@@ -183,18 +187,20 @@ class Analysis(Online):
     def move_errors(self) -> Array:
         """[change, part]: the standard error of `after` less `before`."""
         changes, band = self._found.changes, self._level_given_dates
-        return np.sqrt(
-            band.take(changes.starts - 1).variances() + band.take(self._found.path.settled(changes.ends)).variances()
-        )
+        return np.sqrt(band.take(changes.starts - 1).variances() + band.take(changes.ends).variances())
 
     def run_lengths(self, most_rows: int | None = None) -> tuple[Array, Array, Array]:
         """The filter's posterior as (position, run length, probability), at all rows or at evenly spaced ones."""
-        count, history = len(self._positions), history_of(self.rows_in_hindsight(), self.settings, self.effects)
-        return run_lengths(history, self._positions, np.arange(0, count, -(-count // (most_rows or count))))
+        every = -(-len(self._positions) // (most_rows or len(self._positions)))
+        slots, positions = self._slots[::every], self._positions[::every]
+        rows, places = np.nonzero(slots["probability"] > _NEGLIGIBLE)
+        onsets, probabilities, end = slots["onset"][rows, places], slots["probability"][rows, places], positions[-1] + 1
+        pairs, line = np.unique(rows * end + onsets, return_inverse=True)  # several slots may share an onset
+        return positions[pairs // end], positions[pairs // end] - pairs % end, np.bincount(line, probabilities)
 
     @cached_property
     def pictured_run_lengths(self) -> tuple[Array, Array, Array]:
-        """Kept, as they take a pass over the rows and a report draws them twice."""
+        """The run lengths at as many rows as a figure can show."""
         return self.run_lengths(_PICTURED_ROWS)
 
     def next_prior(self) -> Prior:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._changes.band import Band
+from .._decide.band import Band
 from .._engine.forecast import forecast
 from .._engine.live import Live
 from .._input.clock import days_of

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._changes.band import Band, reach
-from .._numerics.layout import Array
+from .._decide.band import Band, reach
+from .._numerics.blocks import Array
 from .bands import COVERAGE
 from .drawing import GREY
 from .page import text

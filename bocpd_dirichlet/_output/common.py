@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._input.clock import days_of
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .text import moves_in_words
 from .waves import Events, find_waves
 

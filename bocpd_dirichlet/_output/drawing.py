@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._notices import optional, printable
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._numerics.layout import Array
-from .._prepare.reading import weekday_of
-from .._prepare.seasons import YEAR, design
+from .._numerics.blocks import Array
+from .._preprocess.reading import weekday_of
+from .._preprocess.seasons import YEAR, design
 from .analysis import Analysis
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._boojum import Boojum
-from .._changes.band import reach
+from .._decide.band import reach
 from .._input.future import LAST_LABELS
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .analysis import Analysis
 from .bands import COVERAGE, band_table, forecast_table
 from .effects import source_table
@@ -31,7 +31,7 @@ class Findings:
 
     @cached_property
     def changepoints(self) -> pd.DataFrame:
-        """The changes seen in hindsight. `probability` is that of a change within five rows of its span."""
+        """The changes seen in hindsight. `probability` is that each happened, however vague its date."""
         return labelled(self._analysis.changepoint_columns(), self._table.labels)
 
     @cached_property

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .outline import Columns
 
 _TIME_COLUMNS = {

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._notices import printable
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .analysis import Analysis
 from .common import Timeline
 

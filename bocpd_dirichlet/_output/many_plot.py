@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .drawing import COLOURS, GREY, as_written, label_time, name_panel, stack
 from .many_story import ManyStory
 

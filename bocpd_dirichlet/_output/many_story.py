@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._input.limits import LEAST_JUDGED_ROWS
 from .._notices import counted, printable
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .arms import arms_in_words
 from .common import Timeline, Wave
 from .many_findings import ManyFindings, key_of

@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._input.rows import doubts
-from .._model.dynamics import LUMPY, SWELLING, WILD
 from .._notices import UNSETTLED, Settled, quoted
 from .analysis import Analysis, Online
 from .effects import changes_of_method, cycles
 from .text import moves_in_words, time_phrase
 
 _MOSTLY_WALK, _SLOW_WALK = 0.5, 0.02  # of a step's variance
+_SHORT_MEMORY = 50  # rows, of the variance
 _ROUND_TRIP = 2.0  # a level that ranged over this many times its net travel went somewhere and came back
 
 
@@ -44,7 +44,7 @@ def _motion_in_words(analysis: Analysis) -> str:
     elif dynamics.walk:
         motions.append("wanders slowly" if dynamics.walk < _SLOW_WALK else "wanders")
     noise = [f"lingers ({dynamics.ar:.0%} is left a row later)"] * bool(dynamics.ar)
-    noise += ["has calm and wild spells"] * (dynamics.noise in (SWELLING, WILD, LUMPY))
+    noise += ["has calm and wild spells"] * (dynamics.memory < _SHORT_MEMORY)
     noise += ["has its own size in each part"] * uneven + ["moves parts together"] * together
     told = " and ".join(filter(None, [", ".join(noise[:-1]), *noise[-1:]])) or "is independent from row to row"
     return f"Between changes the level {' and '.join(motions) or 'is steady'}. The noise {told}."

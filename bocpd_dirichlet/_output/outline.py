@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._changes.changes import Changes
-from .._changes.kinds import KINDS
-from .._changes.regimes import describe
+from .._decide.changes import Changes
+from .._decide.kinds import KINDS
+from .._decide.regimes import describe
 from .._engine.hindsight import Hindsight
-from .._model.settings import Settings
-from .._numerics.layout import Array
-from .._prepare.observations import TOTAL
+from .._filter.options import Settings
+from .._numerics.blocks import Array
 from .text import what_moved
 
 Columns = dict[str, Any]
@@ -55,7 +54,7 @@ class Outline:
 
 def outline_of(seen: Hindsight, settings: Settings) -> Outline:
     rows, changes, at = seen.trellis.rows, seen.found.changes, seen.trellis.rows.positions
-    totals = np.where(np.isnan(rows.totals), seen.trellis.facts[:, TOTAL], rows.totals) if settings.counts else None
+    totals = np.where(np.isnan(rows.totals), seen.trellis.facts["total"], rows.totals) if settings.counts else None
     intervals = at[changes.intervals]
     if settings.holidays:  # a change may have begun on one
         intervals[:, 0] = at[changes.intervals[:, 0] - 1] + 1

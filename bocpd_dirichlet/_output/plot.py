@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._notices import listed, quoted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .bands import COVERAGE
 from .drawing import ALARM, COLOURS, GREY, INK, POINTS, label_time, name_panel, stack, time_axis
 from .plot_details import DETAIL_HEIGHTS, add_details

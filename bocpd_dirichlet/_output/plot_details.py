@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .drawing import ALARM, COLOURS, GREY, INK, POINTS, label_time, name_panel, stack, time_axis
 from .effects import cycles
 from .story import Story

@@ -70,7 +70,7 @@ def _changes(story: Story) -> str:
     body = f"<h2>The {f'{_OPEN_CHANGES} largest ' * many}change{'s' * (count > 1)}, close up</h2>"
     body += (
         "<p class=faint>A point is one percent of the whole, and &plusmn; gives a 90% interval for the move."
-        " p is the probability of a change within five rows of that time or span.</p>"
+        " p is the probability that the change happened, however vague its date.</p>"
     )
     body += close_ups(story, _largest(story, _OPEN_CHANGES), colours)
     if smaller := _largest(story, _MOST_CHANGES, _OPEN_CHANGES):

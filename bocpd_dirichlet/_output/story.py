@@ -8,8 +8,8 @@ import pandas as pd
 from .._input.clock import days_of
 from .._input.limits import LEAST_JUDGED_ROWS
 from .._notices import counted, printable
-from .._numerics.layout import Array
-from .._prepare.holidays import on_holiday
+from .._numerics.blocks import Array
+from .._preprocess.holidays import on_holiday
 from .analysis import Analysis
 from .findings import Findings
 from .frames import labelled
@@ -18,6 +18,7 @@ from .text import finding, in_percent, moves_in_words, split_alarm, time_phrase
 from .trades import flows_in_words
 
 _PRINTED_CHANGES = 30
+_NOTABLE_TRAVEL = 0.01  # of the whole; a steady level moves so far only by moves that were set aside
 _WEIGHTS = 0.5  # of a step that lasts; in a series that keeps less, one return to an earlier mix is chance
 _MANY_CHANGES, _LEADING_CHANGES = 8, 3  # beyond the first, a summary leads with the largest few
 
@@ -77,7 +78,7 @@ class Story:
             )
         if analysis.priced and len(flows := self.result.cash_flows["amount"].to_numpy()):
             remarks.append(flows_in_words(self.table, flows))
-        if self.result.drift:
+        if self.result.drift or abs(analysis.travel).max() > _NOTABLE_TRAVEL:
             remarks.append(printable(travel_in_words(analysis)))
         remarks += [printable(sentence) for sentence in known_in_words(analysis, briefly=True)]
         if days_off := int(on_holiday(analysis.settings.holidays, days_of(self.table.labels)).sum()):

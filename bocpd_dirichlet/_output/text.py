@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._changes.kinds import DRIFT, GRADUAL, OF_BOTH, OF_SPREAD, SPLIT
+from .._decide.kinds import DRIFT, GRADUAL, OF_BOTH, OF_SPREAD, SPLIT
 from .._input.trials import rest_among
 from .._notices import printable
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 _OPENINGS = {GRADUAL: "gradually, ", SPLIT: "off the expected split: ", DRIFT: "drifted: "}
 _NAMED_PARTS = 3

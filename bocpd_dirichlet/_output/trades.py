@@ -5,11 +5,11 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from .._changes.changes import Changes
+from .._decide.changes import Changes
 from .._input.ledger import MOST_PERCENT
 from .._input.table import Table
 from .._notices import counted
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from .text import what_moved
 
 _NAMED, _NOTABLE = 3, 0.1  # holdings on each side; of the largest trade or move

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 _FALSE = 0.01  # the chance of any wave among independent series, for each of the two tests
 _LEAST_SERIES, _LEAST_EXCESS = 3, 2.0  # the second is times what chance would give

@@ -1,1 +1,1 @@
-"""The steps from rows of a table to the observations that a model scores."""
+"""Rows to observations: zeros, the clock, prices, seasons, sources and the size of each part's noise."""

@@ -1,72 +1,82 @@
-"""Rows of amounts become log shares, and rows of counts stay as they are. A row with nothing in it becomes NaN.
+"""Observations: the rows as the bank of filters takes them, with all that the earlier stages have learnt of each.
 
-A Dirichlet gives no density to a share of zero. A zero is taken for a share that was too small to be recorded, and
-stands for half the smallest share that its part has had so far.
+Every variance is per dimension and in Hellinger units: a share p of variance v has a plain variance of about v p.
+Multinomial sampling of n counts then has the variance 1 / n in every part.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.blocks import Array
-from .._numerics.jit import borrowed, kernel, section
-from .._numerics.special import log
+from .._numerics.blocks import Array, float_record
 
-MAX_COUNT = 2.0**53  # beyond it, a float cannot tell whether a number is whole
-_LEAST_SHARE = 1e-300  # a smaller one would lose its precision
-_LOG_MAX_STAND_IN = math.log(0.005)  # half of the coarsest rounding that is usual, a whole percentage
-_LOG_NEVER_SEEN = math.log(1e-6)  # for a part that has always been zero, unless the row is in whole percentages
+LEAST_VARIANCE = 1e-10  # under it, a deviance is mostly rounding
+RATE, SLOW_RATE = 0.02, 0.008  # at which the stages' running means forget: in about 50 rows, and 125
+ROUNDING_VARIANCE = 1 / 6  # in squared units: that of a step between two rounded values
+LASTING_ROWS = 5  # a move or a spell of noise that is over sooner has not lasted
+LARGE_RATIO = 3.0  # of two variances; a smaller one is not worth a mention
+
+# What is known of one part in one row.
+CELL = float_record(
+    "share",  # NaN if it is missing
+    "is_held",  # 1 if it is not missing, and has been more than zero in some row
+    "log_share",  # with a stand-in for a zero; NaN if it is not held, or has plainly left the mix
+    "offset",  # in logs: what seasons, sources and prices add to the level
+    "anchor",  # the part of that which belongs to the level: prices, or what keeps it still as effects are learnt
+    "growth",  # the factor by which the offset has grown since the last row
+    "deflator",  # the factor that takes the offset out
+    "carried",  # the last row's share, carried on by that growth
+    "weight",  # the typical part's variance over this one's; 0 if the part is to be ignored
+    "loading",  # on the factor that moves parts together
+    "precision",  # of the share itself: its weight over its recent mean
+    "least_gain",  # how far the part's level follows the row even in a steady run
+    # A live filter fills in the rest. A variance here is that of the share itself.
+    "expected",  # from the rows before
+    "expected_variance",
+    "level",  # after the row, if it is asked for
+    "level_variance",
+    "band_error",  # the standard error of the row about what was expected, in the arcsine of the root share
+)
+
+# What is known of one row as a whole.
+FACT = float_record(
+    "position",
+    "total",  # the counts that the row is worth
+    "asked",  # its sample size as it was given
+    "elapsed",  # in usual gaps between rows, from 1 up
+    "rounding",  # the unit of the shares
+    "stand_in",  # for a share of zero, where its logarithm is needed
+    "slack",  # the variance of a move of the level that is known to be ordinary
+    "market",  # the variance of a day's price moves; 0 without prices
+    "effect_variance",  # of the offset
+    "renewed",  # 1 if a season has just been learnt, so that the noise until now says little of the noise to come
+    "weekly",  # 1 if a daily or weekly season is taken out
+    "sampling",  # the variance that sampling or rounding gives this row,
+    "usual_sampling",  # and the recent rows
+    "scale",  # the variance of the typical part's noise, going by the recent steps
+    "persistence",  # the correlation of one step with the next, which is -1/2 for white noise and 0 for a walk
+    "factor",  # the share of a move along the factor that is put down to it
+    "dimensions",  # in which the row can vary
+    "log_volume",  # the terms of a state-space run's log density that are the same for all runs
+    "is_plain",  # 1 if a Dirichlet could describe the row: no part is missing, fixed or coarsely rounded
+    "step",  # the Hellinger distance from the last row, as it was carried on
+    "stride",  # the same with the parts weighted, over the root of the time that has elapsed
+    "wander",  # the greatest gain that a part has because it wanders alone
+    "rebalanced",  # 1 if that step only returned to a target
+)
 
 
-@section
-def _are_valid(values: Array, counts: bool) -> bool:
-    """Return whether all the values are finite and not negative, and for counts, whole."""
-    valid = True
-    for value in values.flat:
-        valid &= 0.0 <= value < math.inf
-        if counts:
-            valid &= value <= MAX_COUNT and value == math.floor(value)
-    return valid
+class Observations(NamedTuple):
+    """Some rows of a series."""
+
+    cells: Array  # (rows, parts) of CELL
+    facts: Array  # (rows,) of FACT
+
+    def take(self, chosen: slice | Array) -> "Observations":
+        """Return some of the rows."""
+        return Observations(self.cells[chosen], self.facts[chosen])
 
 
-@section
-def _take_logs(row: Array, largest: float, log_smallest: Array, logs: Array) -> None:
-    """Write a row's log shares, and keep each part's smallest so far."""
-    total, is_whole = 0.0, True
-    for value in row:
-        total += value / largest  # the values' own sum might overflow
-        is_whole &= value == np.floor(value)
-    log_never_seen = _LOG_MAX_STAND_IN if is_whole and abs(total * largest - 100.0) <= len(row) else _LOG_NEVER_SEEN
-    added = 0.0
-    for k, value in enumerate(row):
-        if value > 0.0:
-            logs[k] = log(max(value / largest / total, _LEAST_SHARE))
-            log_smallest[k] = min(log_smallest[k], logs[k])
-        else:
-            seen = log_smallest[k] < math.inf
-            logs[k] = min(log_smallest[k] - math.log(2.0), _LOG_MAX_STAND_IN) if seen else log_never_seen
-            added += math.exp(logs[k])
-    if added:
-        for k in range(len(row)):
-            logs[k] -= math.log1p(added)
-
-
-@kernel
-def observe(values: Array, counts: bool, log_smallest: Array, observations: Array) -> bool:
-    """Write the observation for each row. Return False, having changed nothing, if any value is not valid.
-
-    `log_smallest` is the log of each part's smallest positive share so far, or infinity if it has had none.
-    """
-    values, log_smallest, observations = borrowed((values, log_smallest, observations))
-    if not _are_valid(values, counts):
-        return False
-    for t in range(len(values)):
-        row, largest = values[t], 0.0
-        for value in row:
-            largest = max(largest, value)
-        if counts or largest == 0.0:
-            for k, value in enumerate(row):
-                observations[t, k] = value if largest else math.nan
-        else:
-            _take_logs(row, largest, log_smallest, observations[t])
-    return True
+def empty_observations(count: int, width: int) -> Observations:
+    """Return observations for the stages to fill in."""
+    return Observations(np.zeros((count, width), CELL), np.zeros(count, FACT))

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 
 LARGEST = 1e100  # no real state comes near it, and products of a few such numbers stay finite
+LAST_POSITION = 2**53
 
 
 def packed(array: Array) -> str:
@@ -21,6 +22,12 @@ def unpacked(text: str) -> Array:
 def require(sound: Any) -> None:
     if not sound:
         raise ValueError("inconsistent state")
+
+
+def number(value: Any, low: float, high: float) -> float:
+    """Return a saved number, if it is in this range."""
+    require(not isinstance(value, str) and low <= value <= high)
+    return float(value)
 
 
 def floats(values: Any, *shape: int, low: float = -LARGEST, high: float = LARGEST, blanks: bool = False) -> Array:

@@ -1,80 +1,88 @@
-"""Carrying on from a filter saved in format version 1 or 2: the rows that it kept are filtered again."""
+"""Carrying on from a filter saved in format version 1, 2 or 3: the rows that it kept are filtered again."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._changes import split
+from .._decide import split
 from .._engine.live import CALENDAR_ROWS, Live
 from .._engine.opening import WARM_UP_ROWS
-from .._infer.posterior import BELIEFS
+from .._filter.options import Settings
 from .._input.clock import day_of
-from .._model import layout as at
-from .._model.settings import Settings
+from .._numerics import normalizer
 from .._numerics.arrays import grown
-from .._numerics.layout import NU, Array
-from .._prepare.rows import Rows, closed
-from .arrays import LARGEST, floats, require
-from .snapshot import LAST_POSITION, number, opened, restore_runs, rows_from
+from .._numerics.blocks import Array
+from .._preprocess import regression
+from .._preprocess.observations import Observations
+from .._preprocess.rows import LARGEST_TOTAL, Rows, closed
+from .._preprocess.seasons import spacing
+from .arrays import LARGEST, LAST_POSITION, floats, number, require
+from .snapshot import opened, restore_stage, rows_from, without_runs
 
 Document = dict[str, Any]
 _RING = 32  # the rows that version 1 kept
 _NEWS = 30  # rows; an older change that had no alarm gets none now
-_RUN_FIELDS_2 = [
-    "start",
-    "way",
-    "onset",
-    "unclaimed",
-    "log_weight",
-    "probability",
-    "best_offset",
-    "variance_before",
-    "nu",
-    "variance",
-]
+
+# Where the earlier versions kept what is read here.
+_RUN_FIELDS_2 = "start way onset unclaimed log_weight probability best_offset variance_before nu variance"
+_RUN_FIELDS_3 = "nu variance log_weight best_offset probability name start way dynamics onset unclaimed variance_before"
+_CHI_3, _BEFORE_3 = 0, 9  # of the runs' cells
+_LAST_3, _PINNED_3, _PINNED_ROWS_3 = 0, 5, 6  # of the reader's parts; a part was left out after so many rows unchanged
+_SAMPLING_3, _SCALE_3 = 2, 3  # of the shape's state
+_PROFILE_3 = 1  # a line of the regression's columns that is no longer kept
+_POSITION_3, _PRECISION_3, _SHARES_3 = 0, 1, 3  # of the recent rows
 
 
-def _filter_again(live: Live, rows: Rows, claimed: float) -> None:
-    """A change up to `claimed` has had its alarm."""
-    first_rows, posterior = WARM_UP_ROWS if live.settings.prior is None else 1, live.filter.posterior
+def _filter_again(live: Live, rows: Rows, claimed: float, first_rows: int | None = None) -> None:
+    """Filter the rows that were kept. A change up to `claimed` has had its alarm."""
+    first_rows, posterior = first_rows or (WARM_UP_ROWS if live.settings.prior is None else 1), live.filter.posterior
     if len(rows.totals) < first_rows:
         live.held = rows
         return
     posterior.claim(int(max(number(claimed, 0, live.position), live.position - _NEWS)))
-    if live.settings.sourced:
+    if live.settings.sourced and not live.roster.sources:
         live.roster = live.roster._replace(sources=tuple(range(rows.sources.max() + 1)))
     for read in live.filter.observed(rows, first_rows):
         live.remember(read, live.filter.advance(read)[0])
-    onsets = posterior.field(at.ONSET)  # the regime may have begun before these rows
+    onsets = posterior.field("onset")  # the regime may have begun before these rows
     onsets[onsets == rows.positions[0]] = min(live.latest["run_start"][0], rows.positions[0])
 
 
 def _carry_boojums(live: Live, old: dict[str, Array], chi: Array, before: Array, claimed: float, origin: float) -> None:
-    """The textbook filter's runs are its whole state, so they are carried over exactly."""
-    posterior, start = live.filter.posterior, old["start"]
-    tally, runs, cells = posterior.beliefs()
-    runs, cells = (np.repeat(values[..., :1], len(start), axis=-1) for values in (runs, cells))
-    fields = {
-        NU: old["nu"],
-        at.START: start,
-        at.ONSET: start,
-        at.UNCLAIMED: start > claimed,
-        at.WAY: at.JUMP,
-        at.KIND: at.JUMP,
-    }
-    fields |= {
-        at.LOG_WEIGHT: old["log_weight"],
-        at.PROBABILITY: np.exp(old["log_weight"]),
-        at.BEST_PATH: old["best_offset"],
-    }
-    fields[at.VARIANCE_BEFORE] = np.where(
-        old["variance_before"] > 0, old["variance_before"], posterior.model["prior_variance"]
+    """Carry over the textbook filter's runs exactly, since they are its whole state. `before` is in logs."""
+    posterior, by_age = live.filter.posterior, np.argsort(old["start"])
+    old, chi, before, count = (
+        {name: own[by_age] for name, own in old.items()},
+        chi.T[by_age],
+        before.T[by_age],
+        len(by_age),
     )
-    for field, values in fields.items():
-        runs[BELIEFS.index(field)] = values
-    cells[0], cells[at.BEFORE - at.BELIEVED_CHI] = chi, before
-    tally["count"], tally["claimed"], tally["origin"] = len(start), claimed, number(origin, 0, live.position)
-    restore_runs(posterior, tally, floats(runs, *runs.shape), floats(cells, *cells.shape), live.position)
+    modes, log_z = zip(
+        *map(normalizer.mode_and_log_z, floats(old["nu"], count, low=1e-300), floats(chi, *chi.shape)), strict=True
+    )
+    totals, path_scores = np.sum(modes, axis=1), floats(old["log_weight"] + old["best_offset"], count, low=-np.inf)
+    posterior.make_room(count)
+    bank, probability = posterior.bank, np.exp(floats(old["log_weight"], count, low=-np.inf, high=1e-6))
+    require(count <= len(bank.order) and probability.sum() > 0.1)
+    bank.clock["count"], bank.clock["rows"] = count, live.position
+    bank.clock["claimed"], bank.clock["origin"] = claimed, number(origin, 0, live.position)
+    bank.order[:count], bank.starts[:count] = np.arange(count), old["start"]
+    bank.members["leader"], bank.members["best"][0, :2] = path_scores.argmax(), [0.0, -LARGEST]
+    bank.conjugate.boojum.nu[:count], bank.conjugate.boojum.log_z[0, :count] = old["nu"], log_z
+    bank.conjugate.boojum.chi[:, :count] = chi.T
+
+    def fill(records: Array, **fields: Any) -> None:
+        records[:count] = np.zeros((), records.dtype)
+        for name, values in fields.items():
+            records[name][:count] = np.asarray(values)[..., None]
+
+    start, variance = old["start"], 1 / totals
+    fill(bank.runs, start=start, onset=start, unalarmed=start > claimed, path_score=-LARGEST)
+    bank.runs["probability"][:count, 0] = probability / probability.sum()
+    bank.runs["path_score"][:count, 0] = np.maximum(path_scores - path_scores.max(), -LARGEST)
+    earlier = np.where(old["variance_before"] > 0, old["variance_before"], variance)
+    fill(bank.model.runs, variance=variance, variance_before=earlier, nu=old["nu"], level_level=variance / old["nu"])
+    fill(bank.model.parts, level=np.divide(modes, totals[:, None]), before=np.exp(np.minimum(before, 0.0)))
 
 
 def _is_off(counts: Array, shares: Array) -> bool:
@@ -131,7 +139,7 @@ def from_version_1(saved: Document, settings: Settings, width: int, labels: dict
     require((len(rows.totals) or not head["run_count"]) and not (settings.counts and (rows.totals < 0.5).any()))
     live.position = saved["position"]
     _carry_split(live, saved["split_totals"], saved["split_p_value"])
-    live.latest[0] = head["live_probability"], head["run_start"], False
+    live.latest[0] = head["live_probability"], head["run_start"], False, 0.0
     _filter_again(live, rows._replace(positions=positions[rows.positions]), head["claimed"])
     if (count := head["run_count"]) and settings.exact and not settings.counts:
         old = {name: np.array(values, float)[:count] for name, values in saved["runs"].items()}
@@ -153,10 +161,77 @@ def from_version_2(saved: Document, settings: Settings, width: int, priced: bool
     if posterior and settings.exact and not settings.counts:
         tally = posterior["tally"]
         count = int(number(tally["run_count"], 1, LAST_POSITION))
-        old = dict(zip(_RUN_FIELDS_2, floats(posterior["runs"], -1, count), strict=False))
+        old = dict(zip(_RUN_FIELDS_2.split(), floats(posterior["runs"], -1, count), strict=False))
         _, before, level, *_ = floats(posterior["cells"], -1, width, count)
         gap = old["variance"] * ((old["nu"] + 1) * (width - 1) / 2 + 1) / old["nu"]
         _carry_boojums(
             live, old, old["nu"] * (level - np.logaddexp.reduce(level) - gap), before, tally["claimed"], tally["origin"]
         )
+    return live
+
+
+class _FixedOffsets(NamedTuple):
+    """It stands in for the effects while rows from which they were already taken are filtered again."""
+
+    logs: Array
+
+    def take(self, _rows: Rows, read: Observations) -> None:
+        read.cells["offset"] = read.cells["anchor"] = self.logs
+
+
+def _rows_of_version_3(running: Document, live: Live, priced: bool) -> Rows:
+    """Return the recent rows that version 3 kept, less seasons and sources, with what it had left out of them."""
+    width, stages = len(live.roster.parts), running["stages"]
+    recent = floats(running["recent"]["rows"], -1, _SHARES_3 + width, low=0)
+    reader, shape = floats(stages["reader"]["parts"], -1, width, low=0), floats(stages["shape"]["state"], -1)
+    positions, shares = recent[:, _POSITION_3].astype(np.int64), recent[:, _SHARES_3:]
+    require(len(recent) and (np.diff(positions, append=live.position) > 0).all() and recent[:, _PRECISION_3].all())
+    pinned = (reader[_PINNED_3] > _PINNED_ROWS_3) * reader[_LAST_3] * (shares == 0)
+    shares = shares * (1 - pinned.sum(axis=1, keepdims=True)) + pinned
+    if priced:  # the rows hold the moves of prices that were not kept, so only the last tells where the level is
+        positions = positions[-WARM_UP_ROWS:]
+        shares = np.tile(reader[_LAST_3], (len(positions), 1))
+    if live.settings.sourced:
+        shares = np.where((shares == 0) & (shares[-_NEWS:] > 0).any(axis=0), np.nan, shares)
+    rows = closed(np.ascontiguousarray(floats(shares, -1, width, low=0, blanks=True)), np.nan)
+    require(len(rows.totals) == len(positions))
+    if live.settings.counts:
+        variances, sampling = 1 / recent[-len(positions) :, _PRECISION_3], number(shape[_SAMPLING_3], 1e-300, 2)
+        beyond = np.minimum(max(shape[_SCALE_3] - sampling, 0.0), 0.5 * variances)
+        totals = 1 / (variances - beyond) if shape[_SCALE_3] < 2 * sampling else np.full(len(positions), 1 / sampling)
+        rows.totals[:] = np.clip(totals, 1.0, LARGEST_TOTAL)
+    return rows._replace(positions=positions)
+
+
+def from_version_3(saved: Document, settings: Settings, width: int, priced: bool) -> Live:
+    """Return the filter, with what it had learnt of its seasons, sources, prices and bands."""
+    live = without_runs(saved, settings, width, priced)
+    if not (running := saved["running"]):
+        return live
+    run, stages, tally, width = live.filter, running["stages"], running["tally"], len(live.roster.parts)
+    fit, offsets = run.regression, floats(stages["reader"]["holdings"], -1, width, low=-1e308, high=1e308)[-1]
+    if fit:
+        old, size = dict(stages["regression"]), fit.columns.shape[1]
+        old["state"] = np.append(floats(old["state"], -1), 0.0)
+        old["columns"] = np.delete(floats(old["columns"], -1, size), _PROFILE_3, axis=0)
+        old["columns"][regression.MEMORY] = fit.columns[regression.MEMORY]  # weeks were remembered for fewer rows
+        old |= {name: floats(old[name], size, -1)[:, :size] for name in ("squares", "covariance")}
+        restore_stage("regression", fit, old)
+        offsets = fit.parts[regression.CARRIED].copy()
+
+    rows = _rows_of_version_3(running, live, priced)
+    run.regression, run.effects, run.learning = None, _FixedOffsets(offsets), False  # type: ignore[assignment]
+    _filter_again(live, rows, tally["claimed"], min(len(rows.totals), WARM_UP_ROWS))
+    run.regression, run.effects, run.learning = fit, None, True
+    run.posterior.set_hazard(settings.hazard_for(None, spacing(live.days)))
+    parts = run.reader.parts.view(float).copy()
+    restore_stage("reader", run.reader, stages["reader"] | {"parts": parts})
+    assert run.tuning is not None
+    restore_stage("tuning", run.tuning, stages["tuning"])
+
+    if settings.exact and not settings.counts:
+        count = int(number(tally["count"], 1, LAST_POSITION))
+        runs = dict(zip(_RUN_FIELDS_3.split(), floats(running["runs"], -1, count), strict=False))
+        cells = floats(running["cells"], -1, width, count)
+        _carry_boojums(live, runs, cells[_CHI_3], cells[_BEFORE_3], tally["claimed"], tally["origin"])
     return live

@@ -4,45 +4,31 @@ from typing import Any
 
 import numpy as np
 
-from .._changes import precedent
-from .._changes.drift import Mark
-from .._changes.split import SPLIT_FIELDS, TEST, SplitTest
+from .._decide import alarms, tuning
+from .._decide.drift import Mark
+from .._decide.policy import Move
+from .._decide.split import SPLIT_FIELDS, TEST, SplitTest
 from .._engine.filter import Filter
 from .._engine.live import Live
 from .._engine.opening import WARM_UP_ROWS
 from .._engine.roster import Roster
-from .._infer.layout import TALLY
-from .._infer.posterior import BELIEFS, Posterior
-from .._model import layout as at
-from .._model.settings import Settings
-from .._numerics.layout import NU, Array
-from .._prepare import reading, regression, shape, tuning
-from .._prepare.rows import LARGEST_TOTAL, Rows
-from .._prepare.stages import MOST_SOURCES, Stage
-from .arrays import LARGEST, floats, packed, require
+from .._filter.options import Settings
+from .._numerics.blocks import Array
+from .._preprocess import reading, regression
+from .._preprocess.rows import LARGEST_TOTAL, Rows
+from .._preprocess.stages import MOST_SOURCES, Stage
+from .arrays import LARGEST, LAST_POSITION, floats, number, packed, require
+from .saved_bank import restore_bank, saved_bank
 
 Document = dict[str, Any]
-LAST_POSITION, _MOST_NAMES = 2**53, 2**22
-_LOGS = 1e4  # beyond any log weight that matters
-_NEVER_NEGATIVE: dict[str, dict[str, Any]] = {  # by stage and array, the fields of its first axis
-    "reader": {"parts": slice(None), "holdings": slice(3), "volatility": slice(None)},
+_MOST_NAMES = 2**22
+_NEVER_NEGATIVE: dict[str, dict[str, Any]] = {  # by stage and plain array, the lines of its first axis
+    "reader": {"holdings": slice(3), "volatility": slice(None)},
     "tuning": {"parts": [tuning.LAST, tuning.SHORT_MEAN]},
     "regression": {"parts": [regression.MEAN], "columns": [regression.PRIOR]},
-    "shape": {
-        "parts": [
-            shape.LAST_ROOT,
-            shape.MEAN,
-            shape.LONG_MEAN,
-            shape.VARIANCE,
-            shape.BLOCK_VARIANCE,
-            shape.OWN,
-            shape.NOISE,
-            shape.WALK,
-        ],
-        "sizes": slice(None),
-    },
+    "rebalances": {"roots": slice(None)},
 }
-_MAY_BE_NEGATIVE = ("day", "lagged")  # among the stages' single numbers
+_MAY_BE_NEGATIVE = ("day", "lagged", "persistence", "offset", "motion", "loading", "step")  # of the stages' records
 
 
 def _flat(array: Array) -> Array:
@@ -54,19 +40,21 @@ def _record(array: Array) -> Document:
     return dict(zip(array.dtype.names or (), array[0].item(), strict=True))
 
 
+def _saved_move(move: Move | None) -> Document | None:
+    return move and {"first": move.first, "last": move.last, "shares": packed(np.array(move[2:]))}
+
+
 def _running(live: Live) -> Document:
-    (tally, runs, cells), fit = live.filter.posterior.beliefs(), live.filter.regression
-    stages = live.filter.stages().items()
+    fit, stages, recent = live.filter.regression, live.filter.stages().items(), live.recent
+    moves = {"told": _saved_move(recent.told), "waiting": _saved_move(recent.waiting), "faded": recent.faded}
     return {
         "roster": {"parts": live.roster.parts.tolist(), "sources": list(live.roster.sources)},
         "design": fit and {"step": fit.step, "sources": len(fit.sources)},
         "stages": {
             name: {key: packed(_flat(array)) for key, array in stage.arrays().items()} for name, stage in stages
         },
-        "tally": _record(tally),
-        "runs": packed(runs),
-        "cells": packed(cells),
-        "recent": {"rows": packed(live.recent.rows), "told": live.recent.told},
+        "bank": saved_bank(live.filter.posterior),
+        "recent": {"rows": packed(recent.rows), **moves},
         "mark": live.mark and {"position": live.mark.position, "shares": packed(np.array(live.mark[1:]))},
     }
 
@@ -76,15 +64,10 @@ def snapshot(live: Live) -> Document:
         "position": live.position,
         "held": {name: packed(values) for name, values in live.held._asdict().items()},
         "days": packed(live.days),
-        "latest": _record(live.latest),
+        "latest": _record(live.latest[["live_probability", "run_start", "outlier"]]),
         "split": _record(live.split.state) | {"cells": packed(live.split.cells)},
         "running": _running(live) if live.filter.posterior.count else None,
     }
-
-
-def number(value: Any, low: float, high: float) -> float:
-    require(not isinstance(value, str) and low <= value <= high)
-    return float(value)
 
 
 def _whole(values: Any, count: int, high: float) -> Array:
@@ -110,40 +93,26 @@ def rows_from(saved: Document, live: Live, priced: bool) -> Rows:
     return rows
 
 
-def _restore_stage(name: str, stage: Stage, saved: Document) -> None:
+def restore_stage(name: str, stage: Stage, saved: Document) -> None:
+    """Give a stage its saved arrays, if they are possible."""
     for key, array in stage.arrays().items():
-        values = floats(
-            saved[key],
-            *_flat(array).shape,
-            low=-1e308 if key == "holdings" else -LARGEST,
-            high=1e308 if key == "holdings" else LARGEST,
-        )
-        require((values[_NEVER_NEGATIVE[name].get(key, [])] >= 0).all())
+        largest = 1e308 if key == "holdings" else LARGEST
+        values = floats(saved[key], *_flat(array).shape, low=-largest, high=largest)
+        require((values[_NEVER_NEGATIVE.get(name, {}).get(key, [])] >= 0).all())
         # Kernels index by the columns' description, which follows from the design.
         require(key != "columns" or (values[: regression.PRIOR] == array[: regression.PRIOR]).all())
         _flat(array)[:] = values
-    state = _record(stage.arrays()["state"])
-    require(all(value >= 0 or field in _MAY_BE_NEGATIVE for field, value in state.items()))
-    require(state["rows"] % 1 == 0 and state["rows"] < LAST_POSITION and state.get("unit", 0) <= reading.COARSEST_UNIT)
-
-
-def restore_runs(posterior: Posterior, tally: Array, runs: Array, cells: Array, position: int) -> None:
-    def held(*fields: int, low: float = -LARGEST, high: float = LARGEST) -> Array:
-        return floats(runs[[BELIEFS.index(field) for field in fields]], len(fields), -1, low=low, high=high)
-
-    require(np.isin(held(at.WAY, at.KIND), range(at.WAYS)).all() and np.isin(held(at.OUTLIER), (0, 1)).all())
-    require(np.isin(held(at.DYNAMICS), range(len(posterior.table))).all())
-    held(at.START, at.ONSET, low=0, high=position - 1)
-    held(at.VARIANCE, at.VARIANCE_BEFORE, low=1e-300)
-    held(NU, low=-1 if posterior.model["textbook"][0] else 1e-300)
-    held(at.UNCLAIMED, low=0, high=1 + 1e-6)
-    require(held(at.PROBABILITY, low=0, high=1 + 1e-6).sum() > 0.1 and -_LOGS < held(at.LOG_WEIGHT).max() < 1e-6)
-    floats(cells[np.subtract([at.LEVEL_LEVEL, at.SLOPE_SLOPE, at.AR_AR], at.BELIEVED_CHI)], -1, low=0)
-    posterior.believe(tally, runs, cells)
+        for field in array.dtype.names or ():
+            require(field in _MAY_BE_NEGATIVE or (array[field] >= 0).all())
+            require(field not in ("rows", "steps") or (array[field] % 1 == 0 and array[field] < LAST_POSITION))
+            require(field != "unit" or array[field] <= reading.COARSEST_UNIT)
+            require(
+                field not in ("last", "mean", "wander") or (array[field] <= 1 + (field != "wander") * LARGEST).all()
+            )
 
 
 def opened(saved: Document, settings: Settings, width: int) -> Live:
-    """A filter with no runs yet, and with what formats 2 and 3 both hold."""
+    """A filter with no runs yet, and with what every format from 2 on holds."""
     live, latest = Live(settings, width), saved["latest"]
     require(width > 1)
     live.position = position = int(number(saved["position"], 0, LAST_POSITION))
@@ -151,6 +120,7 @@ def opened(saved: Document, settings: Settings, width: int) -> Live:
         number(latest["live_probability"], 0, 1),
         number(latest["run_start"], 0, position),
         bool(latest["outlier"]),
+        0.0,
     )
     return live
 
@@ -163,15 +133,28 @@ def split_test(saved: Document, live: Live) -> SplitTest:
     return SplitTest(np.array([state], TEST), floats(saved["cells"], SPLIT_FIELDS, live.width, low=0))
 
 
-def _restore_watch(live: Live, recent: Document, mark: Document | None) -> None:
-    rows = floats(recent["rows"], -1, precedent.SHARES + len(live.roster.parts), low=0)
-    require(len(rows) <= precedent.MOST_ROWS and rows[:, precedent.WEIGHT].all())
-    require((np.diff(rows[:, precedent.POSITION], append=live.position) > 0).all())
-    live.recent = precedent.Recent(rows, int(number(recent["told"], 0, live.position)))
-    if mark:
-        live.mark = Mark(
-            int(number(mark["position"], 0, live.position)), *floats(mark["shares"], 2, len(live.roster.parts), low=0)
-        )
+def restored_mark(saved: Document | None, live: Live) -> Mark | None:
+    """Return the level that drift is measured from."""
+    if not saved:
+        return None
+    shares = floats(saved["shares"], 2, len(live.roster.parts), low=0)
+    return Mark(int(number(saved["position"], 0, live.position)), *shares)
+
+
+def _move(saved: Document | None, live: Live) -> Move | None:
+    if not saved:
+        return None
+    first = int(number(saved["first"], 0, live.position))
+    shares = floats(saved["shares"], 2, len(live.roster.parts), low=0, high=2)
+    return Move(first, int(number(saved["last"], first, live.position)), *shares)
+
+
+def _recent(saved: Document, live: Live) -> alarms.Recent:
+    rows = floats(saved["rows"], -1, alarms.SHARES + len(live.roster.parts), low=0)
+    require(0 < len(rows) <= alarms.MOST_ROWS)
+    require((np.diff(rows[:, alarms.POSITION], append=live.position) > 0).all())
+    moves = _move(saved["told"], live), _move(saved["waiting"], live)
+    return alarms.Recent(rows, *moves, int(number(saved["faded"], 0, live.position)))
 
 
 def _roster(saved: Document, width: int) -> Roster:
@@ -180,7 +163,8 @@ def _roster(saved: Document, width: int) -> Roster:
     return Roster(width, parts, tuple(sources))
 
 
-def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Live:
+def without_runs(saved: Document, settings: Settings, width: int, priced: bool) -> Live:
+    """Return a filter with what formats 3 and 4 save alike: the held rows, split test, parts and design."""
     live = opened(saved, settings, width)
     live.split = split_test(saved["split"], live)
     live.held = rows_from(saved["held"], live, priced and bool(saved["held"]["totals"]))
@@ -188,30 +172,27 @@ def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Li
     require(len(live.held.totals) < WARM_UP_ROWS)
     if not (running := saved["running"]):
         return live
-    design, tally = running["design"], running["tally"]
     live.roster = roster = _roster(running["roster"], width)
-    live.filter = Filter(settings, width := len(roster.parts))
-    require(settings.prior is None or width == roster.width)
-    if design:
+    live.filter = Filter(settings, len(roster.parts))
+    live.recent = alarms.Recent(np.empty((0, alarms.SHARES + len(roster.parts))))
+    require(settings.prior is None or len(roster.parts) == roster.width)
+    if design := running["design"]:
         live.filter.add_regression(number(design["step"], 0, 1e9), priced)
     require(bool(design) == bool(fit := live.filter.regression) and (fit or not settings.sourced))
     if fit:
         fit.add_sources(int(number(design["sources"], settings.sourced, (MOST_SOURCES + 1) * settings.sourced)))
         require(len(fit.sources) <= len(roster.sources))
-    for name, stage in live.filter.stages().items():
-        _restore_stage(name, stage, running["stages"][name])
-    require(live.filter.reader.state["rows"][0] and bool(live.filter.shape.state["sampling"][0]) == settings.counts)
-    count = int(number(tally["count"], 1, settings.max_runs or LAST_POSITION))
-    counted = (
-        count,
-        *(number(tally[name], 0, live.position) for name in ("rows", "claimed", "origin")),
-        *(number(tally[name], 0, LARGEST) for name in ("routine", "unseen", "largest")),
-        0.0,
-    )
-    runs, cells = (
-        floats(running["runs"], len(BELIEFS), count),
-        floats(running["cells"], at.TARGET + 1 - at.BELIEVED_CHI, width, count),
-    )
-    restore_runs(live.filter.posterior, np.array([counted], TALLY), runs, cells, live.position)
-    _restore_watch(live, running["recent"], running["mark"])
+    live.mark = restored_mark(running["mark"], live)
+    return live
+
+
+def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Live:
+    """Return the filter that `snapshot` saved. Raise a ValueError if it is impossible."""
+    live = without_runs(saved, settings, width, priced)
+    if running := saved["running"]:
+        for name, stage in live.filter.stages().items():
+            restore_stage(name, stage, running["stages"][name])
+        require(live.filter.reader.state["rows"][0] and bool(live.filter.noise.state["sampling"][0]) == settings.counts)
+        restore_bank(live.filter.posterior, running["bank"], live.position)
+        live.recent = _recent(running["recent"], live)
     return live

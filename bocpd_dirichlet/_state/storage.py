@@ -18,15 +18,15 @@ from .._input.ledger import Book
 from .._input.negatives import with_shorts
 from .._input.options import Options
 from .._input.splits import Schedule, Schedules, arms_of
-from .._numerics.layout import Array
+from .._numerics.blocks import Array
 from . import labels as label_codec
 from .arrays import floats, packed, require
 from .atomic import write_atomically
-from .migration import from_version_1, from_version_2
+from .migration import from_version_1, from_version_2, from_version_3
 from .snapshot import restore, snapshot
 
 FORMAT = "bocpd-dirichlet state"
-VERSION = 3
+VERSION = 4
 Document = dict[str, Any]
 Coder = Callable[[Any], Any]
 
@@ -145,6 +145,8 @@ def _stream(document: Document, options: Options, decode: Coder, decode_label: C
             saved_filter = snapshot(from_version_1(saved_filter, settings, len(parts), labels))
         elif document["version"] == 2:
             saved_filter = snapshot(from_version_2(saved_filter, settings, len(parts), stream.priced))
+        elif document["version"] == 3:
+            saved_filter = snapshot(from_version_3(saved_filter, settings, len(parts), stream.priced))
         stream.filter = restore(saved_filter, settings, len(parts), stream.priced)
     return stream
 

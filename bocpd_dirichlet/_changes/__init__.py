@@ -1,1 +1,0 @@
-"""From a posterior to changes and alarms. Nothing here alters the posterior."""

@@ -1,0 +1,56 @@
+"""Shares, with errors in the arcsine of the root share: there noise is even, and bands stay in 0 to 1."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._numerics.blocks import Array
+from .._preprocess.observations import Observations
+from .tuning import HELD, HELD_WITHIN
+
+_TAILS = 12  # degrees of freedom; they set other coverages from the one that bands are tuned to
+
+
+def angles(shares: Array) -> Array:
+    return np.arcsin(np.sqrt(np.clip(shares, 0.0, 1.0)))
+
+
+def reach(coverage: float) -> float:
+    """In standard errors."""
+    from scipy.special import stdtrit
+
+    return float(HELD_WITHIN * stdtrit(_TAILS, (1 + coverage) / 2) / stdtrit(_TAILS, (1 + HELD) / 2))
+
+
+class Band(NamedTuple):
+    means: Array  # [row, part]
+    errors: Array
+    skews: Array | None = None  # further errors on one side, by their sign
+
+    def take(self, chosen: Any) -> "Band":
+        return Band(self.means[chosen], self.errors[chosen], None if self.skews is None else self.skews[chosen])
+
+    def put(self, rows: Array, other: "Band") -> None:
+        self.means[rows], self.errors[rows] = other.means, other.errors
+
+    def edges(self, coverage: float) -> tuple[Array, Array]:
+        def edge(side: int) -> Array:
+            errors = self.errors if self.skews is None else np.hypot(self.errors, np.maximum(side * self.skews, 0.0))
+            return np.sin(np.clip(angles(self.means) + side * reach(coverage) * errors, 0.0, np.pi / 2)) ** 2
+
+        return np.minimum(edge(-1), self.means), np.maximum(edge(1), self.means)
+
+    def variances(self) -> Array:
+        """Of the shares themselves."""
+        return 4 * self.errors**2 * (self.means * (1 - self.means) + self.errors**2)
+
+
+def empty_band(count: int, width: int) -> Band:
+    return Band(*np.full((2, count, width), np.nan))
+
+
+def expected_of(read: Observations) -> Band:
+    """Return the band of rows that have been filtered live. A part that is missing has none."""
+    absent, expected = np.isnan(read.cells["share"]), read.cells["expected"]
+    means = np.where(absent, np.nan, expected / np.maximum(expected.sum(axis=1, keepdims=True), 1e-300))
+    return Band(np.clip(means, 0.0, 1.0), read.cells["band_error"] * ~absent)

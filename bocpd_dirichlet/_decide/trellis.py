@@ -1,0 +1,24 @@
+"""What hindsight has to go on."""
+
+from typing import NamedTuple
+
+from .._filter.bank_smoothing import Path
+from .._numerics.blocks import Array
+from .._preprocess.rows import Rows
+from .._preprocess.seasons import Term
+
+
+class Trellis(NamedTuple):
+    """The bank's view of a whole series. Arrays have a line for each observation."""
+
+    rows: Rows  # less seasons and house effects, and with no part missing
+    facts: Array
+    weights: Array  # of the parts
+    wanderers: Array  # marks the parts that have wandered among steady ones
+    growth: Array | None  # with prices, the logs of what they have multiplied each holding by
+    seasons: tuple[Term, ...]
+    path: Path
+    probability: Array  # that a change begins
+    switches: Array  # the probability that the dynamics become others
+    slots: Array  # each slot's start and probability
+    variance: Array  # of the likeliest run of the path's member

@@ -1,1 +1,0 @@
-"""The run-length recursion: birth, weighing, pruning and smoothing."""

@@ -1,0 +1,387 @@
+"""The state-space model: a run believes in a level, a slope and AR(1) noise, and learns their common variance.
+
+For each part, with v for the run's variance, s for that of sampling, and u = v + s:
+
+    level  <- level + slope + N(0, 2 walk u)
+    slope  <- slope + N(0, slope_variance u)
+    noise  <- ar noise + N(0, (1 - walk) (1 + ar) v)
+    share   = level + noise + N(0, s)
+
+All parts share one covariance of the three, in units that grow with a part's share and fall with its weight. So a run
+costs one scalar Kalman filter, and a few multiplications for each part. The squared innovation is measured by the
+multinomial deviance, which suits rare parts and zeros, and has Student's tails up to a bound.
+
+The runs that began at one time share a slot. A slot has two lanes for each kind of dynamics: the first lanes hold
+runs that began with a jump or a rest, and the second those that are on a ramp. Each inner loop goes over the lanes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.blocks import Array, Record, block_type, zeros
+from .._numerics.jit import helper, routine, section
+from .._numerics.special import log
+from .._preprocess.observations import LEAST_VARIANCE
+from .dynamics import BANK, Dynamics
+
+LANES = 2 * len(BANK)
+JUMP, RAMP, REST = range(3)  # the ways in which a run begins; a rest is the end of a ramp, and is no change
+
+COVARIANCE = ("level_level", "level_slope", "level_ar", "slope_slope", "slope_ar", "ar_ar")
+BELIEFS = (
+    *COVARIANCE,
+    "variance",
+    "nu",  # the rows that the variance rests on
+    "part",  # the one part that jumped, if it was alone,
+    "part_gain",  # and how far its level follows the next row; otherwise 0
+    "variance_before",  # the change that began the run's regime
+)
+_INNOVATION = (
+    "square",  # the row's deviance from the forecast
+    "rescaling",  # the factor that brings the forecast nearest to the row
+)
+_WORK = (
+    "price",
+    "stride",
+    "cross",
+    "pearson",
+    "spread",
+    "scale",
+    "level_gain",
+    "slope_gain",
+    "ar_gain",
+)
+PART_BELIEFS = ("level", "slope", "ar", "before")  # the last is the level before the change, less the offsets
+RUN, PART = block_type(BELIEFS + _INNOVATION + _WORK, LANES), block_type(PART_BELIEFS, LANES)
+SETTING = block_type((*Dynamics._fields, "is_ramp"), LANES)
+_INHERITED = len(BELIEFS + _INNOVATION)
+
+JUMP_SIZE = Dynamics().jump_size
+_RAMP_SIZE, _RAMP_SIZE_ON_A_WALK = 0.6, 2.0  # a ramp's usual step in standard deviations, and what a pure walk adds
+_REST_SHARE = 0.15  # of a jump's variance, for the level at which a ramp comes to rest
+_FIRST_SLOPE = 0.02  # the variance of a trend's slope when it begins
+_FREEDOM_AFTER_A_CHANGE = 8.0  # what the variance is still worth, in degrees of freedom
+_MAX_SCALE = 3.0  # a bound on a row's Student-t scale, which leaves the far tail to changes
+_SETTLED_NU = 3.0  # until a variance rests on so many rows, its tails have no bound
+_ONE_PART_MARGIN = 2.0  # nats
+_LEAST_PART_GAIN = 0.02
+_LIGHTER_TAILS = 0.005  # among many parts a row tells its own scale well, so that heavy tails cost more
+_GUARD = 0.3  # of the level's variance, the least that a part is expected to have; it acts as a prior count
+_MOST_SURPRISE = 6.0  # that one row teaches a settled variance
+
+
+class StateSpace(NamedTuple):
+    """The beliefs of all runs. The last two are the same memory as the first two, for copying whole runs."""
+
+    runs: Array  # (slots,) of RUN
+    parts: Array  # (slots, parts) of PART
+    settings: Array  # (1,) of SETTING
+    run_lines: Array  # (slots, fields, LANES)
+    part_lines: Array  # (slots, parts * fields, LANES)
+
+
+def state_space(dynamics: tuple[Dynamics, ...], slots: int, width: int) -> StateSpace:
+    """Return a model with room for so many slots and parts."""
+    runs, parts, settings = zeros((slots,), RUN), zeros((slots, width), PART), zeros((1,), SETTING)
+    lines = settings.view(float).reshape(-1, LANES)
+    lines[:-1, : 2 * len(dynamics)] = np.tile(np.array(dynamics).T, 2)
+    lines[-1, len(dynamics) :] = 1.0
+    return _with_lines(runs, parts, settings)
+
+
+def _with_lines(runs: Array, parts: Array, settings: Array) -> StateSpace:
+    lines = (each.view(float).reshape(len(runs), -1, LANES) for each in (runs, parts))
+    return StateSpace(runs, parts, settings, *lines)
+
+
+def copied(model: StateSpace) -> StateSpace:
+    """Return a model with its own copy of these beliefs."""
+    other = _with_lines(zeros(model.runs.shape, RUN), zeros(model.parts.shape, PART), model.settings)
+    other.run_lines[:], other.part_lines[:] = model.run_lines, model.part_lines
+    return other
+
+
+@routine
+def begin_series(model: StateSpace, lanes: int, row: Array, fact: Record, variance: float) -> None:
+    """Let the runs in the first slot believe that the level is near this row, and that the noise has this variance."""
+    run, setting = model.runs[0], model.settings[0]
+    variance = max(variance - fact.usual_sampling, _FIRST_SLOPE * fact.usual_sampling, LEAST_VARIANCE)
+    for r in range(lanes):
+        unit = variance + fact.sampling
+        run.variance[r] = run.variance_before[r] = variance
+        run.nu[r], run.level_level[r] = 2.0, JUMP_SIZE**2 * unit
+        run.slope_slope[r] = unit * (setting.slope_variance[r] > 0.0)  # the steps may be all trend
+        run.ar_ar[r] = (1.0 - setting.walk[r]) * (setting.ar[r] > 0.0) * variance / (1.0 - setting.ar[r])
+        for k, part in enumerate(model.parts[0]):
+            part.level[r] = row[k].share if row[k].share > 0.0 else 0.0
+            part.before[r] = part.level[r] * row[k].deflator
+            part.level[r] /= row[k].growth  # which `predict` is about to apply
+
+
+@helper
+def _forecast(run: Record, part: Record, setting: Record, r: int) -> float:
+    """Return a part's level and noise one step on, before any growth of its offset."""
+    return max(part.level[r] + run.stride[r] * part.slope[r], 0.0) + setting.ar[r] * part.ar[r]
+
+
+@section
+def _predict_covariance(run: Record, setting: Record, lanes: int, fact: Record) -> None:
+    elapsed, slack, sampling, is_renewed = fact.elapsed, fact.slack, fact.usual_sampling, fact.renewed > 0.0
+    for r in range(lanes):
+        unit, ar = run.variance[r] + sampling, setting.ar[r]
+        stride = run.stride[r] = 1.0 if setting.is_ramp[r] else elapsed  # a ramp moves on by the row
+        run.level_level[r] += stride * (2.0 * run.level_slope[r] + stride * run.slope_slope[r])
+        run.level_level[r] += 2.0 * setting.walk[r] * unit * elapsed + slack
+        run.level_slope[r] += stride * run.slope_slope[r]
+        run.slope_slope[r] += setting.slope_variance[r] * unit * elapsed
+        run.level_ar[r] = ar * (run.level_ar[r] + stride * run.slope_ar[r])
+        run.slope_ar[r] *= ar
+        innovation = (1.0 + ar) * (1.0 - setting.walk[r]) * run.variance[r]
+        run.ar_ar[r] = ar * ar * run.ar_ar[r] + innovation * (ar > 0.0)
+        run.nu[r] = min(run.nu[r], 2.0 if is_renewed else math.inf)
+        run.rescaling[r] = run.cross[r] = run.price[r] = 0.0
+
+
+@section
+def _allow_for_the_factor(model: StateSpace, slot: int, lanes: int, row: Array, factor: float) -> None:
+    """Take from each deviance the share of Pearson's statistic that is put down to the factor."""
+    run, setting = model.runs[slot], model.settings[0]
+    for r in range(lanes):
+        run.cross[r], run.pearson[r] = 0.0, 1e-300
+    for k, part in enumerate(model.parts[slot]):
+        share, growth = row[k].share if row[k].share > 0.0 else 0.0, row[k].growth
+        loading, precision = row[k].loading, row[k].precision
+        for r in range(lanes):
+            miss = share - run.rescaling[r] * growth * _forecast(run, part, setting, r)
+            run.cross[r] += loading * miss
+            run.pearson[r] += precision * miss * miss
+    for r in range(lanes):
+        run.square[r] *= 1.0 - factor * min(run.cross[r] ** 2 / run.pearson[r], 1.0)
+
+
+@routine
+def predict(model: StateSpace, slot: int, lanes: int, row: Array, fact: Record) -> None:
+    """Carry the covariances in a slot on to this row, and measure the row's deviance from each forecast.
+
+    A forecast is first rescaled to suit the row, since only the ratios of its parts matter. The means are left for
+    `update` to carry on, which saves storing them twice.
+    """
+    run, setting, one_count = model.runs[slot], model.settings[0], 0.0 if fact.stand_in else fact.sampling
+    _predict_covariance(run, setting, lanes, fact)
+    total = entropy = 0.0
+    for k, part in enumerate(model.parts[slot]):
+        share, growth, weight = row[k].share if row[k].share > 0.0 else 0.0, row[k].growth, row[k].weight
+        guard, greatest_guard = _GUARD / (weight + 1e-300), max(share, one_count * (row[k].precision > 0.0), 1e-300)
+        total, entropy = total + weight * share, entropy + weight * share * log(share + 1e-300)
+        for r in range(lanes):
+            least = min(guard * run.level_level[r], greatest_guard)
+            forecast = max(_forecast(run, part, setting, r) * growth, least)
+            run.rescaling[r] += weight * forecast
+            run.cross[r] += weight * share * log(forecast)
+    for r in range(lanes):
+        run.rescaling[r] = (total + 1e-30) / (run.rescaling[r] + 1e-30)
+        run.square[r] = max(2.0 * (entropy - run.cross[r] - total * log(run.rescaling[r])), 0.0)
+    if fact.factor:
+        _allow_for_the_factor(model, slot, lanes, row, fact.factor)
+
+
+@section
+def surprise(model: StateSpace, slot: int, lane: int, fact: Record) -> float:
+    """Return about the chi-squared of the row for one run that has predicted it."""
+    run = model.runs[slot]
+    return run.square[lane] / (run.level_level[lane] + run.variance[lane] + fact.sampling)
+
+
+@helper
+def _widened(usual: float, square: float, spread: float, dimensions: float) -> float:
+    """Return the variance of a change: the usual one, or a larger one that the row clearly calls for.
+
+    The log of their ratio is paid for it, which gives the size of a change heavy tails.
+    """
+    by_chance = spread * (dimensions + 2.0 * math.sqrt(2.0 * dimensions))
+    return max(usual, (square - by_chance) / (dimensions + 2.0))
+
+
+@section
+def _moves_one_part(model: StateSpace, slot: int, lane: int, row: Array, fact: Record, variance: float) -> bool:
+    """Make a new run's jump one of a single part, if that explains the row clearly better than one of this variance.
+
+    The part is the one that explains most of the deviance, and its jump has Cauchy's tails. Return whether it was made.
+    """
+    run, dimensions = model.runs[slot], fact.dimensions
+    spread, total = run.level_level[lane] + run.variance[lane] + fact.sampling, 1e-300
+    if dimensions < 2.0 or run.square[lane] < (dimensions + _ONE_PART_MARGIN) * spread:
+        return False
+    for cell in row:
+        total += cell.weight * cell.share if cell.share > 0.0 else 0.0
+    explained, chosen, rescaling = 0.0, 0, 1.0
+    for k, part in enumerate(model.parts[slot]):
+        came = row[k].weight * row[k].share if row[k].share > 0.0 else 0.0
+        expected = (
+            row[k].weight
+            * run.rescaling[lane]
+            * row[k].growth
+            * max(_forecast(run, part, model.settings[0], lane), 0.0)
+        )
+        middle = 0.5 * (came + expected)
+        own = (came - expected) ** 2 / (middle * (1.0 - middle / total) + 1e-300)
+        if own > explained and max(came, expected) < total * (1.0 - 1e-9):
+            explained, chosen, rescaling = own, k, (total - came) / (total - expected)
+    explained = min(explained, run.square[lane])
+    usual = JUMP_SIZE**2 * spread
+    price = 0.5 * log(usual / spread) + log((1.0 + explained / usual) * (dimensions + 1.0))
+    as_one = price + 0.5 * (run.square[lane] - explained) / spread
+    as_all = run.price[lane] + 0.5 * (
+        dimensions * log(1.0 + variance / spread) + run.square[lane] / (spread + variance)
+    )
+    if as_one + _ONE_PART_MARGIN > as_all:
+        return False
+    run.square[lane], run.rescaling[lane] = run.square[lane] - explained, run.rescaling[lane] * rescaling
+    run.price[lane], run.part[lane], run.part_gain[lane] = price, chosen, 1.0
+    return True
+
+
+@section
+def begin(
+    model: StateSpace,
+    slot: int,
+    lane: int,
+    old: int,
+    old_lane: int,
+    way: int,
+    is_new: bool,
+    may_move_one: bool,
+    row: Array,
+    fact: Record,
+) -> None:
+    """Begin a run from a parent that has predicted the row. `is_new` is false if it carries the parent's change on."""
+    to, source = np.uint64(lane), np.uint64(old_lane)  # unsigned, so never counted from the end
+    for field in range(_INHERITED):
+        model.run_lines[slot, field, to] = model.run_lines[old, field, source]
+    run, setting, was_ramp = model.runs[slot], model.settings[0], model.settings[0].is_ramp[old_lane]
+    stride = model.runs[old].stride[old_lane]
+    run.stride[lane] = 1.0 if way == RAMP else stride
+    for k, part in enumerate(model.parts[slot]):
+        parent = model.parts[old, k]
+        level, slope = parent.level[source] + stride * parent.slope[source], parent.slope[source] * (1.0 - was_ramp)
+        part.level[to], part.slope[to], part.ar[to] = level - run.stride[to] * slope, slope, parent.ar[source]
+        part.before[to] = level * row[k].growth * row[k].deflator if is_new else parent.before[source]
+    unit, walk = run.variance[lane] + fact.sampling, setting.walk[lane]
+    if was_ramp:
+        run.level_slope[lane] = run.slope_ar[lane] = 0.0
+        run.slope_slope[lane] = _FIRST_SLOPE * unit * (setting.slope_variance[lane] > 0.0)
+    if is_new:
+        run.variance_before[lane] = run.variance[lane]
+    if way != REST:
+        run.nu[lane] = min(run.nu[lane], 2.0 + _FREEDOM_AFTER_A_CHANGE / fact.dimensions)
+
+    if way == RAMP:
+        usual = (_RAMP_SIZE + _RAMP_SIZE_ON_A_WALK * walk) ** 2 * unit / fact.dimensions
+    else:
+        usual = setting.jump_size[lane] ** 2 * unit / fact.dimensions * (_REST_SHARE if way == REST else 1.0)
+    variance = _widened(usual, run.square[lane], run.level_level[lane] + unit, fact.dimensions)
+    run.price[lane], run.part_gain[lane] = log(variance / usual), 0.0
+    if way == RAMP:  # its first step is on this row
+        run.slope_slope[lane] += variance
+        run.level_slope[lane] += variance
+    if not (way == JUMP and may_move_one and _moves_one_part(model, slot, lane, row, fact, variance)):
+        run.level_level[lane] += variance
+
+
+@routine
+def score(model: StateSpace, slot: int, lanes: int, fact: Record, scores: Array, strays: Array) -> None:
+    """Set each lane's score to the log density of the row, and its stray to that of an outlier, drawn as a jump is.
+
+    Both are relative to the saturated model.
+    """
+    run, setting = model.runs[slot], model.settings[0]
+    dimensions, known, log_volume = fact.dimensions, fact.sampling + fact.effect_variance, fact.log_volume
+    for r in range(lanes):
+        white = 0.0 if setting.ar[r] > 0.0 else (1.0 - setting.walk[r]) * run.variance[r]
+        run.spread[r] = run.level_level[r] + 2.0 * run.level_ar[r] + run.ar_ar[r] + white + known
+        own = run.variance[r] / (run.variance[r] + known)  # the variance of sampling is certain
+        tails = setting.tails[r] * (1.0 + setting.tails[r] * dimensions * _LIGHTER_TAILS)
+        tails = min(tails, 2.0 + run.nu[r] * dimensions / own)
+        chi_squared = run.square[r] / run.spread[r]
+        bound = _MAX_SCALE if run.nu[r] > _SETTLED_NU else 1e30
+        scale = run.scale[r] = min((tails + chi_squared) / (tails + dimensions), bound)
+        deviance = dimensions * log(run.spread[r]) + (dimensions + tails) * log(scale) + (chi_squared + tails) / scale
+        scores[r] = log_volume - run.price[r] - 0.5 * (deviance - tails + log(1.0 + dimensions / tails))
+    for r in range(lanes):
+        usual = JUMP_SIZE**2 * (run.variance[r] + known) / dimensions
+        variance = _widened(usual, run.square[r], run.spread[r], dimensions)
+        wide = run.spread[r] + variance
+        strays[r] = log_volume - log(variance / usual) - 0.5 * (dimensions * log(wide) + run.square[r] / wide)
+
+
+@helper
+def _follow(run: Record, part: Record, setting: Record, r: int, cell: Record, gain: float) -> None:
+    """Move one part's level toward the row, by more than the covariance that all parts share would."""
+    if cell.share >= 0.0:
+        part.level[r] += gain * (cell.share / (run.rescaling[r] * cell.growth) - _forecast(run, part, setting, r))
+
+
+@routine
+def update(model: StateSpace, slot: int, lanes: int, row: Array, fact: Record, taken: Array) -> None:
+    """Apply the Kalman update and learn the variance, in the lanes where `taken` is 1."""
+    run, setting, dimensions, sampling = model.runs[slot], model.settings[0], fact.dimensions, fact.usual_sampling
+    excused, teaches = fact.slack + fact.effect_variance, 1.0
+    for cell in row:  # a mix that stays all in one part cannot show its noise
+        teaches *= cell.share < 1.0 or fact.step > 0.0
+    for r in range(lanes):
+        spread = run.spread[r]
+        excess = max(run.scale[r] - 1.0, 0.0) * spread  # a wild row's extra variance is the level's, as far as it walks
+        run.level_level[r] += taken[r] * excess * setting.walk[r]
+        precision = taken[r] / (spread + excess)
+        level, slope = run.level_level[r] + run.level_ar[r], run.level_slope[r] + run.slope_ar[r]
+        ar = run.level_ar[r] + run.ar_ar[r]
+        run.level_gain[r], run.slope_gain[r], run.ar_gain[r] = level * precision, slope * precision, ar * precision
+        run.level_level[r] = max(run.level_level[r] - level * level * precision, 1e-12 * spread * taken[r])
+        run.level_slope[r] -= level * slope * precision
+        run.level_ar[r] -= level * ar * precision
+        run.slope_slope[r] = max(run.slope_slope[r] - slope * slope * precision, 0.0)
+        run.slope_ar[r] -= slope * ar * precision
+        run.ar_ar[r] -= ar * ar * precision
+    for r in range(lanes):
+        unit = run.variance[r] + sampling
+        settled = min(2.0 * (unit + excused) / run.spread[r], 1.0)  # a row teaches less while the level is in doubt
+        weight = taken[r] * teaches * settled**2
+        ratio = run.square[r] / (run.spread[r] * dimensions)
+        ratio = min(ratio / math.sqrt(max(run.scale[r], 1.0)), _MOST_SURPRISE) if run.nu[r] > _SETTLED_NU else ratio
+        learnt = run.variance[r] + weight / (run.nu[r] + weight) * unit * (ratio - 1.0)
+        run.variance[r] = min(max(learnt, 0.5 * run.variance[r], LEAST_VARIANCE), 1.0)
+        run.nu[r] = min(run.nu[r] + weight, setting.memory[r])
+    for r in range(lanes):
+        run.rescaling[r] = run.rescaling[r] if taken[r] else 1.0
+    for r in range(lanes):
+        if run.part_gain[r] > 0.0 and taken[r] > 0.0:
+            k = int(run.part[r])
+            _follow(run, model.parts[slot, k], setting, r, row[k], run.part_gain[r])
+            run.part_gain[r] *= (run.part_gain[r] > _LEAST_PART_GAIN) / (1.0 + run.part_gain[r])
+    for k, part in enumerate(model.parts[slot]):
+        is_given, growth = 1.0 * (row[k].share >= 0.0), row[k].growth
+        share = row[k].share if is_given else 0.0
+        for r in range(lanes if row[k].least_gain > 0.0 else 0):
+            _follow(run, part, setting, r, row[k], row[k].least_gain * taken[r])
+        for r in range(lanes):
+            scaling = run.rescaling[r] * growth
+            level = scaling * max(part.level[r] + run.stride[r] * part.slope[r], 0.0)
+            noise = scaling * setting.ar[r] * part.ar[r]
+            innovation = (share - level - noise) * is_given
+            part.level[r] = level + run.level_gain[r] * innovation
+            # A run that has lost the rows could otherwise grow without bound.
+            part.slope[r] = min(max(scaling * part.slope[r] + run.slope_gain[r] * innovation, -1.0), 1.0)
+            part.ar[r] = min(max(noise + run.ar_gain[r] * innovation, -1.0), 1.0)
+
+
+@routine
+def copy(model: StateSpace, source: int, target: int, lanes: int, chosen: Array) -> None:
+    """Copy the beliefs in the chosen lanes from one slot to another."""
+    for lines, fields in (model.run_lines, len(BELIEFS)), (model.part_lines, model.part_lines.shape[1]):
+        for field in range(fields):
+            new, old = lines[source, field], lines[target, field]
+            for r in range(lanes):
+                either = old[r], new[r]  # both are loaded, so that the choice needs no branch
+                old[r] = either[1] if chosen[r] > 0.0 else either[0]

@@ -1,0 +1,33 @@
+"""Days on which the rows may be odd. A calendar is a tuple of ISO dates and of codes of the `holidays` package."""
+
+import datetime
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._numerics.blocks import Array
+
+_EPOCH = datetime.date(1970, 1, 1)
+
+
+def public_holidays(code: str, year: int) -> Any:
+    """The dates in one year, for a code like "US" or "DE-BY". An unknown code raises NotImplementedError."""
+    import holidays
+
+    country, _, region = code.partition("-")
+    return holidays.country_holidays(country, region or None, year, expand=False)
+
+
+@lru_cache
+def _days_off(calendar: tuple[str, ...], year: int) -> list[int]:
+    dates = [datetime.date.fromisoformat(entry) for entry in calendar if entry.startswith(f"{year:04}")]
+    dates += [date for code in calendar if not code[0].isdigit() for date in public_holidays(code, year)]
+    return [(date - _EPOCH).days for date in dates]
+
+
+def on_holiday(calendar: tuple[str, ...], days: Array) -> Array:
+    """Whether each of these times, in days since 1970, falls on a holiday."""
+    dates = np.floor(days[np.isfinite(days)]).astype(np.int64).view("datetime64[D]")
+    years = np.unique(dates.astype("datetime64[Y]").view(np.int64)) + _EPOCH.year
+    return np.isin(np.floor(days), [day for year in years.tolist() for day in _days_off(calendar, year)])
