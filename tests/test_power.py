@@ -147,3 +147,24 @@ def test_a_sure_change_with_a_vague_date_is_reported_as_sure():
         changes = detect(np.c_[share, 1 - share]).changepoints
         sure += len(changes) == 1 and changes.probability.iloc[0] > 0.9
     assert sure >= 17
+
+
+@pytest.mark.parametrize("outages", [[(300, 312), (500, 672)], [(300, 312), (500, 508)], [(400, 472)], [(130, 142)]])
+def test_every_outage_under_a_daily_cycle_is_told_and_leaves_the_level_alone(outages):
+    hours, edges = np.arange(672), [row for outage in outages for row in outage if row < 672]
+    rate = 0.05 * (1 + 0.3 * np.sin(hours * np.pi / 12 + 1))
+    for first, end in outages:
+        rate[first:end] = 0
+    for seed in range(4):
+        table = arm(np.random.default_rng(seed), rate, 2000 * (1 + 0.7 * np.sin(hours * np.pi / 12)))
+        result = detect(table, trials="visitors")
+        assert result.changepoints["position"].tolist() == edges and result.outliers.sum() <= 10
+        np.testing.assert_allclose(result.level["conversions"][rate > 0], 0.05, atol=0.003)
+        assert all(result.alarms["raised_position"].between(row, row + 5).any() for row in edges)
+
+
+def test_a_very_small_share_that_triples_is_named_first():
+    for seed in range(10):
+        mixes = np.repeat([[0.5, 0.3, 0.199, 0.001], [0.499, 0.299, 0.199, 0.003]], 60, axis=0)
+        rows = pd.DataFrame(np.random.default_rng(seed).gamma(10_000 * mixes), columns=list("ABCD"))
+        assert detect(rows).changepoints["moved"].iloc[0].startswith("D +0.2 points")

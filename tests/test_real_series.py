@@ -20,7 +20,7 @@ def found_in(name, **options):
 @pytest.mark.parametrize(
     ("name", "least", "most", "required"),
     [
-        ("uk_polls_2017_2019", 6, 13, [258]),
+        ("uk_polls_2017_2019", 6, 14, [258]),
         ("de_forsa", 6, 14, []),
         ("fed_soma", 7, 18, [679]),
         ("ark_prnt", 0, 6, [92]),

@@ -19,7 +19,7 @@ from .policy import Move, Reason
 
 # The columns of a recent row. KEPT is the share of a step that its dynamics keep, and MOVED is the size of a lasting
 # move that began there. Its shares, less effects, come last.
-POSITION, PRECISION, ODD, STRIDE, KEPT, MOVED, SHARES = range(7)
+POSITION, PRECISION, ODD, STRIDE, KEPT, MOVED, EFFECT_SIZE, SHARES = range(8)
 LEAST_ROWS, _WEEKS = 400, 12  # remembered: among days, last year's holidays; among hours, a few long weekends
 LONGEST_WEEK = 168  # rows
 MOST_ROWS = _WEEKS * LONGEST_WEEK
@@ -78,6 +78,7 @@ def _note(cells: Array, facts: Array, steps: Array, lines: Array) -> None:
         line[POSITION], line[PRECISION] = fact.position, 1.0 / max(fact.scale, LEAST_VARIANCE)
         line[ODD] = step.outlier or step.run_start == fact.position
         line[STRIDE], line[KEPT], line[MOVED] = fact.stride, step.lasting, 0.0
+        line[EFFECT_SIZE] = fact.effect_size
         for k, cell in enumerate(cells[t]):
             line[SHARES + k] = cell.share * math.exp(cell.anchor - cell.offset) if cell.share > 0.0 else 0.0
             total += line[SHARES + k]
@@ -137,9 +138,9 @@ class Recent(NamedTuple):
             return self._replace(waiting=move), Reason.EXCURSION, False
         known = max(week + 1 - int(rows[0, POSITION]), 0)  # the first week's spells are the season, then unknown
         earlier = rows[known:first]
-        if week and policy.is_like_spells(
-            so_far, weights, earlier[:, SHARES:], earlier[:, PRECISION] * (1 - earlier[:, ODD]), week
-        ):
+        precisions = earlier[:, PRECISION] * (1 - earlier[:, ODD])
+        is_seasonal = week and policy.is_of_the_seasons_size(move, rows[max(first - week, 0) :, EFFECT_SIZE])
+        if is_seasonal and policy.is_like_spells(so_far, weights, earlier[:, SHARES:], precisions, week):
             return self._replace(waiting=move), Reason.SEASONAL, False
         rows[first, MOVED] = size
         return Recent(rows, so_far), None, True

@@ -160,6 +160,19 @@ def _moves(trellis: Trellis, path: Path, level: Array, brief: int) -> list[Move]
     return [_trimmed(trellis, level, move) for move in moves]
 
 
+def _holidays(trellis: Trellis, moves: list[Move], settings: Settings) -> list[Move]:
+    """Return the moves that passed as holidays do."""
+    if settings.sourced or not any(term.cycle in ("day", "week") for term in trellis.seasons):
+        return []
+    rows, sizes = trellis.rows, trellis.facts["effect_size"]
+    passed = [move for move in moves if policy.has_passed(move, rows.shares, rows.days)]
+    return [
+        move
+        for move in passed
+        if policy.is_of_the_seasons_size(move, sizes[slice(*policy.week_around(move, rows.days))])
+    ]
+
+
 def _without_holidays(trellis: Trellis, path: Path, level: Array, moves: list[Move], passed: list[Move]) -> Path:
     """Return the path with outliers in the place of the moves that passed. None reaches across a move that lasted."""
     days, shares, count = trellis.rows.days, trellis.rows.shares, len(level)
@@ -291,10 +304,7 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
         path = _with_first_steps(trellis, path, settings)
     level = level_of(smoother := smoother_for(path, trellis, settings))
     moves = _moves(trellis, path, level, settings.brief)
-    is_weekly = any(term.cycle in ("day", "week") for term in trellis.seasons) and not settings.sourced
-    if passed := [
-        move for move in moves if is_weekly and policy.has_passed(move, trellis.rows.shares, trellis.rows.days)
-    ]:
+    if passed := _holidays(trellis, moves, settings):
         set_aside += [(move, Reason.SEASONAL) for move in passed]
         path = _without_holidays(trellis, path, level, moves, passed)
         level = level_of(smoother := smoother_for(path, trellis, settings))

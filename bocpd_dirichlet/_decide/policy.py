@@ -4,7 +4,7 @@ There are six rules. Each gives the reason for which a move is set aside, and no
 
     JOINED      It carries on the move before it, or is that move fading.
     EXCURSION   It is back within two rows, or within four in a series that has had such bursts.
-    SEASONAL    Under a daily or weekly season, it passes within a week, as a holiday does.
+    SEASONAL    Under a daily or weekly season, it is of about that size and passes within a week, as a holiday does.
     ROUTINE     It is small, and this series often makes lasting moves of about its size.
     SLIGHT      It is under `min_shift`, or neither the level nor the spread has notably changed.
     UNLIKELY    It is less probable than not, or live, than `threshold`.
@@ -138,6 +138,11 @@ _CLEAR_SPELL = 4.5  # standard errors
 def week_around(move: Move, days: Array) -> Array:
     """Return the first row of the week before the move, and the row after the week that follows it."""
     return np.searchsorted(days, [days[move.first] - WEEK, days[move.last] + WEEK])
+
+
+def is_of_the_seasons_size(move: Move, effect_sizes: Array) -> bool:
+    """Return whether the season moves the mix nearly as far. A holiday is like a weekend, and an outage is not."""
+    return bool(np.linalg.norm(move.vector) < FAR_LARGER * effect_sizes.max(initial=0.0))
 
 
 def has_passed(move: Move, shares: Array, days: Array) -> bool:

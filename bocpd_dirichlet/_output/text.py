@@ -15,10 +15,9 @@ from .._numerics.blocks import Array
 _OPENINGS = {GRADUAL: "gradually, ", SPLIT: "off the expected split: ", DRIFT: "drifted: "}
 _NAMED_PARTS = 3
 RATES = "rates"
-_HELD, _GONE = (
-    0.001,
-    0.05,
-)  # a name is in or out if it is over the first on one side, and this little of it on the other
+# A name is in or out if it is over the first of these on one side, and has so little of that on the other.
+_HELD, _GONE = 0.001, 0.05
+_TELLING = 3.0  # times every other part's move, in root shares
 _MOST, _NOTABLE = 0.6, 0.02  # of the movement; a turnover worth a mention
 
 
@@ -29,11 +28,22 @@ def _points(move: float) -> str:
     return f"{points:+.1f}" if abs(points) >= 0.1 else f"{points:+.1g}"
 
 
-def moves_in_words(names: Sequence[Hashable], moves: Sequence[float]) -> str:
+def _telling_part(before: Array, after: Array) -> int | None:
+    """Return the rare part that moved by far the most for its size, if there is one."""
+    sizes = np.abs(np.sqrt(after) - np.sqrt(before))
+    part = int(sizes.argmax())
+    return part if sizes[part] > _TELLING * np.delete(sizes, part).max() else None
+
+
+def moves_in_words(names: Sequence[Hashable], moves: Sequence[float], first: int | None = None) -> str:
+    """Return the largest moves in points, after that of the part that is to come `first`."""
     # Rounded, so that two parts that mirror each other are always named in the same order.
     sizes = [-int(abs(move) * 1e9 + 0.5) for move in moves]
     order = sorted(range(len(moves)), key=sizes.__getitem__)[:_NAMED_PARTS]
-    told = [f"{names[k]} {_points(moves[k])}" for k in order if sizes[k] <= 0.2 * sizes[order[0]]]
+    order = [k for k in order if sizes[k] <= 0.2 * sizes[order[0]]]
+    if first is not None and moves[first]:
+        order = [first, *(k for k in order if k != first)][:_NAMED_PARTS]
+    told = [f"{names[k]} {_points(moves[k])}" for k in order]
     return ", ".join([told[0] + " points", *told[1:]])
 
 
@@ -104,9 +114,9 @@ def what_moved(
         if style == RATES:
             phrase = rates_in_words(names, old, new)
         else:
-            phrase = (_as_a_book(names, old, new, moves, style) if style else "") + moves_in_words(
-                names, np.where(unnamed, 0.0, moves).tolist()
-            )
+            phrase = _as_a_book(names, old, new, moves, style) if style else ""
+            first = None if phrase else _telling_part(np.array(old), np.array(new))
+            phrase += moves_in_words(names, np.where(unnamed, 0.0, moves).tolist(), first)
         if kind == SPLIT and (closed := [k for k, share in enumerate(new) if share > 0 and old[k] == 0]):
             phrase = f"{_some(names, closed, new)} should have no rows, and has some"
         if kind in (OF_SPREAD, OF_BOTH):

@@ -275,6 +275,16 @@ def _sample(state: Record, polled: bool, fact: Record) -> None:
 
 
 @section
+def _effect_size(noise: Noise, row: Array) -> float:
+    """Return the standard deviation of the parts' effects, in which each part weighs by its recent share."""
+    whole, mean, square = 1e-300, 0.0, 0.0
+    for k, part in enumerate(noise.parts):
+        effect = row[k].offset - row[k].anchor
+        whole, mean, square = whole + part.mean, mean + part.mean * effect, square + part.mean * effect**2
+    return math.sqrt(max(square / whole - (mean / whole) ** 2, 0.0))
+
+
+@section
 def _describe(noise: Noise, counts: bool, row: Array, fact: Record) -> None:
     """Give the row its parts' weights and loadings, and the terms of its density that follow from them."""
     state, log_typical, whole, seen = noise.state[0], 0.0, 0.0, 0
@@ -361,6 +371,7 @@ def learn_noise(noise: Noise, counts: bool, polled: bool, first_rows: int, cells
             if counts:
                 _sample(state, polled, fact)
             _describe(noise, counts, row, fact)
+            fact.effect_size = _effect_size(noise, row)
         is_learning = state.rows > 0.0 and (is_rehearsal or t >= first_rows)
         if fact.renewed and t >= first_rows:  # the steps until now were the season
             state.steps, state.due = 0.0, _FIRST_STEPS

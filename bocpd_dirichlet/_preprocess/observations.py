@@ -49,6 +49,7 @@ FACT = float_record(
     "slack",  # the variance of a move of the level that is known to be ordinary
     "market",  # the variance of a day's price moves; 0 without prices
     "effect_variance",  # of the offset
+    "effect_size",  # about the Hellinger distance by which seasons and sources move the recent mix
     "renewed",  # 1 if a season has just been learnt, so that the noise until now says little of the noise to come
     "weekly",  # 1 if a daily or weekly season is taken out
     "sampling",  # the variance that sampling or rounding gives this row,

@@ -256,7 +256,8 @@ def regress(
         for k in range(width):
             residual[k] = emphasis[k] = 0.0
             if math.isnan(cells[row, k].log_share):
-                parts[MEAN, k] *= 1.0 - 0.5 * cells[row, k].is_held  # it has left
+                if cells[row, k].is_held:  # it has left the mix, so its return will tell nothing of any effect
+                    parts[PLACED, k] = 0.0
             else:
                 logarithm = cells[row, k].log_share
                 if parts[PLACED, k]:
