@@ -137,9 +137,10 @@ class Conjugate:
         self.counts, self.rows = counts, 1
         self.pooled = np.log(row.share) - (len(row.share) - 1) / 2 * row.scale if not counts else None
 
-    def prior(self, parent, row):
+    def prior(self, parent, row, price=0.0):
         weight = row.dimensions / 9 + (parent is None)
         if self.counts:
+            weight *= np.exp(-price)
             return 0.5 + weight / row.usual_sampling * (row.share if parent is None else parent / parent.sum())
         sparsity, own = min(row.scale * len(row.share), 1), self.pooled if parent is None else parent[1] / parent[0]
         nu = weight + sparsity * (1 - weight)
@@ -234,9 +235,10 @@ class Twin:
             run.score_row(row)
         is_conjugate = m == 0 and t and row.is_plain and row.slack < 1e-3 * row.scale
         if is_conjugate:
-            runs[t, False].belief = self.conjugate.prior(leader.belief, row)
+            runs[t, False].belief = self.conjugate.prior(leader.belief, row, runs[t, False].price)
             for run in (run for run in runs.values() if not run.on_ramp):
                 run.score = self.conjugate.log_predictive(run.belief, row) - self.conjugate.saturated(row)
+            runs[t, False].score -= runs[t, False].price * self.conjugate.counts
 
         log_odds, terms = np.log(OUTLIERS / (1 - OUTLIERS)) if t else -np.inf, []
         if t and runs[t, False].way != "rest":

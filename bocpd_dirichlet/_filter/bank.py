@@ -215,7 +215,7 @@ def _score(bank: Bank, new: int, lanes: int, row: Array, fact: Record) -> bool:
     can_score = is_known and fact.is_plain > 0.0 and fact.slack < _NO_SLACK * fact.scale and member.state[0].size > 1.0
     if not (can_score or member.state[0].is_given):
         return False
-    conjugate.score(member, new, int(bank.members[0].leader[0]), count, row, fact)
+    conjugate.score(member, new, int(bank.members[0].leader[0]), count, row, fact, bank.model.runs[new].price[0])
     for slot in range(count):
         can_score &= math.isfinite(member.scores[slot])
     if not (can_score or member.state[0].is_given):

@@ -63,12 +63,15 @@ def fill_row(member: ConjugateMember, row: Array, fact: Record, is_deflated: boo
 
 
 @routine
-def _set_prior(member: ConjugateMember, parent: int, fact: Record) -> None:
-    """Make the prior expect a change of the usual size from the parent. With no parent, centre it on the row."""
+def _set_prior(member: ConjugateMember, parent: int, fact: Record, price: float) -> None:
+    """Make the prior expect a change from the parent. With no parent, centre it on the row.
+
+    The change is of the usual size. A Dirichlet's is wider by the exponential of `price`.
+    """
     state, weight = member.state[0], fact.dimensions / JUMP_SIZE**2 + (parent < 0)  # in rows
     size, boojum, dirichlet = int(state.size), member.boojum, member.dirichlet
     if state.counts:
-        dirichlet.total[-1] = 0.0
+        dirichlet.total[-1], weight = 0.0, weight * math.exp(-price)
         for k in range(size):
             share = dirichlet.alpha[k, parent] / dirichlet.total[parent] if parent >= 0 else member.row[k] / fact.total
             dirichlet.alpha[k, -1] = _JEFFREYS + weight / fact.usual_sampling * share
@@ -115,7 +118,7 @@ def admit(member: ConjugateMember, row: Array, fact: Record) -> bool:
     fill_row(member, row, fact, True)
     for k in range(size):
         member.pooled[k] = member.row[k] - 0.5 * (size - 1) * fact.scale
-    _set_prior(member, -1, fact)
+    _set_prior(member, -1, fact, 0.0)
     for slot in range(len(member.scores)):
         _begin(member, slot)
     state.rows = 1.0
@@ -123,12 +126,16 @@ def admit(member: ConjugateMember, row: Array, fact: Record) -> bool:
 
 
 @routine
-def score(member: ConjugateMember, slot: int, parent: int, count: int, row: Array, fact: Record) -> None:
-    """Begin a run in the slot, and set `scores` for the first `count` slots."""
+def score(member: ConjugateMember, slot: int, parent: int, count: int, row: Array, fact: Record, price: float) -> None:
+    """Begin a run in the slot, and set `scores` for the first `count` slots.
+
+    A Dirichlet has light tails, and could never follow a great jump. So where the row calls for it, the new run pays
+    the `price` that a state-space run does for a wider prior. A Boojum's unknown concentration gives it heavy tails.
+    """
     state = member.state[0]
     saturated = fill_row(member, row, fact, True)
     if not state.is_given:
-        _set_prior(member, parent, fact)
+        _set_prior(member, parent, fact, price)
     _begin(member, slot)
     if state.counts:
         interface.score(member.dirichlet, member.row[: int(state.size)], member.scores[:count])
@@ -136,6 +143,7 @@ def score(member: ConjugateMember, slot: int, parent: int, count: int, row: Arra
         interface.score(member.boojum, member.row[: int(state.size)], member.scores[:count])
     for r in range(count):
         member.scores[r] -= saturated
+    member.scores[slot] -= price * state.counts * (1.0 - state.is_given)
 
 
 @routine

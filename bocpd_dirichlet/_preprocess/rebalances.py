@@ -12,7 +12,7 @@ from .observations import LEAST_VARIANCE, ROUNDING_VARIANCE, SLOW_RATE
 LANDINGS = 6  # the first is the target, once a rebalance has shown it, and until then the series' first row
 LANDING = float_record("step", "drift")  # the step that led to it, fading; and the squared drift that has come since
 
-_DRIFTING = -0.3  # the least correlation of one step with the next, in a mix that drifts
+_DRIFTING = -0.2  # the least correlation of one step with the next in a mix that drifts; lingering noise has less
 _CLOSER = 4.0  # a rebalance cuts the squared distance to the target at least this many times
 _TRADED = 25.0  # times the variance of rounding, or of a day's moves
 _LOG_ODDS, _LOG_ODDS_IF_PRICED = -6.0, -2.5  # that a row which moves is a rebalance
@@ -20,13 +20,14 @@ _TAILS = 4.0  # of a day's move, in degrees of freedom
 
 
 @section
-def _lands(roots: Array, is_target: bool, since: float, row: Array, fact: Record, daily: float) -> bool:
+def _lands(roots: Array, jumps: Array, is_target: bool, since: float, row: Array, fact: Record, daily: float) -> bool:
     """Return whether the row undoes a drift from this landing, more exactly than it would by chance."""
-    miss = drift = rounding = 0.0
+    miss = drift = without_jumps = rounding = 0.0
     for k, root in enumerate(roots):
         if row[k].is_held:
             miss += (2.0 * (math.sqrt(row[k].share) - root)) ** 2
             drift += (2.0 * (math.sqrt(row[k].carried) - root)) ** 2
+            without_jumps += (2.0 * (math.sqrt(row[k].carried) - root - jumps[k])) ** 2
             rounding += (
                 ROUNDING_VARIANCE * fact.rounding**2 / max(row[k].share, fact.rounding, 1e-300) * (row[k].share > 0.0)
             )
@@ -35,6 +36,8 @@ def _lands(roots: Array, is_target: bool, since: float, row: Array, fact: Record
     daily = max(daily, rounding)
     if move <= _TRADED * rounding * dimensions or drift > 0.5 * _TRADED * (since + daily * dimensions):
         return False
+    if without_jumps * _CLOSER < drift:
+        return False  # the mix jumped away, so its return is a change too
     unseen = min(fact.elapsed - 1.0, _TAILS) * (fact.market > 0.0 and is_target)
     if unseen > 0.5 and miss < min(_TAILS * unseen * daily * dimensions, drift + daily * dimensions):
         return True  # its own row is absent, and the mix has drifted a little since
@@ -49,28 +52,33 @@ def _lands(roots: Array, is_target: bool, since: float, row: Array, fact: Record
 
 
 @kernel
-def find_rebalances(landings: Array, roots: Array, cells: Array, facts: Array) -> None:
-    """Mark the rebalances, and give them slack. `roots` has the root shares of each landing."""
-    landings, roots, cells = borrowed((landings, roots, cells))
+def find_rebalances(landings: Array, roots: Array, jumps: Array, cells: Array, facts: Array) -> None:
+    """Mark the rebalances, and give them slack.
+
+    `roots` has the root shares of each landing, and `jumps` the sum of their extraordinary steps since then.
+    """
+    landings, roots, jumps, cells = borrowed((landings, roots, jumps, cells))
     for t in range(len(facts)):
         row, fact, found, least = cells[t], facts[t], -1, 1
         daily = fact.market or 2.0 * fact.scale / (1.0 - fact.factor) ** (1.0 / fact.dimensions)
         for place, landing in enumerate(landings):
             if landing.step and found < 0 and (fact.market or fact.persistence > _DRIFTING):
-                found = place if _lands(roots[place], place == 0, landing.drift, row, fact, daily) else -1
+                found = place if _lands(roots[place], jumps[place], place == 0, landing.drift, row, fact, daily) else -1
             ordinary = daily * fact.dimensions * fact.elapsed
             landing.drift += ordinary if fact.market else min(fact.step**2, _TRADED * ordinary)
+            for k in range(len(row) if fact.step**2 > _TRADED * ordinary else 0):
+                jumps[place, k] += math.sqrt(row[k].share) - math.sqrt(row[k].carried) if row[k].is_held else 0.0
             landing.step *= 1.0 - SLOW_RATE if place else 1.0
             least = place if place and landing.step < landings[least].step else least
         if found >= 0:
             fact.rebalanced, fact.slack = 1.0, fact.slack + fact.stride**2 * fact.elapsed / fact.dimensions
             fact.stride = 0.0
             for k in range(len(row)):
-                roots[0, k] = roots[found, k]
+                roots[0, k], jumps[0, k] = roots[found, k], 0.0
             for place, landing in enumerate(landings):
                 landing.step, landing.drift = 1.0 * (place == 0), 0.0
         elif not landings[0].step or fact.step > landings[least].step:
             place = least if landings[0].step else 0
             landings[place].step, landings[place].drift = fact.step if place else 1.0, 0.0
             for k in range(len(row)):
-                roots[place, k] = math.sqrt(row[k].share) if row[k].share > 0.0 else 0.0
+                roots[place, k], jumps[place, k] = math.sqrt(row[k].share) if row[k].share > 0.0 else 0.0, 0.0

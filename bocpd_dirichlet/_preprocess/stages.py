@@ -214,12 +214,12 @@ class NoiseStage(Stage):
 class Rebalances(Stage):
     """It marks the observations that only return to a target."""
 
-    BY_PART, OTHERS = ("roots",), ("landings",)
+    BY_PART, OTHERS = ("roots", "jumps"), ("landings",)
 
     def __init__(self, width: int) -> None:
         self.landings = np.zeros(rebalances.LANDINGS, rebalances.LANDING)
-        self.roots = np.zeros((rebalances.LANDINGS, width))
+        self.roots, self.jumps = np.zeros((2, rebalances.LANDINGS, width))
 
     def take(self, read: Observations) -> None:
         """Mark the rebalances among these observations."""
-        call(rebalances.find_rebalances, self.landings, self.roots, *read)
+        call(rebalances.find_rebalances, self.landings, self.roots, self.jumps, *read)
