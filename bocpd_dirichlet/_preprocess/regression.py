@@ -265,10 +265,10 @@ def regress(
                     emphasis[k] = parts[MEAN, k] + (parts[MEAN, k] or cells[row, k].share)
                     mean, whole = mean + emphasis[k] * residual[k], whole + emphasis[k]
                     dimensions += parts[MEAN, k] / (parts[MEAN, k] + guard)
-                else:
-                    parts[LEVEL, k], parts[PLACED, k] = logarithm - effect[k], 1.0
                 parts[MEAN, k] += max(RATE, 1.0 / (fit.rows + 1.0)) * (cells[row, k].share - parts[MEAN, k])
         for k in range(width):
+            if not (parts[PLACED, k] or math.isnan(cells[row, k].log_share)):  # it starts level with the others
+                parts[LEVEL, k], parts[PLACED, k] = cells[row, k].log_share - effect[k] - mean / whole, 1.0
             residual[k] = min(max(residual[k] - mean / whole, -_TAILS), _TAILS if facts[row].stand_in else math.inf) * (
                 emphasis[k] > 0.0
             )
