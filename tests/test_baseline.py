@@ -52,7 +52,8 @@ def test_a_step_on_a_trend_is_measured_apart_from_it():
     means = between(np.linspace(0, 1, 400)) + np.outer(np.arange(400) >= 250, [0, -0.05, 0.05])
     result = detect(noisy(means))
     assert positions(result) == [250] and result.changepoints["moved"][0] in ("b -5 points, c +5", "c +5 points, b -5")
-    assert "trend" in result.baseline and "between changes, " in str(result) and "a -15" in str(result)
+    assert "trend" in result.baseline and "ordinary trend" in str(result)
+    assert result.candidates["shift"][result.candidates["reason"] != ""].sum() == pytest.approx(0.15, abs=0.01)
     np.testing.assert_allclose(result.level, means, atol=0.005)
 
 
@@ -60,7 +61,9 @@ def test_a_wander_that_comes_back_is_not_hidden():
     frame = portfolio(600)
     frame = frame / (frame.iloc[-1] / frame.iloc[0]).to_numpy() ** np.linspace(0, 1, 600)[:, None]
     result, share = detect(frame), frame.div(frame.sum(axis=1), axis=0)
-    assert result.changepoints.empty and f"{(share.max() - share.min()).idxmax()} ranged over" in str(result)
+    ranges = share.max() - share.min()
+    assert result.changepoints.empty and ranges.idxmax() in str(result) and "but the mix has moved" in str(result)
+    assert result.candidates["shift"].max() > 0.8 * ranges.max()
 
 
 def test_a_steady_series_says_so():

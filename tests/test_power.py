@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import power
+from benchmarks import power, whole_story
 from bocpd_dirichlet import Detector, detect
 
 pytestmark = pytest.mark.filterwarnings("ignore::bocpd_dirichlet.DataWarning")
@@ -168,3 +168,17 @@ def test_a_very_small_share_that_triples_is_named_first():
         mixes = np.repeat([[0.5, 0.3, 0.199, 0.001], [0.499, 0.299, 0.199, 0.003]], 60, axis=0)
         rows = pd.DataFrame(np.random.default_rng(seed).gamma(10_000 * mixes), columns=list("ABCD"))
         assert detect(rows).changepoints["moved"].iloc[0].startswith("D +0.2 points")
+
+
+@pytest.mark.parametrize("kind", ["lingering", "sparse", "shares", "counts"])
+def test_a_return_to_an_earlier_mix_is_a_change(kind):
+    """It is neither a rebalance, nor the revival of a run that took every row in between for an outlier."""
+    missed = unalarmed = changes = 0
+    for seed in range(10):
+        rows, counts, states = whole_story.switching(np.random.default_rng(seed), kind)
+        result = detect(rows, counts=counts)
+        for row in np.flatnonzero(np.diff(states)) + 1:
+            changes += 1
+            missed += not result.changepoints["position"].between(row - 2, row + 2).any()
+            unalarmed += not result.alarms["raised_position"].between(row, row + 15).any()
+    assert changes > 60 and missed <= 2 and unalarmed <= 3

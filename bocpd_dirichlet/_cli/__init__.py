@@ -149,6 +149,9 @@ _FLAGS = {
         **_flag(
             "--forecast", type=click.IntRange(1, 100_000), metavar="N", help="Add the next N rows, with 90% bands."
         ),
+        **_flag("--top", type=click.IntRange(1), metavar="N", help="List the N most prominent moves, changes or not."),
+        **_flag("--difference", nargs=2, metavar="START END", help="Add how far each part moved between two times."),
+        **_flag("--lead", nargs=2, metavar="FIRST SECOND", help="Add the lead of one part over another."),
         **_flag("--format", type=click.Choice(["table", "json", "csv"]), help="How to write the result.  [table]"),
         **_flag("--output", "-o", metavar="FILE", help="Write the result here, not to standard output."),
         **_flag("--probabilities", metavar="FILE.csv", help="Write each row's probabilities, as CSV or JSON."),

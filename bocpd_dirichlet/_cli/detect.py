@@ -26,6 +26,7 @@ from .._output.report import report
 from .._output.story import Story
 from .._output.text import in_percent, interval, percent, span, when
 from .._state.atomic import write_atomically
+from .answers import answers, contrasts_as_text, lead_parts, ranked
 from .console import chosen_options, given, notices_on_stderr, progress_bar, say, table
 from .demo import REALLOCATIONS, REBALANCE, simulated_portfolio
 from .outputs import Flags, check_outputs, emit, format_of, is_styled
@@ -61,15 +62,29 @@ def _forecast(band: pd.DataFrame, flags: Flags) -> str:
     return table("\nIf nothing changes, nine rows in ten fall within:", head, rows, others, is_styled(flags))
 
 
+def _changes(story: Story, flags: Flags) -> str:
+    rows = [
+        (span(change), str(change.position), percent(change.probability), change.moved, interval(change))
+        for change in story.result.changepoints.itertuples()
+    ]
+    head, remarks = (
+        ("When", "Row", "Sure", "What moved", "Likely start"),
+        story.other_moves_in_words() + story.remarks(),
+    )
+    return table("\n".join(story.opening()), head, rows, remarks, is_styled(flags))
+
+
 def _as_text(story: Story, flags: Flags) -> str:
     result = story.result
     if format_of(flags) == "csv":
-        return to_csv(_with_split_alarms(result.changepoints, story.split_alarms))
+        asked = list(answers(story, flags).values())
+        return to_csv(asked[0] if asked else _with_split_alarms(result.changepoints, story.split_alarms))
     if format_of(flags) == "json":
         document: dict[str, Any] = {
             name: records(getattr(result, name))
-            for name in ("changepoints", "alarms", "regimes", "rebalances", "moves", "cash_flows")
+            for name in ("changepoints", "candidates", "alarms", "regimes", "rebalances", "moves", "cash_flows")
         }
+        document |= {name: records(lines) for name, lines in answers(story, flags).items()}
         document |= {"parts": [str(name) for name in story.table.names], "rows": len(result.probability)}
         document |= {"outliers": result.outliers.to_numpy().nonzero()[0].tolist(), "drift": result.drift}
         document["baseline"] = result.baseline
@@ -84,23 +99,8 @@ def _as_text(story: Story, flags: Flags) -> str:
         bands = {"forecast": result.forecast(flags["forecast"])} if flags["forecast"] else {}
         bands |= {"expected": result.expected(), "level_interval": result.level_interval()}
         return to_json_by_lines(document | {name: band_records(band) for name, band in bands.items()})
-    rows = [
-        (
-            span(change),
-            str(change.position),
-            percent(change.probability),
-            change.moved,
-            interval(change),
-        )
-        for change in result.changepoints.itertuples()
-    ]
-    return table(
-        "\n".join(story.opening()),
-        ("When", "Row", "Sure", "What moved", "Likely start"),
-        rows,
-        story.remarks(),
-        is_styled(flags),
-    ) + (_forecast(result.forecast(flags["forecast"]), flags) if flags["forecast"] else "")
+    text = (ranked if flags["top"] else _changes)(story, flags) + contrasts_as_text(story, flags)
+    return text + (_forecast(result.forecast(flags["forecast"]), flags) if flags["forecast"] else "")
 
 
 def _per_row(result: Findings) -> pd.DataFrame:
@@ -112,9 +112,9 @@ def _per_row(result: Findings) -> pd.DataFrame:
 
 def _write(analysis: Analysis, notices: list[str], flags: Flags) -> None:
     story = Story(result := Findings(analysis, notices), analysis)
-    text = _as_text(story, flags)  # first, so that a forecast that is refused leaves no files
+    text = _as_text(story, flags)  # first, so that a forecast or a question that is refused leaves no files
     if flags["report"]:
-        write_atomically(flags["report"], report(story, flags["title"]).encode())
+        write_atomically(flags["report"], report(story, flags["title"], lead_parts(story, flags)).encode())
     if flags["plot"]:
         write_atomically(
             flags["plot"], picture(partial(draw, story, View(title=flags["title"])), flags["plot"][-3:].lower())

@@ -30,6 +30,11 @@ def check_outputs(source: str | tuple[str, ...] | None, flags: Flags) -> None:
         raise ValueError(f"--plot {flags['plot']}: end the name with .png or .svg")
     if flags.get("by") and (flags["forecast"] or flags["probabilities"]):
         raise ValueError("--forecast and --probabilities are for one series: leave them out, or pick one with --where")
+    asked = [f"--{flag}" for flag in ("top", "difference", "lead") if flags.get(flag)]
+    if asked and flags.get("by"):
+        raise ValueError(f"{asked[0]} is for one series: leave it out, or pick one with --where")
+    if asked[1:] and format_of(flags) == "csv":
+        raise ValueError(f"CSV holds one table: give {' or '.join(asked)} alone, or use --format table or json")
     if flags.get("forecast") and format_of(flags) == "csv":
         raise ValueError("CSV holds the changes alone: give --forecast with --format table or json")
     if flags["plot"] or (flags.get("report") and not flags.get("by")):

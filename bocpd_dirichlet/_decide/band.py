@@ -22,6 +22,13 @@ def reach(coverage: float) -> float:
     return float(HELD_WITHIN * stdtrit(_TAILS, (1 + coverage) / 2) / stdtrit(_TAILS, (1 + HELD) / 2))
 
 
+def chance_below(errors: Array) -> Array:
+    """Return the probability of falling below so many standard errors, under the tails that `reach` assumes."""
+    from scipy.special import stdtr, stdtrit
+
+    return np.asarray(stdtr(_TAILS, errors * stdtrit(_TAILS, (1 + HELD) / 2) / HELD_WITHIN))
+
+
 class Band(NamedTuple):
     means: Array  # [row, part]
     errors: Array

@@ -135,9 +135,10 @@ def _trimmed(trellis: Trellis, level: Array, move: Move) -> Move:
     return move._replace(first=first, last=last)
 
 
-def _moves(trellis: Trellis, path: Path, level: Array, brief: int) -> list[Move]:
-    """Return the path's moves, with those joined that carry one another on."""
+def _moves(trellis: Trellis, path: Path, level: Array, brief: int) -> tuple[list[Move], list[Move]]:
+    """Return the path's moves, with those joined that carry one another on; and apart, those that are one fading."""
     moves: list[Move] = []
+    fading: list[Move] = []
     last_pieces: list[Move] = []  # of each of those, the last of the path's own moves
     edges, ways, faded = [*path.starts.tolist(), len(level)], [*path.ways.tolist(), JUMP], 0
     for run in range(1, len(path.ways)):
@@ -148,6 +149,7 @@ def _moves(trellis: Trellis, path: Path, level: Array, brief: int) -> list[Move]
         may_fade = moves and trellis.growth is None and (move.rows > 1 or first - moves[-1].last > brief)
         if may_fade and policy.is_fading(moves[-1], move, faded):
             faded = move.last
+            fading.append(move)
             continue
         whole = move
         while moves and move.last - moves[-1].first < policy.LONGEST_CHANGE:
@@ -157,7 +159,7 @@ def _moves(trellis: Trellis, path: Path, level: Array, brief: int) -> list[Move]
             last_pieces.pop()
         moves.append(whole)
         last_pieces.append(move)
-    return [_trimmed(trellis, level, move) for move in moves]
+    return [_trimmed(trellis, level, move) for move in moves], fading
 
 
 def _holidays(trellis: Trellis, moves: list[Move], settings: Settings) -> list[Move]:
@@ -303,13 +305,14 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
         path = _with_switches(trellis, _without_excursions(trellis, settings.brief, set_aside), settings)
         path = _with_first_steps(trellis, path, settings)
     level = level_of(smoother := smoother_for(path, trellis, settings))
-    moves = _moves(trellis, path, level, settings.brief)
+    moves, fading = _moves(trellis, path, level, settings.brief)
     if passed := _holidays(trellis, moves, settings):
         set_aside += [(move, Reason.SEASONAL) for move in passed]
         path = _without_holidays(trellis, path, level, moves, passed)
         level = level_of(smoother := smoother_for(path, trellis, settings))
-        moves = _moves(trellis, path, level, settings.brief)
+        moves, fading = _moves(trellis, path, level, settings.brief)
 
+    set_aside += [(move, Reason.JOINED) for move in fading]
     changes = _described(trellis, path, level, moves, settings)
     reasons = _reasons(trellis, path, moves, changes, settings)
     set_aside += [(move, reason) for move, reason in zip(moves, reasons, strict=True) if reason]

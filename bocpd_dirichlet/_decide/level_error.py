@@ -39,7 +39,8 @@ def level_variances(smoother: Smoother) -> Array:
     return np.maximum(variances, 0.0)
 
 
-def _sums_around(values: Array) -> Array:
+def sums_around(values: Array) -> Array:
+    """Return the sum of these squares in the rows around each row, with a little of the whole series' sum."""
     sums, rows = np.insert(values.cumsum(axis=0), 0, 0.0, axis=0), np.arange(len(values))
     near = sums[np.minimum(rows + _AROUND + 1, len(values))] - sums[np.maximum(rows - _AROUND, 0)]
     return np.maximum(near, 0.0) + sums[-1] * (_BY_THE_WHOLE / len(values))
@@ -65,7 +66,7 @@ def _band(smoother: Smoother, level: Array) -> Band:
     with np.errstate(divide="ignore", invalid="ignore"):
         squares = np.nan_to_num((shares - level) ** 2 / (4 * level * (1 - level)), posinf=0.0)
     held = (level > 0) & (level < 1)
-    noise = _sums_around(squares * weights[:, None]) / (_sums_around(left[:, None] * held) + 1e-300)
+    noise = sums_around(squares * weights[:, None]) / (sums_around(left[:, None] * held) + 1e-300)
     errors = np.sqrt(noise * (variances * motion["unit"])[:, None]) * (_UNSURE_DYNAMICS + FEW_ROWS / len(level))
     return Band(level, errors * held)
 

@@ -28,11 +28,11 @@ from .kinds import NOTHING, OF_BOTH, OF_SPREAD
 class Reason(StrEnum):
     """Why a move is no change."""
 
-    JOINED = "part of the change before it"
+    JOINED = "part of the move before it, or that move fading"
     EXCURSION = "soon undone"
     SEASONAL = "passed within a week, as a holiday does"
     ROUTINE = "of a size that is routine in this series"
-    SLIGHT = "too slight"
+    SLIGHT = "too slight to tell from the noise"
     UNLIKELY = "less likely than not"
 
 

@@ -26,6 +26,7 @@ class Hindsight(NamedTuple):
     trellis: Trellis
     effects: Effects | None
     found: Found
+    member_lines: Array  # of the bank's trace, by row and member
     log_evidence: float
     shaped: tuple[bool, bool]  # whether parts differ in noise, and whether they share a factor
 
@@ -59,8 +60,8 @@ class _Smoother:
             self.first = self.rows - _LAG
 
 
-def _trellis(written: Rows, run: Filter, progress: Progress | None) -> Trellis:
-    """Filter and smooth the rows."""
+def _trellis(written: Rows, run: Filter, progress: Progress | None) -> tuple[Trellis, Array]:
+    """Filter and smooth the rows. Also return the members' lines of the trace."""
     (count, width), settings, effects = written.shares.shape, run.settings, run.effects
     smoother = _Smoother(count, min(settings.slots, count), len(settings.dynamics))
     facts, weights = np.empty(count, FACT), np.empty((count, width), np.float32)
@@ -82,7 +83,7 @@ def _trellis(written: Rows, run: Filter, progress: Progress | None) -> Trellis:
     kept = slice(smoother.rows)
     path = likeliest_path(smoother.members[kept], log_priors(settings.dynamics), smoother.by_row["outlier"][kept])
     rows = written.at(facts["position"][kept].astype(np.int64))
-    return Trellis(
+    trellis = Trellis(
         rows._replace(shares=rows.evened(effects.offsets(rows) if effects else None)),
         facts[kept],
         weights[kept],
@@ -95,6 +96,7 @@ def _trellis(written: Rows, run: Filter, progress: Progress | None) -> Trellis:
         smoother.slots[kept],
         smoother.members["variance"][np.arange(smoother.rows), path.members].astype(float),
     )
+    return trellis, smoother.members[kept]
 
 
 def look_back(written: Rows, settings: Settings, progress: Progress | None) -> Hindsight:
@@ -102,6 +104,6 @@ def look_back(written: Rows, settings: Settings, progress: Progress | None) -> H
     priced = written.prices.shape[1]
     effects = None if priced else learn_effects(written, settings.counts, settings.seasons, settings.sourced)
     run = Filter(settings, written.shares.shape[1], False, effects)
-    trellis = _trellis(written, run, progress)
+    trellis, lines = _trellis(written, run, progress)
     log_evidence = float(run.posterior.bank.clock["log_evidence"][0])
-    return Hindsight(trellis, effects, find_changes(trellis, settings), log_evidence, run.noise.findings())
+    return Hindsight(trellis, effects, find_changes(trellis, settings), lines, log_evidence, run.noise.findings())

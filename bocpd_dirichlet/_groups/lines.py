@@ -38,7 +38,7 @@ def in_hindsight(options: Options, groups: Groups) -> Iterator[Lines]:
         try:
             analysis = Analysis(*groups.one(series, options))
             regimes = analysis.regime_columns() | {"means": analysis.outline.means}
-            changes = analysis.changepoint_columns() | {"moves": analysis.changes.after - analysis.changes.before}
+            changes = analysis.changepoint_columns | {"moves": analysis.changes.after - analysis.changes.before}
             yield _of(series, changepoints=changes, regimes=regimes) | _about(series, analysis)
         except ValueError as error:
             yield _failed(series, error)

@@ -1,13 +1,14 @@
 """One checked series through the filter and back: all that the results are made from, as arrays."""
 
-from collections.abc import Hashable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._decide.alarms import Raised
 from .._decide.band import Band
 from .._decide.changes import traded
+from .._decide.level import Smoother, level_of
 from .._decide.level_error import level_band, with_unsure_dates
 from .._decide.split import SplitTest, allow_steps
 from .._engine.filter import Progress
@@ -26,6 +27,10 @@ from .._models.state_space import RAMP
 from .._numerics.blocks import Array
 from .._preprocess.holidays import on_holiday
 from .._preprocess.rows import Rows
+from .._review import contrasts
+from .._review.candidates import Candidates, find_candidates
+from .._review.rival import rival_of
+from .._review.states import states_of
 from .outline import Columns, movement, outline_of
 from .text import beside_expected, style_for
 from .trades import with_trades
@@ -146,18 +151,18 @@ class Analysis(Online):
     def __init__(self, table: Table, options: Options, progress: Progress | None = None) -> None:
         super().__init__(table, options)
         seen = look_back(self.rows_in_hindsight(), self.settings, progress)
-        (changes, _, path, level, rebalances, _), rows = seen.found, seen.trellis.rows
+        (_, _, path, level, rebalances, _), rows = seen.found, seen.trellis.rows
         self._slots, self._probability = seen.trellis.slots, seen.trellis.probability
         probability = self._probability.copy()
         self._found, self.effects = seen.found, seen.effects
-        self._positions = at = rows.positions
+        self._rival = rival_of(seen.trellis, seen.member_lines, self.settings)
+        self.positions = at = rows.positions
         self.log_evidence, self._variance = seen.log_evidence, float(seen.trellis.variance[-1])
         self.priced, self.shaped = bool(seen.trellis.facts["market"].any()), seen.shaped
         self.dynamics: Dynamics = self.settings.dynamics[np.bincount(path.members).argmax()]
         if path.ways[0] == RAMP and not self.dynamics.gain:  # a ramp with no start and no end is a trend
             self.dynamics = TREND
         self.rebalances = at[rebalances], traded(seen.trellis, rebalances)
-        self.travel = level[-1] - level[0] - (changes.after - changes.before).sum(axis=0)  # between the changes
         self.outline = outline_of(seen, self.settings)
         self.changes = self.outline.changes
         self.probability, self.stray, self.level = probability, path.outliers, level
@@ -170,19 +175,53 @@ class Analysis(Online):
 
     def _latest_observed(self) -> Array:
         """For each input row, its place among the observations."""
-        return np.maximum(np.searchsorted(self._positions, np.arange(len(self.table.values)), "right") - 1, 0)
+        return np.maximum(np.searchsorted(self.positions, np.arange(len(self.table.values)), "right") - 1, 0)
 
     @cached_property
     def _level_given_dates(self) -> Band:
         return level_band(self._found.smoother, self._found.level)
 
+    def _observed_band(self) -> Band:
+        """Return the level's band at the observations, which allows for the unsure dates of changes."""
+        changes, shares = self._found.changes, self._found.smoother.shares
+        return with_unsure_dates(self._level_given_dates, shares, changes.starts, changes.intervals, self._probability)
+
     @cached_property
     def level_band(self) -> Band:
-        changes, probability = self._found.changes, self._probability
-        band = with_unsure_dates(
-            self._level_given_dates, self._found.smoother.shares, changes.starts, changes.intervals, probability
-        )
-        return band.take(self._latest_observed())
+        return self._observed_band().take(self._latest_observed())
+
+    @cached_property
+    def _rival_band(self) -> Band:
+        assert self._rival is not None
+        return level_band(self._rival.smoother, level_of(self._rival.smoother))
+
+    def _contrast(self, take: Callable[[Smoother, Band], contrasts.Contrast]) -> contrasts.Contrast:
+        """Return a contrast of the level, with errors that allow for the rival reading."""
+        own = take(self._found.smoother, self._observed_band())
+        if self._rival is None:
+            return own
+        return contrasts.allowing_for(own, take(self._rival.smoother, self._rival_band), self._rival.probability)
+
+    def difference(self, rows: tuple[int, int]) -> contrasts.Contrast:
+        """Return each part's level at the second of these input rows, less that at the first."""
+        start, end = self._latest_observed()[list(rows)].tolist()
+        return self._contrast(partial(contrasts.difference, (start, end)))
+
+    def lead(self, first: int, second: int) -> contrasts.Contrast:
+        """Return the first part's level less the second's, at each input row."""
+        lead = self._contrast(partial(contrasts.lead, first, second))
+        return contrasts.Contrast(*np.array(lead)[:, self._latest_observed()])
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        """The notable moves beside the changes. Their rows are numbered as observations."""
+        ar = np.array([each.ar for each in self.settings.dynamics])[self._found.path.members]
+        return find_candidates(self._found, self._probability, ar)
+
+    @cached_property
+    def states(self) -> Array:
+        """The state of each regime."""
+        return states_of(self._found, self._level_given_dates) if len(self.changes.starts) else np.zeros(1, np.int64)
 
     def move_errors(self) -> Array:
         """[change, part]: the standard error of `after` less `before`."""
@@ -191,8 +230,8 @@ class Analysis(Online):
 
     def run_lengths(self, most_rows: int | None = None) -> tuple[Array, Array, Array]:
         """The filter's posterior as (position, run length, probability), at all rows or at evenly spaced ones."""
-        every = -(-len(self._positions) // (most_rows or len(self._positions)))
-        slots, positions = self._slots[::every], self._positions[::every]
+        every = -(-len(self.positions) // (most_rows or len(self.positions)))
+        slots, positions = self._slots[::every], self.positions[::every]
         rows, places = np.nonzero(slots["probability"] > _NEGLIGIBLE)
         onsets, probabilities, end = slots["onset"][rows, places], slots["probability"][rows, places], positions[-1] + 1
         pairs, line = np.unique(rows * end + onsets, return_inverse=True)  # several slots may share an onset
@@ -217,6 +256,7 @@ class Analysis(Online):
         spans = zip(self.changes.starts, self.changes.ends, strict=True)
         return np.array([traded[first : last + 1].sum(axis=0) for first, last in spans]).reshape(-1, traded.shape[1])
 
+    @cached_property
     def changepoint_columns(self) -> Columns:
         columns, changes = self.outline.changepoint_columns(names := self.table.names, self.style), self.changes
         if self.priced and self.traded is not None:
@@ -226,4 +266,4 @@ class Analysis(Online):
         return columns
 
     def regime_columns(self) -> Columns:
-        return self.outline.regime_columns(len(self.table.values))
+        return self.outline.regime_columns(len(self.table.values), self.states)

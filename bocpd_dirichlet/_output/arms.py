@@ -38,7 +38,8 @@ def arms_in_words(result: ManyFindings, width: int, line: Timeline) -> list[str]
     if rest_among(parts) != parts[-1] or not 1 < len(line.starts) <= _MOST_ARMS:
         return []
     keys = [key if width > 1 else (key,) for key in line.keys(np.arange(len(line.starts)))]
-    regimes, firsts = result.regimes.iloc[:, -len(parts) : -1], (result.regimes["start"] == 0).cumsum() - 1
+    regimes = result.regimes.iloc[:, result.regimes.columns.get_loc("concentration") + 1 :].iloc[:, : len(parts) - 1]
+    firsts = (result.regimes["start"] == 0).cumsum() - 1
     told = []
     for test in dict.fromkeys(key[:-1] for key in keys):
         arms = {number: printable(key[-1]) for number, key in enumerate(keys) if key[:-1] == test}

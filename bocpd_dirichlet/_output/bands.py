@@ -17,11 +17,16 @@ SIDES = "mean", "lower", "upper"
 COVERAGE = 0.9
 
 
-def band_table(band: Band, coverage: Any, labels: pd.Index, names: Sequence[Hashable]) -> pd.DataFrame:
+def checked_coverage(coverage: Any) -> float:
+    """Return the share that an interval is to hold, if it is one."""
     if isinstance(coverage, bool) or not isinstance(coverage, Real) or not 0 < float(coverage) < 1:
         raise ValueError(f"coverage must be a fraction between 0 and 1, like 0.9, not {coverage!r}")
+    return float(coverage)
+
+
+def band_table(band: Band, coverage: Any, labels: pd.Index, names: Sequence[Hashable]) -> pd.DataFrame:
     columns = pd.MultiIndex.from_product([SIDES, pd.Index(names, tupleize_cols=False)])
-    return pd.DataFrame(np.hstack([band.means, *band.edges(float(coverage))]), labels, columns)
+    return pd.DataFrame(np.hstack([band.means, *band.edges(checked_coverage(coverage))]), labels, columns)
 
 
 def forecast_table(live: Live, last: pd.Index, names: Sequence[Hashable], steps: Any, coverage: Any) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """The findings on one series, as tables."""
 
+from collections.abc import Hashable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ from .._input.future import LAST_LABELS
 from .._numerics.blocks import Array
 from .analysis import Analysis
 from .bands import COVERAGE, band_table, forecast_table
+from .candidates import candidate_columns
+from .contrasts import difference_table, lead_table
 from .effects import source_table
 from .frames import joined, labelled
 from .ordinary import baseline_in_words
@@ -32,7 +36,15 @@ class Findings:
     @cached_property
     def changepoints(self) -> pd.DataFrame:
         """The changes seen in hindsight. `probability` is that each happened, however vague its date."""
-        return labelled(self._analysis.changepoint_columns(), self._table.labels)
+        return labelled(self._analysis.changepoint_columns, self._table.labels)
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        """The changepoints and the other notable moves, the most prominent first.
+
+        `reason` is empty for a changepoint, and otherwise says why the move is none.
+        """
+        return labelled(candidate_columns(self._analysis), self._table.labels)
 
     @cached_property
     def alarms(self) -> pd.DataFrame:
@@ -41,9 +53,18 @@ class Findings:
 
     @cached_property
     def regimes(self) -> pd.DataFrame:
-        """The stretches between changepoints, ends included, with each part's mean share."""
+        """The stretches between changepoints, ends included, with their state and each part's mean share."""
         table = labelled(self._analysis.regime_columns(), self._table.labels)
         return joined(table, self._analysis.outline.means, self._table.names)
+
+    @cached_property
+    def states(self) -> pd.Series:
+        """The state of each row's regime. Regimes of the same mix share one, counted from 0 as they first appear.
+
+        States are found in hindsight, from later rows too, so a backtest that used them would know the future.
+        """
+        rows = np.diff(self._analysis.changes.starts, prepend=0, append=len(self._table.labels))
+        return self._series(np.repeat(self._analysis.states, rows), "state")
 
     @cached_property
     def rebalances(self) -> pd.DataFrame:
@@ -117,6 +138,50 @@ class Findings:
     def level_interval(self, coverage: float = COVERAGE) -> pd.DataFrame:
         """A band around `level`. Its columns are `mean`, `lower` or `upper`, and then the part."""
         return band_table(self._analysis.level_band, coverage, self._table.labels, self._table.names)
+
+    def difference(self, start: Any, end: Any, coverage: float = COVERAGE) -> pd.DataFrame:
+        """Return how far each part's level moved between two times.
+
+        Parameters
+        ----------
+        start, end
+            Labels of the index. A date or number that lies between two rows stands for the earlier one.
+        coverage
+            The probability that each interval holds the true difference.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each part: its level `before` and `after`, and `lower` and `upper` of after less before.
+
+        Raises
+        ------
+        ValueError
+            If a time is outside the series, or `coverage` is not between 0 and 1.
+        """
+        return difference_table(self._analysis, start, end, coverage)
+
+    def lead(self, first: Hashable, second: Hashable, coverage: float = COVERAGE) -> pd.DataFrame:
+        """Return the lead of one part's level over another's, at each row.
+
+        Parameters
+        ----------
+        first, second
+            The names of two parts.
+        coverage
+            The probability that each interval holds the true lead.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `mean`, `lower` and `upper` of the first less the second, and the `probability` that it is positive.
+
+        Raises
+        ------
+        ValueError
+            If a part is unknown or is named twice, or `coverage` is not between 0 and 1.
+        """
+        return lead_table(self._analysis, first, second, coverage)
 
     def expected(self, coverage: float = COVERAGE) -> pd.DataFrame:
         """A band for each row's shares, from the rows before it, and with its season, source and prices."""

@@ -29,7 +29,18 @@ def labelled(columns: Columns, labels: pd.Index, offsets: Array | int = 0) -> pd
     return pd.DataFrame(table, copy=False)
 
 
-def joined(table: pd.DataFrame, values: Array, names: Sequence[Hashable]) -> pd.DataFrame:
-    """The table with a column of shares per part. A part named like one of its columns gets a suffix."""
-    shown = [f"{name} (share)" if name in table.columns else name for name in names]
-    return pd.concat([table, pd.DataFrame(values, columns=pd.Index(shown, tupleize_cols=False))], axis=1)
+def joined(regimes: pd.DataFrame, means: Array, names: Sequence[Hashable]) -> pd.DataFrame:
+    """Return the regimes with a column of mean shares for each part, and then their state.
+
+    A part that is named like one of the earlier columns gets a suffix.
+    """
+    earlier = regimes.iloc[:, :-1]
+    shown = [f"{name} (share)" if name in earlier.columns else name for name in names]
+    shares = pd.DataFrame(means, columns=pd.Index(shown, tupleize_cols=False))
+    return with_state(pd.concat([earlier, shares], axis=1), regimes.iloc[:, -1].to_numpy())
+
+
+def with_state(regimes: pd.DataFrame, states: Array) -> pd.DataFrame:
+    """Add the last column. A part named "state" keeps its name, on which programs rely, and this gets the suffix."""
+    regimes["state (regime)" if "state" in regimes.columns else "state"] = states
+    return regimes

@@ -11,8 +11,10 @@ from .._notices import printable
 from .._numerics.blocks import Array
 from .analysis import Analysis
 from .common import Timeline
+from .frames import with_state
 
 Opened = tuple[Analysis, list[str]]  # one series, and its notices
+_STATES = object()  # stands for their column, and is no part's name
 
 
 def key_of(row: Sequence[Any], width: int) -> str:
@@ -53,9 +55,7 @@ class ManyFindings:
         tested = any(piece.split_alarms is not None for piece in pieces)
         self._alarms = [piece.alarms for piece in pieces if piece.alarms]
         self._split_alarms = self._merged(pieces, "split_alarms") if tested else pd.DataFrame()
-        self.regimes = self._merged(pieces, "regimes")
-        shares = self.regimes.columns[self.regimes.columns.get_loc("concentration") + 1 :]
-        self.regimes[shares] = self.regimes[shares].fillna(0.0)
+        self.regimes = self._regimes([piece.regimes for piece in pieces if piece.regimes is not None])
         self.summary = self._summarised(self._merged(pieces, "series"))
 
     @cached_property
@@ -75,6 +75,15 @@ class ManyFindings:
             means = self.regimes.iloc[:, self.regimes.columns.get_loc("concentration") + 1 :]
             moves = means.diff()[self.regimes["start"] > 0]
         return Timeline(self.changepoints, moves, self.regimes, self._width)
+
+    def _regimes(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        """Return the tables as one, with the states last. A part that a table lacks has a share of zero there."""
+        regimes = self._sorted([table.rename(columns={table.columns[-1]: _STATES}) for table in tables])
+        states = regimes.pop(_STATES).to_numpy()
+        regimes.columns = regimes.columns.infer_objects()
+        shares = regimes.columns[regimes.columns.get_loc("concentration") + 1 :]
+        regimes[shares] = regimes[shares].fillna(0.0)
+        return with_state(regimes, states)
 
     def _merged(self, pieces: list[Tables], name: str) -> pd.DataFrame:
         return self._sorted([getattr(piece, name) for piece in pieces])

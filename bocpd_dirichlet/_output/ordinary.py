@@ -6,11 +6,10 @@ from .._input.rows import doubts
 from .._notices import UNSETTLED, Settled, quoted
 from .analysis import Analysis, Online
 from .effects import changes_of_method, cycles
-from .text import moves_in_words, time_phrase
+from .text import time_phrase
 
 _MOSTLY_WALK, _SLOW_WALK = 0.5, 0.02  # of a step's variance
 _SHORT_MEMORY = 50  # rows, of the variance
-_ROUND_TRIP = 2.0  # a level that ranged over this many times its net travel went somewhere and came back
 
 
 def known_in_words(analysis: Analysis, briefly: bool = False) -> list[str]:
@@ -63,16 +62,3 @@ def _renamings(analysis: Online) -> list[str]:
 def notices_of(analysis: Online, settled: Settled = UNSETTLED) -> list[str]:
     """All that was doubted or assumed of a series."""
     return doubts(analysis.table, settled) + analysis.table.notices + _renamings(analysis)
-
-
-def travel_in_words(analysis: Analysis) -> str:
-    """How far the level went without any change, which must never be hidden."""
-    names, starts = analysis.table.names, analysis.changes.starts
-    cause = " with prices and routine trades" * analysis.priced
-    text = f"The mix also drifts{cause}, which is no change in itself: between changes, "
-    text += moves_in_words(names, analysis.travel)
-    edges = zip([0, *(analysis.changes.ends + 1)], [*starts, len(analysis.level)], strict=True)
-    ranges = np.max([np.ptp(analysis.level[start:end], axis=0) for start, end in edges if start < end], axis=0)
-    if ranges.max() > _ROUND_TRIP * np.abs(analysis.travel).max():
-        text += f"; {names[ranges.argmax()]} ranged over {100 * ranges.max():.2g} points"
-    return text + "."

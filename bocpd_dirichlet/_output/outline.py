@@ -47,9 +47,10 @@ class Outline:
             "end_position": changes.ends,
         }
 
-    def regime_columns(self, rows: int) -> Columns:
+    def regime_columns(self, rows: int, states: Array) -> Columns:
         starts, ends = np.append(0, self.changes.starts), np.append(self.changes.starts, rows)
-        return {"start": starts, "end": ends - 1, "rows": ends - starts, "concentration": self.concentrations}
+        spans = {"start": starts, "end": ends - 1, "rows": ends - starts}
+        return spans | {"concentration": self.concentrations, "state": states}
 
 
 def outline_of(seen: Hindsight, settings: Settings) -> Outline:

@@ -13,12 +13,13 @@ from .._numerics.blocks import Array
 from .bands import COVERAGE
 from .drawing import ALARM, COLOURS, GREY, INK, POINTS, label_time, name_panel, stack, time_axis
 from .plot_details import DETAIL_HEIGHTS, add_details
+from .plot_strips import MOVE_HEIGHT, draw_changes, draw_other_moves
 from .story import Story
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NUMBERED, _MOST_ARMS, _DOTTED = 12, 3, 300  # changes; arms; rows
+_MOST_ARMS, _DOTTED = 3, 300  # arms; rows
 _SPIKES = 0.005  # of the rows, at either end, may fall outside a panel
 _VISIBLE = 0.06  # of a panel's height; a smaller move is not marked in it
 _TRAVEL, _GIANT = 0.2, 0.25  # what a part's range counts beside its largest move; a share that is always drawn
@@ -112,25 +113,6 @@ def _draw_part(axes: Any, story: Story, x: Array, rows: slice, shares: Array, pa
     axes.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%" * bool(0 <= round(share, 9) <= 1))
 
 
-def _draw_changes(axes: Any, story: Story, x: Array, rows: slice) -> None:
-    """A stem for each, as high as its shift. The largest bear their numbers in the report."""
-    changes = story.result.changepoints.query(f"{rows.start} <= position < {rows.stop}")
-    at, points = x[changes["position"].to_numpy()], 100 * changes["shift"].to_numpy()
-    top = max(points.max(initial=0.0), 1e-9)
-    axes.vlines(at, 0, points, color=INK, linewidth=0.5 + points / top)
-    axes.scatter(at, points, 5 + 18 * points / top, INK, linewidths=0, clip_on=False)
-    taken: list[tuple[float, float]] = []
-    for place in np.argsort(-points, kind="stable")[:_NUMBERED]:
-        spot = (at[place] - x[rows][0]) / (np.ptp(x[rows]) or 1) * axes.figure.get_figwidth(), points[place] / top
-        if all(abs(spot[0] - other[0]) > 0.22 or abs(spot[1] - other[1]) > 0.25 for other in taken):
-            taken.append(spot)
-            where = axes.convert_xunits(at[place]), points[place]
-            axes.annotate(changes.index[place] + 1, where, (0, 4), textcoords="offset points", ha="center", fontsize=8)
-    axes.set_ylim(0, 1.4 * top if top > 1e-3 else 1)
-    axes.locator_params("y", nbins=3, steps=[1, 2, 5, 10])
-    name_panel(axes, "Changes, by the points that moved")
-
-
 def _tested_arms(story: Story) -> list[int]:
     if (mismatch := story.result.split_mismatch) is None:
         return []
@@ -172,13 +154,17 @@ def draw(story: Story, view: View, figure: "Figure") -> None:
         if k not in drawn and view.parts is None
     ]
     count, changed = len(drawn) + bool(rest), len(story.analysis.changes.starts) > 0
-    heights = [1.7] * len(arms) + [0.7] * changed + [float(np.clip(5.0 / count, 0.8, 1.6 if count > 1 else 3))] * count
+    moves = [move for move in story.other_moves if move.position < rows.stop and move.end_position >= rows.start]
+    heights = [1.7] * len(arms) + [0.7] * changed + [MOVE_HEIGHT * len(moves)] * bool(moves)
+    heights += [float(np.clip(5.0 / count, 0.8, 1.6 if count > 1 else 3))] * count
     panels = stack(figure, heights + DETAIL_HEIGHTS * view.details, view.title)
     free = iter(panels)
     for arm in arms:
         _draw_split(next(free), story, x, rows, arm)
     if changed:
-        _draw_changes(next(free), story, x, rows)
+        draw_changes(next(free), story, x, rows)
+    if moves:
+        draw_other_moves(next(free), moves, x, rows)
     for k, colour in drawn.items():
         _draw_part(axes := next(free), story, x, rows, shares, [k], colour)
         name_panel(axes, story.table.names[k], colour)

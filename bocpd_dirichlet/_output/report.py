@@ -1,5 +1,6 @@
 """One series as HTML: a summary for notebooks, and the report."""
 
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from .._input.ledger import LEAST_FLOW, MOST_PERCENT
 from .close_up import close_ups
 from .effects import cycles
+from .leads import STRETCH_HEAD, draw_lead, latest_lead, poll_parts, race_of, stretches
+from .other_moves import HEADING, other_move_in_words, verdict
 from .page import bullets, figure, folded, page, settings, table, text
 from .plot import View, draw, drawn_parts
 from .plot_details import draw_cycles, draw_details
@@ -16,6 +19,7 @@ from .text import finding, moves_in_words, percent, span, time_phrase
 from .trades import money, securities
 
 _MOST_CHANGES, _OPEN_CHANGES, _MOST_SOURCES, _MOST_TRADES = 200, 12, 25, 15
+_MOST_RANKED = 30
 _LEAST_LEAN = 0.001
 
 
@@ -33,12 +37,41 @@ def _changes_table(story: Story) -> str:
     return table(("#", "When", "How sure", "What moved"), rows) + cut
 
 
+def _other_moves(story: Story) -> str:
+    lines = bullets(f"{other_move_in_words(move)}." for move in story.other_moves)
+    return lines and f"<p>{HEADING}:</p>{lines}"
+
+
+def _ranking(story: Story) -> str:
+    """Return the candidates as a folded table, unless they are only the changes."""
+    moves = story.result.candidates.head(_MOST_RANKED)
+    if story.too_short or not any(moves["reason"]):
+        return ""
+    rows = [(span(m), verdict(m), m.moved) for m in moves.itertuples()]
+    body = f"<div class=ranking>{table(('When', 'A change?', 'What moved'), rows)}</div>"
+    return folded(f"The {len(rows)} most prominent moves, whether changes or not", body)
+
+
+def _race(story: Story, parts: tuple[Hashable, Hashable] | None) -> str:
+    """Return the section on the lead of one part over another."""
+    if parts is None or story.too_short:
+        return ""
+    race = race_of(story, parts)
+    caption = (
+        "The line is the difference of the two levels, in its 90% band. It allows for no error that all rows share."
+    )
+    body = f"<h2>The lead of {text(race.first)} over {text(race.second)}</h2><p>{text(latest_lead(race))}</p>"
+    body += figure(partial(draw_lead, race, story.analysis.changes.starts), "The lead over time", caption)
+    return body + folded("Who led when", table(STRETCH_HEAD, stretches(race)))
+
+
 def summary(story: Story) -> str:
     leading = [f"Among the largest: {finding(change)}" for change in story.leading()]
-    return f"<p><b>{text(story.headline())}</b></p>{bullets(leading)}{_changes_table(story)}{bullets(story.remarks())}"
+    body = bullets(leading) + _changes_table(story) + _other_moves(story) + bullets(story.remarks())
+    return f"<p><b>{text(story.headline())}</b></p>{body}"
 
 
-def _lead(story: Story) -> str:
+def _opening(story: Story) -> str:
     labels, changes, splits = story.table.labels, story.result.changepoints, story.split_remarks()
     period = f"From {time_phrase(labels[0], 0)} to {time_phrase(labels[-1], len(labels) - 1)}"
     wrong = f"<p class=lead>The split is not the intended one.</p>{bullets(f'{line}.' for line in splits)}" * bool(
@@ -46,6 +79,8 @@ def _lead(story: Story) -> str:
     )
     if story.too_short:
         return f"{wrong}<p class=lead>These rows are too few to tell whether the mix changed.</p>"
+    if changes.empty and story.other_moves:
+        return f"{wrong}<p class=lead>{text(period)}, the mix moved, though in no way that counts as a change.</p>"
     if changes.empty:
         return f"{wrong}<p class=lead>{text(period)}, the mix did not change by more than its usual variation.</p>"
     times = {1: "once", 2: "twice"}.get(len(changes), f"{len(changes):,} times")
@@ -125,13 +160,15 @@ def _known(story: Story) -> str:
     return body
 
 
-def report(story: Story, title: str | None = None) -> str:
+def report(story: Story, title: str | None = None, lead: tuple[Hashable, Hashable] | None = None) -> str:
+    """Return the page. It shows the lead of one part over another if those are given, or if the rows are polls."""
     result, splits = story.result, story.split_remarks()
     remarks = [line for line in story.remarks() if line not in splits and line not in result.baseline]
     caption = "What was believed on each day, and what hindsight makes of it."
     details = f"<p>{text(result.baseline)}</p>"
     details += figure(partial(draw_details, story), "Probabilities and run lengths", caption)
-    body = _lead(story) + _figure(story) + bullets(remarks) + _changes(story) + _trades(story) + _known(story)
+    body = _opening(story) + _other_moves(story) + _figure(story) + bullets(remarks)
+    body += _race(story, lead or poll_parts(story)) + _changes(story) + _ranking(story) + _trades(story) + _known(story)
     body += f"<h2>Data notices</h2>{bullets(result.notices)}" * bool(result.notices)
     body += folded("Details: the method, probabilities and settings", details + settings(story.analysis.options))
     return page(title, story.headline(), body)

@@ -1,5 +1,6 @@
 """The findings on one series in words, and all that a page, a plot or a terminal needs beside its tables."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,12 @@ from .._preprocess.holidays import on_holiday
 from .analysis import Analysis
 from .findings import Findings
 from .frames import labelled
-from .ordinary import known_in_words, travel_in_words
+from .ordinary import known_in_words
+from .other_moves import HEADING, named_moves, other_move_in_words, returns_in_words
 from .text import finding, in_percent, moves_in_words, split_alarm, time_phrase
 from .trades import flows_in_words
 
 _PRINTED_CHANGES = 30
-_NOTABLE_TRAVEL = 0.01  # of the whole; a steady level moves so far only by moves that were set aside
 _WEIGHTS = 0.5  # of a step that lasts; in a series that keeps less, one return to an earlier mix is chance
 _MANY_CHANGES, _LEADING_CHANGES = 8, 3  # beyond the first, a summary leads with the largest few
 
@@ -38,13 +39,24 @@ class Story:
     def too_short(self) -> bool:
         return self.result.changepoints.empty and int(self.table.values.any(axis=1).sum()) < LEAST_JUDGED_ROWS
 
+    @cached_property
+    def other_moves(self) -> list[Any]:
+        """The lines of `candidates` for the largest few moves that are no changes."""
+        return [] if self.too_short else named_moves(self.result, self.analysis)
+
+    def other_moves_in_words(self) -> list[str]:
+        """Return a heading and a line for each of the other moves, or nothing if there are none."""
+        lines = [f"  {other_move_in_words(move)}" for move in self.other_moves]
+        return [f"{HEADING}:", *lines] if lines else []
+
     def headline(self) -> str:
         rows, parts = self.table.values.shape
         if self.too_short:
             size = f"{counted(rows, 'row')} of {parts} parts"
             return f"Too short to judge: {size}, and it takes {LEAST_JUDGED_ROWS} that are not blank"
         found = counted(len(self.result.changepoints), "change") if len(self.result.changepoints) else "No change"
-        return f"{found} in {counted(rows, 'row')} of {parts} parts"
+        moved = ", but the mix has moved" * (self.result.changepoints.empty and bool(self.other_moves))
+        return f"{found} in {counted(rows, 'row')} of {parts} parts{moved}"
 
     @property
     def split_alarms(self) -> pd.DataFrame:
@@ -78,8 +90,7 @@ class Story:
             )
         if analysis.priced and len(flows := self.result.cash_flows["amount"].to_numpy()):
             remarks.append(flows_in_words(self.table, flows))
-        if self.result.drift or abs(analysis.travel).max() > _NOTABLE_TRAVEL:
-            remarks.append(printable(travel_in_words(analysis)))
+        remarks += returns_in_words(analysis)
         remarks += [printable(sentence) for sentence in known_in_words(analysis, briefly=True)]
         if days_off := int(on_holiday(analysis.settings.holidays, days_of(self.table.labels)).sum()):
             remarks.append(f"{counted(days_off, 'row')} on holidays set aside.")
@@ -100,4 +111,4 @@ class Story:
         lines = [finding(change) for change in self.result.changepoints.tail(_PRINTED_CHANGES).itertuples()]
         if hidden := len(self.result.changepoints) - len(lines):
             lines.insert(0, f"({counted(hidden, 'earlier change')} in .changepoints)")
-        return "\n".join([*self.opening(), *lines, *self.remarks()])
+        return "\n".join([*self.opening(), *lines, *self.other_moves_in_words(), *self.remarks()])

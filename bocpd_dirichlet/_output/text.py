@@ -28,11 +28,11 @@ def _points(move: float) -> str:
     return f"{points:+.1f}" if abs(points) >= 0.1 else f"{points:+.1g}"
 
 
-def _telling_part(before: Array, after: Array) -> int | None:
+def _telling_part(before: list[float], after: list[float]) -> int | None:
     """Return the rare part that moved by far the most for its size, if there is one."""
-    sizes = np.abs(np.sqrt(after) - np.sqrt(before))
-    part = int(sizes.argmax())
-    return part if sizes[part] > _TELLING * np.delete(sizes, part).max() else None
+    sizes = [abs(math.sqrt(new) - math.sqrt(old)) for old, new in zip(before, after, strict=True)]
+    second, largest = sorted(sizes)[-2:]
+    return sizes.index(largest) if largest > _TELLING * second else None
 
 
 def moves_in_words(names: Sequence[Hashable], moves: Sequence[float], first: int | None = None) -> str:
@@ -115,7 +115,7 @@ def what_moved(
             phrase = rates_in_words(names, old, new)
         else:
             phrase = _as_a_book(names, old, new, moves, style) if style else ""
-            first = None if phrase else _telling_part(np.array(old), np.array(new))
+            first = None if phrase else _telling_part(old, new)
             phrase += moves_in_words(names, np.where(unnamed, 0.0, moves).tolist(), first)
         if kind == SPLIT and (closed := [k for k, share in enumerate(new) if share > 0 and old[k] == 0]):
             phrase = f"{_some(names, closed, new)} should have no rows, and has some"

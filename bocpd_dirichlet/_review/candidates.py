@@ -1,0 +1,153 @@
+"""Candidates: the changepoints and every other notable move, on one scale of prominence.
+
+The other moves are those that the policy set aside, any more of which the bank was sure, and the largest that the
+dynamics took as ordinary.
+"""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from .._decide.changes import Found
+from .._decide.policy import LEAST_PROBABILITY, Move, Reason
+from .._numerics.blocks import Array
+from .._preprocess.observations import LASTING_ROWS
+from .scan import Span, Yardstick, episodes, swings, yardstick_of
+
+_SURE = 0.8  # a move of this probability is listed, however small
+_BEYOND_NOISE = 2.5  # times the least usual move; one that was set aside, and is neither so large nor sure, is noise
+_LINGERING, _SHORT_SERIES = 0.5, 100  # an AR coefficient, and rows; in fewer, any lingering noise may be a wander
+_OF_A_CHANGE = 4.0  # times the prominence of a like move that is none, since real events are far oftener changes
+_LEAST_SWING = 0.005  # of the whole
+_TRIFLE = 0.03  # of the level's range; a swing carries on across a smaller change
+_MOSTLY = 0.75  # a span that holds so much of another move, and is that much of it, tells nothing more
+
+
+class Unjudged(StrEnum):
+    """Why a move that never came before the policy is no change."""
+
+    ORDINARY = "within this series' ordinary wander"
+    REBALANCE = "a return to the mix from which it had drifted"
+    FIRST_ROWS = "too near the start for the rows before it to be a regime"
+    LAST_ROW = "not yet confirmed by another row"
+
+
+class Other(NamedTuple):
+    """A move that is no changepoint."""
+
+    move: Move
+    reason: Reason | Unjudged
+    probability: float  # the greatest, along the move, that a change began within five rows
+
+
+class Candidates(NamedTuple):
+    """The other moves, and the order of prominence of the changepoints followed by those."""
+
+    others: list[Other]
+    order: Array
+
+
+def _marked(count: int, spans: list[Span], margin: int = 0) -> Array:
+    """Return a mark for each row that lies in one of the spans, or within the margin of one."""
+    marks = np.zeros(count, bool)
+    for first, last in spans:
+        marks[max(first - margin, 0) : last + margin + 1] = True
+    return marks
+
+
+def _nearby(probability: Array) -> Array:
+    """Return the probability that a change began within five rows of each row."""
+    sums = np.convolve(probability, np.ones(2 * LASTING_ROWS + 1))
+    return np.minimum(sums[LASTING_ROWS:-LASTING_ROWS], 1.0)
+
+
+def _left_over(found: Found, probability: Array, listed: list[Span]) -> list[tuple[Move, Reason | Unjudged]]:
+    """Return a move for each row at which a change probably began, though no listed move is near."""
+    shares, outliers, count = found.smoother.shares, found.path.outliers, len(probability)
+    moves: list[tuple[Move, Reason | Unjudged]] = []
+    is_listed = _marked(count, listed, 1)
+    for row in np.flatnonzero(probability > LEAST_PROBABILITY).tolist():
+        if is_listed[row]:
+            continue
+        is_listed[row : row + 2] = True
+        reason: Reason | Unjudged = Reason.JOINED
+        if row == count - 1:
+            reason = Unjudged.LAST_ROW
+        elif outliers[:row].all():
+            reason = Unjudged.FIRST_ROWS
+        elif outliers[row - 1 : row + 1].any():
+            reason = Reason.EXCURSION
+        elif not any(first - LASTING_ROWS <= row <= last + LASTING_ROWS for first, last in listed):
+            reason = Unjudged.ORDINARY
+        moves.append((Move(row, row, shares[row - 1], shares[row]), reason))
+    return moves
+
+
+def _excursions(found: Found, listed: list[Span]) -> list[tuple[Move, Reason]]:
+    """Return a move from the level to each run of two or more outliers that is near no listed move."""
+    outliers, shares = found.path.outliers, found.smoother.shares
+    is_listed = _marked(len(outliers), listed, 1)
+    runs = np.flatnonzero(np.diff(outliers, prepend=False, append=False)).reshape(-1, 2)
+    return [
+        (Move(first, end - 1, found.level[first], shares[first:end].mean(axis=0)), Reason.EXCURSION)
+        for first, end in runs[runs[:, 1] - runs[:, 0] > 1].tolist()
+        if first and end < len(outliers) and not is_listed[first:end].any()
+    ]
+
+
+def _repeats(move: Move, other: Move) -> bool:
+    """Return whether the other move overlaps this one, and is mostly the same move."""
+    if move.first > other.last or other.first > move.last:
+        return False
+    own, others = move.vector, other.vector
+    return bool(own @ others > _MOSTLY * max(own @ own, others @ others))
+
+
+def _ordinary_moves(found: Found, ar: Array, yardstick: Yardstick, known: list[Move]) -> list[Move]:
+    """Return the notable moves that the dynamics explain, but for those that repeat a known one."""
+    changes, track = found.changes, found.level
+    # Such noise makes swings that a reader sees, and that the level does not follow.
+    if (lingers := (ar > _LINGERING * (len(track) > _SHORT_SERIES)) & ~found.path.outliers).any():
+        track = np.where(lingers[:, None], found.smoother.shares, track)
+    is_free = ~_marked(len(track), [(0, 0), *zip(changes.starts.tolist(), changes.ends.tolist(), strict=True)])
+    if not (track[1:] != track[:-1])[is_free[1:]].any():
+        return []
+    changes = changes.take(changes.shifts > _TRIFLE * np.ptp(track, axis=0).max())
+    edges = zip([1, *(changes.ends + 1).tolist()], [*(changes.starts - 1).tolist(), len(track) - 1], strict=True)
+    stretches = sorted((span for span in edges if span[0] <= span[1]), key=lambda span: span[0] - span[1])
+    moves: list[Move] = []
+    for first, last in episodes(2 * np.sqrt(track), is_free, yardstick) + swings(track, stretches, _LEAST_SWING):
+        move = Move(first, last, track[first - 1], track[last])
+        if np.linalg.norm(move.vector) > yardstick.usual[0] and not any(
+            _repeats(move, other) for other in (*known, *moves)
+        ):
+            moves.append(move)
+    return moves
+
+
+def find_candidates(found: Found, probability: Array, ar: Array) -> Candidates:
+    """Return the candidates, given by row the probability that a change begins, and the noise's AR coefficient."""
+    changes, count = found.changes, len(probability)
+    if count < 2:
+        return Candidates([], np.empty(0, np.int64))
+    yardstick = yardstick_of(found.smoother.shares)
+    lasts = np.maximum(changes.ends, changes.intervals[:, 1])
+    told = list(zip(changes.intervals[:, 0].tolist(), lasts.tolist(), strict=True))
+    nearby = _nearby(probability * ~_marked(count, told))
+    moves: list[tuple[Move, Reason | Unjudged]] = [*found.set_aside]
+    moves += _excursions(found, told + [move[:2] for move, _ in moves])
+    moves += _left_over(found, probability, told + [move[:2] for move, _ in moves])
+    others = [Other(move, reason, float(nearby[move.first : move.last + 1].max())) for move, reason in moves]
+    least = _BEYOND_NOISE * yardstick.usual[0]
+    others = [other for other in others if other.probability > _SURE or np.linalg.norm(other.move.vector) > least]
+    for move in _ordinary_moves(found, ar, yardstick, [other.move for other in others]):
+        is_rebalance = move.rows < LASTING_ROWS and any(move.first <= row <= move.last for row in found.rebalances)
+        reason = Unjudged.REBALANCE if is_rebalance else Unjudged.ORDINARY
+        others.append(Other(move, reason, float(nearby[move.first : move.last + 1].max())))
+
+    vectors = [*2 * (np.sqrt(changes.after) - np.sqrt(changes.before)), *(other.move.vector for other in others)]
+    rows = np.append(changes.ends - changes.starts + 1, [other.move.rows for other in others])
+    prominence = np.linalg.norm(np.reshape(vectors, (-1, changes.after.shape[1])), axis=1) / yardstick.over(rows)
+    prominence[: len(changes.starts)] *= _OF_A_CHANGE
+    return Candidates(others, np.argsort(-prominence, kind="stable"))

@@ -1,0 +1,36 @@
+"""The rival reading of a series, in which the level wanders more than on the likeliest path.
+
+A slow wander and a few small steps can look alike. The bank's priors favour steps, so that none is missed, and the
+level is drawn that way. An interval has to allow for both readings, so it weighs them by their evidence alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._decide.level import Smoother, smoother_for
+from .._decide.trellis import Trellis
+from .._filter.bank_smoothing import likeliest_path
+from .._filter.options import Settings
+from .._numerics.blocks import Array
+
+_NEGLIGIBLE = 0.02
+
+
+class Rival(NamedTuple):
+    """The smoother of the rival reading, and that reading's probability."""
+
+    smoother: Smoother
+    probability: float
+
+
+def rival_of(trellis: Trellis, lines: Array, settings: Settings) -> Rival | None:
+    """Return the best such reading, unless it is improbable. `lines` are the members' in the bank's trace."""
+    path, gains = trellis.path, np.array([each.gain for each in settings.dynamics])
+    own = lines["evidence"][np.arange(len(lines)), path.members].sum(dtype=float)
+    evidence = np.where(gains > gains[path.members].max(), lines["evidence"].sum(axis=0, dtype=float), -np.inf)
+    member = int(evidence.argmax())
+    if (probability := float(np.exp(-np.logaddexp(0.0, own - evidence[member])))) < _NEGLIGIBLE:
+        return None
+    other = likeliest_path(np.ascontiguousarray(lines[:, member, None]), np.zeros(1), path.outliers)
+    return Rival(smoother_for(other._replace(members=other.members + member), trellis, settings), probability)
