@@ -215,7 +215,7 @@ class Analysis(Online):
     @cached_property
     def candidates(self) -> Candidates:
         """The notable moves beside the changes. Their rows are numbered as observations."""
-        ar = np.array([each.ar for each in self.settings.dynamics])[self._found.path.members]
+        ar = np.array([0.0 if each.gain else each.ar for each in self.settings.dynamics])[self._found.path.members]
         return find_candidates(self._found, self._probability, ar)
 
     @cached_property

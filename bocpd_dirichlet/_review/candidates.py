@@ -127,7 +127,10 @@ def _ordinary_moves(found: Found, ar: Array, yardstick: Yardstick, known: list[M
 
 
 def find_candidates(found: Found, probability: Array, ar: Array) -> Candidates:
-    """Return the candidates, given by row the probability that a change begins, and the noise's AR coefficient."""
+    """Return the candidates.
+
+    By row, `probability` is that a change begins, and `ar` the AR coefficient of the noise about a steady level.
+    """
     changes, count = found.changes, len(probability)
     if count < 2:
         return Candidates([], np.empty(0, np.int64))
@@ -141,6 +144,7 @@ def find_candidates(found: Found, probability: Array, ar: Array) -> Candidates:
     others = [Other(move, reason, float(nearby[move.first : move.last + 1].max())) for move, reason in moves]
     least = _BEYOND_NOISE * yardstick.usual[0]
     others = [other for other in others if other.probability > _SURE or np.linalg.norm(other.move.vector) > least]
+    nearby = _nearby(probability * ~_marked(count, told + [other.move[:2] for other in others]))
     for move in _ordinary_moves(found, ar, yardstick, [other.move for other in others]):
         is_rebalance = move.rows < LASTING_ROWS and any(move.first <= row <= move.last for row in found.rebalances)
         reason = Unjudged.REBALANCE if is_rebalance else Unjudged.ORDINARY
