@@ -138,12 +138,12 @@ class Conjugate:
         self.pooled = np.log(row.share) - (len(row.share) - 1) / 2 * row.scale if not counts else None
 
     def prior(self, parent, row, price=0.0):
-        weight = row.dimensions / 9 + (parent is None)
+        price = price if self.counts else min(price, np.log(row.dimensions)) * (price > 2)
+        weight, self.spent = row.dimensions / 9 * np.exp(-price) + (parent is None), price
         if self.counts:
-            weight *= np.exp(-price)
             return 0.5 + weight / row.usual_sampling * (row.share if parent is None else parent / parent.sum())
         sparsity, own = min(row.scale * len(row.share), 1), self.pooled if parent is None else parent[1] / parent[0]
-        nu = weight + sparsity * (1 - weight)
+        nu, self.spent = weight + sparsity * (1 - weight), price * (1 - sparsity)
         return nu, nu * (own + sparsity * (self.pooled - own))
 
     def saturated(self, row):
@@ -238,7 +238,7 @@ class Twin:
             runs[t, False].belief = self.conjugate.prior(leader.belief, row, runs[t, False].price)
             for run in (run for run in runs.values() if not run.on_ramp):
                 run.score = self.conjugate.log_predictive(run.belief, row) - self.conjugate.saturated(row)
-            runs[t, False].score -= runs[t, False].price * self.conjugate.counts
+            runs[t, False].score -= self.conjugate.spent
 
         log_odds, terms = np.log(OUTLIERS / (1 - OUTLIERS)) if t else -np.inf, []
         if t and runs[t, False].way != "rest":

@@ -153,7 +153,8 @@ def _moves(trellis: Trellis, path: Path, level: Array, brief: int) -> tuple[list
             continue
         whole = move
         while moves and move.last - moves[-1].first < policy.LONGEST_CHANGE:
-            if not policy.carries_on(last_pieces[-1], whole, brief):
+            is_back = moves[-1].rows > brief and policy.undoes(moves[-1], whole)
+            if is_back or not policy.carries_on(last_pieces[-1], whole, brief):
                 break
             whole = _move(trellis, level, moves.pop().first, move.last)
             last_pieces.pop()
@@ -168,11 +169,8 @@ def _holidays(trellis: Trellis, moves: list[Move], settings: Settings) -> list[M
         return []
     rows, sizes = trellis.rows, trellis.facts["effect_size"]
     passed = [move for move in moves if policy.has_passed(move, rows.shares, rows.days)]
-    return [
-        move
-        for move in passed
-        if policy.is_of_the_seasons_size(move, sizes[slice(*policy.week_around(move, rows.days))])
-    ]
+    around = [sizes[slice(*policy.week_around(move, rows.days))] for move in passed]
+    return [move for move, own in zip(passed, around, strict=True) if policy.is_of_the_seasons_size(move, own)]
 
 
 def _without_holidays(trellis: Trellis, path: Path, level: Array, moves: list[Move], passed: list[Move]) -> Path:
@@ -307,6 +305,11 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
     level = level_of(smoother := smoother_for(path, trellis, settings))
     moves, fading = _moves(trellis, path, level, settings.brief)
     if passed := _holidays(trellis, moves, settings):
+        # A long spell fills so much of a week that its other end may seem to last, until the spell is taken out.
+        calm = level_of(smoother_for(_without_holidays(trellis, path, level, moves, passed), trellis, settings))
+        gone = {move.first for move in passed}
+        lasting = [move for move in moves if move.first not in gone]
+        passed += [move for move in lasting if _move(trellis, calm, *move[:2]).shift < policy.SLIGHT_STEP * move.shift]
         set_aside += [(move, Reason.SEASONAL) for move in passed]
         path = _without_holidays(trellis, path, level, moves, passed)
         level = level_of(smoother := smoother_for(path, trellis, settings))

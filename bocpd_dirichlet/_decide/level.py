@@ -77,6 +77,17 @@ def _smooth(shares: Array, motion: Array, starts: Array, forecasts: Array, state
                 part.slope_pull += motion[row].stride * part.level_pull
 
 
+def _wanderers(path: Path, trellis: Trellis) -> Array:
+    """Return the parts that wander alone. Frequent jumps can pass for that, so it must show within the runs."""
+    wanderers, count = trellis.wanderers.copy(), len(path.members)
+    if wanderers.any():
+        shares, regular = np.ascontiguousarray(trellis.rows.shares[:, wanderers]), ~path.outliers
+        means = moments(shares, 1.0 * regular, path.starts, spread=False).means
+        left = (shares - np.repeat(means, np.diff(path.starts, append=count), axis=0)) * regular[:, None]
+        wanderers[wanderers] = (left[1:] * left[:-1]).sum(axis=0) > 2 / np.sqrt(count) * (left * left).sum(axis=0)
+    return wanderers
+
+
 def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
     """Return how the level may move at each row, under the dynamics that the path has there."""
     facts, count, variance = trellis.facts, len(trellis.facts), trellis.variance
@@ -96,7 +107,7 @@ def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
     motion["stride"], motion["has_slope"] = np.where(ramp, 1.0, facts["elapsed"]), ramp | (motion["bend"] > 0)
     motion["bend"] = motion["bend"] * facts["elapsed"] + _RAMP_BEND * ramp
     wander = facts["wander"] ** 2 / (1 - facts["wander"]) * facts["elapsed"]
-    return Smoother(np.ascontiguousarray(trellis.rows.shares), motion, path.starts, trellis.wanderers, wander)
+    return Smoother(np.ascontiguousarray(trellis.rows.shares), motion, path.starts, _wanderers(path, trellis), wander)
 
 
 def smoothed(smoother: Smoother) -> tuple[Array, Array]:

@@ -74,7 +74,7 @@ _GAP = 0.7  # of a ramp's rows, the longest pause after which it may go on
 _ALIKE = 0.7  # the cosine between two moves that go the same way
 _CLIFF = 4.0  # times a ramp's pace
 _SUDDEN = LASTING_ROWS - 1  # rows; a move that takes no more is sudden
-_SLIGHT_STEP = 0.2  # of a jump; a smaller move just before it is not its first step
+SLIGHT_STEP = 0.2  # of a jump; a smaller move beside it, or in its place, is something else
 
 
 def _cosine(first: Array, second: Array) -> float:
@@ -87,7 +87,7 @@ def carries_on(earlier: Move, later: Move, brief: int) -> bool:
     if later.last - earlier.first >= LONGEST_CHANGE:
         return False
     if max(earlier.rows, later.rows) <= brief:
-        return gap < brief and earlier.shift > _SLIGHT_STEP * later.shift
+        return gap < brief and earlier.shift > SLIGHT_STEP * later.shift
     earlier_pace, later_pace = (np.linalg.norm(move.vector) / move.rows for move in (earlier, later))
     is_cliff = later.rows <= brief + 1 and later_pace > _CLIFF * earlier_pace
     is_cliff &= _CLIFF * later.shift > earlier.shift

@@ -101,7 +101,7 @@ def _follow_members(lines: Array, log_priors: Array, scores: Array, came_from: A
         for m, log_prior in enumerate(log_priors):
             switched = best_score + math.log(SWITCH) + log_prior
             came_from[t, m] = m if scores[m] >= switched else best
-            scores[m] = max(scores[m], switched) + lines[t, m].evidence
+            scores[m] = max(scores[m], switched) + lines[t, m].evidence * (t > 0)  # each run starts at the first row
     for m, score in enumerate(scores):
         members[-1] = m if score > scores[members[-1]] else members[-1]
     for t in range(len(lines) - 1, 0, -1):

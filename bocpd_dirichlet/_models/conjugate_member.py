@@ -63,20 +63,24 @@ def fill_row(member: ConjugateMember, row: Array, fact: Record, is_deflated: boo
 
 
 @routine
-def _set_prior(member: ConjugateMember, parent: int, fact: Record, price: float) -> None:
+def _set_prior(member: ConjugateMember, parent: int, fact: Record, price: float) -> float:
     """Make the prior expect a change from the parent. With no parent, centre it on the row.
 
-    The change is of the usual size. A Dirichlet's is wider by the exponential of `price`.
+    The change is of the usual size, times the exponential of `price`. Return as much of that price as was spent.
     """
-    state, weight = member.state[0], fact.dimensions / JUMP_SIZE**2 + (parent < 0)  # in rows
-    size, boojum, dirichlet = int(state.size), member.boojum, member.dirichlet
+    state, boojum, dirichlet = member.state[0], member.boojum, member.dirichlet
+    if not state.counts:
+        # A Boojum's unknown concentration covers a small widening. And Laplace's approximation fails for one that is
+        # weaker than the usual one of two parts.
+        price = min(price, math.log(fact.dimensions)) * (price > 2.0)
+    size, weight = int(state.size), fact.dimensions / JUMP_SIZE**2 * math.exp(-price) + (parent < 0)  # in rows
     if state.counts:
-        dirichlet.total[-1], weight = 0.0, weight * math.exp(-price)
+        dirichlet.total[-1] = 0.0
         for k in range(size):
             share = dirichlet.alpha[k, parent] / dirichlet.total[parent] if parent >= 0 else member.row[k] / fact.total
             dirichlet.alpha[k, -1] = _JEFFREYS + weight / fact.usual_sampling * share
             dirichlet.total[-1] += dirichlet.alpha[k, -1]
-        return
+        return price
     sparsity = min(fact.scale * size, 1.0)  # where alphas are small, a new regime has little to do with the last
     solved = boojum.solver_runs[0]
     solved.nu[0] = boojum.nu[-1] = weight + sparsity * (1.0 - weight)
@@ -86,6 +90,7 @@ def _set_prior(member: ConjugateMember, parent: int, fact: Record, price: float)
         boojum.solver_parts[k].chi[0] = boojum.chi[k, -1]
     newton.solve(newton.Solver(boojum.solver_runs, boojum.solver_parts[:size]), 1, TOLERANCE, MAX_CONCENTRATION, True)
     boojum.log_z[0, -1] = solved.log_z[0]
+    return price * (1.0 - sparsity)
 
 
 @section
@@ -129,13 +134,12 @@ def admit(member: ConjugateMember, row: Array, fact: Record) -> bool:
 def score(member: ConjugateMember, slot: int, parent: int, count: int, row: Array, fact: Record, price: float) -> None:
     """Begin a run in the slot, and set `scores` for the first `count` slots.
 
-    A Dirichlet has light tails, and could never follow a great jump. So where the row calls for it, the new run pays
-    the `price` that a state-space run does for a wider prior. A Boojum's unknown concentration gives it heavy tails.
+    A conjugate prior has light tails, and could never follow a great jump. So where the row calls for it, the new run
+    pays the `price` that a state-space run does for a wider prior.
     """
     state = member.state[0]
     saturated = fill_row(member, row, fact, True)
-    if not state.is_given:
-        _set_prior(member, parent, fact, price)
+    spent = 0.0 if state.is_given else _set_prior(member, parent, fact, price)
     _begin(member, slot)
     if state.counts:
         interface.score(member.dirichlet, member.row[: int(state.size)], member.scores[:count])
@@ -143,7 +147,7 @@ def score(member: ConjugateMember, slot: int, parent: int, count: int, row: Arra
         interface.score(member.boojum, member.row[: int(state.size)], member.scores[:count])
     for r in range(count):
         member.scores[r] -= saturated
-    member.scores[slot] -= price * state.counts * (1.0 - state.is_given)
+    member.scores[slot] -= spent
 
 
 @routine
