@@ -13,7 +13,7 @@ from bocpd_dirichlet import detect
 from . import long_series
 from .accuracy import show
 
-POLL_KINDS = "steady", "steady, with steps", "wandering", "wandering, with pollsters"
+POLL_KINDS = "steady", "steady, with steps", "wandering", "wandering, with pollsters", "two parties wander"
 STATE_KINDS = "shares", "counts", "wandering", "lingering", "sparse", "close together"
 
 
@@ -24,6 +24,9 @@ def polls(rng, kind):
     logs = np.zeros((rows, parts))
     if "wandering" in kind:
         logs += (rng.uniform(0.002, 0.008) * rng.normal(size=(rows, parts)) / np.sqrt(centre)).cumsum(axis=0)
+    if "two" in kind:
+        walk = rng.normal(0, rng.uniform(0.001, 0.003), rows).cumsum()
+        logs[:, :2] = walk[:, None] / centre[:2] * [1, -1]
     if "steps" in kind:
         for row in rng.integers(15, rows - 15, 2):
             direction = rng.normal(size=parts)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from benchmarks import field, whole_story
 from bocpd_dirichlet import detect
+from bocpd_dirichlet._cli.demo import REBALANCE, simulated_portfolio
 from bocpd_dirichlet._review.scan import median_of_three, yardstick_of
 
 from .support import AFTER, BEFORE, command, one_change, positions, shares
@@ -143,3 +144,30 @@ def test_the_command_gives_the_best_few_in_every_format(tmp_path):
     assert all(move["moved"] in text for move in top) and listed[2]["moved"] not in text
     refused = command("detect", path, "--top", 2, "--by", "a")
     assert refused.returncode == 2 and "one series" in refused.stderr
+
+
+def test_steps_below_min_shift_are_not_listed_again_as_a_wander():
+    rows = shares((60, BEFORE), (30, [0.3, 0.5, 0.2]), (90, [0.5, 0.3, 0.2]), (60, [0.3, 0.3, 0.4]))
+    listed = detect(rows, min_shift=0.3).candidates
+    assert sorted(listed["position"][:3]) == [60, 90, 180] and set(listed["reason"]) == {"below min_shift"}
+
+
+def test_a_jump_on_the_last_row_is_listed():
+    (move,) = detect(shares((60, BEFORE), (1, AFTER), concentration=5000)).candidates.itertuples()
+    assert (move.position, move.reason) == (60, "not yet confirmed by another row")
+
+
+def test_a_rebalance_is_listed_on_its_own_row():
+    result = detect(simulated_portfolio())
+    listed = result.candidates[result.candidates["reason"].str.contains("return")]
+    assert listed[["position", "end_position"]].values.tolist() == [[REBALANCE, REBALANCE]]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_spell_of_four_days_is_told_at_its_size_and_dates(seed):
+    days = pd.date_range("2020-01-01", periods=900)
+    mixes = np.where((days.day_of_week > 4)[:, None], [0.4, 0.4, 0.2], BEFORE)
+    mixes[(days.month == 12) & (days.day > 23) & (days.day < 28)] = [0.3, 0.3, 0.4]
+    listed = detect(pd.DataFrame(np.random.default_rng(seed).gamma(3000 * mixes), days)).candidates
+    assert (listed["shift"] > 0.05).all() and (listed["end_position"] - listed["position"] < 5).all()
+    assert {358, 723} <= set(listed["position"])

@@ -49,20 +49,20 @@ def test_on_steady_polls_a_lead_has_the_multinomial_error():
 
 
 def test_a_difference_across_a_step_has_the_error_of_two_means():
-    rows, result = one_change(100), detect(one_change(100))
+    rows, result = one_change(100), detect(one_change(100), drift=0)
     lines = result.difference(rows.index[20], rows.index[150])
     assert list(lines) == ["before", "after", "lower", "upper"] and list(lines.index) == ["a", "b", "c"]
     np.testing.assert_allclose(lines[["before", "after"]].T, [rows[:100].mean(), rows[100:].mean()])
     error = np.sqrt((rows[:100].var() + rows[100:].var()) / 100)
     widening = (lines["upper"] - lines["lower"]) / 2 / (1.645 * error)
-    assert widening.between(0.9, 1.5).all()  # the level may also have wandered a little
+    assert widening.between(0.9, 1.25).all()
     np.testing.assert_allclose(result.difference(rows.index[150], rows.index[20])["lower"], -lines["upper"])
 
 
 def test_within_a_steady_regime_the_interval_says_how_large_a_step_could_hide():
     rows = shares((200, BEFORE))
-    result = detect(rows)
-    np.testing.assert_allclose(result.difference(90, 109)["upper"], 1.645 * rows.std(0) * np.sqrt(2 / 100), rtol=0.25)
+    result = detect(rows, drift=0)
+    np.testing.assert_allclose(result.difference(90, 109)["upper"], 1.645 * rows.std(0) * np.sqrt(2 / 100), rtol=0.2)
     assert not result.difference(7, 7)[["lower", "upper"]].any(axis=None)
 
 
@@ -152,3 +152,17 @@ def test_the_command_refuses_a_bad_question_and_writes_nothing(tmp_path, flags, 
     one_change().to_csv(path := tmp_path / "a.csv")
     done = command("detect", path, *flags, "--report", tmp_path / "a.html")
     assert done.returncode == 2 and words in done.stderr and not (tmp_path / "a.html").exists()
+
+
+def test_a_poll_or_two_give_no_certainty():
+    result = detect([[41, 40, 19], [39, 41, 20]], sample_size=500)
+    assert result.lead(0, 1).iloc[-1, 1:].tolist() == [-1, 1, 0.5]
+    assert result.difference(0, 1).iloc[0, 2:].tolist() == [-1, 1]
+
+
+def test_the_command_reads_typed_dates_as_it_reads_the_files(tmp_path):
+    one_change().to_csv(path := tmp_path / "a.csv", date_format="%d/%m/%Y")
+    asked = "--difference", "01/02/2024", "01/04/2024"
+    assert "from 2024-02-01 to 2024-04-01" in command("detect", path, *asked, "--day-first").stdout
+    refused = command("detect", path, *asked)
+    assert refused.returncode == 2 and "--day-first" in refused.stderr

@@ -53,3 +53,17 @@ def test_the_summary_and_the_figure_show_returns():
 def test_a_part_named_state_keeps_its_column():
     regimes = detect(recurring().set_axis(["federal", "state", "local"], axis=1)).regimes
     assert regimes["state"][0] == pytest.approx(0.3, abs=0.01) and regimes["state (regime)"].tolist() == [0, 1, 0, 2, 1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_states_and_dates_among_sixty_parts(seed):
+    mixes = np.full(60, 1 / 60), np.repeat([1.4, 0.6], 30) / 60
+    result = detect(shares(*[(50, mix) for mix in mixes * 2], concentration=3000, seed=seed))
+    assert result.regimes["state"].tolist() == [0, 1, 0, 1]
+    assert result.changepoints["end_position"].tolist() == [50, 100, 150]
+
+
+def test_a_slide_is_not_the_state_of_its_mean():
+    means = np.vstack([np.linspace([0.6, 0.2, 0.2], [0.2, 0.6, 0.2], 150), np.repeat([THIRD, [0.4, 0.4, 0.2]], 80, 0)])
+    result = detect(np.random.default_rng(0).gamma(3000 * means))
+    assert result.states.iloc[75] != result.states.iloc[-1] and "returns" not in str(result)

@@ -27,6 +27,7 @@ class Hindsight(NamedTuple):
     effects: Effects | None
     found: Found
     member_lines: Array  # of the bank's trace, by row and member
+    hazard: float
     log_evidence: float
     shaped: tuple[bool, bool]  # whether parts differ in noise, and whether they share a factor
 
@@ -106,4 +107,5 @@ def look_back(written: Rows, settings: Settings, progress: Progress | None) -> H
     run = Filter(settings, written.shares.shape[1], False, effects)
     trellis, lines = _trellis(written, run, progress)
     log_evidence = float(run.posterior.bank.clock["log_evidence"][0])
-    return Hindsight(trellis, effects, find_changes(trellis, settings), lines, log_evidence, run.noise.findings())
+    found, hazard = find_changes(trellis, settings), run.posterior.hazard
+    return Hindsight(trellis, effects, found, lines, hazard, log_evidence, run.noise.findings())

@@ -1,14 +1,14 @@
 """One checked series through the filter and back: all that the results are made from, as arrays."""
 
-from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property, partial
+from collections.abc import Hashable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from .._decide.alarms import Raised
 from .._decide.band import Band
 from .._decide.changes import traded
-from .._decide.level import Smoother, level_of
+from .._decide.level import level_of
 from .._decide.level_error import level_band, with_unsure_dates
 from .._decide.split import SplitTest, allow_steps
 from .._engine.filter import Progress
@@ -19,7 +19,7 @@ from .._engine.opening import WARM_UP_ROWS
 from .._filter.options import Prior
 from .._input.beside import check_spacing, numbered
 from .._input.clock import days_of
-from .._input.limits import MAX_TRACED_RUNS
+from .._input.limits import LEAST_JUDGED_ROWS, MAX_TRACED_RUNS
 from .._input.options import Options
 from .._input.table import Table
 from .._models.dynamics import TREND, Dynamics
@@ -27,10 +27,11 @@ from .._models.state_space import RAMP
 from .._numerics.blocks import Array
 from .._preprocess.holidays import on_holiday
 from .._preprocess.rows import Rows
-from .._review import contrasts
 from .._review.candidates import Candidates, find_candidates
+from .._review.contrasts import Contrast, difference, lead
 from .._review.rival import rival_of
 from .._review.states import states_of
+from .._review.wander import Reading
 from .outline import Columns, movement, outline_of
 from .text import beside_expected, style_for
 from .trades import with_trades
@@ -155,7 +156,7 @@ class Analysis(Online):
         self._slots, self._probability = seen.trellis.slots, seen.trellis.probability
         probability = self._probability.copy()
         self._found, self.effects = seen.found, seen.effects
-        self._rival = rival_of(seen.trellis, seen.member_lines, self.settings)
+        self._rival = rival_of(seen.trellis, seen.member_lines, seen.hazard, self.settings)
         self.positions = at = rows.positions
         self.log_evidence, self._variance = seen.log_evidence, float(seen.trellis.variance[-1])
         self.priced, self.shaped = bool(seen.trellis.facts["market"].any()), seen.shaped
@@ -191,26 +192,30 @@ class Analysis(Online):
         return self._observed_band().take(self._latest_observed())
 
     @cached_property
-    def _rival_band(self) -> Band:
-        assert self._rival is not None
-        return level_band(self._rival.smoother, level_of(self._rival.smoother))
-
-    def _contrast(self, take: Callable[[Smoother, Band], contrasts.Contrast]) -> contrasts.Contrast:
-        """Return a contrast of the level, with errors that allow for the rival reading."""
-        own = take(self._found.smoother, self._observed_band())
+    def _readings(self) -> list[Reading]:
+        """The reading of the series that is drawn, and its rival if there is one."""
+        drawn = Reading(self._found.smoother, self._observed_band(), 1.0)
         if self._rival is None:
-            return own
-        return contrasts.allowing_for(own, take(self._rival.smoother, self._rival_band), self._rival.probability)
+            return [drawn]
+        smoother, probability = self._rival
+        rival = Reading(smoother, level_band(smoother, level_of(smoother)), probability)
+        return [drawn._replace(probability=1 - probability), rival]
 
-    def difference(self, rows: tuple[int, int]) -> contrasts.Contrast:
+    def _if_judged(self, contrast: Contrast) -> Contrast:
+        """Return the contrast, but with no bounds if the rows are too few to show how large the noise is."""
+        if len(self.positions) >= LEAST_JUDGED_ROWS:
+            return contrast
+        return Contrast(contrast.means, *np.full((2, len(contrast.means)), np.inf))
+
+    def difference(self, rows: tuple[int, int]) -> Contrast:
         """Return each part's level at the second of these input rows, less that at the first."""
         start, end = self._latest_observed()[list(rows)].tolist()
-        return self._contrast(partial(contrasts.difference, (start, end)))
+        return self._if_judged(difference(self._readings, (start, end), self.settings.moving))
 
-    def lead(self, first: int, second: int) -> contrasts.Contrast:
+    def lead(self, first: int, second: int) -> Contrast:
         """Return the first part's level less the second's, at each input row."""
-        lead = self._contrast(partial(contrasts.lead, first, second))
-        return contrasts.Contrast(*np.array(lead)[:, self._latest_observed()])
+        observed = lead(self._readings, first, second, self.settings.moving)
+        return self._if_judged(Contrast(*np.array(observed)[:, self._latest_observed()]))
 
     @cached_property
     def candidates(self) -> Candidates:

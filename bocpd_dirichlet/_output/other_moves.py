@@ -29,8 +29,8 @@ def named_moves(result: Findings, analysis: Analysis) -> list[Any]:
     """Return the lines of `candidates` for the most prominent other move and the largest few, in time order."""
     (others, order), changes = analysis.candidates, analysis.changes
     by_line = {line: others[place] for line, place in enumerate((order - len(changes.starts)).tolist()) if place >= 0}
-    # Rebalances have a remark of their own.
-    moves = {line: other.move for line, other in by_line.items() if other.reason is not Unjudged.REBALANCE}
+    remarked = Unjudged.REBALANCE, Unjudged.LAST_ROW  # these have sentences of their own
+    moves = {line: other.move for line, other in by_line.items() if other.reason not in remarked}
     lines = [line for line, move in moves.items() if np.linalg.norm(move.vector) >= _LEAST_NAMED]
     least = _MINOR * max([changes.shifts.max(initial=0.0), *(moves[line].shift for line in lines)])
     named = lines[:1]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._decide.changes import Found
-from .._decide.policy import LEAST_PROBABILITY, Move, Reason
+from .._decide.policy import FAR_LARGER, LEAST_PROBABILITY, Move, Reason
 from .._numerics.blocks import Array
 from .._preprocess.observations import LASTING_ROWS
 from .scan import Span, Yardstick, episodes, swings, yardstick_of
@@ -28,6 +28,7 @@ class Unjudged(StrEnum):
     """Why a move that never came before the policy is no change."""
 
     ORDINARY = "within this series' ordinary wander"
+    LINGERING = "a swing of this series' noise, which lingers"
     REBALANCE = "a return to the mix from which it had drifted"
     FIRST_ROWS = "too near the start for the rows before it to be a regime"
     LAST_ROW = "not yet confirmed by another row"
@@ -72,9 +73,7 @@ def _left_over(found: Found, probability: Array, listed: list[Span]) -> list[tup
             continue
         is_listed[row : row + 2] = True
         reason: Reason | Unjudged = Reason.JOINED
-        if row == count - 1:
-            reason = Unjudged.LAST_ROW
-        elif outliers[:row].all():
+        if outliers[:row].all():
             reason = Unjudged.FIRST_ROWS
         elif outliers[row - 1 : row + 1].any():
             reason = Reason.EXCURSION
@@ -82,6 +81,16 @@ def _left_over(found: Found, probability: Array, listed: list[Span]) -> list[tup
             reason = Unjudged.ORDINARY
         moves.append((Move(row, row, shares[row - 1], shares[row]), reason))
     return moves
+
+
+def _single_rows(found: Found) -> list[tuple[Move, Unjudged]]:
+    """Return the rebalances, and the last row if it has jumped."""
+    level, last = found.level, len(found.level) - 1
+    known = {move.first for move, _ in found.set_aside}
+    rows = [row for row in found.rebalances.tolist() if row not in known]
+    moves = [(Move(row, row, level[row - 1], level[row]), Unjudged.REBALANCE) for row in rows]
+    jump = Move(last, last, level[last], found.smoother.shares[last])
+    return moves + [(jump, Unjudged.LAST_ROW)] * bool(found.path.outliers[last])
 
 
 def _excursions(found: Found, listed: list[Span]) -> list[tuple[Move, Reason]]:
@@ -104,12 +113,19 @@ def _repeats(move: Move, other: Move) -> bool:
     return bool(own @ others > _MOSTLY * max(own @ own, others @ others))
 
 
-def _ordinary_moves(found: Found, ar: Array, yardstick: Yardstick, known: list[Move]) -> list[Move]:
+def _is_made_of(move: Move, known: list[Move]) -> bool:
+    """Return whether a few known moves within this one make up most of it. Many small ones add up to news."""
+    steps = [other.vector for other in known if move.first <= other.last and other.first <= move.last]
+    length, left = np.linalg.norm(move.vector), np.linalg.norm(move.vector - sum(steps))
+    return bool(2 * left < length < FAR_LARGER * max(map(np.linalg.norm, steps), default=0.0))
+
+
+def _ordinary_moves(found: Found, lingers: Array, yardstick: Yardstick, known: list[Move]) -> list[Move]:
     """Return the notable moves that the dynamics explain, but for those that repeat a known one."""
     changes, track = found.changes, found.level
     # Such noise makes swings that a reader sees, and that the level does not follow.
-    if (lingers := (ar > _LINGERING * (len(track) > _SHORT_SERIES)) & ~found.path.outliers).any():
-        track = np.where(lingers[:, None], found.smoother.shares, track)
+    if lingers.any():
+        track = np.where((lingers & ~found.path.outliers)[:, None], found.smoother.shares, track)
     is_free = ~_marked(len(track), [(0, 0), *zip(changes.starts.tolist(), changes.ends.tolist(), strict=True)])
     if not (track[1:] != track[:-1])[is_free[1:]].any():
         return []
@@ -119,9 +135,9 @@ def _ordinary_moves(found: Found, ar: Array, yardstick: Yardstick, known: list[M
     moves: list[Move] = []
     for first, last in episodes(2 * np.sqrt(track), is_free, yardstick) + swings(track, stretches, _LEAST_SWING):
         move = Move(first, last, track[first - 1], track[last])
-        if np.linalg.norm(move.vector) > yardstick.usual[0] and not any(
-            _repeats(move, other) for other in (*known, *moves)
-        ):
+        is_large = np.linalg.norm(move.vector) > yardstick.usual[0] * (_BEYOND_NOISE if lingers[first] else 1.0)
+        is_known = _is_made_of(move, known) or any(_repeats(move, other) for other in (*known, *moves))
+        if is_large and not is_known:
             moves.append(move)
     return moves
 
@@ -138,16 +154,16 @@ def find_candidates(found: Found, probability: Array, ar: Array) -> Candidates:
     lasts = np.maximum(changes.ends, changes.intervals[:, 1])
     told = list(zip(changes.intervals[:, 0].tolist(), lasts.tolist(), strict=True))
     nearby = _nearby(probability * ~_marked(count, told))
-    moves: list[tuple[Move, Reason | Unjudged]] = [*found.set_aside]
+    moves: list[tuple[Move, Reason | Unjudged]] = [*found.set_aside, *_single_rows(found)]
     moves += _excursions(found, told + [move[:2] for move, _ in moves])
     moves += _left_over(found, probability, told + [move[:2] for move, _ in moves])
     others = [Other(move, reason, float(nearby[move.first : move.last + 1].max())) for move, reason in moves]
     least = _BEYOND_NOISE * yardstick.usual[0]
     others = [other for other in others if other.probability > _SURE or np.linalg.norm(other.move.vector) > least]
     nearby = _nearby(probability * ~_marked(count, told + [other.move[:2] for other in others]))
-    for move in _ordinary_moves(found, ar, yardstick, [other.move for other in others]):
-        is_rebalance = move.rows < LASTING_ROWS and any(move.first <= row <= move.last for row in found.rebalances)
-        reason = Unjudged.REBALANCE if is_rebalance else Unjudged.ORDINARY
+    lingers = ar > _LINGERING * (count > _SHORT_SERIES)
+    for move in _ordinary_moves(found, lingers, yardstick, [other.move for other in others]):
+        reason = Unjudged.LINGERING if lingers[move.first] else Unjudged.ORDINARY
         others.append(Other(move, reason, float(nearby[move.first : move.last + 1].max())))
 
     vectors = [*2 * (np.sqrt(changes.after) - np.sqrt(changes.before)), *(other.move.vector for other in others)]

@@ -11,6 +11,7 @@ from .._decide.band import Band
 from .._decide.level import Smoother, smoothed
 from .._decide.level_error import level_variances, sums_around
 from .._numerics.blocks import Array
+from .wander import Reading, weighed
 
 _EXACT = 1e-9  # the noise of a row that is taken to show the level itself
 
@@ -23,14 +24,11 @@ class Contrast(NamedTuple):
     above: Array
 
 
-def allowing_for(own: Contrast, rival: Contrast, probability: float) -> Contrast:
-    """Return the contrast with the errors that it has if the rival reading has this probability."""
-    skew = rival.means - own.means
-    below, above = (
-        np.sqrt((1 - probability) * errors**2 + probability * (others**2 + skew**2))
-        for errors, others in ((own.below, rival.below), (own.above, rival.above))
-    )
-    return Contrast(own.means, below, above)
+def _mixed(contrasts: list[Contrast], weights: Array) -> Contrast:
+    """Return the first contrast, with the errors that it has if each of them is right with its probability."""
+    means, below, above = np.swapaxes(contrasts, 0, 1)
+    errors = (np.sqrt((weights * (side**2 + (means - means[0]) ** 2)).sum(axis=0)) for side in (below, above))
+    return Contrast(means[0], *errors)
 
 
 def _contrast(means: Array, variances: Array, *skews: Array) -> Contrast:
@@ -69,8 +67,8 @@ def _variance_of_difference(smoother: Smoother, variances: Array, early: int, la
     return np.asarray(unseen if is_steady else by_model)
 
 
-def difference(rows: tuple[int, int], smoother: Smoother, band: Band) -> Contrast:
-    """Return each part's level at the second row less that at the first. `band` is the level's."""
+def _difference(rows: tuple[int, int], smoother: Smoother, band: Band) -> Contrast:
+    """Return each part's level at the second row less that at the first. It takes one reading for the truth."""
     band = band.take(list(rows))
     if rows[0] == rows[1]:
         return Contrast(*np.zeros((3, band.means.shape[1])))
@@ -81,10 +79,10 @@ def difference(rows: tuple[int, int], smoother: Smoother, band: Band) -> Contras
     return _contrast(band.means[1] - band.means[0], variances, skews[1], -skews[0])
 
 
-def lead(first: int, second: int, smoother: Smoother, band: Band) -> Contrast:
-    """Return the first part's level less the second's, at each row. `band` is the level's."""
-    pair, motion = band.take(np.s_[:, [first, second]]), smoother.motion
-    residuals = (smoother.shares[:, [first, second]] - pair.means) * np.isfinite(motion["noise"])[:, None]
+def _lead(smoother: Smoother, pair: Band) -> Contrast:
+    """Return the first part's level less the second's, at each row, under one reading."""
+    motion = smoother.motion
+    residuals = (smoother.shares - pair.means) * np.isfinite(motion["noise"])[:, None]
     residuals /= np.sqrt(motion["scatter"] * motion["unit"])[:, None]
     sums = sums_around(np.column_stack([residuals, residuals.sum(axis=1)]) ** 2)
     covariance = (sums[:, 2] - sums[:, 0] - sums[:, 1]) / 2
@@ -92,3 +90,20 @@ def lead(first: int, second: int, smoother: Smoother, band: Band) -> Contrast:
     own, skews = pair.variances(), _skews(pair)
     variances = own.sum(axis=1) - 2 * correlation * np.sqrt(own.prod(axis=1))
     return _contrast(pair.means[:, 0] - pair.means[:, 1], variances, skews[:, 0] - skews[:, 1])
+
+
+def difference(readings: list[Reading], rows: tuple[int, int], may_wander: bool) -> Contrast:
+    """Return each part's level at the second row less that at the first. The first reading is the one that is drawn."""
+    readings, weights = weighed(readings, readings[0].smoother.shares, may_wander)
+    return _mixed([_difference(rows, smoother, band) for smoother, band, _ in readings], weights)
+
+
+def lead(readings: list[Reading], first: int, second: int, may_wander: bool) -> Contrast:
+    """Return the first part's level less the second's, at each row. The first reading is the one that is drawn."""
+    pair = np.ascontiguousarray(readings[0].smoother.shares[:, [first, second]])
+    readings = [
+        Reading(smoother._replace(shares=pair), band.take(np.s_[:, [first, second]]), probability)
+        for smoother, band, probability in readings
+    ]
+    readings, weights = weighed(readings, pair[:, :1] - pair[:, 1:], may_wander)
+    return _mixed([_lead(smoother, band) for smoother, band, _ in readings], weights)

@@ -12,19 +12,19 @@ _RANGES = 3.0  # times the range of the level within a regime, by which it may h
 _NEAR = 0.4  # of the usual change; however much the level wanders, a regime that is further off has not come back
 
 
-def _summaries(found: Found, band: Band) -> tuple[Array, Array, Array, Array]:
-    """Return each regime's rows, its level's mean and variance, and how far that level may wander by part.
+def _summaries(found: Found, band: Band) -> tuple[Array, ...]:
+    """Return each regime's rows, and by part its level's mean, variance and range, and its rows' scatter.
 
     A regime counts from the row on which its change is over.
     """
     firsts, ends = np.append(0, found.changes.ends), np.append(found.changes.starts, len(band.means))
     ends = np.maximum(ends, firsts + 1)
     squares = (found.smoother.shares - band.means) ** 2 * ~found.path.outliers[:, None]
-    means, wanders = np.empty((2, len(firsts), squares.shape[1]))
+    means, ranges, scatters = np.empty((3, len(firsts), squares.shape[1]))
     for regime, rows in enumerate(map(slice, firsts, ends)):
-        means[regime] = band.means[rows].mean(axis=0)
-        wanders[regime] = _SCATTERS * np.sqrt(squares[rows].mean(axis=0)) + _RANGES * np.ptp(band.means[rows], axis=0)
-    return ends - firsts, means, band.take((firsts + ends) // 2).variances(), wanders
+        means[regime], ranges[regime] = band.means[rows].mean(axis=0), np.ptp(band.means[rows], axis=0)
+        scatters[regime] = np.sqrt(squares[rows].mean(axis=0))
+    return ends - firsts, means, band.take((firsts + ends) // 2).variances(), ranges, scatters
 
 
 def states_of(found: Found, band: Band) -> Array:
@@ -33,10 +33,13 @@ def states_of(found: Found, band: Band) -> Array:
     Regimes are taken from the longest, whose mix is best known. Each joins the nearest state that it matches in every
     part, or founds a new one.
     """
-    rows, means, variances, wanders = _summaries(found, band)
-    furthest = _NEAR * np.median(np.abs(found.changes.after - found.changes.before).max(axis=1))
+    rows, means, variances, ranges, scatters = _summaries(found, band)
+    usual_change = np.median(np.abs(found.changes.after - found.changes.before).max(axis=1))
+    furthest, wanders = _NEAR * usual_change, _SCATTERS * scatters + _RANGES * ranges
+    # A level that travels as far as a change takes it has no one mix, so its regime is a state of its own.
+    has_one_mix = (ranges <= np.maximum(usual_change, _SCATTERS * scatters)).all(axis=1)
     founders, founder_of = np.empty(0, np.int64), np.arange(len(rows))
-    for regime in np.argsort(-rows, kind="stable"):
+    for regime in np.flatnonzero(has_one_mix)[np.argsort(-rows[has_one_mix], kind="stable")]:
         distances = np.abs(means[founders] - means[regime])
         noise = _BY_CHANCE * np.sqrt(variances[founders] + variances[regime])
         wander = np.minimum(np.maximum(wanders[founders], wanders[regime]), furthest)
