@@ -67,10 +67,8 @@ def _changes(story: Story, flags: Flags) -> str:
         (span(change), str(change.position), percent(change.probability), change.moved, interval(change))
         for change in story.result.changepoints.itertuples()
     ]
-    head, remarks = (
-        ("When", "Row", "Sure", "What moved", "Likely start"),
-        story.other_moves_in_words() + story.remarks(),
-    )
+    head = ("When", "Row", "Sure", "What moved", "Likely start")
+    remarks = story.other_moves_in_words() + story.remarks()
     return table("\n".join(story.opening()), head, rows, remarks, is_styled(flags))
 
 

@@ -140,7 +140,7 @@ class Recent(NamedTuple):
         earlier = rows[known:first]
         precisions = earlier[:, PRECISION] * (1 - earlier[:, ODD])
         is_seasonal = week and policy.is_of_the_seasons_size(move, rows[max(first - week, 0) :, EFFECT_SIZE])
-        if is_seasonal and policy.is_like_spells(so_far, weights, earlier[:, SHARES:], precisions, week):
+        if is_seasonal and policy.is_like_excursions(so_far, weights, earlier[:, SHARES:], precisions, week):
             return self._replace(waiting=move), Reason.SEASONAL, False
         rows[first, MOVED] = size
         return Recent(rows, so_far), None, True

@@ -59,6 +59,15 @@ class Move(NamedTuple):
         """The move of the root shares, doubled so that its length is the Hellinger distance."""
         return 2 * (np.sqrt(self.after) - np.sqrt(self.before))
 
+    @property
+    def length(self) -> float:
+        """The Hellinger distance from before to after."""
+        return float(np.linalg.norm(self.vector))
+
+    def overlaps(self, other: "Move") -> bool:
+        """Return whether the two moves have a row in common."""
+        return self.first <= other.last and other.first <= self.last
+
     def size(self, weights: Array) -> float:
         """Return the move's length in the model's metric, which weighs each part by its precision."""
         vector, roots = self.vector, np.sqrt(self.after) + np.sqrt(self.before)
@@ -88,7 +97,7 @@ def carries_on(earlier: Move, later: Move, brief: int) -> bool:
         return False
     if max(earlier.rows, later.rows) <= brief:
         return gap < brief and earlier.shift > SLIGHT_STEP * later.shift
-    earlier_pace, later_pace = (np.linalg.norm(move.vector) / move.rows for move in (earlier, later))
+    earlier_pace, later_pace = (move.length / move.rows for move in (earlier, later))
     is_cliff = later.rows <= brief + 1 and later_pace > _CLIFF * earlier_pace
     is_cliff &= _CLIFF * later.shift > earlier.shift
     return bool(gap <= brief + _GAP * (earlier.rows + later.rows) and cosine > HALF * _ALIKE and not is_cliff)
@@ -111,7 +120,7 @@ FAR_LARGER = 3.0  # a move this many times the size of every earlier one is some
 def undoes(earlier: Move, later: Move) -> bool:
     """Return whether the later move leaves the level nearer to where it was before the earlier one."""
     left = Move(earlier.first, later.last, earlier.before, later.after)
-    return bool(np.linalg.norm(left.vector) < HALF * np.linalg.norm(earlier.vector) < np.linalg.norm(later.vector))
+    return left.length < HALF * earlier.length < later.length
 
 
 def is_like_bursts(move: Move, rows: int, shares: Array, odd: Array) -> bool:
@@ -123,7 +132,7 @@ def is_like_bursts(move: Move, rows: int, shares: Array, odd: Array) -> bool:
     if rows > LONGEST_BURST or not len(starts):
         return False
     spans = np.minimum(starts[:, None] + np.arange(LONGEST_BURST), len(shares) - 1)
-    away, size = 2 * (np.sqrt(shares[spans]) - np.sqrt(shares[starts - 1, None])), np.linalg.norm(move.vector)
+    away, size = 2 * (np.sqrt(shares[spans]) - np.sqrt(shares[starts - 1, None])), move.length
     along = np.einsum("brk,bk->br", away, away[:, 0])
     lengths, sizes = (along < HALF * along[:, :1]).argmax(axis=1), np.sqrt(along[:, 0])  # 0 rows if it never came back
     lengths *= FAR_LARGER * sizes > size
@@ -132,7 +141,7 @@ def is_like_bursts(move: Move, rows: int, shares: Array, odd: Array) -> bool:
 
 
 # Seasonal
-_CLEAR_SPELL = 4.5  # standard errors
+_CLEAR_EXCURSION = 4.5  # standard errors
 
 
 def week_around(move: Move, days: Array) -> Array:
@@ -142,7 +151,7 @@ def week_around(move: Move, days: Array) -> Array:
 
 def is_of_the_seasons_size(move: Move, effect_sizes: Array) -> bool:
     """Return whether the season moves the mix nearly as far. A holiday is like a weekend, and an outage is not."""
-    return bool(np.linalg.norm(move.vector) < FAR_LARGER * effect_sizes.max(initial=0.0))
+    return bool(move.length < FAR_LARGER * effect_sizes.max(initial=0.0))
 
 
 def has_passed(move: Move, shares: Array, days: Array) -> bool:
@@ -158,10 +167,10 @@ def has_passed(move: Move, shares: Array, days: Array) -> bool:
     return bool(np.median(along[move.last - low :]) - np.median(along[: move.first - low]) < HALF * (step @ step))
 
 
-def is_like_spells(move: Move, weights: Array, shares: Array, precisions: Array, week: int) -> bool:
+def is_like_excursions(move: Move, weights: Array, shares: Array, precisions: Array, week: int) -> bool:
     """Return whether these earlier rows have clearly gone half as far as the move, for as long, and come back.
 
-    `week` is the number of rows in one. Once the move has lasted half of that, a spell must match more of it.
+    `week` is the number of rows in one. Once the move has lasted half of that, an excursion must match more of it.
     """
     step = move.after - move.before
     direction = 2 * weights * step / (move.before + move.after + 1e-300)
@@ -173,7 +182,7 @@ def is_like_spells(move: Move, weights: Array, shares: Array, precisions: Array,
     masses = np.maximum(np.diff(masses[edges], axis=0), 1e-300)
     before, during, after = np.diff(sums[edges], axis=0) / masses
     heights = np.maximum(during - np.maximum(before, after), np.minimum(before, after) - during)
-    highest = heights[heights * np.sqrt(masses[1]) > _CLEAR_SPELL].max(initial=0.0)
+    highest = heights[heights * np.sqrt(masses[1]) > _CLEAR_EXCURSION].max(initial=0.0)
     return bool(highest >= (HALF if 2 * move.rows <= week else _ALIKE))
 
 

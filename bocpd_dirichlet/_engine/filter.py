@@ -12,7 +12,6 @@ from .._numerics.arrays import copied
 from .._numerics.blocks import Array
 from .._preprocess.effects import Effects
 from .._preprocess.observations import Observations
-from .._preprocess.regression import PRIOR, SHORT
 from .._preprocess.rows import Rows
 from .._preprocess.seasons import spacing, terms_for
 from .._preprocess.stages import NoiseStage, Reader, Rebalances, Regression, Stage, rows_at_once
@@ -55,10 +54,6 @@ class Filter:
         terms = [] if priced else terms_for(self.settings.seasons, step)
         if self.learning and (terms or self.settings.sourced):
             self.regression = Regression(self.posterior.width, terms, step, self.settings.sourced)
-
-    def has_week(self) -> bool:
-        """Whether a daily or weekly season is taken out."""
-        return self.regression is not None and bool(self.regression.columns[PRIOR] @ self.regression.columns[SHORT])
 
     def observed(self, rows: Rows, first_rows: int) -> Iterator[Observations]:
         """The rows as observations, some at a time. If the series opens here, its `first_rows` are read together."""

@@ -152,9 +152,8 @@ class Analysis(Online):
     def __init__(self, table: Table, options: Options, progress: Progress | None = None) -> None:
         super().__init__(table, options)
         seen = look_back(self.rows_in_hindsight(), self.settings, progress)
-        (_, _, path, level, rebalances, _), rows = seen.found, seen.trellis.rows
+        path, level, rebalances, rows = seen.found.path, seen.found.level, seen.found.rebalances, seen.trellis.rows
         self._slots, self._probability = seen.trellis.slots, seen.trellis.probability
-        probability = self._probability.copy()
         self._found, self.effects = seen.found, seen.effects
         self._rival = rival_of(seen.trellis, seen.member_lines, seen.hazard, self.settings)
         self.positions = at = rows.positions
@@ -166,10 +165,10 @@ class Analysis(Online):
         self.rebalances = at[rebalances], traded(seen.trellis, rebalances)
         self.outline = outline_of(seen, self.settings)
         self.changes = self.outline.changes
-        self.probability, self.stray, self.level = probability, path.outliers, level
+        self.probability, self.stray, self.level = self._probability, path.outliers, level
         if len(at) < (count := len(table.values)):
             self.probability, self.stray = np.zeros(count), np.zeros(count, bool)
-            self.probability[at], self.stray[at] = probability, path.outliers
+            self.probability[at], self.stray[at] = self._probability, path.outliers
             self.level = level[self._latest_observed()]
         self.last_shares = rows.shares[-1].copy()
         self.last_observed, self.last_day = int(at[-1]), float(np.fmax.reduce(rows.days))

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from .._decide.policy import Move
 from .._notices import counted, printable
 from .._review.candidates import Unjudged
@@ -31,7 +29,7 @@ def named_moves(result: Findings, analysis: Analysis) -> list[Any]:
     by_line = {line: others[place] for line, place in enumerate((order - len(changes.starts)).tolist()) if place >= 0}
     remarked = Unjudged.REBALANCE, Unjudged.LAST_ROW  # these have sentences of their own
     moves = {line: other.move for line, other in by_line.items() if other.reason not in remarked}
-    lines = [line for line, move in moves.items() if np.linalg.norm(move.vector) >= _LEAST_NAMED]
+    lines = [line for line, move in moves.items() if move.length >= _LEAST_NAMED]
     least = _MINOR * max([changes.shifts.max(initial=0.0), *(moves[line].shift for line in lines)])
     named = lines[:1]
     for line in sorted(lines[1:], key=lambda line: -moves[line].shift):

@@ -102,9 +102,9 @@ def _learn_priors(
                 expected, spread = expected + emphasis, spread + emphasis**2
             end += 1
         freedom, is_used = expected**2 / spread, columns[PRIOR, first] > 0.0
-        doubt = math.sqrt(2.0 / (freedom * effective) + 2.0 / (fit.rows * effective))
+        standard_error = math.sqrt(2.0 / (freedom * effective) + 2.0 / (fit.rows * effective))
         clear = (_CLEAR + columns[SLOW, first]) * (0.5 if is_used else 1.0)
-        chance = expected * (1.0 + clear * doubt / 3.0) ** 3  # Wilson and Hilferty's approximation
+        chance = expected * (1.0 + clear * standard_error / 3.0) ** 3  # Wilson and Hilferty's approximation
         if not is_used:  # the variance then holds the block's own effect
             chance *= min(max(1.0 - (statistic / expected - 1.0) * freedom / fit.rows, _LEAST_LEFT), 1.0)
         kept = min(max(fit.lagged / (fit.squares + 1e-300), 0.0), _MOST_KEPT) * columns[SLOW, first]

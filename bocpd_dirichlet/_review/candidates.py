@@ -107,7 +107,7 @@ def _excursions(found: Found, listed: list[Span]) -> list[tuple[Move, Reason]]:
 
 def _repeats(move: Move, other: Move) -> bool:
     """Return whether the other move overlaps this one, and is mostly the same move."""
-    if move.first > other.last or other.first > move.last:
+    if not move.overlaps(other):
         return False
     own, others = move.vector, other.vector
     return bool(own @ others > _MOSTLY * max(own @ own, others @ others))
@@ -115,9 +115,9 @@ def _repeats(move: Move, other: Move) -> bool:
 
 def _is_made_of(move: Move, known: list[Move]) -> bool:
     """Return whether a few known moves within this one make up most of it. Many small ones add up to news."""
-    steps = [other.vector for other in known if move.first <= other.last and other.first <= move.last]
-    length, left = np.linalg.norm(move.vector), np.linalg.norm(move.vector - sum(steps))
-    return bool(2 * left < length < FAR_LARGER * max(map(np.linalg.norm, steps), default=0.0))
+    steps = [other for other in known if move.overlaps(other)]
+    left = np.linalg.norm(move.vector - sum(step.vector for step in steps))
+    return bool(2 * left < move.length < FAR_LARGER * max((step.length for step in steps), default=0.0))
 
 
 def _ordinary_moves(found: Found, lingers: Array, yardstick: Yardstick, known: list[Move]) -> list[Move]:
@@ -135,7 +135,7 @@ def _ordinary_moves(found: Found, lingers: Array, yardstick: Yardstick, known: l
     moves: list[Move] = []
     for first, last in episodes(2 * np.sqrt(track), is_free, yardstick) + swings(track, stretches, _LEAST_SWING):
         move = Move(first, last, track[first - 1], track[last])
-        is_large = np.linalg.norm(move.vector) > yardstick.usual[0] * (_BEYOND_NOISE if lingers[first] else 1.0)
+        is_large = move.length > yardstick.usual[0] * (_BEYOND_NOISE if lingers[first] else 1.0)
         is_known = _is_made_of(move, known) or any(_repeats(move, other) for other in (*known, *moves))
         if is_large and not is_known:
             moves.append(move)
@@ -159,7 +159,7 @@ def find_candidates(found: Found, probability: Array, ar: Array) -> Candidates:
     moves += _left_over(found, probability, told + [move[:2] for move, _ in moves])
     others = [Other(move, reason, float(nearby[move.first : move.last + 1].max())) for move, reason in moves]
     least = _BEYOND_NOISE * yardstick.usual[0]
-    others = [other for other in others if other.probability > _SURE or np.linalg.norm(other.move.vector) > least]
+    others = [other for other in others if other.probability > _SURE or other.move.length > least]
     nearby = _nearby(probability * ~_marked(count, told + [other.move[:2] for other in others]))
     lingers = ar > _LINGERING * (count > _SHORT_SERIES)
     for move in _ordinary_moves(found, lingers, yardstick, [other.move for other in others]):

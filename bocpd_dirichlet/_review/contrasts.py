@@ -50,21 +50,20 @@ def _variance_of_difference(smoother: Smoother, variances: Array, early: int, la
     run, other = np.searchsorted(smoother.starts, [early, late], "right")
     if run != other:
         return np.asarray(variances.sum(axis=0))
+    own, between = level_variances(smoother)[[early, late]] + 1e-300, smoother.motion[early + 1 : late + 1]
+    if not (between["walk"].any() or between["bend"].any()):
+        # A level that is held steady cannot have moved at all. But a step could have gone unseen, if it was within
+        # the error of the difference between the run's rows on either side.
+        first, end = np.append(smoother.starts, len(smoother.motion))[[run - 1, run]]
+        sides = np.split(1 / smoother.motion["noise"][first:end], [(early + late) // 2 + 1 - first])
+        return np.asarray(sum(1 / max(side.sum(), 1.0) for side in sides) * (variances / own[:, None]).mean(axis=0))
+
     # The smoother's response to an exact row is the regression of the level everywhere on the level there.
     motion, impulse = smoother.motion.copy(), np.zeros((len(smoother.motion), 1))
     motion["noise"][late], impulse[late] = _EXACT, 1.0
     response = smoothed(smoother._replace(shares=impulse, motion=motion))[0][early, 0]
-    own = level_variances(smoother)[[early, late]] + 1e-300
     correlation = np.clip(response * np.sqrt(own[1] / own[0]), -1.0, 1.0)
-    by_model = variances.sum(axis=0) - 2 * correlation * np.sqrt(variances.prod(axis=0))
-
-    # A level that is held steady cannot have moved at all. But a step could have gone unseen, if it was within the
-    # error of the difference between the run's rows on either side.
-    first, end = np.append(smoother.starts, len(motion))[[run - 1, run]]
-    sides = np.split(1 / smoother.motion["noise"][first:end], [(early + late) // 2 + 1 - first])
-    unseen = sum(1 / max(side.sum(), 1.0) for side in sides) * (variances / own[:, None]).mean(axis=0)
-    is_steady = not (motion["walk"][early + 1 : late + 1].any() or motion["bend"][early + 1 : late + 1].any())
-    return np.asarray(unseen if is_steady else by_model)
+    return np.asarray(variances.sum(axis=0) - 2 * correlation * np.sqrt(variances.prod(axis=0)))
 
 
 def _difference(rows: tuple[int, int], smoother: Smoother, band: Band) -> Contrast:
