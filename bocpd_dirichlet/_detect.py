@@ -39,6 +39,7 @@ def detect(
     threshold=0.95              the probability at which an alarm is raised
     false_alarm_every=None      or, in its place, the mean rows between false alarms
     max_drift=None              also raise an alarm when the level has crept by this fraction of the whole
+    direction=None              such as {"conversions": "down"}; only such moves raise alarms
     holidays=None               a code like "US" or "DE-BY", or dates; such rows are set aside
     season="auto"               or "day", "week", "month", "year", a number of rows, a list of these, or None
     cumulative=False            rows are running totals

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from typing import Any, Unpack
@@ -15,11 +15,13 @@ from ._engine.live import Live, Output
 from ._filter.posterior import LEAST_LOG
 from ._input.beside import Beside, numbered
 from ._input.clock import day_of
+from ._input.direction import is_wanted
 from ._input.empty_rows import EMPTY_ROW
 from ._input.future import LAST_LABELS
 from ._input.limits import check_size
 from ._input.options import Keywords, Options, with_options
 from ._input.rows import Table, as_table, checked, doubts, is_records, one_row
+from ._input.running_totals import CORRECTION
 from ._input.splits import with_every_arm
 from ._input.trials import trials_of
 from ._notices import listed, warn
@@ -36,7 +38,10 @@ _MOST_LABELS = 256  # then those that no alarm can name are dropped
 
 @dataclass(frozen=True)
 class Alarm:
-    """A change, as known when the alarm was raised. `position` and `time` are its estimated onset."""
+    """A change, as known when the alarm was raised. `position` and `time` are its estimated onset.
+
+    `before` and `after` hold each part's share. An alarm for silence has none.
+    """
 
     raised_position: int
     raised_time: Any
@@ -47,6 +52,8 @@ class Alarm:
     kind: str
     moved: str
     evidence: str = ""  # what came, beside what was expected
+    before: dict[Hashable, float] | None = field(default=None, repr=False, compare=False)
+    after: dict[Hashable, float] | None = field(default=None, repr=False, compare=False)
 
     @property
     def id(self) -> str:
@@ -294,6 +301,7 @@ class Detector:
         self._warned |= notices.keys()
         if table.values[-1].any():  # the next outage gets a notice of its own
             self._warned.discard(EMPTY_ROW)
+        self._warned.discard(CORRECTION)  # each is told
         output = run.feed(table.values, table.rows(numbers, live=True), table.stages)
         stream.options, stream.running_totals = options, table.running_totals
         stream.rates, stream.listing, stream.book = table.rates, table.listing, table.book
@@ -318,15 +326,17 @@ class Detector:
         """The alarms with their times."""
         stream, alarms, label = self._stream, [], partial(self._label, first=first, labels=labels)
         assert stream.filter is not None
-        if len(output.alarms):
-            columns = alarm_columns(
-                output.alarms, stream.parts, style_for(stream.filter.settings.counts, stream.priced, stream.rates)
-            )
-            for values in zip(*(column.tolist() for column in columns.values()), strict=True):
-                fields = dict(zip(columns, values, strict=True))
+        if wanted := [alarm for alarm in output.alarms if is_wanted(alarm, stream.options.direction, stream.parts)]:
+            style = style_for(stream.filter.settings.counts, stream.priced, stream.rates)
+            columns = {name: values.tolist() for name, values in alarm_columns(wanted, stream.parts, style).items()}
+            for number, raised in enumerate(wanted):
                 alarms.append(
                     Alarm(
-                        raised_time=label(fields["raised_position"]), time=opened(label(fields["position"])), **fields
+                        raised_time=label(raised.raised_position),
+                        time=opened(label(raised.position)),
+                        before=dict(zip(stream.parts, raised.before.tolist(), strict=True)),
+                        after=dict(zip(stream.parts, raised.after.tolist(), strict=True)),
+                        **{name: values[number] for name, values in columns.items()},
                     )
                 )
         self._remember(first, labels)
@@ -343,6 +353,8 @@ def _topic(notice: str) -> str:
                 "blank source",
                 "missing price",
                 "negative value",
+                "starts to list the undecided",
+                CORRECTION,
                 EMPTY_ROW,
             )
             if topic in notice

@@ -83,6 +83,13 @@ def _pairs(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> tuple[tupl
     return tuple(tuple(word.strip() for word in text.split("=", 1)) for text in texts)
 
 
+def _ways(context: Any, parameter: Any, texts: tuple[str, ...]) -> dict[str, str] | None:
+    pairs = [text.rpartition("=") for text in _names(context, parameter, texts)]
+    if not all(name and way.strip() in ("up", "down") for name, _, way in pairs):
+        raise click.BadParameter("write it like conversions=down or errors=up")
+    return {name.strip(): way.strip() for name, _, way in pairs} or None
+
+
 class _Grouped(click.Command):
     """Its help lists the flags under the headings of `_FLAGS`, the common ones first."""
 
@@ -161,6 +168,7 @@ _FLAGS = {
         **_flag("--threshold", type=float, help="Probability at which to alarm.  [0.95]"),
         **_flag("--false-alarm-every", type=float, metavar="ROWS", help="Or the mean rows between false alarms."),
         **_flag("--max-drift", metavar="2%", callback=_fraction, help="Alarm when the level has crept this far."),
+        **_flag("--direction", metavar="PART=down", multiple=True, callback=_ways, help="Alarm only on such moves."),
         **_flag("--holidays", metavar="US|FILE", help="A country's code or a file of dates. Such rows raise no alarm."),
     },
     "Choosing columns and rows": {
@@ -258,6 +266,7 @@ def detect(file: tuple[str, ...], **flags: Any) -> None:
 @click.option(
     "--max-silence", metavar="6h", callback=_seconds, help="Alarm when the newest row that is not empty is older."
 )
+@click.option("--settle", metavar="48h", callback=_seconds, help="Hold back rows this near the newest, as still filling.")
 @_under(*(heading for heading in _FLAGS if heading != _WRITING))
 def monitor(file: tuple[str, ...], state: str, alarm_exit_code: int, **flags: Any) -> int:
     """Print each alarm as a line of JSON, for the new rows of FILE (- for standard input).

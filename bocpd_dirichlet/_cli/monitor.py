@@ -50,6 +50,8 @@ class _Monitor:
         self.watch = Watch(state, given(flags, Spec), chosen_options(flags), self._say_once)
         if flags["max_silence"] is not None:
             self.watch.limit_silence(flags["max_silence"])
+        if flags["settle"] is not None:
+            self.watch.settle = flags["settle"]
 
     def _say_once(self, notice: str) -> None:
         if notice not in self._said:

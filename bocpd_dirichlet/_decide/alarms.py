@@ -37,6 +37,7 @@ class Raised(NamedTuple):
     before: Array
     after: Array
     beside: tuple[Array, Array] | None = None  # the row that was expected and the one that came, if not those two
+    standard_error: float = math.inf  # of a part's move, in the units of `Move.vector`
 
     @property
     def move(self) -> Move:
@@ -64,7 +65,8 @@ def alarm_for(run: Run, origin: int, row: Array, fact: Record, probability: floa
     came, absent = np.nan_to_num(row["share"]), np.isnan(row["share"])
     expected = carried(before, row["offset"] - anchor) * ~absent
     beside = expected * (came.sum() / max(expected.sum(), 1e-300)), came
-    return Raised(position, run.onset, probability, kind, float(ratio), before, after, beside)
+    standard_error = math.sqrt((run.variance + sampling) / rows)
+    return Raised(position, run.onset, probability, kind, float(ratio), before, after, beside, standard_error)
 
 
 @kernel

@@ -30,11 +30,11 @@ TEST = np.dtype(
     LAST_STRAY,  # one more than the position of a closed arm's latest visitor
     SPLIT_FIELDS,
 ) = range(6)
-_BAR = -math.log(ALARM_P_VALUE)  # each alarm raises it by as much, so that noise beyond sampling cannot flood
+_BAR = -math.log(ALARM_P_VALUE)
 _PRIOR_COUNTS = 1000.0  # expects mismatches of about a point; any value keeps the test valid
 _RECOVERED = 7.0  # nats for the split, against half of the known mismatch
 _ALIKE = 0.5  # the cosine between two mismatches that are one
-_QUIET_ROWS = 100  # without a visitor, after which the next one in a closed arm is news again
+_QUIET_ROWS = 100  # after which an alarm is forgotten, and the next visitor in a closed arm is news again
 _NONE, _STRAY, _MISMATCH = range(3)
 
 
@@ -79,6 +79,12 @@ def _restart(test: Record, cells: Array, position: int) -> None:
         cells[WATCHED, k] = 0.0
 
 
+@helper
+def _unspent_alarms(test: Record, position: int) -> int:
+    """Return the number of alarms so far, less one for each quiet stretch since the watch began."""
+    return max(test.alarms - (position - test.began) // _QUIET_ROWS, 0)
+
+
 @routine
 def _watch(test: Record, cells: Array, counts: Array, split: Array, position: int, known: Array) -> float:
     """Take in a row. Returns the log Bayes factor if that shows a mismatch which is news, and otherwise 0."""
@@ -90,7 +96,10 @@ def _watch(test: Record, cells: Array, counts: Array, split: Array, position: in
     for k in range(len(split)):  # a CUSUM for the return to the split
         known[k] /= whole
         test.recovery -= counts[k] * math.log(0.5 + 0.5 * known[k] / split[k]) if counts[k] * split[k] else 0.0
-    test.recovery, bar = max(test.recovery, 0.0) * (test.rejections > 0), _BAR * (1 + test.alarms)
+    test.recovery = max(test.recovery, 0.0) * (test.rejections > 0)
+    # Alarms in close succession raise the bar, so that noise beyond sampling cannot flood. One accident does not.
+    alarms = _unspent_alarms(test, position)
+    bar = _BAR * max(alarms + (test.rejections > 0), 1)
     evidence = test.watched + log_factor(cells[WATCHED], split)
     if evidence < bar:
         if test.recovery > _RECOVERED:
@@ -107,7 +116,7 @@ def _watch(test: Record, cells: Array, counts: Array, split: Array, position: in
     for k in range(len(split)):
         cells[SEEN, k] = kept * cells[SEEN, k] + (counts[k] * (split[k] > 0.0) if alone else cells[WATCHED, k])
         cells[DUE, k] = kept * cells[DUE, k] + split[k] * (last_total if alone else total)
-    test.rejections, test.alarms = 1 if news else test.rejections + 1, test.alarms + news
+    test.rejections, test.alarms = 1 if news else test.rejections + 1, alarms + 1 if news else test.alarms
     if not news:
         _restart(test, cells, position)
     return evidence * news

@@ -100,7 +100,7 @@ def widened(
                 f"{counted(repeated.sum(), 'row')} repeated a time and part, and were added up;"
                 f" the first is {reading.unit} {repeated.idxmax()}."
             )
-    if clash := [name for name in parts if name in keys.columns]:
-        raise ValueError(f"the part {quoted(clash[0])} has the name of another column: rename one")
-    table = pd.concat([keys.iloc[first].reset_index(drop=True), pd.DataFrame(wide, columns=list(parts))], axis=1)
+    # In a log of pairwise votes, the winner is given as the name of the column that holds it.
+    names = [f"{name} ({part})" if name in keys.columns else name for name in parts]
+    table = pd.concat([keys.iloc[first].reset_index(drop=True), pd.DataFrame(wide, columns=names)], axis=1)
     return table.set_axis(pd.Index(times.iloc[first]))

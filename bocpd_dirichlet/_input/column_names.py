@@ -18,6 +18,10 @@ _SOURCE = (
     r"(poll(ster|_source)|polling_(firm|house|company|organi[sz]ation|institute)|(nom_)?institute?|house|sondeur|encuestadora"
     r"|firm(?=_title))(_name|_title)?"
 )
+_UNDECIDED = (
+    r"(.*_)?(undecided|unsure|not_sure|do_?n_?o?t_know|no_opinion|no_answer|refused|unentschlossene?|wei(ss|\u00df)_nicht"
+    r"|ind[e\u00e9]cis(os|i)?|os[a\u00e4]kra|vet_ej|ns_nc)(_.*)?"
+)
 # Weaker signs, as whole words anywhere in a name. They only ever choose among readings that the values allow.
 _HINTS = {
     "start": "start from begin beginning debut d\u00e9but von inicio",
@@ -129,6 +133,11 @@ def _role(name: str) -> str | None:
 
 def names_a_source(name: Hashable) -> bool:
     return isinstance(name, str) and re.fullmatch(_SOURCE, _plain(name)) is not None
+
+
+def names_the_undecided(name: Hashable) -> bool:
+    """Return whether a part of a poll holds those who gave no choice."""
+    return isinstance(name, str) and re.fullmatch(_UNDECIDED, _plain(name)) is not None
 
 
 def roles(names: Sequence[Hashable]) -> dict[Hashable, str]:

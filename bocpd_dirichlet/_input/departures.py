@@ -33,6 +33,23 @@ def _is_whole(totals: Array) -> Array:
     return (np.abs(totals - 1) < _ROUNDED) | (np.abs(totals / 100 - 1) < _ROUNDED)
 
 
+def without_late_undecided(values: Array, undecided: Array, sources: Array, earlier: Listing, first: int) -> Array:
+    """Return the values with blanks for the `undecided` parts, unless their source has listed them from its first poll.
+
+    A zero is no listing. Nor do they come in with a new source, once `_SOON` rows have gone without them.
+    """
+    if not undecided.any():
+        return values
+    values, last = values.copy(), earlier.grown(int(sources.max()) + 1, values.shape[1]).last
+    known, lists = ~np.isnan(last).all(axis=1), ~np.isnan(last)
+    for row in np.flatnonzero(np.nansum(values, axis=1) > 0).tolist():
+        source, given = sources[row], values[row] > 0
+        if not known[source]:
+            known[source], lists[source] = True, given & (lists.any(axis=0) | (first + row < _SOON))
+        values[row, undecided & ~(lists[source] & given)] = np.nan
+    return values
+
+
 def departed(values: Array, sources: Array, earlier: Listing, first: int) -> tuple[Array, Listing]:
     """Which blanks are of parts that have left or not yet come, by the rows up to each; and the listing after them.
 

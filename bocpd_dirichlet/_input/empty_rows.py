@@ -10,12 +10,12 @@ EMPTY_ROW = "empty row"
 _TRAFFIC = 20.0  # counts in a row; after fewer, none may well be chance
 
 
-def silences(table: Table, earlier_traffic: float, restarts: Array) -> list[str]:
+def silences(table: Table, earlier_traffic: float, left_out: Array) -> list[str]:
     """A notice, if there are any. `earlier_traffic` is the usual total of the rows before the table's."""
     totals = np.append(earlier_traffic, np.nansum(table.values, axis=1))
     last_filled = np.maximum.accumulate(np.arange(len(totals)) * (totals > 0))
     silent = ((totals == 0) & (totals[last_filled] >= _TRAFFIC))[1:]
-    silent[restarts] = False  # those have a notice of their own
+    silent[left_out] = False  # those have a notice of their own
     if not (empty := np.flatnonzero(silent)).size:
         return []
     still = ", and so is the last row" * bool(len(empty) > 1 and empty[-1] == len(table.values) - 1)

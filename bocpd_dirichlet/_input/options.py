@@ -16,6 +16,7 @@ from .._filter.options import Prior, Settings
 from .._notices import listed
 from .._preprocess.seasons import NAMES as SEASONS
 from .calendar import checked_holidays
+from .direction import checked_direction
 from .splits import Schedule, by_stage, checked_split
 
 
@@ -48,6 +49,7 @@ class Keywords(TypedDict, total=False):
     false_alarm_every: Annotated[float | None, None]
     max_drift: Annotated[float | None, None]
     holidays: Annotated[Any, None]
+    direction: Annotated[Mapping[Any, str] | None, None]
 
 
 _DECLARED: list[Any] = [(name, *get_args(hint)) for name, hint in Keywords.__annotations__.items()]
@@ -108,6 +110,7 @@ class Options(_Fields):
                 raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
         object.__setattr__(self, "season", self._checked_season())
         object.__setattr__(self, "holidays", checked_holidays(self.holidays))
+        object.__setattr__(self, "direction", checked_direction(self.direction))
         if self.prior is not None:
             try:
                 self.prior.mode()

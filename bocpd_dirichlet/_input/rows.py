@@ -12,9 +12,11 @@ from .._numerics.blocks import Array
 from .beside import UNNAMED, Beside, check_dates, numbered, source_labels, split_off
 from .blanks import fill_blanks
 from .clock import days_of
-from .column_names import TIME, roles
+from .clock_changes import clock_changes
+from .column_names import TIME, names_the_undecided, roles
 from .dates import looks_like_dates, parse_dates, plain_dates
-from .departures import departed, in_hindsight
+from .departures import departed, in_hindsight, without_late_undecided
+from .direction import check_named_parts
 from .empty_rows import silences
 from .ledger import ledger_of
 from .limits import check_size
@@ -237,6 +239,19 @@ def _may_be_counts(values: Array) -> bool:
     )
 
 
+def _without_late_undecided(table: Table, undecided: Array, sources: Array, notices: list[str]) -> Array:
+    """Return the values, with the undecided blank wherever a source has not listed them all along."""
+    values = without_late_undecided(table.values, undecided, sources, table.listing, table.first_position)
+    for row, column in np.argwhere(np.isnan(values) & (table.values > 0))[:1]:
+        assert table.sources is not None
+        notices.append(
+            f"{quoted(table.sources[row])} starts to list the undecided at {table.place(row, column)}. That is a change"
+            " of method and not of the race, so the other parts are read without them. Pass blanks='zero' (--blanks)"
+            " to count them."
+        )
+    return values
+
+
 def checked(
     table: Table,
     options: Options,
@@ -258,22 +273,26 @@ def checked(
     if np.isinf(table.values).any():
         _refuse(table, np.isinf(table.values), "is not finite. Correct it, or leave the cell blank.")
     table = without_negatives(table, options.negatives, options.counts)
-    restarts = np.empty(0, int)
+    check_named_parts(options.direction, table.names)
+    left_out = np.empty(0, int)
     if options.cumulative:
-        table, restarts = differenced(table, earlier_totals)
+        table, left_out = differenced(table, earlier_totals)
     elif options.counts and look_cumulative(table.values):
         table = replace(table, notices=[*table.notices, HINT])
     values, missing, sizes, prices, notices = table.values, None, table.sizes, None, list(table.notices)
     left, (numbers, _) = None, numbered(table.sources, known_sources or [])
     if numbers is not None and options.blanks == "auto":
-        left = np.zeros(values.shape, bool)
+        left, undecided = np.zeros(values.shape, bool), np.array([names_the_undecided(name) for name in table.names])
         if not options.counts:
+            values = _without_late_undecided(table, undecided, numbers, notices)
             left, listing = departed(values, numbers, table.listing, table.first_position)
-            table = replace(table, listing=listing)
+            table = replace(table, values=values, listing=listing)
+        left &= ~undecided  # they never leave the race, and are only not asked about
         table = replace(table, unasked=np.isnan(values) & ~left)
-        left = left if live or options.counts else in_hindsight(left, values)
+        left = left if live or options.counts else in_hindsight(left, values) & ~undecided
     if np.isnan(values).any():
         values, missing = fill_blanks(table, options.blanks, live, notices, left)
+    notices += clock_changes(table.labels, values)
     if table.prices is not None:
         if options.counts or sizes is not None or table.sources is not None:
             raise ValueError("prices move holdings, not counts or polls: leave out prices, or counts, sizes and source")
@@ -294,7 +313,7 @@ def checked(
             raise ValueError("counts carry their own totals: pass either counts=True or sample_size, not both")
         if (bad := (values != np.floor(values)) | (values > _LARGEST_COUNT)).any():
             _refuse(table, bad, "is not a count. Give whole numbers, or pass shares with sample_size (--sample-size).")
-        notices += silences(table, earlier_traffic, restarts)
+        notices += silences(table, earlier_traffic, left_out)
     elif table.sources is not None:
         sizes = np.full(len(values), np.nan) if sizes is None else sizes
         if table.sizes is not None and (unknown := np.isnan(sizes) & values.any(axis=1)).any():

@@ -10,6 +10,8 @@ from .table import Table
 
 _ENOUGH_ROWS = 6  # for counts that never fall to be no accident
 _FALLEN, _MISTYPED = 0.9, 0.25  # of the total before: what all must fall to, and what a dropped digit leaves
+_CORRECTION = 0.02  # of the sum of the totals; a fall that is no larger corrects an earlier row
+CORRECTION = "taken as a correction"
 HINT = (
     "The counts never fall, so they look like running totals, which give false certainty."
     " If they are, pass cumulative=True (--cumulative)."
@@ -35,15 +37,16 @@ def _restarts(totals: Array) -> Array:
 
 
 def differenced(table: Table, earlier: Array | None) -> tuple[Table, Array]:
-    """The table of what each row adds to the one before, with the totals at the last; and the rows of any restarts.
+    """The table of what each row adds to the one before, with the totals at the last; and the rows that are left out.
 
-    A blank adds nothing.
+    Those are restarts and corrections, which tell nothing of the mix. A blank adds nothing.
     """
     start = np.zeros(len(table.names))
     start[: 0 if earlier is None else len(earlier)] = 0.0 if earlier is None else earlier
     totals = pd.DataFrame(np.vstack([start, table.values])).ffill().to_numpy()
     added, restarts, notices = np.diff(totals, axis=0), _restarts(totals), list(table.notices)
-    for row, column in np.argwhere((added < 0) & ~restarts)[:1]:
+    falls = (added < 0) & ~restarts
+    for row, column in np.argwhere(falls & (-added > _CORRECTION * totals[:-1].sum(axis=1, keepdims=True)))[:1]:
         raise ValueError(
             f"{table.place(row, column)}: the running total falls from {totals[row, column]:,.12g} to"
             f" {totals[row + 1, column]:,.12g}. Correct it, or leave out cumulative if each row holds new counts."
@@ -58,4 +61,12 @@ def differenced(table: Table, earlier: Array | None) -> tuple[Table, Array]:
             + " A row on which only some of them do is left out."
             * (not whole.all())
         )
-    return replace(table, values=added, running_totals=totals[-1], notices=notices), rows
+    if len(corrected := np.flatnonzero(falls.any(axis=1))):
+        row, column = np.argwhere(falls)[0]
+        notices.append(
+            f"A running total falls by {totals[row, column] - totals[row + 1, column]:,.12g} at"
+            f" {table.place(row, column)}{f', and on {len(corrected) - 1:,} more rows' * (len(corrected) > 1)}."
+            f" A small fall is {CORRECTION}: its row is left out, and the count goes on from the corrected totals."
+        )
+        added[corrected] = 0.0
+    return replace(table, values=added, running_totals=totals[-1], notices=notices), np.union1d(rows, corrected)

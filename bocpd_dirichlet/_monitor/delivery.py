@@ -12,6 +12,7 @@ from .._input.beside import source_labels
 from .._input.rows import numbers_of
 from .._numerics.blocks import Array
 
+MICROSECONDS = 1e6  # in a second
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)  # those of SplitMix64
 
 

@@ -95,3 +95,9 @@ def believable(times: Array) -> int:
         if gaps[place] > _FURTHER * gaps[:place].max() and gaps[place] > _FAR * np.median(gaps[:place]):
             return int(np.searchsorted(times, distinct[place], "right"))
     return len(times)
+
+
+def newest_of(times: Array) -> float:
+    """Return the latest of these times that can be believed, or minus infinity if there are none."""
+    times = np.sort(times)
+    return float(times[: believable(times)].max(initial=-np.inf))

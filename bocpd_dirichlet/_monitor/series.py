@@ -18,7 +18,8 @@ from .._output.text import when
 from .._state import labels, storage
 from .._state.arrays import packed, require, unpacked
 from .cursor import CountCursor, fingerprints
-from .delivery import NOTHING, Batch, labels_of, times_of
+from .delivery import MICROSECONDS, NOTHING, Batch, labels_of, times_of
+from .late_counts import late_counts
 from .revision import believable, revised, without_repeats
 
 REVISABLE = 64  # rows, at least; up to twice as many are kept, so that the checkpoint seldom moves
@@ -36,6 +37,8 @@ class Context:
     like: Any  # a time of the input
     prices: pd.DataFrame | None
     tell: Callable[[str], None]
+    settle: float = 0.0  # seconds; rows that are this near the newest are not judged yet
+    newest: float = -np.inf  # the latest time of any series in this delivery
 
 
 @dataclass
@@ -158,6 +161,7 @@ class Series:
             used |= np.array([name in arms for name in delivery.names])
         elif not (needed or split is None or known):
             used = own_arms(delivery.values, split)
+        used |= np.array([name in dict(context.options.direction or ()) for name in delivery.names])
         used |= used.sum() < 2 and not known  # among many series, each has only the parts that it holds
         names = [
             *self._recent.names,
@@ -174,7 +178,11 @@ class Series:
                 f"The time {when(labels_of(rows.times[ready:], context.like)[0])} is far beyond the series' usual step."
                 " Is it mistyped? It is left out until more rows follow it."
             )
+        ready = self._old_enough(rows.times[:ready], context)
         if ready < self._fed or not np.array_equal(rows.marks[: self._fed], recent.marks[: self._fed]):
+            if context.options.counts and not context.options.cumulative and isinstance(context.like, pd.Timestamp):
+                for notice in late_counts(recent.take(slice(self._fed)), rows, context.settle):
+                    context.tell(notice)
             yield from self._replay(rows, min(ready, self._fed), context)
         if (
             ready > self._fed
@@ -190,6 +198,13 @@ class Series:
         )
         yield from self._add(waiting, context)
         self._recent = self._recent.then(questioned)
+
+    def _old_enough(self, times: Array, context: Context) -> int:
+        """Return how many of these rows are no longer filling. One that has been judged is not taken back."""
+        if not context.settle or not len(times):
+            return len(times)
+        cutoff = max(times[-1], context.newest) - context.settle * MICROSECONDS
+        return int(np.searchsorted(times, self._recent.times[: self._fed].max(initial=cutoff), "right"))
 
     def _replay(self, rows: Batch, count: int, context: Context) -> Iterator[list[Alarm]]:
         """Filter the first rows again. If one is refused, nothing has changed."""

@@ -9,11 +9,10 @@ import pandas as pd
 from .._detector import Alarm
 from .._output.text import when
 from .._state import labels
-from .delivery import Batch, labels_of, times_of
+from .delivery import MICROSECONDS, Batch, labels_of, times_of
 
 Key = tuple[Any, ...]
-_MICROSECONDS = 1e6
-_AHEAD = 86_400 * _MICROSECONDS  # a row from further in the future was mistyped; a time zone explains less
+_AHEAD = 86_400 * MICROSECONDS  # a row from further in the future was mistyped; a time zone explains less
 
 
 class Heard(NamedTuple):
@@ -45,19 +44,19 @@ class Silence:
         if not len((rows := rows.take(rows.times < now + _AHEAD)).times):
             return
         heard = self._heard.setdefault(key, Heard(float(rows.times[0]), 0.0, False))
-        self.caught_up, rows = now - rows.times[-1] < self.seconds * _MICROSECONDS, rows.take(rows.times >= heard.time)
+        self.caught_up, rows = now - rows.times[-1] < self.seconds * MICROSECONDS, rows.take(rows.times >= heard.time)
         totals = np.nansum(rows.values, axis=1)
         filled = (totals != 0) & (np.diff(totals, prepend=heard.total) != 0 if cumulative else True)
         for row in np.flatnonzero(filled)[-1:]:
             # A late row that is itself too old does not end an outage.
-            told = heard.told and now - rows.times[row] > self.seconds * _MICROSECONDS
+            told = heard.told and now - rows.times[row] > self.seconds * MICROSECONDS
             self._heard[key] = Heard(float(rows.times[row]), float(totals[row]), bool(told))
 
     def outages(self, like: pd.Timestamp) -> Iterator[tuple[Key, float]]:
         """Each series that has newly fallen silent, and the time of its last row. It counts as told from then on."""
         now = _now(like)[1]
         for key, heard in self._heard.items():
-            if not heard.told and now - heard.time > self.seconds * _MICROSECONDS:
+            if not heard.told and now - heard.time > self.seconds * MICROSECONDS:
                 self._heard[key] = heard._replace(told=True)
                 yield key, heard.time
 

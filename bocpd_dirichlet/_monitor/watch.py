@@ -17,7 +17,9 @@ from .._notices import counted
 from .._output.many_findings import key_of
 from .._output.text import when
 from .._state import labels, storage
-from .delivery import Batch, batches, is_ordered
+from .._state.arrays import LARGEST, number
+from .delivery import Batch, batches, is_ordered, times_of
+from .revision import newest_of
 from .series import Context, Series
 from .silence import Key, Silence, silence_alarm
 
@@ -64,6 +66,7 @@ class Watch:
         self._series: dict[Key, Series] = {}
         self._like: Any = None
         self.silence: Silence | None = None
+        self.settle = 0.0  # seconds; like the limit on silence, it may differ from run to run
         wanted, settled = Options.from_keywords({"counts": True} | chosen), {}
         if os.path.exists(path):
             detector = Detector.load(path)
@@ -88,6 +91,7 @@ class Watch:
             self._like = labels.decode(saved["like"] or (saved["cursor"] or {}).get("time"))
             if silence := saved.get("silence"):
                 self.silence = Silence(float(silence["seconds"]), silence["heard"])
+            self.settle = number(saved.get("settle", 0), 0, LARGEST)
             if saved["series"] is None:
                 self._series[()] = Series(detector).restore(saved["cursor"]).begin_at(detector)
             for key, text, cursor in saved["series"] or ():
@@ -106,13 +110,14 @@ class Watch:
             "reading": {name: getattr(self.spec, name) for name in _SETTLED + _LEARNT},
             "like": labels.encode(self._like),
             "silence": self.silence and self.silence.saved(),
+            "settle": self.settle,
         }
         if self.spec.by:
             stream = storage.Stream(self._options)
             saved["series"] = [[labels.encode(key), one.frozen(), one.saved()] for key, one in self._series.items()]
         else:
             stream, saved["cursor"] = self._series[()].detector(self._options)._stream, self._series[()].saved()
-        if stream.filter or self.spec.by:
+        if stream.filter or self.spec.by or self.settle:
             storage.save(self._path, replace(stream, monitor=saved))
 
     def limit_silence(self, seconds: float) -> None:
@@ -164,6 +169,8 @@ class Watch:
             raise ValueError(
                 "a long table or --period needs a file: from a pipe, give a row per time and a column per part"
             )
+        if self.settle and not frame.empty and (spec.time is None or frame.index.dtype.kind != "M"):
+            raise ValueError("--settle needs dates, and the rows have none: name their column with --time")
         self._hear(frame, spec)
         if filling and not frame.empty:
             frame = frame[frame.index != frame.index.max()]
@@ -176,6 +183,7 @@ class Watch:
         for notice in reading.account:
             self._tell(notice)
         self.spec, prices = spec, beside_of(reading, spec, price_file).prices
+        newest = newest_of(times_of(frame.index)) if self.settle else -np.inf
         for key, rows, batch in batches(frame, spec):
 
             def tell(notice: str, key: Key = key) -> None:
@@ -184,7 +192,7 @@ class Watch:
             try:
                 if isinstance(batch, ValueError):
                     raise batch
-                context = Context(self._options_of(key), spec, piped, self._like, prices, tell)
+                context = Context(self._options_of(key), spec, piped, self._like, prices, tell, self.settle, newest)
                 series = self._series.setdefault(key, Series())
                 if ordered:
                     pieces = series.take(batch if piped else _oldest_first(batch), context)

@@ -19,6 +19,7 @@ from .._engine.opening import WARM_UP_ROWS
 from .._filter.options import Prior
 from .._input.beside import check_spacing, numbered
 from .._input.clock import days_of
+from .._input.direction import is_wanted
 from .._input.limits import LEAST_JUDGED_ROWS, MAX_TRACED_RUNS
 from .._input.options import Options
 from .._input.table import Table
@@ -139,7 +140,9 @@ class Online:
         return written
 
     def alarm_columns(self) -> Columns:
-        return alarm_columns(self.live.alarms, self.table.names, self.style)
+        names, direction = self.table.names, self.options.direction
+        wanted = [alarm for alarm in self.live.alarms if is_wanted(alarm, direction, names)]
+        return alarm_columns(wanted, names, self.style)
 
     def split_alarm_columns(self) -> Columns:
         """These need no live filter."""

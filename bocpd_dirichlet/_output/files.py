@@ -15,6 +15,8 @@ def plain(value: Any) -> Any:
     """The value as JSON has it: ISO times, null for what is missing."""
     if isinstance(value, list):
         return [plain(list(each) if isinstance(each, tuple) else each) for each in value]
+    if isinstance(value, dict):
+        return {str(name): plain(each) for name, each in value.items()}
     if isinstance(value, np.generic):
         value = pd.Timestamp(value) if isinstance(value, np.datetime64) else value.item()
     if value is None or value is pd.NaT or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):

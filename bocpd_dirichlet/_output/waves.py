@@ -2,6 +2,7 @@
 
 Changes are sorted into classes, by a part and the way that it went. A scan over windows of time finds where a class
 crowds. Series may all be busy at once, as at a quarter's end, so it must also stand out from the other changes there.
+A rate can only rise or fall, so that test has little power among rates, and it is enough that hardly any goes the other way.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,7 @@ _WINDOWS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 30])  # in usual g
 _NOTABLE = 0.5  # of a change's largest move; a part that moved less puts it in no class
 _ALIKE = 0.7  # a cosine
 _PRIOR_CHANGES = 10.0  # what it is worth that all directions are as likely
+_NEARLY_ALL = 0.9  # of the changes in a window
 _NEAR = 3.0  # usual gaps; like changes this close to a wave are its stragglers
 
 
@@ -30,6 +32,7 @@ class Events(NamedTuple):
 class _Crowd(NamedTuple):
     surprise: float  # in nats, by the test of direction
     members: Array
+    is_unopposed: bool  # whether nearly all the changes there are its own, where there are only two ways to go
 
 
 class _Scan:
@@ -41,6 +44,7 @@ class _Scan:
         order = np.argsort(classes, kind="stable")
         self.classes = np.split(changes[order], np.flatnonzero(np.diff(classes[order])) + 1)
         self.even_share = min(len(changes) / len(moves) / (2 * max(moves.any(axis=0).sum(), 2)), 0.5)
+        self.has_two_ways = np.count_nonzero(moves.any(axis=0)) <= 2
         self.free = np.ones(len(moves), bool)
         self.knots = np.concatenate([starts - 0.5, ends + 0.5])
         running = np.repeat([1.0, -1.0], len(starts))[order := np.argsort(self.knots)].cumsum()
@@ -74,7 +78,8 @@ class _Scan:
             known = len(everything) - there + _PRIOR_CHANGES
             usual = min((len(times) - count + _PRIOR_CHANGES * self.even_share) / known, 0.5)
             tail = betabinom.logpmf(np.arange(count, there + 1), there, usual * known, (1 - usual) * known)
-            found.append(_Crowd(-float(np.logaddexp.reduce(tail)), members[some]))
+            is_unopposed = self.has_two_ways and count >= _NEARLY_ALL * there
+            found.append(_Crowd(-float(np.logaddexp.reduce(tail)), members[some], is_unopposed))
         return found
 
     def wave(self, crowd: Array) -> Array:
@@ -101,9 +106,9 @@ def find_waves(events: Events, starts: Array, ends: Array) -> list[Array]:
     while crowds := [crowd for members in scan.classes for crowd in scan.crowds(members)]:
         occasions = len({int(scan.times[crowd.members[0]] // _NEAR) for crowd in crowds})
         bar = np.log(occasions * min(len(scan.classes), len(crowds)) / _FALSE)
-        if not (clear := sorted((crowd for crowd in crowds if crowd.surprise > bar), key=lambda each: -each.surprise)):
+        if not (clear := [crowd for crowd in crowds if crowd.surprise > bar or crowd.is_unopposed]):
             break
-        for crowd in clear:
+        for crowd in sorted(clear, key=lambda each: -each.surprise):
             if scan.free[crowd.members].all():  # otherwise it is weighed again without the wave that it overlaps
                 scan.free[wave := scan.wave(crowd.members)] = False
                 joined = next((place for place, other in enumerate(waves) if scan.continues(wave, other)), len(waves))

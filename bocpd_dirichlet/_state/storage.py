@@ -68,6 +68,8 @@ def _options_document(options: Options, encode: Coder) -> Document:
     saved = options.as_keywords()
     if prior := options.prior:
         saved["prior"] = {"nu": prior.nu, "chi": prior.chi.tolist()}
+    if options.direction:
+        saved["direction"] = [[encode(name), way] for name, way in options.direction]
     if isinstance(split := options.expected_shares, dict):
         saved["expected_shares"] = {"names": [encode(name) for name in split], "shares": list(split.values())}
     elif isinstance(split, Schedule):
@@ -82,6 +84,8 @@ def _options(document: Document, decode: Coder) -> Options:
     saved = dict(document)
     if saved["prior"]:
         saved["prior"] = Boojum(**saved["prior"])
+    if saved.get("direction"):
+        saved["direction"] = {decode(name): way for name, way in saved["direction"]}
     if isinstance(split := saved["expected_shares"], dict):
         if "plans" in split:
             plans = {tuple(key): _schedule(plan, decode) for key, plan in split["plans"]}
