@@ -32,7 +32,7 @@ class Experiment:
 
 
 def _split(rng, arms):
-    """Return the arms' shares of the traffic by hour. One arm, the control or not, may be 19 times as large or small."""
+    """Return the arms' shares of the traffic by hour. Any one arm may be up to 19 times as large or small."""
     weights = np.ones((HOURS, arms))
     odd, ratio = rng.integers(arms), rng.choice([1, 1, 3, 9, 19])
     weights[:, odd] = ratio ** rng.choice([1.0, -1.0])

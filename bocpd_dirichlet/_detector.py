@@ -33,6 +33,7 @@ from ._preprocess.rows import closed
 from ._state import storage
 from ._state.labels import opened
 
+LIFT, DIFFERENCE = "lift", "difference"  # the kinds of alarm that come of comparing an arm with its control
 _MOST_LABELS = 256  # then those that no alarm can name are dropped
 
 
@@ -58,7 +59,8 @@ class Alarm:
     @property
     def id(self) -> str:
         """The same whenever the same rows are replayed, and different for each alarm of a series."""
-        return f"{self.kind}-{self.position}-{self.raised_position}"
+        outcome = f"-{next(iter(self.after))}" if self.after and self.kind in (LIFT, DIFFERENCE) else ""
+        return f"{self.kind}-{self.position}-{self.raised_position}{outcome}"
 
     def __str__(self) -> str:
         return finding(self)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import pandas as pd
 
+from ._arms.design import NEEDS_RATES, Design, are_rates, design_of, no_such_control, split_among_arms
 from ._engine.filter import Progress
 from ._groups.cluster import Prepare, analyse_partitions
 from ._groups.frame import analyse_groups
@@ -15,7 +16,9 @@ from ._input.options import Keywords, Options, with_options
 from ._input.rows import as_pandas, check_unique
 from ._input.splits import by_key
 from ._notices import account_of, listed, quoted, title_of, warn
-from ._output.drawing import shown
+from ._output.arms_plot import draw_tests, worst_tests
+from ._output.drawing import Drawing, shown
+from ._output.lifts import Lifts
 from ._output.many_findings import ManyFindings, key_of
 from ._output.many_plot import draw_many
 from ._output.many_report import many_report, many_summary
@@ -47,8 +50,11 @@ class ManyResult(ManyFindings):
         return Result(*self._opener(wanted), key_of(wanted, width))
 
     def plot(self, *, title: str | None = None) -> "Figure":
-        """A Matplotlib figure of all series against time, with the changes that they share in colour."""
-        return shown(partial(draw_many, story_of(self), title))
+        """A Matplotlib figure of all series against time, with the changes that they share in colour.
+
+        Where arms are compared with a control, it shows the rates and lifts of the tests with the worst findings.
+        """
+        return shown(drawing_of(story_of(self), title))
 
     @overload
     def to_html(self, path: None = None, *, title: str | None = None) -> str: ...
@@ -74,10 +80,20 @@ def _columns(by: Hashable | list[Hashable]) -> list[Hashable]:
     return list(by) if isinstance(by, list | tuple) else [by]
 
 
+def drawing_of(story: ManyStory, title: str | None) -> Drawing:
+    """Return what draws the figure of many series."""
+    if story.lifts is None:
+        return partial(draw_many, story, title)
+    return partial(draw_tests, worst_tests(story.lifts), story.timeline.column == "time", title)
+
+
 def story_of(result: ManyResult) -> ManyStory:
     if (splits := getattr(result, "_split_alarms", None)) is None:  # it was pickled by the first release
         splits = result.alarms[result.alarms["kind"] == "split"]
-    return ManyStory(result, result._width, splits, result._timeline)
+    width, place, lifts = result._width, result._arm_place, None
+    if result._stretches is not None and result._lift_points is not None and place is not None:
+        lifts = Lifts(result._stretches, result._lift_points, width, place, result._options.direction)
+    return ManyStory(result, width, splits, result._timeline, place, lifts, result._test_notices)
 
 
 @with_options
@@ -89,6 +105,7 @@ def detect_many(
     source: Any = None,
     prices: Any = None,
     trials: Any = None,
+    control: Hashable = None,
     workers: int | None = None,
     **options: Unpack[Keywords],
 ) -> ManyResult:
@@ -97,14 +114,34 @@ def detect_many(
     `by` names the column or columns that say which series a row belongs to. Positions count within each
     series. A series that cannot be used is listed in `errors`. `workers` is the most cores to use, by
     default all; a Dask DataFrame runs on the current Dask client instead.
+
+    With `trials`, each arm of a test is compared with the arm that `control` names, by default "control". See `lifts`.
+    `expected_shares` is then the intended split of the trials among the arms.
     """
     if "expected_shares" in options:
         options["expected_shares"] = by_key(options["expected_shares"], _columns(by))
-    result = detect_many_with(
-        data, by, Beside(sample_size, source, prices, trials), Options.from_keywords(options, trials), workers
-    )
+    beside = Beside(sample_size, source, prices, trials)
+    result = detect_many_with(data, by, beside, Options.from_keywords(options, trials), control, workers)
     warn(story_of(result).problems())
     return result
+
+
+def _design(
+    frame: Any, by: list[Hashable], beside: Beside, options: Options, control: Hashable, like: pd.DataFrame
+) -> Design | None:
+    """Return how the series make tests, if they do. `like` has the columns that each series will have."""
+    taken = [*by, *(name for name in beside if isinstance(name, str))]
+    parts = [name for name, dtype in like.dtypes.items() if name not in taken and dtype.kind in "fiub"]
+    if not are_rates(parts, beside.trials):
+        if control is not None:
+            raise ValueError(NEEDS_RATES)
+        return None
+    distinct = frame[by].drop_duplicates()
+    keys = list((distinct.compute() if hasattr(distinct, "compute") else distinct).itertuples(index=False, name=None))
+    design = design_of(by, keys, control, split_among_arms(options, beside.trials))
+    if control is not None and keys and not (design and design.compares):
+        raise ValueError(no_such_control(control, keys))
+    return design
 
 
 def detect_many_with(
@@ -112,10 +149,13 @@ def detect_many_with(
     by: Hashable | list[Hashable],
     beside: Beside,
     options: Options,
+    control: Hashable = None,
     workers: int | None = None,
     progress: Progress | None = None,
     prepare: Prepare | None = None,
+    prepared: pd.DataFrame | None = None,
 ) -> ManyResult:
+    """Return the result of `detect_many`. On Dask, workers `prepare` their rows to be like the `prepared` ones."""
     frame, keys = as_pandas(data), _columns(by)
     on_dask = hasattr(frame, "map_partitions")
     if not (on_dask or isinstance(frame, pd.DataFrame)):
@@ -132,12 +172,15 @@ def detect_many_with(
         workers = cpu_count()  # which heeds a container's quota
     if not isinstance(workers, int) or workers < 1:
         raise ValueError(f"workers must be a whole number from 1 up, not {workers!r}")
+    like = (frame._meta if on_dask else frame) if prepared is None else prepared
+    design = _design(frame, keys, beside, options, control, like)
+    of_each = options.changed(expected_shares=None) if design and design.split is not None else options
     if on_dask:
-        pieces = analyse_partitions(frame, keys, beside, options, prepare)
+        pieces = analyse_partitions(frame, keys, beside, of_each, design, prepare)
     else:
-        pieces = [analyse_groups(frame, keys, beside, options, workers, progress)] if len(frame) else []
+        pieces = [analyse_groups(frame, keys, beside, of_each, design, workers, progress)] if len(frame) else []
     if not pieces:
         raise ValueError("the data has no rows: give at least one")
-    result = ManyResult(pieces, len(keys))
+    result = ManyResult(pieces, len(keys), design.place if design else None)
     vars(result).update(_options=options, _title=title_of(data), _told=account_of(data)[0])
     return result

@@ -141,13 +141,14 @@ _FLAGS = {
             "expected_shares",
             metavar="90,10",
             callback=_split,
-            help="With --counts, test this split, or equal.",
+            help="With --counts or --trials, test this split, or equal.",
         ),
         **_flag("--sample-size", metavar="COLUMN", help="The column with each row's sample size."),
         **_flag("--trials", metavar="COLUMN", help="The column of trials, such as visitors; 1 for a row per trial."),
         **_flag("--source", metavar="COLUMN", help="The column that says who measured each row, such as a pollster."),
         **_flag("--prices", metavar="FILE", help="A table of prices by time and part, so that only trades show."),
         **_flag("--by", metavar="COLUMN", multiple=True, callback=_names, help="The column that names each series."),
+        **_flag("--control", metavar="ARM", help="With --by, the arm that others' rates are compared with.  [control]"),
     },
     _WRITING: {
         **_flag("--report", metavar="FILE.html", help="Write a self-contained report."),
@@ -266,7 +267,9 @@ def detect(file: tuple[str, ...], **flags: Any) -> None:
 @click.option(
     "--max-silence", metavar="6h", callback=_seconds, help="Alarm when the newest row that is not empty is older."
 )
-@click.option("--settle", metavar="48h", callback=_seconds, help="Hold back rows this near the newest, as still filling.")
+@click.option(
+    "--settle", metavar="48h", callback=_seconds, help="Hold back rows this near the newest, as still filling."
+)
 @_under(*(heading for heading in _FLAGS if heading != _WRITING))
 def monitor(file: tuple[str, ...], state: str, alarm_exit_code: int, **flags: Any) -> int:
     """Print each alarm as a line of JSON, for the new rows of FILE (- for standard input).

@@ -59,7 +59,7 @@ def _parquet(dataframe: Any, paths: list[str], by: tuple[Hashable, ...]) -> tupl
 
 
 def on_cluster(
-    source: str | tuple[str, ...], address: str, spec: Spec, chosen: dict[str, Any], prices: str | None
+    source: str | tuple[str, ...], address: str, spec: Spec, chosen: dict[str, Any], flags: dict[str, Any]
 ) -> tuple[ManyResult, Options, list[str]]:
     """Parquet is read by the workers, which must see the same path. Other formats are read here and sent."""
     if not spec.by:
@@ -85,5 +85,6 @@ def on_cluster(
         for notice in notices:
             say(notice)
         options = options_for(reading, chosen)
-        beside = beside_of(reading, spec, prices)
-        return detect_many_with(frame, list(spec.by), beside, options, prepare=prepare), options, notices
+        beside, by, control = beside_of(reading, spec, flags["prices"]), list(spec.by), flags["control"]
+        result = detect_many_with(frame, by, beside, options, control, prepare=prepare, prepared=reading.frame)
+        return result, options, notices

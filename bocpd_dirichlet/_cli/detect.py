@@ -11,14 +11,13 @@ from .._files import beside_of, load, options_for
 from .._files.spec import Spec
 from .._input.beside import Beside
 from .._input.options import Options
-from .._many import ManyResult, detect_many_with, story_of
+from .._many import ManyResult, detect_many_with, drawing_of, story_of
 from .._notices import SETTLED, file_title, printable
 from .._output.analysis import Analysis
 from .._output.bands import SIDES
 from .._output.drawing import picture
 from .._output.files import band_records, records, to_csv, to_json, to_json_by_lines
 from .._output.findings import Findings
-from .._output.many_plot import draw_many
 from .._output.many_report import many_report
 from .._output.many_story import HEAD
 from .._output.plot import View, draw
@@ -130,11 +129,11 @@ def _write_many(result: ManyResult, options: Options, notices: list[str], flags:
     if flags["report"]:
         write_atomically(flags["report"], many_report(story, options, notices, flags["title"]).encode())
     if flags["plot"]:
-        write_atomically(flags["plot"], picture(partial(draw_many, story, flags["title"]), flags["plot"][-3:].lower()))
+        write_atomically(flags["plot"], picture(drawing_of(story, flags["title"]), flags["plot"][-3:].lower()))
     if format_of(flags) == "csv":
         emit(to_csv(_with_split_alarms(result.changepoints, story.split_alarms)), flags)
     elif format_of(flags) == "json":
-        names = ("common", "changepoints", "alarms", "regimes", "summary", "errors", "notices")
+        names = ("common", "changepoints", "alarms", "regimes", "summary", "lifts", "errors", "notices")
         emit(to_json_by_lines({name: records(getattr(result, name)) for name in names}), flags)
     else:
         head, rows = HEAD, story.latest(len(result.summary))
@@ -163,14 +162,16 @@ def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
         if flags["scheduler"]:
             from .cluster import on_cluster
 
-            result, options, notices = on_cluster(source, flags["scheduler"], spec, chosen, flags["prices"])
+            result, options, notices = on_cluster(source, flags["scheduler"], spec, chosen, flags)
             return _write_many(result, options, notices, flags)
         reading = load(source, spec)
         notices, frame, beside = reading.account, reading.frame, beside_of(reading, spec, flags["prices"])
         options = options_for(reading, chosen)
         with progress_bar(len(frame), frame.shape[1], bool(spec.by)) as progress:
             if spec.by:
-                result = detect_many_with(frame, list(spec.by), beside, options, flags["workers"], progress)
+                result = detect_many_with(
+                    frame, list(spec.by), beside, options, flags["control"], flags["workers"], progress
+                )
             else:
                 analysis, assumed = analysed(frame, beside, options, SETTLED, progress)
                 notices += assumed

@@ -47,7 +47,7 @@ class _Monitor:
     def __init__(self, state: str, flags: dict[str, Any], signals: _Signals) -> None:
         self.alarms, self._signals, self._prices = 0, signals, flags["prices"]
         self._said: set[str] = set()
-        self.watch = Watch(state, given(flags, Spec), chosen_options(flags), self._say_once)
+        self.watch = Watch(state, given(flags, Spec), chosen_options(flags), self._say_once, flags["control"])
         if flags["max_silence"] is not None:
             self.watch.limit_silence(flags["max_silence"])
         if flags["settle"] is not None:

@@ -30,7 +30,6 @@ TEST = np.dtype(
     LAST_STRAY,  # one more than the position of a closed arm's latest visitor
     SPLIT_FIELDS,
 ) = range(6)
-_BAR = -math.log(ALARM_P_VALUE)
 _PRIOR_COUNTS = 1000.0  # expects mismatches of about a point; any value keeps the test valid
 _RECOVERED = 7.0  # nats for the split, against half of the known mismatch
 _ALIKE = 0.5  # the cosine between two mismatches that are one
@@ -86,7 +85,7 @@ def _unspent_alarms(test: Record, position: int) -> int:
 
 
 @routine
-def _watch(test: Record, cells: Array, counts: Array, split: Array, position: int, known: Array) -> float:
+def _watch(test: Record, cells: Array, counts: Array, split: Array, position: int, bar: float, known: Array) -> float:
     """Take in a row. Returns the log Bayes factor if that shows a mismatch which is news, and otherwise 0."""
     whole = 0.0
     for k in range(len(split)):
@@ -99,7 +98,7 @@ def _watch(test: Record, cells: Array, counts: Array, split: Array, position: in
     test.recovery = max(test.recovery, 0.0) * (test.rejections > 0)
     # Alarms in close succession raise the bar, so that noise beyond sampling cannot flood. One accident does not.
     alarms = _unspent_alarms(test, position)
-    bar = _BAR * max(alarms + (test.rejections > 0), 1)
+    bar *= max(alarms + (test.rejections > 0), 1)
     evidence = test.watched + log_factor(cells[WATCHED], split)
     if evidence < bar:
         if test.recovery > _RECOVERED:
@@ -124,7 +123,15 @@ def _watch(test: Record, cells: Array, counts: Array, split: Array, position: in
 
 @kernel
 def _advance(
-    tests: Array, cells: Array, values: Array, plan: Array, stages: Array, first: int, p_values: Array, known: Array
+    tests: Array,
+    cells: Array,
+    values: Array,
+    plan: Array,
+    stages: Array,
+    first: int,
+    p_values: Array,
+    bar: float,
+    known: Array,
 ) -> tuple[int, int, float]:
     """Test up to the first row with an alarm. Returns how many rows that was, the alarm's cause and its evidence."""
     test = tests[0]
@@ -150,7 +157,7 @@ def _advance(
             for k in range(len(split)):
                 cells[WATCHED, k] += counts[k] * (split[k] > 0.0)
             return row + 1, _STRAY, math.inf
-        evidence = _watch(test, cells, counts, split, position, known) if filled else 0.0
+        evidence = _watch(test, cells, counts, split, position, bar, known) if filled else 0.0
         if evidence:
             return row + 1, _MISMATCH, evidence
     return len(values), _NONE, 0.0
@@ -176,15 +183,15 @@ class SplitTest(NamedTuple):
         return float(self.state["p_value"][0])
 
     def after(
-        self, values: Array, plan: Array, stages: Array, first_position: int
+        self, values: Array, plan: Array, stages: Array, first_position: int, level: float = ALARM_P_VALUE
     ) -> tuple["SplitTest", Array, list[Raised]]:
-        """The test once it has seen these rows, its p-value at each, and the alarms that they bring on."""
+        """The test once it has seen these rows, its p-value at each, and their alarms at this `level`."""
         extra = values.shape[1] - plan.shape[1]  # parts that appeared later have no expected share
         plan = grown(plan, extra)
         test, p_values, alarms, done = SplitTest(self.state.copy(), self.cells.copy()), np.empty(len(values)), [], 0
         while done < len(values):
             rest = values[done:], plan, stages[done:], first_position + done, p_values[done:]
-            taken, cause, evidence = _advance(*test, *rest, np.empty(values.shape[1]))
+            taken, cause, evidence = _advance(*test, *rest, -math.log(level), np.empty(values.shape[1]))
             done += taken
             if cause != _NONE:
                 position, split = first_position + done - 1, plan[stages[done - 1]]

@@ -124,7 +124,7 @@ class Live:
             else:
                 allow_steps(rows, stages[rows.positions - self.position], self.split.state["stage"][0])
             self.split, p_values, alarms = self.split.after(
-                values, self.settings.expected_shares, stages, self.position
+                values, self.settings.expected_shares, stages, self.position, self.settings.split_level
             )
             output = output._replace(alarms=alarms, split_p_values=p_values)
         (starts := output.steps["run_start"]).fill(-1)

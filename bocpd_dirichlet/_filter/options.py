@@ -40,6 +40,7 @@ class Settings:
     threshold: float  # with `false_alarm_every`, the least that the series may call for
     min_shift: float
     expected_shares: Array | None  # [stage, part]
+    split_level: float  # the p-value at which the split has an alarm
     max_drift: float | None
     holidays: tuple[str, ...]
 

@@ -8,22 +8,41 @@ import time
 from collections.abc import Callable, Iterable
 from functools import cache
 from itertools import pairwise
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from .._engine.filter import Progress
+from .._numerics.blocks import Array
 from .._output.outline import Columns
-from .groups import Groups
 
 SERIES = "_series"  # the column that numbers them
 Lines = dict[str, Columns]  # by table
-Work = Callable[[Groups], Iterable[Lines]]
+Work = Callable[[Any], Iterable[Lines]]
 _TRIED, _QUICK = 8, 0.003  # batches that are done here, and timed; they double while they take under this many seconds
 _BATCHES = 3  # what is left is enough for this many for each worker
 _SHORTEST_BATCH, _LARGEST_BATCH = 0.04, 32_000  # in seconds; and in rows, as all of a batch is in memory at once
 _WORTH_A_PROCESS = 1.5  # seconds of work; about what it takes one to start
 _WATCH_EVERY = 1.0  # seconds between a worker's looks for its parent
 _LONG = 2000  # rows; such a series spends its time in kernels, which threads can share
+
+
+class Groups(Protocol):
+    """Series, or whole tests, whose rows lie one after another."""
+
+    @property
+    def edges(self) -> Array:
+        """The first row of each, and the end."""
+
+    def __len__(self) -> int: ...
+
+    def part(self, first: int, end: int) -> Self:
+        """Return some of them."""
+
+
+def lines_of(series: int, /, **tables: Columns) -> Lines:
+    """Return these tables as lines of one series."""
+    return {name: {**own, SERIES: np.full(len(next(iter(own.values()))), series)} for name, own in tables.items()}
 
 
 def _stacked(pieces: Iterable[Lines]) -> Lines:

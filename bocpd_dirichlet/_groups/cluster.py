@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arms.design import Design
 from .._input.beside import Beside
 from .._input.options import Options
 from .._output.many_findings import Opened, Tables
@@ -48,29 +49,31 @@ def _analyse(
     by: list[Hashable],
     beside: Beside,
     options: Options,
+    design: Design | None,
     prepare: Prepare | None,
 ) -> Tables | None:
     if partition.empty:
         return None
     if (frame := _in_order(partition, index_name, prepare)).empty:
         return None
-    tables = analyse_groups(frame, by, beside, options, workers=1, progress=None)
+    tables = analyse_groups(frame, by, beside, options, design, workers=1, progress=None)
     # The rows will not be here to ask later.
     return tables._replace(alarms=tables.alarms and tables.alarms().copy, opener=None)
 
 
 def analyse_partitions(
-    frame: Any, by: list[Hashable], beside: Beside, options: Options, prepare: Prepare | None
+    frame: Any, by: list[Hashable], beside: Beside, options: Options, design: Design | None, prepare: Prepare | None
 ) -> list[Tables]:
     import dask
 
     for name in "sample_size", "source", "trials":
         if np.ndim(getattr(beside, name)):
             raise ValueError(f"with a Dask DataFrame, {name} must be the name of a column")
-    shuffled = frame.map_partitions(_numbered, meta=_numbered(frame._meta)).shuffle(on=by, ignore_index=True)
-    task = dask.delayed(
-        partial(_analyse, index_name=frame.index.name, by=by, beside=beside, options=options, prepare=prepare)
-    )
+    rows = frame.map_partitions(_numbered, meta=_numbered(frame._meta))
+    together = list(design.test_of(tuple(by))) if design else by  # the arms of a test must meet on one worker
+    shuffled = rows.shuffle(on=together, ignore_index=True) if together else rows.repartition(npartitions=1)
+    given: dict[str, Any] = {"by": by, "beside": beside, "options": options, "design": design, "prepare": prepare}
+    task = dask.delayed(partial(_analyse, index_name=frame.index.name, **given))
     tasks = [task(partition) for partition in shuffled.to_delayed()]
     opener = partial(_fetch, frame, by, beside, options, prepare)
     return [tables._replace(opener=opener) for tables in dask.compute(*tasks) if tables is not None]

@@ -36,14 +36,28 @@ class Groups:
     def part(self, first: int, end: int) -> "Groups":
         """These series alone."""
         edges = self.edges[first : end + 1]
-        by_row = {
-            name: cells
+        return self._taken(slice(first, end), slice(edges[0], edges[-1]), edges - edges[0])
+
+    def chosen(self, series: Array) -> "Groups":
+        """Return these series, in this order."""
+        lengths = np.diff(self.edges)[series]
+        edges = np.append(0, lengths.cumsum())
+        return self._taken(series, np.arange(edges[-1]) + np.repeat(self.edges[series] - edges[:-1], lengths), edges)
+
+    def _taken(self, series: Array | slice, rows: Array | slice, edges: Array) -> "Groups":
+        taken = {
+            name: getattr(cells, "iloc", cells)[rows]
             for name in ("labels", "values", "sizes", "sources", "trials")
             if (cells := getattr(self, name)) is not None
         }
-        taken = {name: getattr(cells, "iloc", cells)[edges[0] : edges[-1]] for name, cells in by_row.items()}
-        keys = None if self.keys is None else self.keys[first:end]
-        return replace(self, edges=edges - edges[0], unnamed=self.unnamed[first:end], keys=keys, **taken)
+        keys = None if self.keys is None else self.keys[series]
+        return replace(self, edges=edges, unnamed=self.unnamed[series], keys=keys, **taken)
+
+    def trials_of(self, series: int) -> pd.Series:
+        """Return one series' trials by time, also where its outcomes have not come in."""
+        assert self.trials is not None
+        rows = slice(int(self.edges[series]), int(self.edges[series + 1]))
+        return pd.Series(_numbers(self.trials, rows)[:, 0], self.labels[rows])
 
     def one(self, series: int, options: Options) -> tuple[Table, Options]:
         """A series, checked, and the options as they apply to it."""

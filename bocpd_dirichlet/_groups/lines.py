@@ -8,17 +8,12 @@ from .._input.negatives import shorts_in_use
 from .._input.options import Options
 from .._output.analysis import Analysis, Online
 from .._output.ordinary import notices_of
-from .._output.outline import Columns
-from .batches import SERIES, Lines
+from .batches import Lines, lines_of
 from .groups import Groups
 
 
-def _of(series: int, /, **tables: Columns) -> Lines:
-    return {name: {**columns, SERIES: [series] * len(next(iter(columns.values())))} for name, columns in tables.items()}
-
-
 def _failed(series: int, error: ValueError) -> Lines:
-    return _of(series, errors={"error": np.array([str(error)], object)})
+    return lines_of(series, errors={"error": np.array([str(error)], object)})
 
 
 def _about(series: int, online: Online) -> Lines:
@@ -30,7 +25,7 @@ def _about(series: int, online: Online) -> Lines:
         tables["split_alarms"] = online.split_alarm_columns()
     if notices := notices_of(online):
         tables["notices"] = {"notice": np.array(notices, object)}
-    return _of(series, **tables)
+    return lines_of(series, **tables)
 
 
 def in_hindsight(options: Options, groups: Groups) -> Iterator[Lines]:
@@ -39,7 +34,7 @@ def in_hindsight(options: Options, groups: Groups) -> Iterator[Lines]:
             analysis = Analysis(*groups.one(series, options))
             regimes = analysis.regime_columns() | {"means": analysis.outline.means}
             changes = analysis.changepoint_columns | {"moves": analysis.changes.after - analysis.changes.before}
-            yield _of(series, changepoints=changes, regimes=regimes) | _about(series, analysis)
+            yield lines_of(series, changepoints=changes, regimes=regimes) | _about(series, analysis)
         except ValueError as error:
             yield _failed(series, error)
 
@@ -56,6 +51,6 @@ def opened(options: Options, groups: Groups, series: int) -> tuple[Analysis, lis
 def live(options: Options, groups: Groups) -> Iterator[Lines]:
     for series in range(len(groups)):
         try:
-            yield _of(series, alarms=Online(*groups.one(series, options)).alarm_columns())
+            yield lines_of(series, alarms=Online(*groups.one(series, options)).alarm_columns())
         except ValueError as error:
             yield _failed(series, error)

@@ -9,10 +9,9 @@ import pandas as pd
 from .._numerics.blocks import Array
 from .clock import days_of
 
-CLOCK_CHANGE = "clock change"
 _DAY, _WEEK = 24, 168  # hours
 _LEAST_BEFORE, _LEAST_AFTER = 48, 6  # hours with rows
-_LEFT = 0.6  # of the squared error about the old cycle, the most that the shifted cycle may leave
+_LEFT = 0.85  # of the squared error about the old cycle, the most that the shifted cycle may leave
 _CLEAR = 25.0  # times an hour's variance, the least squared error that the shift must explain
 
 
@@ -43,21 +42,25 @@ def _sundays(first_year: int, last_year: int) -> Iterator[tuple[_Rule, np.dateti
             yield rule, np.busday_offset(f"{year:04}-{rule.month:02}-{rule.day:02}", 0, "forward", "Sun")
 
 
+def _squared_error(errors: Array) -> float:
+    """Return the sum of the squared errors by day, hour and part, about each day's own mean."""
+    known = ~np.isnan(errors)
+    means = np.nansum(errors, axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
+    return float(np.nansum((errors - means) ** 2))
+
+
 def _has_shifted(hours: Array, values: Array, forward: bool) -> bool:
-    """Return whether the rows from hour 0 on follow the earlier rows' daily cycle, but an hour sooner or later."""
-    counts = pd.DataFrame(values).groupby(hours).sum()
-    roots = np.sqrt(counts.div(counts.sum(axis=1), axis=0)).dropna()
-    before, after = roots[roots.index < 0], roots[roots.index >= 0]
-    if len(before) < _LEAST_BEFORE or len(after) < _LEAST_AFTER:
+    """Return whether the week from hour 0 on has the daily cycle of the week before, but an hour sooner or later."""
+    sums = np.zeros((2 * _WEEK, values.shape[1]))
+    np.add.at(sums, hours + _WEEK, values)
+    with np.errstate(invalid="ignore"):  # an hour without rows is NaN
+        before, after = np.sqrt(sums / sums.sum(axis=1, keepdims=True)).reshape(2, -1, _DAY, values.shape[1])
+        cycle = np.nansum(before, axis=0) / (~np.isnan(before)).sum(axis=0)
+    hours_before, hours_after = (np.count_nonzero(~np.isnan(week[..., 0])) for week in (before, after))
+    if hours_before < _LEAST_BEFORE or hours_after < _LEAST_AFTER:
         return False
-    cycle = before.groupby(before.index % _DAY).mean().reindex(range(_DAY)).to_numpy()
-
-    def squared_error(rows: pd.DataFrame, shift: int) -> float:
-        errors = rows - cycle[(rows.index + shift) % _DAY]
-        return float(((errors - errors.groupby(rows.index // _DAY).transform("mean")) ** 2).sum().sum())
-
-    old, shifted = squared_error(after, 0), squared_error(after, 1 if forward else -1)
-    variance = squared_error(before, 0) / (len(before) - _DAY)
+    old, shifted = _squared_error(after - cycle), _squared_error(after - np.roll(cycle, -1 if forward else 1, axis=0))
+    variance = _squared_error(before - cycle) / (hours_before - _DAY)
     return shifted < _LEFT * old and old - shifted > _CLEAR * variance
 
 
@@ -79,6 +82,6 @@ def clock_changes(labels: pd.Index, values: Array) -> list[str]:
     if not found:
         return []
     return [
-        f"The daily cycle comes an hour {', and '.join(found)}. That is a {CLOCK_CHANGE} for daylight saving, and alarms"
+        f"The daily cycle comes an hour {', and '.join(found)}. That is a clock change for daylight saving, and alarms"
         " or changes soon after it may be nothing more. Write the times in the local time zone to take it out."
     ]

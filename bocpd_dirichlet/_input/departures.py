@@ -41,7 +41,8 @@ def without_late_undecided(values: Array, undecided: Array, sources: Array, earl
     if not undecided.any():
         return values
     values, last = values.copy(), earlier.grown(int(sources.max()) + 1, values.shape[1]).last
-    known, lists = ~np.isnan(last).all(axis=1), ~np.isnan(last)
+    lists = ~np.isnan(last)
+    known = np.asarray(lists.any(axis=1))
     for row in np.flatnonzero(np.nansum(values, axis=1) > 0).tolist():
         source, given = sources[row], values[row] > 0
         if not known[source]:

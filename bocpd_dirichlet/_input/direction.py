@@ -37,10 +37,15 @@ def check_named_parts(direction: Direction | None, names: Sequence[Hashable]) ->
             raise ValueError(f"direction: there is no part {quoted(name)}. Choose from {listed(names)}.")
 
 
+def allows(direction: Direction | None, name: Hashable, move: float) -> bool:
+    """Return whether such a move of this part may raise an alarm."""
+    return direction is None or any(part == name and _SIGNS[way] * move > 0 for part, way in direction)
+
+
 def is_wanted(alarm: Raised, direction: Direction | None, names: Sequence[Hashable]) -> bool:
     """Return whether the alarm is about the split, or one of the named parts clearly went its way."""
     if direction is None or alarm.kind == SPLIT:
         return True
-    moves = dict(zip(names, alarm.move.vector, strict=True))
-    least = min(_MAJOR * np.abs(alarm.move.vector).max(), _CLEAR * alarm.standard_error)
-    return alarm.kind != OF_SPREAD and any(_SIGNS[way] * moves.get(name, 0.0) > least for name, way in direction)
+    moves = alarm.move.vector
+    clear = np.flatnonzero(np.abs(moves) > min(_MAJOR * np.abs(moves).max(), _CLEAR * alarm.standard_error))
+    return alarm.kind != OF_SPREAD and any(allows(direction, names[part], moves[part]) for part in clear.tolist())

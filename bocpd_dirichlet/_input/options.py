@@ -6,12 +6,13 @@ from dataclasses import dataclass, make_dataclass
 from functools import cached_property
 from inspect import Parameter, signature
 from numbers import Integral, Real
-from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Literal, TypedDict, TypeVar, get_args
 
 import numpy as np
 
 from .._boojum import Boojum
 from .._decide.rates import LEAST_RUN_LENGTH, least_threshold
+from .._decide.split import ALARM_P_VALUE
 from .._filter.options import Prior, Settings
 from .._notices import listed
 from .._preprocess.seasons import NAMES as SEASONS
@@ -69,6 +70,8 @@ def with_options(function: _Function) -> _Function:
 
 @dataclass(frozen=True)
 class Options(_Fields):
+    split_level: ClassVar[float] = ALARM_P_VALUE
+
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any], trials: Any = None) -> "Options":
         """Outcomes among `trials` are counts."""
@@ -175,6 +178,7 @@ class Options(_Fields):
             threshold=least_threshold(self.false_alarm_every) if self.false_alarm_every else float(self.threshold),
             min_shift=max(float(self.min_shift), _LEAST_SHIFT),
             expected_shares=None if self.expected_shares is None else by_stage(self.expected_shares, names),
+            split_level=self.split_level,
             max_drift=self.max_drift and float(self.max_drift),
             holidays=self.holidays or (),
         )

@@ -12,7 +12,6 @@ from .._numerics.blocks import Array
 from .beside import UNNAMED, Beside, check_dates, numbered, source_labels, split_off
 from .blanks import fill_blanks
 from .clock import days_of
-from .clock_changes import clock_changes
 from .column_names import TIME, names_the_undecided, roles
 from .dates import looks_like_dates, parse_dates, plain_dates
 from .departures import departed, in_hindsight, without_late_undecided
@@ -292,7 +291,6 @@ def checked(
         left = left if live or options.counts else in_hindsight(left, values) & ~undecided
     if np.isnan(values).any():
         values, missing = fill_blanks(table, options.blanks, live, notices, left)
-    notices += clock_changes(table.labels, values)
     if table.prices is not None:
         if options.counts or sizes is not None or table.sources is not None:
             raise ValueError("prices move holdings, not counts or polls: leave out prices, or counts, sizes and source")

@@ -78,7 +78,8 @@ def labels_of(times: Array, like: Any) -> pd.Index:
     return dates if like.tz is None else dates.tz_localize("UTC").tz_convert(like.tz)
 
 
-def _batch(frame: pd.DataFrame, spec: Spec) -> Batch:
+def batch_of(frame: pd.DataFrame, spec: Spec) -> Batch:
+    """Return all the rows of a frame as one batch."""
     parts = frame.drop(columns=[*spec.by, *[spec.source] * (spec.source is not None)])
     times = times_of(frame.index) if is_ordered(frame, spec) else np.zeros(len(frame))
     values, names = numbers_of(parts), list(parts.columns)
@@ -89,20 +90,20 @@ def _batch(frame: pd.DataFrame, spec: Spec) -> Batch:
 def batches(frame: pd.DataFrame, spec: Spec) -> Iterator[tuple[tuple[Any, ...], Array, Batch | ValueError]]:
     """Each series' key, its rows in the frame, and those rows or what is wrong with them."""
     if not spec.by:
-        yield (), np.arange(len(frame)), _batch(frame, spec)
+        yield (), np.arange(len(frame)), batch_of(frame, spec)
         return
     numbers = frame.groupby(list(spec.by), sort=False, dropna=False, observed=True).ngroup().to_numpy()
     groups = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
     keys = frame[list(spec.by)].iloc[[rows[0] for rows in groups]].itertuples(index=False, name=None)
     try:
-        whole = _batch(frame, spec)
+        whole = batch_of(frame, spec)
     except ValueError:
         whole = None  # text somewhere: convert series by series, so that only its own series fails
     for key, rows in zip(keys, groups, strict=True):
         try:
             if any(pd.isna(part) or part == "" for part in key):
                 raise ValueError("these rows have a blank key: fill it in, or drop them")
-            batch: Batch | ValueError = _batch(frame.iloc[rows], spec) if whole is None else whole.take(rows)
+            batch: Batch | ValueError = batch_of(frame.iloc[rows], spec) if whole is None else whole.take(rows)
         except ValueError as error:
             batch = error
         yield key, rows, batch

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from .._detector import Alarm, Detector
+from .._detector import DIFFERENCE, Alarm, Detector
 from .._files.spec import Spec
+from .._input.clock_changes import clock_changes
 from .._input.options import Options
 from .._input.running_totals import HINT, look_cumulative
 from .._input.splits import arms_of, own_arms
@@ -24,6 +25,7 @@ from .revision import believable, revised, without_repeats
 
 REVISABLE = 64  # rows, at least; up to twice as many are kept, so that the checkpoint seldom moves
 _ROWS_AT_ONCE = 2000
+_FORTNIGHT = 14 * 86_400 * MICROSECONDS  # the week before a change of the clocks, and the week after
 _FEW = 3  # rows that are quicker to take one by one
 
 
@@ -51,21 +53,57 @@ class Settled:
     at_last: dict[str, int] = field(default_factory=dict)  # version 1's fingerprints of the rows at `until`
 
 
+class Judged(NamedTuple):
+    """The latest rows of a series that its detector has taken, with none missing between them."""
+
+    rows: Batch
+    is_whole: bool  # whether they go back to its first row
+    has_failed: bool = False  # whether later rows were refused
+
+
 class Series:
     def __init__(self, detector: Detector | str | None = None) -> None:
-        self._detector, self._checkpoint = detector, ""  # as text until they are needed
+        self._detector: Any = detector  # as text until it is needed
+        self._checkpoint = ""
+        self._delivered: Judged | None = None
         self._recent, self._fed, self._sharing = NOTHING, 0, False
         self._settled, self._cursor, self._saved_cursor = Settled(), None, None  # type: Settled, CountCursor | None, Any
-        self._printed: list[list[Any]] = []  # is it a split, its onset, when it was raised, was it undone by a replay
+        self._printed: list[
+            list[Any]
+        ] = []  # is it a sequential test's, its onset, when it was raised, was it undone by a replay
         self.repeated = 0
 
-    def detector(self, options: Options) -> Detector:
-        if not isinstance(self._detector, Detector):
-            self._detector = _thawed(self._detector, options)
+    # A series of another kind has its own three of these.
+
+    def _thaw(self, text: str | None, options: Options) -> Any:
+        detector = Detector.__new__(Detector)
+        detector._stream, detector._warned = storage.thawed(text, options) if text else storage.Stream(options), set()
+        return detector
+
+    def _freeze(self, detector: Any) -> str:
+        return storage.frozen(detector._stream)
+
+    def _feed(self, detector: Any, frame: pd.DataFrame, context: Context) -> Iterator[tuple[pd.DataFrame, list[Alarm]]]:
+        return _fed(detector, frame, context)
+
+    def detector(self, options: Options) -> Any:
+        if self._detector is None or isinstance(self._detector, str):
+            self._detector = self._thaw(self._detector, options)
         return self._detector
 
     def frozen(self) -> str | None:
-        return storage.frozen(self._detector._stream) if isinstance(self._detector, Detector) else self._detector
+        is_text = self._detector is None or isinstance(self._detector, str)
+        return self._detector if is_text else self._freeze(self._detector)
+
+    @property
+    def last_time(self) -> float:
+        """The time of the last row that was judged."""
+        return float(self._recent.times[: self._fed].max(initial=-np.inf))
+
+    def judged(self) -> Judged:
+        """Return the rows at hand that have been judged: once, all those of the last delivery, and then the recent."""
+        judged, self._delivered = self._delivered, None
+        return judged or Judged(self._recent.take(slice(self._fed)), self._settled.until is None)
 
     def saved(self) -> dict[str, Any]:
         if self._cursor or self._saved_cursor:
@@ -82,7 +120,7 @@ class Series:
             "printed": self._printed,
         }
 
-    def restore(self, saved: dict[str, Any] | None) -> "Series":
+    def restore(self, saved: dict[str, Any] | None) -> Self:
         if saved and "first" in saved:
             self._saved_cursor = saved
         elif saved and "time" in saved:
@@ -117,13 +155,13 @@ class Series:
         if context.spec.time is None:
             frame = frame.set_axis(pd.RangeIndex(detector.rows_seen, detector.rows_seen + len(frame)))
         for start in range(0, len(frame), _ROWS_AT_ONCE):
-            for rows, alarms in _fed(detector, frame.iloc[start : start + _ROWS_AT_ONCE], context):
+            for rows, alarms in self._feed(detector, frame.iloc[start : start + _ROWS_AT_ONCE], context):
                 self._cursor.advance(rows)
                 yield alarms
 
     def position_after(self, time: float, options: Options) -> int:
         """That of the first row after this time, as far as the recent rows tell."""
-        return self.detector(options).rows_seen - int((self._recent.times[: self._fed] > time).sum())
+        return int(self.detector(options).rows_seen) - int((self._recent.times[: self._fed] > time).sum())
 
     def finish(self) -> list[str]:
         return self._cursor.finish() if self._cursor else []
@@ -191,25 +229,36 @@ class Series:
             and look_cumulative(rows.values)
         ):
             context.tell(HINT)
+        judged = self._with_settled(delivery.over(names), rows.take(slice(ready)))
+        if ready > self._fed and not context.options.cumulative:
+            _name_clock_changes(judged.rows, rows.times[self._fed], context)
         self._recent, waiting, questioned = (
             rows.take(slice(self._fed)),
             rows.take(slice(self._fed, ready)),
             rows.take(slice(ready, None)),
         )
         yield from self._add(waiting, context)
-        self._recent = self._recent.then(questioned)
+        self._recent, self._delivered = self._recent.then(questioned), judged
+
+    def _with_settled(self, delivery: Batch, rows: Batch) -> Judged:
+        """Return the rows since the checkpoint, after all the earlier ones if the delivery has those."""
+        until, count = self._settled.until, self._settled.count
+        if until is None:
+            return Judged(rows, True)
+        old = delivery.times <= until
+        return Judged(delivery.take(old).then(rows), True) if count and old.sum() >= count else Judged(rows, False)
 
     def _old_enough(self, times: Array, context: Context) -> int:
         """Return how many of these rows are no longer filling. One that has been judged is not taken back."""
         if not context.settle or not len(times):
             return len(times)
         cutoff = max(times[-1], context.newest) - context.settle * MICROSECONDS
-        return int(np.searchsorted(times, self._recent.times[: self._fed].max(initial=cutoff), "right"))
+        return int(np.searchsorted(times, max(cutoff, self.last_time), "right"))
 
     def _replay(self, rows: Batch, count: int, context: Context) -> Iterator[list[Alarm]]:
         """Filter the first rows again. If one is refused, nothing has changed."""
-        detector, alarms = _thawed(self._checkpoint, context.options), []
-        for _, raised in _fed(detector, _frame(rows.take(slice(count)), context), context):
+        detector, alarms = self._thaw(self._checkpoint, context.options), []
+        for _, raised in self._feed(detector, frame_of(rows.take(slice(count)), context), context):
             alarms += raised
         if (differing := np.flatnonzero(rows.marks[:count] != self._recent.marks[:count])).size:
             time = when(labels_of(rows.times[differing[:1]], context.like)[0])
@@ -230,7 +279,7 @@ class Series:
             end = int(np.searchsorted(rows.times, rows.times[end])) if end > done + REVISABLE else count
             end = end if end > done else count
             piece = rows.take(slice(done, end))
-            for fed, alarms in _fed(self.detector(context.options), _frame(piece, context), context):
+            for fed, alarms in self._feed(self.detector(context.options), frame_of(piece, context), context):
                 self._recent, piece = self._recent.then(piece.take(slice(len(fed)))), piece.take(slice(len(fed), None))
                 self._fed += len(fed)
                 alarms = self._unprinted(alarms)
@@ -248,13 +297,13 @@ class Series:
             return
         rows, detector, settled = self._recent.take(slice(count)), self.detector(context.options), self._settled
         if count < self._fed:
-            detector = _thawed(self._checkpoint, context.options)
-            list(_fed(detector, _frame(rows, context), context))
+            detector = self._thaw(self._checkpoint, context.options)
+            list(self._feed(detector, frame_of(rows, context), context))
         digest = (settled.digest + int(rows.marks.sum(dtype=np.uint64))) % 2**64
         self._settled = Settled(float(rows.times[-1]), None if settled.count is None else settled.count + count, digest)
         self._printed = [alarm for alarm in self._printed if (alarm[0] and alarm[3]) or alarm[2] > rows.times[-1]]
         self._checkpoint, self._recent, self._fed = (
-            storage.frozen(detector._stream),
+            self._freeze(detector),
             self._recent.take(slice(count, None)),
             self._fed - count,
         )
@@ -262,14 +311,14 @@ class Series:
     def begin_at(self, detector: Detector) -> "Series":
         """For a detector whose rows are not at hand."""
         if not len(self._recent.times) and detector.rows_seen:
-            self._checkpoint = storage.frozen(detector._stream)
+            self._checkpoint = self._freeze(detector)
         return self
 
     def _unprinted(self, alarms: list[Alarm]) -> list[Alarm]:
         """Those that are not an earlier alarm raised again, perhaps a row sooner or later."""
         fresh = []
         for alarm in alarms:
-            split = alarm.kind == "split"
+            split = alarm.kind in ("split", DIFFERENCE)
             onset, raised = (float(times_of(pd.Index([time]))[0]) for time in (alarm.time, alarm.raised_time))
             for earlier in self._printed:
                 if earlier[3] and earlier[0] == split and onset <= earlier[2] and earlier[1] <= raised:
@@ -281,13 +330,16 @@ class Series:
         return fresh
 
 
-def _thawed(text: str | None, options: Options) -> Detector:
-    detector = Detector.__new__(Detector)
-    detector._stream, detector._warned = storage.thawed(text, options) if text else storage.Stream(options), set()
-    return detector
+def _name_clock_changes(rows: Batch, first_new: float, context: Context) -> None:
+    """Tell of a change of the clocks shortly before the new rows. A detector that gets a few rows sees none."""
+    recent = rows.times > first_new - _FORTNIGHT
+    if recent.sum() >= REVISABLE:
+        for notice in clock_changes(labels_of(rows.times[recent], context.like), rows.values[recent]):
+            context.tell(notice)
 
 
-def _frame(rows: Batch, context: Context) -> pd.DataFrame:
+def frame_of(rows: Batch, context: Context) -> pd.DataFrame:
+    """Return the rows as the reader gave them."""
     frame = pd.DataFrame(
         rows.values, labels_of(rows.times, context.like), pd.Index(rows.names, object, tupleize_cols=False)
     )

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._arms.design import Design, split_among_arms
 from .._detector import Alarm, Detector
 from .._files import beside_of, options_for
 from .._files.spec import Reading, Spec
@@ -19,8 +21,9 @@ from .._output.text import when
 from .._state import labels, storage
 from .._state.arrays import LARGEST, number
 from .delivery import Batch, batches, is_ordered, times_of
+from .experiments import Experiments
 from .revision import newest_of
-from .series import Context, Series
+from .series import Context, Judged, Series
 from .silence import Key, Silence, silence_alarm
 
 _SETTLED = (
@@ -58,12 +61,20 @@ def _oldest_first(batch: Batch) -> Batch:
 
 
 class Watch:
-    def __init__(self, path: str, reading: dict[str, Any], chosen: dict[str, Any], tell: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        path: str,
+        reading: dict[str, Any],
+        chosen: dict[str, Any],
+        tell: Callable[[str], None],
+        control: str | None = None,
+    ) -> None:
         """`reading` and `chosen` are the fields of Spec and of Options that the user gave."""
         self.failed: dict[Key, str] = {}
         self._path, self._chosen, self._tell = path, chosen, tell
         self._options: Options | None = None  # for a new state, the first rows say if they were counted
         self._series: dict[Key, Series] = {}
+        self._experiments = Experiments(control, self._tell_of)
         self._like: Any = None
         self.silence: Silence | None = None
         self.settle = 0.0  # seconds; like the limit on silence, it may differ from run to run
@@ -79,6 +90,9 @@ class Watch:
                 detector._stream = storage.thawed(storage.frozen(detector._stream), options)
             with storage.refusing_damage(path):
                 settled = self._restore(detector)
+            if control is not None:
+                _require_same({"control": control}, {"control": self._experiments.control or control}, path)
+                self._experiments.control = control
             self._options, reading = options, reading | {"counts": options.counts}
         fixed = {name: value for name, value in settled.items() if value is not None or name in _SETTLED}
         _require_same(reading, fixed, path)
@@ -92,6 +106,8 @@ class Watch:
             if silence := saved.get("silence"):
                 self.silence = Silence(float(silence["seconds"]), silence["heard"])
             self.settle = number(saved.get("settle", 0), 0, LARGEST)
+            if "tests" in saved:
+                self._experiments.restore(saved["tests"])
             if saved["series"] is None:
                 self._series[()] = Series(detector).restore(saved["cursor"]).begin_at(detector)
             for key, text, cursor in saved["series"] or ():
@@ -115,6 +131,7 @@ class Watch:
         if self.spec.by:
             stream = storage.Stream(self._options)
             saved["series"] = [[labels.encode(key), one.frozen(), one.saved()] for key, one in self._series.items()]
+            saved["tests"] = self._experiments.saved()
         else:
             stream, saved["cursor"] = self._series[()].detector(self._options)._stream, self._series[()].saved()
         if stream.filter or self.spec.by or self.settle:
@@ -148,9 +165,25 @@ class Watch:
 
     def _options_of(self, key: Key) -> Options:
         assert self._options is not None
+        if self.spec.by and split_among_arms(self._options, self.spec.trials) is not None:
+            return self._options.changed(expected_shares=None)
         if not isinstance(split := self._options.expected_shares, Schedules):
             return self._options
         return self._options.changed(expected_shares=split.of(key))
+
+    def _tell_of(self, key: Key, notice: str) -> None:
+        self._tell(f"{key_of(key, len(key))}: {notice}" if key else notice)
+
+    def _design(self, frame: pd.DataFrame, spec: Spec, keys: list[Key], piped: bool) -> Design | None:
+        """Return how the series make tests, if they do. `keys` are those of this delivery."""
+        assert self._options is not None
+        parts = [name for name in frame.columns if name not in spec.beside]
+        known = list(dict.fromkeys([*self._series, *keys]))
+        design = self._experiments.design(spec, parts, known, self._options, piped) if spec.by else None
+        if design and not is_ordered(frame, spec):
+            self._tell("The rows have no times, so the arms are not compared. Name their column with --time.")
+            return None
+        return design
 
     def _check_times(self, time: Any) -> None:
         kinds = [(isinstance(label, pd.Timestamp), getattr(label, "tz", None) is None) for label in (time, self._like)]
@@ -182,13 +215,13 @@ class Watch:
             self._check_times(frame.index[0])
         for notice in reading.account:
             self._tell(notice)
+        deliveries = list(batches(frame, spec))
+        design = self._design(frame, spec, [key for key, _, _ in deliveries], piped)
         self.spec, prices = spec, beside_of(reading, spec, price_file).prices
         newest = newest_of(times_of(frame.index)) if self.settle else -np.inf
-        for key, rows, batch in batches(frame, spec):
-
-            def tell(notice: str, key: Key = key) -> None:
-                self._tell(f"{key_of(key, len(key))}: {notice}" if key else notice)
-
+        judged: dict[Key, Judged] = {}
+        for key, rows, batch in deliveries:
+            tell, has_failed = partial(self._tell_of, key), False
             try:
                 if isinstance(batch, ValueError):
                     raise batch
@@ -202,8 +235,14 @@ class Watch:
             except ValueError as error:
                 if not spec.by:
                     raise
-                self.failed[key] = str(error)
+                self.failed[key], has_failed = str(error), True
                 self._tell(f"Error in {key_of(key, len(key))}: {error}")
+            if design and key in self._series:
+                judged[key] = self._series[key].judged()._replace(has_failed=has_failed)
+        if design:
+            options = self._options if design.split is None else self._options.changed(expected_shares=None)
+            context = Context(options, spec, piped, self._like, None, self._tell)
+            yield from self._experiments.take(design, self._series, judged, context)
 
     def finish(self) -> list[str]:
         repeated = sum(series.repeated for series in self._series.values())

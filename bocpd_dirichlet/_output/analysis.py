@@ -103,7 +103,7 @@ class Online:
         if self.settings.expected_shares is None:
             return None
         return SplitTest.begun(len(self.table.names)).after(
-            self.table.values, self.settings.expected_shares, self.stages, 0
+            self.table.values, self.settings.expected_shares, self.stages, 0, self.settings.split_level
         )
 
     @property

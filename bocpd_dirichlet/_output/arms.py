@@ -1,53 +1,120 @@
-"""The arms of a test in words: each one's rate, and whether one moved or all did."""
+"""The arms of a test in words. What is said of which arm moved rests on the lifts alone."""
+
+from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
 
 from .._input.trials import rest_among
-from .._notices import printable
+from .._notices import counted, printable
+from .._numerics.blocks import Array
 from .common import Timeline
+from .lifts import Lift, Lifts
 from .many_findings import ManyFindings, key_of
-from .text import in_percent, time_phrase
+from .text import in_percent, lift_in_words, time_phrase
 
+VALIDITY = "The intervals are 95% ones that stay valid however often you look."
 _MOST_ARMS = 24  # in all tests; more are series like any others
+_MOST_TOLD = 3  # changes of one lift
 _TOGETHER = 5.0  # usual gaps between rows
 
 
-def _verdicts(result: ManyFindings, line: Timeline, arms: dict[int, str], test: str) -> list[str]:
-    """A sentence for each time at which some of these series, by number, changed."""
-    changes = np.flatnonzero(np.isin(line.series, list(arms)))
+def bounds_in_words(lower: float, upper: float) -> str:
+    """Return an interval of a lift."""
+    return f"{lift_in_words(lower)} to {lift_in_words(upper)}"
+
+
+def rates_of(stretch: Any) -> list[str]:
+    """Return the arm's rate over a stretch, and the control's."""
+    rates = [stretch.rate, stretch.control_rate]
+    return ["no traffic"] * 2 if np.isnan(rates).any() else in_percent(rates, max(rates) / 30)
+
+
+def lift_sentence(lift: Lift) -> str:
+    """Return how an arm stands against its control, and when that changed."""
+    stretches: list[Any] = list(lift.stretches.itertuples())
+    last = stretches[-1]
+    size = f"{lift_in_words(last.lift)} ({bounds_in_words(last.anytime_lower, last.anytime_upper)})"
+    size += ", at {} against {}".format(*rates_of(last))
+    if len(stretches) == 1:
+        stands = ("is below" if last.lift < 0 else "is above") if lift.differs else "is not clearly different from"
+        sentence = f"{lift.name} {stands} {lift.control}: the lift in {lift.outcome} is {size}."
+        if not lift.differs and (last.lower > 0 or last.upper < 0):
+            sentence += f" If this is the one look that was planned, it is: {bounds_in_words(last.lower, last.upper)}."
+        return sentence
+    earlier, stretches = max(len(stretches) - 1 - _MOST_TOLD, 0), stretches[-_MOST_TOLD - 1 :]
+    moves = [
+        f"{'rose' if after.lift > before.lift else 'fell'} at {time_phrase(after.start_time, after.start)}"
+        for before, after in pairwise(stretches)
+    ]
+    moves[0] = moves[0].replace(" at ", f" against {lift.control} at ", 1)
+    lifts = ", then to ".join([*(lift_in_words(each.lift) for each in stretches[1:-1]), size])
+    more = f" It had changed {counted(earlier, 'time')} before." * bool(earlier)
+    went = f"the lift in {lift.outcome} went from {lift_in_words(stretches[0].lift)} to {lifts}"
+    return f"{lift.name} {', and '.join(moves)}: {went}.{more}"
+
+
+def _moves_without_a_lift(line: Timeline, arms: dict[int, str], lift_times: Array) -> list[str]:
+    """Return a sentence for each time at which some of these series, by number, changed and no lift did."""
+    is_level = (line.changes["kind"] != "spread").to_numpy()
+    changes = np.flatnonzero(np.isin(line.series, list(arms)) & is_level)
     changes = changes[np.argsort(line.times[changes], kind="stable")]
-    if not len(changes):
-        return [f"{test}No arm's rate changed."]
-    ways, told = np.sign(line.moves.iloc[:, 0].to_numpy()), []
-    for some in np.split(changes, np.flatnonzero(np.diff(line.times[changes]) > _TOGETHER * line.gap) + 1):
-        moved, first = dict.fromkeys(line.series[some].tolist()), result.changepoints.iloc[some[0]]
-        when = time_phrase(first["time"], first["position"])
-        if still := [name for number, name in arms.items() if number not in moved]:
-            names = ", ".join(arms[number] for number in moved)
-            told.append(f"{test}Only {names} moved at {when}; no change was found in {', '.join(still)}.")
-        elif len(set(ways[some])) == 1:
-            told.append(f"{test}All arms moved the same way at {when}, so look for a cause outside the test.")
+    moves, near, told = line.moves.iloc[:, :-1].sum(axis=1).to_numpy(), _TOGETHER * line.gap, []
+    for some in np.split(changes, np.flatnonzero(np.diff(line.times[changes]) > near) + 1) if len(changes) else ():
+        if (np.abs(lift_times[:, None] - line.times[some]) <= near).any():
+            continue
+        moved, first = dict.fromkeys(line.series[some].tolist()), line.changes.iloc[some[0]]
+        when, ways = time_phrase(first["time"], first["position"]), set(np.sign(moves[some]).tolist())
+        if len(moved) == len(arms) and len(ways) == 1:
+            way = "rose" if ways == {1} else "fell"
+            told.append(f"All arms {way} at {when} and no lift changed, so look for a cause outside the test.")
         else:
-            told.append(f"{test}All arms moved at {when}, in different ways.")
+            names = ", ".join(arms[number] for number in moved)
+            told.append(f"The rate moved in {names} at {when}. No lift changed clearly, so all arms may have moved.")
     return told
 
 
-def arms_in_words(result: ManyFindings, width: int, line: Timeline) -> list[str]:
-    """Nothing, unless the series are a few rates. The key's last column names the arm, and any others its test."""
+def _shared_moves(lifts: Lifts, line: Timeline) -> list[str]:
+    """Return what there is to say of changes in the arms' own rates, test by test."""
+    if len(line.starts) > _MOST_ARMS:
+        return []
+    tests: dict[str, dict[int, str]] = {}
+    for number, key in enumerate(line.keys(np.arange(len(line.starts)))):
+        names = list(key) if lifts.width > 1 else [key]
+        arm = printable(names.pop(lifts.place))
+        tests.setdefault(key_of(names, len(names)), {})[number] = arm
+    lift_times: dict[str, list[float]] = {}
+    for lift in lifts:
+        changes = lift.stretches.iloc[1:]
+        lift_times.setdefault(lift.test, []).extend(line.clock(changes["start_time"], changes["start"]))
+    return [
+        f"{test}: " * bool(test) + sentence
+        for test, times in lift_times.items()
+        for sentence in _moves_without_a_lift(line, tests.get(test, {}), np.array(times))[-_MOST_TOLD:]
+    ]
+
+
+def lifts_in_sentences(lifts: Lifts, line: Timeline, most: int) -> list[str]:
+    """Return a sentence on each of the `most` worst lifts. Moves that all arms may share come before the quiet ones."""
+    worst = list(islice(lifts, most))
+    findings = [lift_sentence(lift) for lift in worst if lift.is_finding]
+    quiet = [lift_sentence(lift) for lift in worst if not lift.is_finding]
+    more = [f"({counted(len(lifts) - most, 'more lift')} in .lifts)"] * (len(lifts) > most)
+    return [*findings, *_shared_moves(lifts, line), *quiet, *more]
+
+
+def rates_without_a_control(result: ManyFindings, width: int, line: Timeline) -> list[str]:
+    """Return each series' rates, if the series are a few rates, and how to have them compared."""
     parts = list(line.moves.columns)
     if rest_among(parts) != parts[-1] or not 1 < len(line.starts) <= _MOST_ARMS:
         return []
-    keys = [key if width > 1 else (key,) for key in line.keys(np.arange(len(line.starts)))]
     regimes = result.regimes.iloc[:, result.regimes.columns.get_loc("concentration") + 1 :].iloc[:, : len(parts) - 1]
-    firsts = (result.regimes["start"] == 0).cumsum() - 1
-    told = []
-    for test in dict.fromkeys(key[:-1] for key in keys):
-        arms = {number: printable(key[-1]) for number, key in enumerate(keys) if key[:-1] == test}
-        told += _verdicts(result, line, arms, f"{key_of(test, width)}: " * bool(test)) if len(arms) > 1 else []
-        for number in arms:
-            rates = (
-                f"{printable(name)} {', then '.join(in_percent(own.tolist(), own.min() / 10))}"
-                for name, own in zip(parts, (column for _, column in regimes[firsts == number].items()), strict=False)
-            )
-            told.append(f"  {key_of(keys[number], width)}: {'; '.join(rates)}")
+    numbers = (result.regimes["start"] == 0).cumsum() - 1
+    told = ["These rates are not compared with each other. For that, name one with control (--control)."]
+    for number, key in enumerate(line.keys(np.arange(len(line.starts)))):
+        rates = (
+            f"{printable(name)} {', then '.join(in_percent(own.tolist(), own.min() / 10))}"
+            for name, own in zip(parts, (column for _, column in regimes[numbers == number].items()), strict=False)
+        )
+        told.append(f"  {key_of(key if width > 1 else (key,), width)}: {'; '.join(rates)}")
     return told

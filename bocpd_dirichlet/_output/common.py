@@ -22,7 +22,7 @@ class Timeline:
     """Series are numbered in the order of their keys. Times are days, numbers or, failing those, positions."""
 
     def __init__(self, changes: pd.DataFrame, moves: pd.DataFrame, regimes: pd.DataFrame, width: int) -> None:
-        self._changes, self.moves = changes, moves
+        self.changes, self.moves = changes, moves
         firsts = np.flatnonzero(regimes["start"].to_numpy() == 0)
         lasts = np.append(firsts[1:], len(regimes)) - 1
         self._keys, last_rows = regimes.iloc[firsts, :width], regimes["end"].to_numpy(float)[lasts]
@@ -39,6 +39,12 @@ class Timeline:
         gaps = (self.ends - self.starts) / np.maximum(last_rows, 1)
         self.gap = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
 
+    def clock(self, times: pd.Series, positions: pd.Series) -> Array:
+        """Return where some other rows lie on this clock."""
+        return (
+            days_of(pd.Index(times)) if self.dated else (times if self.column == "time" else positions).to_numpy(float)
+        )
+
     def keys(self, series: Array) -> list[Any]:
         """Tuples, if the key has several columns."""
         rows = self._keys.iloc[series]
@@ -47,7 +53,7 @@ class Timeline:
     @cached_property
     def waves(self) -> list[Wave]:
         moves = self.moves.to_numpy(float)
-        moved = np.flatnonzero(moves.any(axis=1) & (self._changes["kind"] != "spread").to_numpy())
+        moved = np.flatnonzero(moves.any(axis=1) & (self.changes["kind"] != "spread").to_numpy())
         moved = moved[np.argsort(self.times[moved], kind="stable")]
         events, waves = Events(self.times[moved] / self.gap, self.series[moved], moves[moved]), []
         for found in find_waves(events, self.starts / self.gap, self.ends / self.gap):
@@ -62,7 +68,7 @@ class Timeline:
         return moves_in_words(list(self.moves.columns), (typical if typical.any() else moves.mean(axis=0)).tolist())
 
     def table(self) -> pd.DataFrame:
-        times: Any = self._changes[self.column].array
+        times: Any = self.changes[self.column].array
         return pd.DataFrame(
             {
                 "time": times[[wave.changes[0] for wave in self.waves]],

@@ -14,7 +14,9 @@ from .common import Timeline
 from .frames import with_state
 
 Opened = tuple[Analysis, list[str]]  # one series, and its notices
+CONTROL_NAME = "control name"  # a column of the stretches that `lifts` leaves out
 _STATES = object()  # stands for their column, and is no part's name
+_LIFT_NUMBERS = "rate", "control_rate", "lift", "lower", "upper", "anytime_lower", "anytime_upper"
 
 
 def key_of(row: Sequence[Any], width: int) -> str:
@@ -31,8 +33,12 @@ class Tables(NamedTuple):
     series: pd.DataFrame | None = None
     split_alarms: pd.DataFrame | None = None
     alarms: Callable[[], pd.DataFrame] | None = None  # they need a pass of their own
-    moves: pd.DataFrame | None = None  # by part, for each line of the changepoints; it has no keys
+    moves: pd.DataFrame | None = None  # by part, for each of a series' own changes; it has no keys
     opener: Callable[[tuple[Any, ...]], Opened] | None = None
+    own_changes: pd.DataFrame | None = None  # those that begin regimes, if the changepoints have changes of lift too
+    lifts: pd.DataFrame | None = None  # with positions, and the name of the control
+    lift_points: pd.DataFrame | None = None  # for figures
+    test_notices: pd.DataFrame | None = None
 
 
 def _stacked(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
@@ -41,16 +47,25 @@ def _stacked(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
 
 
 class ManyFindings:
-    def __init__(self, pieces: list[Tables], width: int) -> None:
-        self._width = width
+    # Series that are no arms of a test have none of these, and nor has a result that an earlier release pickled.
+    _arm_place: int | None = None
+    _own_changes = _stretches = _lift_points = _test_notices = None
+
+    def __init__(self, pieces: list[Tables], width: int, arm_place: int | None) -> None:
+        self._width, self._arm_place = width, arm_place
         self.errors = self._merged(pieces, "errors")
-        self.notices = self._merged(pieces, "notices")
+        self.notices = self._sorted([table for piece in pieces for table in (piece.notices, piece.test_notices)])
         if all(piece.series is None for piece in pieces):
             first = self.errors.iloc[0].tolist()
             raise ValueError(f"no series could be used. The first, {key_of(first, width)}: {first[-1]}")
-        changes = _stacked([piece.changepoints for piece in pieces])
-        self.changepoints = changes.take(order := self._order(changes)).reset_index(drop=True)
+        own = _stacked([piece.changepoints if piece.own_changes is None else piece.own_changes for piece in pieces])
+        self.changepoints = own = own.take(order := self._order(own)).reset_index(drop=True)
         self._moves = _stacked([piece.moves for piece in pieces]).fillna(0.0).take(order)
+        if any(piece.lifts is not None for piece in pieces):
+            self._own_changes, self.changepoints = own, self._merged(pieces, "changepoints")
+            self._stretches, self._lift_points = self._merged(pieces, "lifts"), self._merged(pieces, "lift_points")
+        if any(piece.test_notices is not None for piece in pieces):
+            self._test_notices = self._merged(pieces, "test_notices")
         self._opener = next(piece.opener for piece in pieces if piece.opener)
         tested = any(piece.split_alarms is not None for piece in pieces)
         self._alarms = [piece.alarms for piece in pieces if piece.alarms]
@@ -65,6 +80,19 @@ class ManyFindings:
         return alarms
 
     @cached_property
+    def lifts(self) -> pd.DataFrame:
+        """A line for each arm and stretch of steady lift against the control. A lift of -0.5 is half its rate.
+
+        `lower` and `upper` are a 95% interval for one look, at a time that was fixed beforehand. `anytime_lower` and
+        `anytime_upper` are one that stays valid however often you look. The table is empty without a control.
+        """
+        if self._stretches is not None:
+            return self._stretches.drop(columns=["start", "end", CONTROL_NAME])
+        empty = self.regimes.iloc[:0]
+        keys_and_times = pd.concat([empty.iloc[:, : self._width], empty[["start_time", "end_time"]]], axis=1)
+        return keys_and_times.assign(**dict.fromkeys(_LIFT_NUMBERS, np.nan), outcome="")
+
+    @cached_property
     def common(self) -> pd.DataFrame:
         """A line per wave of changes that are close in time and alike in direction, the largest first."""
         return self._timeline.table()
@@ -74,7 +102,9 @@ class ManyFindings:
         if (moves := getattr(self, "_moves", None)) is None:  # it was pickled by a release that kept only the regimes
             means = self.regimes.iloc[:, self.regimes.columns.get_loc("concentration") + 1 :]
             moves = means.diff()[self.regimes["start"] > 0]
-        return Timeline(self.changepoints, moves, self.regimes, self._width)
+        return Timeline(
+            self.changepoints if self._own_changes is None else self._own_changes, moves, self.regimes, self._width
+        )
 
     def _regimes(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
         """Return the tables as one, with the states last. A part that a table lacks has a share of zero there."""
@@ -93,7 +123,7 @@ class ManyFindings:
             table.groupby(list(table.columns[: self._width]), dropna=False).ngroup().to_numpy(), kind="stable"
         )
 
-    def _sorted(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    def _sorted(self, tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
         return (merged := _stacked(tables)).take(self._order(merged)).reset_index(drop=True)
 
     def _summarised(self, series: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ _NAMED, _BARS, _MOST_VECTORS = 40, 150, 3000  # series; bars; dots
 
 
 def draw_many(story: ManyStory, title: str | None, figure: "Figure") -> None:
-    line, shifts = story.timeline, story.result.changepoints["shift"].to_numpy()
+    line, shifts = story.timeline, story.timeline.changes["shift"].to_numpy()
     waves, count = line.waves[: len(COLOURS)], len(line.starts)
 
     def at(times: Array) -> Array:

@@ -3,15 +3,32 @@
 from collections.abc import Sequence
 from functools import partial
 from importlib.util import find_spec
+from itertools import islice
+from typing import Any
+
+import pandas as pd
 
 from .._input.options import Options
 from .._notices import counted
-from .arms import arms_in_words
+from .arms import bounds_in_words, rates_of
+from .arms_plot import draw_tests, worst_tests
+from .lifts import Lifts
 from .many_plot import draw_many
 from .many_story import HEAD, ManyStory
 from .page import bullets, figure, folded, page, settings, table, text
+from .text import lift_in_words, time_phrase
 
 _MOST_LINES, _OPEN_LINES, _MOST_WAVES = 5000, 20, 50
+_MOST_LIFTS = 500
+_LIFT_HEAD = "Arm", "Outcome", "From", "Lift", "Valid at any look", "Valid at one look", "Rate", "Control's"
+_LIFT_CAPTION = (
+    "Dots are the lift over a few rows. The line is the lift from the start, or from the last change, which is dashed."
+    " Its band is a 95% interval that stays valid however often you look."
+)
+_LOOKS = (
+    "Both intervals are 95% ones. Go by the first if you watch the test and may stop it early. The second is narrower,"
+    " and holds only if you look once, at a time that was fixed beforehand."
+)
 
 
 def _latest(story: ManyStory, most: int) -> str:
@@ -29,17 +46,45 @@ def _names(summary: str, names: list[str]) -> str:
     return folded(f"{summary} ({len(names):,})", f"<p class=faint>{text('; '.join(names[:_MOST_LINES]))}{more}</p>")
 
 
+def _tests(lifts: Lifts, is_timed: bool) -> str:
+    """Return the figures of the tests with the worst findings, and a table of the lifts."""
+    body = ""
+    for test in worst_tests(lifts) if find_spec("matplotlib") else ():
+        alt = f"Each arm's rate of {test[0].outcome} over time, and its lift"
+        body += figure(partial(draw_tests, [test], is_timed, None), alt, _LIFT_CAPTION * (not body))
+    rows = [
+        (
+            *(lift.name, lift.outcome, time_phrase(line.start_time, line.start), lift_in_words(line.lift)),
+            *(bounds_in_words(line.anytime_lower, line.anytime_upper), bounds_in_words(line.lower, line.upper)),
+            *rates_of(line),
+        )
+        for lift in islice(lifts, _MOST_LIFTS)
+        for line in _lines(lift.stretches)
+    ]
+    cut = f" Only the first {_MOST_LIFTS} arms are shown." * (len(lifts) > _MOST_LIFTS)
+    return (
+        f"{body}<h2>Lifts</h2><div class='wide lifts'>{table(_LIFT_HEAD, rows)}</div><p class=faint>{_LOOKS}{cut}</p>"
+    )
+
+
+def _lines(frame: pd.DataFrame) -> list[Any]:
+    return list(frame.itertuples())
+
+
 def many_report(story: ManyStory, options: Options, notices: Sequence[str], title: str | None = None) -> str:
     waves, changed = story.waves()[:_MOST_WAVES], int((story.result.summary["changes"] > 0).sum())
-    if waves:
+    arms = story.arms()
+    if waves and story.arm_place is None:
         body = f"<p class=lead>Many {text(story.noun)} changed together.</p>"
         body += f"<ol class=lead>{''.join(f'<li>{text(wave)}.</li>' for wave in waves)}</ol>"
-    elif arms := arms_in_words(story.result, story.width, story.timeline):
+    elif arms:
         body = f"<p class=lead>{text(arms[0])}</p>{bullets(arms[1:])}"
     else:
         body = f"<p class=lead>No change was shared by more {text(story.noun)} than chance allows.</p>"
     body += bullets(story.split_remarks()[:_MOST_LINES])
-    if find_spec("matplotlib"):
+    if story.lifts:
+        body += _tests(story.lifts, story.timeline.column == "time")
+    if find_spec("matplotlib") and (waves or not story.lifts):
         caption = "Colours mark the shared changes. " * bool(waves) + "A larger dot is a larger change."
         body += figure(partial(draw_many, story, None), "The changes of all series over time", caption)
     for number, (words, wave) in enumerate(zip(waves, story.timeline.waves, strict=False), 1):

@@ -10,8 +10,9 @@ import pandas as pd
 from .._input.limits import LEAST_JUDGED_ROWS
 from .._notices import counted, printable
 from .._numerics.blocks import Array
-from .arms import arms_in_words
+from .arms import VALIDITY, lifts_in_sentences, rates_without_a_control
 from .common import Timeline, Wave
+from .lifts import Lifts
 from .many_findings import ManyFindings, key_of
 from .text import percent, period, split_alarm, time_phrase
 
@@ -39,6 +40,9 @@ class ManyStory:
     width: int  # of the key
     split_alarms: pd.DataFrame
     timeline: Timeline
+    arm_place: int | None = None  # in the key, if the series are the arms of tests
+    lifts: Lifts | None = None
+    test_notices: pd.DataFrame | None = None
 
     @property
     def noun(self) -> str:
@@ -60,8 +64,17 @@ class ManyStory:
             for line, wave in zip(self.result.common.itertuples(), self.timeline.waves, strict=True)
         ]
 
+    def arms(self, most: int = PRINTED_SERIES) -> list[str]:
+        """Return how any arms stand. A wrong split comes first, since it casts doubt on the lifts."""
+        splits = self._splits()[:most] if self.arm_place is not None else []
+        notices = () if self.test_notices is None else self.test_notices.head(most).itertuples(index=False)
+        untested = [f"{key_of(row, self.width)}: {printable(row[-1])}" for row in notices]
+        if self.lifts is None:
+            return splits + untested + rates_without_a_control(self.result, self.width, self.timeline)[bool(untested) :]
+        return [*splits, *lifts_in_sentences(self.lifts, self.timeline, most), *untested, VALIDITY]
+
     def opening(self) -> list[str]:
-        """How any arms' rates stand; and the largest waves, each with a few of the series that did not follow."""
+        """How any arms stand; and the largest waves, each with a few of the series that did not follow."""
         lines = []
         for words, wave in zip(self.waves()[:_PRINTED_WAVES], self.timeline.waves, strict=False):
             lines.append(words)
@@ -71,11 +84,8 @@ class ManyStory:
                     f"  Did not follow: {named}" + f" and {others - _PRINTED_NAMES:,} more" * (others > _PRINTED_NAMES)
                 )
         hidden = len(self.timeline.waves) - _PRINTED_WAVES
-        return (
-            arms_in_words(self.result, self.width, self.timeline)
-            + lines
-            + [f"({counted(hidden, 'smaller wave')} in .common)"] * (hidden > 0)
-        )
+        more = [f"({counted(hidden, 'smaller wave')} in .common)"] * (hidden > 0)
+        return self.arms() + lines + more if self.arm_place is not None else lines + more + self.arms()
 
     def problems(self) -> list[str]:
         """One line on the series that failed, and one on those with notices."""
@@ -91,8 +101,17 @@ class ManyStory:
                 )
         return lines
 
+    def _splits(self) -> list[str]:
+        """Return a line for each alarm about a split. One among arms is the whole test's, and names no arm."""
+        lines = []
+        for row in self.split_alarms.itertuples(index=False):
+            key = [name for place, name in enumerate(row[: self.width]) if place != self.arm_place]
+            lines.append(f"{key_of(key, len(key))}: " * bool(key) + split_alarm(row))
+        return lines
+
     def split_remarks(self) -> list[str]:
-        return [f"{key_of(row, self.width)}: {split_alarm(row)}" for row in self.split_alarms.itertuples(index=False)]
+        """Return the lines on splits that the opening does not have."""
+        return self._splits() if self.arm_place is None else self._splits()[PRINTED_SERIES:]
 
     def headline(self) -> str:
         mismatched = len(self.split_alarms.iloc[:, : self.width].drop_duplicates())

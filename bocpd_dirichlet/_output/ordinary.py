@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._input.clock_changes import clock_changes
 from .._input.rows import doubts
 from .._notices import UNSETTLED, Settled, quoted
 from .analysis import Analysis, Online
@@ -61,4 +62,5 @@ def _renamings(analysis: Online) -> list[str]:
 
 def notices_of(analysis: Online, settled: Settled = UNSETTLED) -> list[str]:
     """All that was doubted or assumed of a series."""
-    return doubts(analysis.table, settled) + analysis.table.notices + _renamings(analysis)
+    table = analysis.table
+    return doubts(table, settled) + table.notices + clock_changes(table.labels, table.values) + _renamings(analysis)

@@ -91,6 +91,18 @@ def rates_in_words(names: Sequence[Hashable], before: Sequence[float], after: Se
     return ", ".join("{} {} to {}".format(names[k], *in_percent([before[k], after[k]], sizes[k])) for k in told)
 
 
+def lift_in_words(lift: float) -> str:
+    """Return a lift as a signed percentage. It is infinite if only the arm had outcomes, and NaN if neither did."""
+    if not math.isfinite(lift):
+        return "unknown" if math.isnan(lift) else "unbounded"
+    return f"{lift:+,.0%}" if abs(lift) >= 0.0995 else f"{lift:+.1%}" if abs(lift) >= 0.00995 else f"{lift:+.2%}"
+
+
+def lifts_in_words(control: str, before: float, after: float) -> str:
+    """Return a change of lift as a phrase."""
+    return f"lift against {control} {lift_in_words(before)} to {lift_in_words(after)}"
+
+
 def what_moved(
     names: Sequence[Hashable],
     before: Array,

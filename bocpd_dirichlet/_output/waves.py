@@ -2,7 +2,7 @@
 
 Changes are sorted into classes, by a part and the way that it went. A scan over windows of time finds where a class
 crowds. Series may all be busy at once, as at a quarter's end, so it must also stand out from the other changes there.
-A rate can only rise or fall, so that test has little power among rates, and it is enough that hardly any goes the other way.
+A rate can only rise or fall, which gives that test little power. There it is enough that few go the other way.
 """
 
 from typing import NamedTuple
@@ -78,7 +78,7 @@ class _Scan:
             known = len(everything) - there + _PRIOR_CHANGES
             usual = min((len(times) - count + _PRIOR_CHANGES * self.even_share) / known, 0.5)
             tail = betabinom.logpmf(np.arange(count, there + 1), there, usual * known, (1 - usual) * known)
-            is_unopposed = self.has_two_ways and count >= _NEARLY_ALL * there
+            is_unopposed = bool(self.has_two_ways and count >= _NEARLY_ALL * there)
             found.append(_Crowd(-float(np.logaddexp.reduce(tail)), members[some], is_unopposed))
         return found
 

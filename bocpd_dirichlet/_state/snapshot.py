@@ -87,8 +87,7 @@ def rows_from(saved: Document, live: Live, priced: bool) -> Rows:
     )
     require((np.diff(rows.positions, append=live.position) > 0).all())
     require(
-        (np.abs(np.nansum(rows.shares, axis=1) - 1) < 1e-6).all()
-        and not (live.settings.counts and (totals < 0.5).any())
+        (np.abs(np.nansum(rows.shares, axis=1) - 1) < 1e-6).all() and not (live.settings.counts and (totals <= 0).any())
     )
     return rows
 
@@ -126,7 +125,9 @@ def opened(saved: Document, settings: Settings, width: int) -> Live:
 
 
 def split_test(saved: Document, live: Live) -> SplitTest:
-    stages = 0 if live.settings.expected_shares is None else len(live.settings.expected_shares)
+    if live.settings.expected_shares is None:  # release 0.3 tested the split of a test's trials on each arm's outcomes
+        return SplitTest.begun(live.width)
+    stages = len(live.settings.expected_shares)
     bounds: dict[str, tuple[float, float]] = {"p_value": (0, 1), "stage": (-1, stages - 1), "recovery": (0, LARGEST)}
     bounds |= dict.fromkeys(("earlier", "watched"), (-LARGEST, LARGEST))
     state = tuple(number(saved[name], *bounds.get(name, (0, live.position))) for name in TEST.names or ())

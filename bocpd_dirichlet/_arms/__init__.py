@@ -1,0 +1,1 @@
+"""The arms of an A/B test, each compared with the control."""
