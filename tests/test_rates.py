@@ -65,7 +65,8 @@ def test_rows_chunks_and_many_series_agree_and_a_state_keeps_its_trials(state):
     ]
     expected = detect(table, trials="visitors").alarms["moved"].tolist()
     assert [step.alarm.moved for step in steps if step.alarm] == expected and len(expected) == 1
-    assert detect_many(export(), "variant", trials="visitors").alarms["moved"].tolist() == expected
+    alarms = detect_many(export(), "variant", trials="visitors").alarms
+    assert alarms["kind"].tolist() == ["level", "lift"] and alarms["moved"][0] == expected[0]
 
 
 @pytest.mark.parametrize(("trials", "message"), [(10, "more than the 10 trials"), (np.nan, "blank"), (5000.5, "whole")])
@@ -84,7 +85,7 @@ def test_outcomes_that_have_not_come_in_are_no_fall():
 
 
 @pytest.mark.parametrize(
-    ("control", "verdict"), [(0.1, "Only treatment moved at 2025-04-02"), (0.07, "All arms moved the same")]
+    ("control", "verdict"), [(0.1, "treatment fell against control at 2025-04-02"), (0.07, "All arms fell at")]
 )
 @pytest.mark.parametrize("form", ["by variant", "side by side", "by metric", "rates", "long rates", "percent"])
 def test_every_form_of_a_test_says_which_arms_moved(tmp_path, form, control, verdict):
@@ -107,8 +108,8 @@ def test_a_log_with_a_row_per_user(tmp_path, spelling):
     rng, times = np.random.default_rng(0), pd.date_range("2025-03-03", periods=12_000, freq="6min", name="timestamp")
     log = pd.DataFrame({"user_id": rng.permutation(12_000), "bucket": rng.choice(["A", "B"], 12_000)}, times)
     hits = rng.random(12_000) < np.where((log["bucket"] == "B") & (times >= "2025-04-02"), 0.15, 0.4)
-    assert followed(tmp_path, log.assign(converted=[spelling[hit] for hit in hits])).startswith(
-        "Only B moved at 2025-04-02"
+    assert followed(tmp_path, log.assign(converted=[spelling[hit] for hit in hits]), "--control", "A").startswith(
+        "B fell against A at 2025-04-02"
     )
 
 
@@ -131,8 +132,9 @@ def test_the_monitor_watches_rates(state):
     stopped = monitor(state, text)
     assert stopped.returncode == 2 and stopped.stderr.endswith("--by variant --trials visitors\n")
     assert monitor(state, text[: text.index("2025-03-25")], "--by", "variant", "--trials", "visitors").alarms == []
-    (alarm,) = monitor(state, text).alarms
+    alarm, lift = monitor(state, text).alarms
     assert alarm["key"] == {"variant": "treatment"} and alarm["moved"].startswith("conversions 9.9% to")
+    assert (lift["key"], lift["kind"]) == (alarm["key"], "lift")
 
 
 @pytest.mark.parametrize("piped", [False, True])

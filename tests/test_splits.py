@@ -116,6 +116,21 @@ def test_each_new_mismatch_has_one_alarm(spells, hundreds, seed):
     assert [row // 100 for row in split_alarms(*spells, seed=seed)] == hundreds
 
 
+@pytest.mark.parametrize("fair_rows", [10, 180])
+def test_an_hour_of_bots_leaves_the_test_as_sharp_as_it_was(fair_rows):
+    def caught(first_share, seed):
+        rows = split_alarms((20, 0.5), (1, first_share), (fair_rows, 0.5), (200, 0.504), seed=seed)
+        return any(row > 20 + fair_rows for row in rows)
+
+    clean, with_bots = (sum(caught(share, seed) for seed in range(100)) for share in (0.5, 0.9))
+    assert with_bots >= clean - 5 and 20 < clean < 95
+
+
+def test_noise_beyond_sampling_does_not_flood():
+    shares = np.random.default_rng(0).normal(0.5, 0.04, 1000)
+    assert len(split_alarms(*((1, share) for share in shares))) <= 12
+
+
 def two_tests():
     """One has two arms and is fair. The other has three, and its last gets too few."""
     second = visitors([0.35, 0.35, 0.3]).set_axis(["x", "y", "z"], axis=1)

@@ -107,3 +107,14 @@ def test_the_command_tells_and_draws_them(book, tmp_path):
     assert command(*flags, "--plot", tmp_path / "p.png").stdout.startswith(f"{len(followers)} of 60 accounts")
     assert (tmp_path / "p.png").read_bytes()[1:4] == b"PNG"
     assert set(json.loads(command(*flags, "--format", "json").stdout)["common"][0]["keys"]) == followers
+
+
+@pytest.mark.parametrize(
+    ("factors", "waves"), [([0.7] * 3, [3]), ([0.7] * 12, [12]), ([0.7, 1.3] * 6, []), ([0.7] * 2, [])]
+)
+def test_three_rates_that_fall_together_are_a_wave_unless_as_many_rise(factors, waves):
+    rng, days, tables = np.random.default_rng(0), pd.date_range("2024-01-01", periods=120), []
+    for store, factor in enumerate([*factors, 1, 1, 1]):
+        conversions = rng.binomial(5000, np.repeat([0.1, 0.1 * factor], 60))
+        tables.append(pd.DataFrame({"store": store, "visitors": 5000, "conversions": conversions}, days))
+    assert detect_many(pd.concat(tables), "store", trials="visitors", workers=1).common["series"].tolist() == waves

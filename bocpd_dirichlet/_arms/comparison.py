@@ -19,7 +19,7 @@ from .._state import storage
 from .._state.arrays import floats, packed, require
 from .._state.labels import opened
 from .design import TEST_LEVEL
-from .lift import Sums, as_counts, expected_rate, interval, summed, terms_of
+from .lift import LEAST_ROWS, Sums, as_counts, expected_rate, interval, summed, terms_of
 from .pairs import Pairing
 
 PARTS = ["arm", "control"]
@@ -100,6 +100,7 @@ class Comparison:
         lower, upper = interval(sums, pairing.counts, True, TEST_LEVEL)
         differs = (lower > 0) & allows(pairing.options.direction, pairing.outcome, 1)
         differs |= (upper < 0) & allows(pairing.options.direction, pairing.outcome, -1)
+        differs &= sums.rows >= LEAST_ROWS
         rows = np.flatnonzero(differs & (np.abs(sums.rate - sums.control_rate) >= pairing.options.min_shift))
         if not len(rows):
             return []

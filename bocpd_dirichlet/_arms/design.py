@@ -15,6 +15,7 @@ from .._notices import counted, listed, quoted
 Key = tuple[Any, ...]
 _CONTROL = "control"
 _ARM_WORDS = {"variant", "variation", "arm", "group", "bucket", "cohort"}
+NEEDS_ARMS = "--control names one of several arms: say which column holds them with --by"
 NEEDS_RATES = "control compares the arms' rates: name the column of trials, such as visitors, with trials (--trials)"
 # One test gives rise to many comparisons, by arm and by segment, and an alarm may wake someone. So each of them bears
 # only this share of the risk of a false alarm that a lone series may take.

@@ -20,7 +20,7 @@ OUTCOMES, TRIALS, CONTROL_OUTCOMES, CONTROL_TRIALS = range(4)  # the columns of 
 RISK = 0.05  # that an interval misses the lift
 _PRIOR_PRECISION = 4.0  # of the log ratio. It suits small tests and costs large ones little; any value is valid.
 _AGREES = 0.25  # standard errors
-_PRIOR_ROWS = 3  # what it is worth that counts seldom vary much more than sampling makes them
+LEAST_ROWS = 4  # with outcomes; fewer hardly show whether rows vary more than sampling explains
 
 
 class Sums(NamedTuple):
@@ -94,7 +94,8 @@ def interval(sums: Sums, counts: bool, anytime: bool, risk: float = RISK) -> tup
     """Return the bounds of the lift.
 
     An `anytime` interval is Robbins's normal mixture, which holds the lift at every row at once. Where rows vary more
-    than sampling explains, the excess is added with Student's t, since it is only estimated.
+    than sampling explains, the excess is added with Student's t, since it is only estimated. Counts get one
+    more degree of freedom, as they seldom have much excess.
     """
     from scipy.special import ndtr, ndtri, stdtrit
 
@@ -106,10 +107,10 @@ def interval(sums: Sums, counts: bool, anytime: bool, risk: float = RISK) -> tup
         if anytime:
             odds = (r + s) ** 2 / (4 * (sums.p + excess) + 1e-12 * (r + s) ** 2) / _PRIOR_PRECISION
             z = np.sqrt((1 + 1 / odds) * (np.log1p(odds) - 2 * math.log(risk)))
-        t = stdtrit(rows - 1 + _PRIOR_ROWS * counts, np.maximum(ndtr(-z), 1e-100))
+        t = stdtrit(rows - 1 + counts, np.maximum(ndtr(-z), 1e-100))
         reach = z * z * sums.p + np.where(excess > 0, t * t * excess, 0.0)
         far = 2 * r * s + reach + np.sqrt(reach * (4 * r * s + reach))
-        is_known = rows > (0 if counts else _PRIOR_ROWS - 1)
+        is_known = rows >= (1 if counts else LEAST_ROWS)
         lower = np.where(is_known & (r > 0), 2 * r * r / far, 0.0)
         upper = np.where(is_known & (s > 0), far / (2 * s * s), np.inf)
     return lower - 1, upper - 1

@@ -69,8 +69,6 @@ def _schedule_in(path: str, flags: dict[str, Any]) -> Any:
 
 
 def chosen_options(flags: dict[str, Any]) -> dict[str, Any]:
-    if flags["control"] is not None and not flags["by"]:
-        raise ValueError("--control names one of several arms: say which column holds them with --by")
     chosen = given(flags, Options)
     if (holidays := flags["holidays"]) is not None:
         is_file = os.path.isfile(holidays) or "." in holidays or os.sep in holidays

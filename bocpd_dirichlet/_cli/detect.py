@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arms.design import NEEDS_ARMS
 from .._detect import analysed
 from .._files import beside_of, load, options_for
 from .._files.spec import Spec
@@ -167,6 +168,8 @@ def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
         reading = load(source, spec)
         notices, frame, beside = reading.account, reading.frame, beside_of(reading, spec, flags["prices"])
         options = options_for(reading, chosen)
+        if flags["control"] is not None and not spec.by:
+            raise ValueError(NEEDS_ARMS)
         with progress_bar(len(frame), frame.shape[1], bool(spec.by)) as progress:
             if spec.by:
                 result = detect_many_with(

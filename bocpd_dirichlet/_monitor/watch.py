@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arms.design import Design, split_among_arms
+from .._arms.design import NEEDS_ARMS, Design, split_among_arms
 from .._detector import Alarm, Detector
 from .._files import beside_of, options_for
 from .._files.spec import Reading, Spec
@@ -177,6 +177,8 @@ class Watch:
     def _design(self, frame: pd.DataFrame, spec: Spec, keys: list[Key], piped: bool) -> Design | None:
         """Return how the series make tests, if they do. `keys` are those of this delivery."""
         assert self._options is not None
+        if self._experiments.control is not None and not spec.by:
+            raise ValueError(NEEDS_ARMS)
         parts = [name for name in frame.columns if name not in spec.beside]
         known = list(dict.fromkeys([*self._series, *keys]))
         design = self._experiments.design(spec, parts, known, self._options, piped) if spec.by else None
