@@ -135,7 +135,7 @@ def test_an_hour_that_was_not_over_is_not_taken_for_late_conversions(state):
 
 def test_young_rows_wait_in_the_state_until_they_are_old_enough(state):
     table = one_change()
-    assert monitor(state, table[:5].to_csv(), "--settle", "10d", piped=True).alarms == []
+    assert "Held back 5 rows" in monitor(state, table[:5].to_csv(), "--settle", "10d", piped=True).stderr
     assert monitor(state, table[5:65].to_csv(), piped=True).alarms == [] and rows_seen(state) == 55
     assert [alarm["position"] for alarm in monitor(state, table[65:80].to_csv(), piped=True).alarms] == [60]
     assert monitor(state, table[:80].to_csv(), "--settle", "30d").alarms == [] and rows_seen(state) == 70

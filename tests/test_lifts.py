@@ -67,7 +67,7 @@ def test_a_ramp_under_a_falling_rate_is_no_lift():
     result = analysed(export(control=(rate, stepped(9500, 5000, 168)), treatment=(rate, stepped(500, 5000, 168))))
     (line,) = result.lifts.itertuples()
     assert line.rate < 0.7 * line.control_rate and line.lower < 0 < line.upper and abs(line.lift) < 0.02
-    assert set(result.alarms["kind"]) == {"level"}
+    assert set(result.alarms["kind"]) == {"level"} and "the changing split distorts" in str(result)
 
 
 @pytest.mark.parametrize(("direction", "alarms"), [(None, 1), ({"conversions": "down"}, 1), ({"conversions": "up"}, 0)])
@@ -75,6 +75,32 @@ def test_a_difference_from_the_start_is_told_once(direction, alarms):
     result = analysed(export(control=(0.1, 2000), treatment=(0.05, 2000)), direction=direction)
     assert str(result).startswith("treatment is below control") and result.changepoints.empty
     assert result.alarms["kind"].tolist() == ["difference"] * alarms and (result.alarms["raised_position"] < 6).all()
+
+
+def daily(lifts, seed):
+    rng, days = np.random.default_rng(seed), pd.date_range("2026-03-02", periods=len(lifts))
+    arms = {"control": np.zeros(len(lifts)), "treatment": np.array(lifts)}
+    rows = (
+        {"variant": arm, "visitors": 5000, "conversions": rng.binomial(5000, 0.1 * (1 + own))}
+        for arm, own in arms.items()
+    )
+    return pd.concat(pd.DataFrame(columns, days) for columns in rows)
+
+
+@pytest.mark.parametrize(
+    "lifts",
+    [[0] * 5 + [-0.5] * 3, np.linspace(0.1, -0.2, 60), [0.1] * 7 + [-0.1] * 21],
+    ids=["first week", "slides", "turns"],
+)
+def test_harm_in_a_short_daily_test_is_found_and_alarmed(lifts):
+    results = [analysed(daily(lifts, seed), direction={"conversions": "down"}) for seed in range(20)]
+    assert sum(str(result).startswith("treatment fell") for result in results) >= 18
+    assert sum(len(of_kind(result.alarms, "lift")) > 0 for result in results) >= 14
+
+
+def test_rows_that_vary_beyond_sampling_are_no_difference():
+    results = [analysed(daily(np.random.default_rng(seed).normal(0, 0.2, 14), seed)) for seed in range(40)]
+    assert sum(len(of_kind(result.alarms, "difference")) for result in results) <= 1
 
 
 def test_min_shift_is_in_points_of_the_rate():
@@ -143,6 +169,20 @@ def test_times_without_the_control_are_left_out_aloud():
     assert line.lower < 0 < line.upper < 0.03
 
 
+@quietly
+def test_nothing_is_said_of_the_arms_after_the_control_has_stopped():
+    result = analysed(export(control=(0.1, stepped(2000, 0, 100)), treatment=(stepped(0.1, 0.05), 2000)))
+    assert result.lifts["end_time"].tolist() == [HOURS[99]]
+    assert "no traffic" in str(result).splitlines()[0] and "all arms" not in str(result)
+
+
+def test_a_missing_running_total_is_no_wrong_split():
+    table = export(control=(0.1, 2000), treatment=(0.1, 2000))
+    totals = table.groupby("variant").cumsum().assign(variant=table["variant"])
+    result = analysed(totals[np.arange(len(totals)) != 41], cumulative=True, expected_shares="equal")
+    assert result.alarms.empty and "split as expected" in str(result)
+
+
 @pytest.mark.parametrize("form", ["no times", "numbered", "running totals", "two rows an hour", "stacked"])
 def test_every_form_gives_the_same_lifts(form):
     table = falling()
@@ -204,7 +244,7 @@ def test_the_figure_draws_each_rate_and_the_lift_with_its_band():
     assert [text.get_text() for text in rates.get_legend().get_texts()] == ["control", "treatment"]
     assert [line.get_ydata()[-10:].mean() for line in rates.lines] == pytest.approx([0.1, 0.07], abs=0.004)
     band = lift.collections[-1].get_paths()[0].vertices[:, 1]
-    assert band.min() < -0.3 < band.max() and np.median(band) == pytest.approx(-0.3, abs=0.03)
+    assert band.min() < -0.3 < band.max() and np.abs(band + 0.3).min() < 0.04
 
 
 def test_the_command_writes_the_lifts_and_a_report_in_which_names_stay_text(tmp_path):

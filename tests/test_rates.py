@@ -150,3 +150,10 @@ def test_a_lone_rate_keeps_its_whole(state, piped):
 def test_counts_with_an_exponent_have_no_thousands_mark():
     text = arm().map("{:.3E}".format).to_csv()
     assert read_table(io.StringIO(text), trials="visitors")["visitors"].tolist() == arm()["visitors"].tolist()
+
+
+@pytest.mark.filterwarnings("ignore::bocpd_dirichlet.DataWarning")
+def test_the_first_outcomes_of_thin_traffic_are_no_alarm():
+    rng = np.random.default_rng(0)
+    results = [detect(pd.Series(rng.binomial(5, 0.02, 300)), trials=5) for _ in range(60)]
+    assert sum(len(result.alarms) > 0 for result in results) <= 6

@@ -126,6 +126,12 @@ def test_an_hour_of_bots_leaves_the_test_as_sharp_as_it_was(fair_rows):
     assert with_bots >= clean - 5 and 20 < clean < 95
 
 
+def test_a_sudden_mismatch_is_dated_and_sized_by_its_own_row():
+    rows = np.repeat([[5000, 5000], [5000, 2500]], [200, 5], axis=0)
+    alarm = Detector(counts=True, expected_shares="equal").update_many(rows)["alarm"].dropna().iloc[0]
+    assert (alarm.kind, alarm.position, alarm.after[0]) == ("split", 200, pytest.approx(2 / 3))
+
+
 def test_noise_beyond_sampling_does_not_flood():
     shares = np.random.default_rng(0).normal(0.5, 0.04, 1000)
     assert len(split_alarms(*((1, share) for share in shares))) <= 12

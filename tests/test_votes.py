@@ -79,6 +79,8 @@ def test_a_log_of_pairwise_votes_is_split_by_pair(tmp_path):
     log = pd.DataFrame({"model_a": "alpha", "model_b": rng.choice(["beta", "gamma"], len(times))}, times)
     wins = rng.random(len(times)) < np.where((log["model_b"] == "beta") & (times >= "2026-03-22"), 0.3, 0.6)
     log.assign(winner=np.where(wins, "model_a", "model_b")).to_csv(path := tmp_path / "votes.csv")
-    done = command("detect", path, "--part", "winner", "--period", "day", "--by", "model_a,model_b", "--format", "json")
+    flags = "--by model_a,model_b --part winner --period day"
+    assert command("detect", path).stderr.rstrip().endswith(flags)
+    done = command("detect", path, *flags.split(), "--format", "json")
     (change,) = json.loads(done.stdout)["changepoints"]
     assert (change["model_b"], change["position"]) == ("beta", 20) and "model_a (winner) -" in change["moved"]

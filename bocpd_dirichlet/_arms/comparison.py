@@ -105,7 +105,7 @@ class Comparison:
         if not len(rows):
             return []
         so_far = Sums(*running[rows[0]])
-        moved = f"{pairing.outcome}: a lasting lift of {lift_in_words(float(so_far.lift))} against {pairing.control}"
+        moved = f"{pairing.outcome}: the lift against {pairing.control} so far is {lift_in_words(float(so_far.lift))}"
         fields = {"raised_position": first + int(rows[0]), "position": 0, "probability": 1 - TEST_LEVEL}
         return [fields | {"kind": DIFFERENCE, "moved": moved} | self._rates(so_far, float(so_far.control_rate))]
 

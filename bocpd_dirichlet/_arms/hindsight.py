@@ -76,7 +76,8 @@ def compared(pair: Paired) -> dict[str, Columns]:
     changes |= {name: pair.positions[changes[name]] for name in _POSITIONS}
     changes |= {"shift": _shifts(sums), "kind": np.full(len(moved), LIFT, object), "moved": np.array(moved, object)}
 
-    stretches = {"start": pair.positions[starts], "end": pair.positions[np.append(starts[1:], len(terms)) - 1]}
+    last = np.flatnonzero(Sums(*terms.T).trials)[-1]  # at which both arms had traffic
+    stretches = {"start": pair.positions[starts], "end": pair.positions[np.append(starts[1:] - 1, last)]}
     stretches |= {"rate": sums.rate, "control_rate": sums.control_rate, "lift": sums.lift}
     stretches["lower"], stretches["upper"] = interval(sums, pairing.counts, False)
     stretches["anytime_lower"], stretches["anytime_upper"] = interval(sums, pairing.counts, True)

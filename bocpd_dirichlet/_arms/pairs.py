@@ -1,23 +1,39 @@
 """The rows of a test's arms, side by side in time."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._filter.options import Settings
 from .._input.options import Options
 from .._input.table import Table
 from .._input.trials import rest_among
+from .._models.dynamics import BANK
 from .._notices import counted, quoted
 from .._numerics.blocks import Array
 from .design import SHARE_OF_RISK
 from .lift import CONTROL_TRIALS, TRIALS
 
 _SHARE_OF_OUTLIERS = 0.3  # most odd rows are odd in both arms, and cancel
+_WARM_UP_ROWS = 6
 _OF_THE_MODEL = "expected_run_length", "predictive", "drift", "max_runs", "season", "false_alarm_every", "holidays"
+
+
+class _LiftOptions(Options):
+    """The options of the filter that watches a lift.
+
+    What moves both arms has cancelled, so a lift that wanders or trends has changed. Its noise may still linger.
+    Sampling explains most of that noise, so few rows are needed to learn it.
+    """
+
+    def settings(self, names: Sequence[Hashable], sized: bool, sourced: bool = False) -> Settings:
+        """Return the filter's settings, with only the members of the bank whose level is steady."""
+        steady = tuple(member for member in BANK if not member.gain)
+        return replace(super().settings(names, sized, sourced), bank=steady, warm_up=_WARM_UP_ROWS)
 
 
 @dataclass(frozen=True)
@@ -33,7 +49,7 @@ class Pairing:
     @cached_property
     def filter_options(self) -> Options:
         """The options of the filter that watches the lift."""
-        return Options(
+        return _LiftOptions(
             counts=self.counts,
             threshold=1 - SHARE_OF_RISK * (1 - self.options.threshold),
             outliers=_SHARE_OF_OUTLIERS * self.options.outliers,
@@ -93,9 +109,14 @@ def paired(arm: Table, control: Table, name: object, options: Options) -> list[P
 
 
 def trials_by_arm(trials: Sequence[pd.Series], names: Sequence[Hashable], cumulative: bool) -> pd.DataFrame:
-    """Return the trials with a row for each time and a column for each arm. It is blank where an arm has no row."""
+    """Return the trials with a row for each time and a column for each arm. It is blank where an arm has no row.
+
+    Running totals are left out at a time for which an arm has none, since its next would then hold two periods.
+    """
     clocks = clocks_of([own.index for own in trials])
     by_time = [own.groupby(clock, sort=False) for own, clock in zip(trials, clocks, strict=True)]
     columns = [own.max() if cumulative else own.sum() for own in by_time]
     table = pd.concat(columns, axis=1, sort=clocks[0].dtype.kind in "Mfiu")
+    if cumulative:
+        table = table[(table.notna() == table.ffill().notna()).all(axis=1)]
     return table.set_axis(pd.Index(names, object, tupleize_cols=False), axis=1)

@@ -225,5 +225,10 @@ def is_slight(move: Move, kind: int, min_shift: float, priced: bool, has_daily_s
     return kind == NOTHING or move.shift < max(min_shift, _LEAST_TRADE * priced)
 
 
+def could_have_been_missed(move: Move, counts_before: float) -> bool:
+    """Return whether the move brings in a part so rare that all the earlier counts may have lacked it by chance."""
+    return bool(np.any((move.before == 0) & (move.after > 0)) and move.length**2 * counts_before < _CLEAR_EXCURSION**2)
+
+
 # Unlikely
 LEAST_PROBABILITY = 0.5

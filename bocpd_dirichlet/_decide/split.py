@@ -163,6 +163,12 @@ def _advance(
     return len(values), _NONE, 0.0
 
 
+def _stands_alone(row: Array, totals: Array, split: Array) -> bool:
+    """Return whether the last row holds most of the mismatch in the totals, which would then understate it."""
+    own, overall = (counts - counts.sum() * split for counts in (row, totals))
+    return bool(np.linalg.norm(overall - own) < np.linalg.norm(own))
+
+
 def allow_steps(rows: Rows, stages: Array, last_stage: int = -1) -> None:
     """Let the level go anywhere on the first row of each stage. `stages` has one for each of `rows`."""
     rows.slack[np.diff(stages, prepend=last_stage if last_stage >= 0 else stages[:1]) != 0] = ANYWHERE
@@ -197,6 +203,8 @@ class SplitTest(NamedTuple):
                 position, split = first_position + done - 1, plan[stages[done - 1]]
                 counts = test.cells[WATCHED] + values[done - 1] * (split == 0) * (cause == _STRAY)
                 began, probability = int(test.state["began"][0]), -math.expm1(-evidence)
+                if cause == _MISMATCH and _stands_alone(values[done - 1], counts, split):
+                    began, counts = position, values[done - 1]
                 alarms.append(Raised(position, began, probability, SPLIT, 1.0, split, counts / counts.sum()))
                 if cause == _MISMATCH:
                     _restart(test.state.view(np.recarray)[0], test.cells, position)

@@ -10,7 +10,7 @@ import numpy as np
 from .._decide.alarms import LEAST_ROWS, LONGEST_WEEK, POSITION, PRECISION, SHARES, Raised, Recent, alarm_for
 from .._decide.band import Band, empty_band, expected_of
 from .._decide.drift import Mark, drifts, mark_at
-from .._decide.policy import LONGEST_BURST, Move
+from .._decide.policy import LONGEST_BURST, Move, could_have_been_missed
 from .._decide.rates import threshold_for
 from .._decide.split import SplitTest, allow_steps
 from .._filter.bank import PATIENCE, STEP
@@ -225,6 +225,8 @@ class Live:
             return False  # under a season a move may wait for weeks, and is weighed now and then
         alarm, mark = alarm_for(run, posterior.origin, row, fact, unalarmed), self.mark
         is_opening = run.onset - posterior.origin <= settings.brief * (not priced)  # the first rows were outliers
+        if settings.counts and not settings.exact:
+            is_opening |= could_have_been_missed(alarm.move, (run.onset - posterior.origin) / fact["usual_sampling"])
         if is_opening or (mark and alarm.position <= mark.position and mark.holds(alarm.after, settings.max_drift)):
             posterior.claim(position)
             return False

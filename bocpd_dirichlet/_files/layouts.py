@@ -190,6 +190,17 @@ def _one_column_of_text(table: _Table) -> Spec | None:
     return replace(spec, part=table.text[0], value=value)
 
 
+def _pairwise_votes(table: _Table) -> None:
+    """Ask about a log in which one column says which of two others won, by the name of that column."""
+    for name in table.text[:_NAMES_TRIED] if table.period() and not table.amounts_given else ():
+        winners = set(table.frame[name].iloc[: _LEAST_LOG**2])
+        if len(pair := tuple(other for other in table.text if other != name and other in winners)) == 2:
+            raise Unsettled(
+                f"this looks like a log of votes between {listed(pair)}. Count each {quoted(name)} by pair.",
+                {"by": pair, "part": name} | table.period(),
+            )
+
+
 def _no_numbers(table: _Table) -> None:
     if table.text and not (table.numeric or table.amounts_given):
         raise _events(table, min(table.text, key=lambda name: ("part" not in hints(name), table.frame[name].nunique())))
@@ -263,7 +274,7 @@ def _series_in_blocks(table: _Table) -> None:
 
 def _layouts(table: _Table) -> Iterator[Callable[[_Table], Spec | None]]:
     """In the order of trial. Each gives its reading, asks, or returns None for a table of another kind."""
-    yield from (_log_of_trials, _one_column_of_text, _no_numbers)
+    yield from (_pairwise_votes, _log_of_trials, _one_column_of_text, _no_numbers)
     if table.times is None or table.spec.period or not table.labels:
         return
     if table.spec.source is None or table.parts:

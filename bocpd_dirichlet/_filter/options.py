@@ -11,6 +11,7 @@ from .._preprocess.holidays import on_holiday
 from .._preprocess.rows import Rows
 
 BRIEF = 2  # rows; a regime no longer than this is part of the change that began it
+WARM_UP_ROWS = 12
 USUAL_HAZARD, _GREATEST_HAZARD = 1 / 250, 1 / 8
 _CHANGES_EXPECTED = 3.0  # in a whole series, however short
 _DAYS_EXPECTED = 730.0  # between changes, in a series whose length is not known
@@ -43,6 +44,8 @@ class Settings:
     split_level: float  # the p-value at which the split has an alarm
     max_drift: float | None
     holidays: tuple[str, ...]
+    bank: tuple[Dynamics, ...] = BANK  # the members, if the level may move
+    warm_up: int = WARM_UP_ROWS  # the rows that a live filter waits for, to tell the size of the noise
 
     @property
     def exact(self) -> bool:
@@ -57,7 +60,7 @@ class Settings:
     def dynamics(self) -> tuple[Dynamics, ...]:
         """The members of the bank."""
         if self.moving:
-            return BANK
+            return self.bank
         return (CONJUGATE,) if self.exact and not self.counts else (CONJUGATE, STEADY)
 
     @property

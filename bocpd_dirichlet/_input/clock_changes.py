@@ -61,7 +61,7 @@ def _has_shifted(hours: Array, values: Array, forward: bool) -> bool:
         return False
     old, shifted = _squared_error(after - cycle), _squared_error(after - np.roll(cycle, -1 if forward else 1, axis=0))
     variance = _squared_error(before - cycle) / (hours_before - _DAY)
-    return shifted < _LEFT * old and old - shifted > _CLEAR * variance
+    return bool(shifted < _LEFT * old and old - shifted > _CLEAR * variance)
 
 
 def clock_changes(labels: pd.Index, values: Array) -> list[str]:

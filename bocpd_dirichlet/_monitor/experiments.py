@@ -18,6 +18,7 @@ from .._input.beside import Beside
 from .._input.options import Options
 from .._input.rows import as_table, checked
 from .._input.table import Table
+from .._output.arms import MOST_ARMS, NOT_COMPARED
 from .._state import labels
 from .delivery import batch_of, times_of
 from .series import Context, Judged, Series, frame_of
@@ -97,6 +98,8 @@ class Experiments:
             if not piped:
                 raise ValueError(no_such_control(self.control, keys))
             self._tell((), f"No row of the control {self.control!r} has come yet, so no arm is compared.")
+        if design is None and self.control is None and 1 < len(keys) <= MOST_ARMS:
+            self._tell((), NOT_COMPARED)
         return design
 
     def take(
@@ -140,7 +143,9 @@ class Experiments:
             return  # an arm whose rows were refused would seem to have had no traffic
         trials = [frame_of(arm.rows, context).get(context.spec.trials_column) for arm in arms.values()]
         wide = trials_by_arm(trials, range(len(arms)), context.options.cumulative)
-        if context.piped or wide.iloc[-1].isna().any():  # some arms' rows of the newest time may be still to come
+        if context.piped or wide.tail(1).isna().any(
+            axis=None
+        ):  # some arms' rows of the newest time may be still to come
             wide = wide.iloc[:-1]
         if (wide := wide[_are_at_hand(times_of(wide.index), filled, False)]).empty:
             return

@@ -6,6 +6,7 @@ import numpy as np
 
 from .delivery import MICROSECONDS, Batch
 
+_NEWEST = 3  # rows; if none of these has grown, older ones were only corrected
 _NOTABLE = 0.03  # of a column's sum over the restated rows; less growth would hardly move a rate
 
 
@@ -19,7 +20,8 @@ def late_counts(earlier: Batch, now: Batch, settle: float) -> list[str]:
     oldest = earlier.times[old[grown][0]]
     # The newest row may only have been a period that was not over. Then all of its columns grow.
     was_open = oldest == earlier.times[-1] and growth[grown].all()
-    if was_open or shares.max() < _NOTABLE:
+    is_recent = old[grown][-1] >= len(earlier.times) - _NEWEST
+    if was_open or not is_recent or shares.max() < _NOTABLE:
         return []
     hours = math.ceil((settle + (now.times[-1] - oldest) / MICROSECONDS) / 3600)
     return [

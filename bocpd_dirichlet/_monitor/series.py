@@ -163,6 +163,11 @@ class Series:
         """That of the first row after this time, as far as the recent rows tell."""
         return int(self.detector(options).rows_seen) - int((self._recent.times[: self._fed] > time).sum())
 
+    @property
+    def waiting(self) -> int:
+        """The number of rows that are kept, and not yet judged."""
+        return len(self._recent.times) - self._fed
+
     def finish(self) -> list[str]:
         return self._cursor.finish() if self._cursor else []
 

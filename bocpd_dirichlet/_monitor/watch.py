@@ -249,4 +249,8 @@ class Watch:
     def finish(self) -> list[str]:
         repeated = sum(series.repeated for series in self._series.values())
         notices = [notice for series in self._series.values() for notice in series.finish()]
+        if self.settle and (waiting := sum(series.waiting for series in self._series.values())):
+            notices.append(
+                f"Held back {counted(waiting, 'row')} within {self.settle / 3600:g} hours of the newest (--settle)."
+            )
         return [*dict.fromkeys(notices), *[f"Skipped {counted(repeated, 'row')} already seen."] * bool(repeated)]

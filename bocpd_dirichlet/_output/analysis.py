@@ -15,8 +15,7 @@ from .._engine.filter import Progress
 from .._engine.forecast import expect_first_rows
 from .._engine.hindsight import look_back
 from .._engine.live import Live, Output
-from .._engine.opening import WARM_UP_ROWS
-from .._filter.options import Prior
+from .._filter.options import WARM_UP_ROWS, Prior
 from .._input.beside import check_spacing, numbered
 from .._input.clock import days_of
 from .._input.direction import is_wanted

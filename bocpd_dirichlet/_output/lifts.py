@@ -78,5 +78,6 @@ class Lifts:
             key = list(next(stretches.itertuples(index=False, name=None))[: self.width])
             name, arm = key_of(key, self.width), printable(key.pop(self.place))
             outcome, control = (printable(stretches[column].iloc[0]) for column in ("outcome", CONTROL_NAME))
+            name, control = (f"arm {each}" if each.isdecimal() else each for each in (name, control))
             points = self._points.iloc[slice(*self._point_edges[number : number + 2])]
             yield Lift(name, arm, key_of(key, len(key)), outcome, control, stretches, points)

@@ -69,9 +69,12 @@ class ManyStory:
         splits = self._splits()[:most] if self.arm_place is not None else []
         notices = () if self.test_notices is None else self.test_notices.head(most).itertuples(index=False)
         untested = [f"{key_of(row, self.width)}: {printable(row[-1])}" for row in notices]
+        is_tested = self.arm_place is not None and "split_p_value" in self.result.summary and not untested
+        fair = ["The trials are split as expected."] * (is_tested and not splits)
         if self.lifts is None:
-            return splits + untested + rates_without_a_control(self.result, self.width, self.timeline)[bool(untested) :]
-        return [*splits, *lifts_in_sentences(self.lifts, self.timeline, most), *untested, VALIDITY]
+            rates = rates_without_a_control(self.result, self.width, self.timeline)
+            return splits + untested + rates[bool(untested) :] + fair
+        return [*splits, *lifts_in_sentences(self.lifts, self.timeline, most, untested), VALIDITY, *fair]
 
     def opening(self) -> list[str]:
         """How any arms stand; and the largest waves, each with a few of the series that did not follow."""

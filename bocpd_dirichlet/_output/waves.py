@@ -92,6 +92,14 @@ class _Scan:
             members = alike if len(alike) else members
         return members
 
+    def with_stragglers(self, wave: Array) -> Array:
+        """Return the wave with the free changes that go its way and are dated just one row outside it."""
+        first, end = np.searchsorted(self.times, self.times[wave[[0, -1]]] + [-1.001, 1.001])
+        near, direction = first + np.flatnonzero(self.free[first:end]), self.directions[wave].mean(axis=0)
+        alike = near[self.directions[near] @ direction >= _ALIKE * np.linalg.norm(direction)]
+        self.free[alike] = False
+        return np.union1d(wave, alike)
+
     def continues(self, wave: Array, other: Array) -> bool:
         one, two = (self.directions[each].mean(axis=0) for each in (wave, other))
         gap = max(self.times[wave].min() - self.times[other].max(), self.times[other].min() - self.times[wave].max())
@@ -113,5 +121,6 @@ def find_waves(events: Events, starts: Array, ends: Array) -> list[Array]:
                 scan.free[wave := scan.wave(crowd.members)] = False
                 joined = next((place for place, other in enumerate(waves) if scan.continues(wave, other)), len(waves))
                 waves[joined : joined + 1] = [np.sort(np.concatenate([wave, *waves[joined : joined + 1]]))]
+    waves = [scan.with_stragglers(wave) for wave in waves]
     waves = [np.sort(wave[np.unique(scan.series[wave], return_index=True)[1]]) for wave in waves]
     return sorted((wave for wave in waves if len(wave) >= _LEAST_SERIES), key=len, reverse=True)

@@ -6,8 +6,7 @@ import numpy as np
 
 from .._decide import split
 from .._engine.live import CALENDAR_ROWS, Live
-from .._engine.opening import WARM_UP_ROWS
-from .._filter.options import Settings
+from .._filter.options import WARM_UP_ROWS, Settings
 from .._input.clock import day_of
 from .._numerics import normalizer
 from .._numerics.arrays import grown

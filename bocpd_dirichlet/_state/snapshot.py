@@ -10,9 +10,8 @@ from .._decide.policy import Move
 from .._decide.split import SPLIT_FIELDS, TEST, SplitTest
 from .._engine.filter import Filter
 from .._engine.live import Live
-from .._engine.opening import WARM_UP_ROWS
 from .._engine.roster import Roster
-from .._filter.options import Settings
+from .._filter.options import WARM_UP_ROWS, Settings
 from .._numerics.blocks import Array
 from .._preprocess import reading, regression
 from .._preprocess.rows import LARGEST_TOTAL, Rows
