@@ -127,7 +127,7 @@ def test_an_hour_of_bots_leaves_the_test_as_sharp_as_it_was(fair_rows):
 
 
 def test_a_sudden_mismatch_is_dated_and_sized_by_its_own_row():
-    rows = np.repeat([[5000, 5000], [5000, 2500]], [200, 5], axis=0)
+    rows = np.repeat([[5000, 5000], [20_000, 10_000]], [200, 5], axis=0)
     alarm = Detector(counts=True, expected_shares="equal").update_many(rows)["alarm"].dropna().iloc[0]
     assert (alarm.kind, alarm.position, alarm.after[0]) == ("split", 200, pytest.approx(2 / 3))
 

@@ -326,7 +326,8 @@ class Series:
             split = alarm.kind in ("split", DIFFERENCE)
             onset, raised = (float(times_of(pd.Index([time]))[0]) for time in (alarm.time, alarm.raised_time))
             for earlier in self._printed:
-                if earlier[3] and earlier[0] == split and onset <= earlier[2] and earlier[1] <= raised:
+                # A sequential test may date the same mismatch by one row, or by all the rows before.
+                if earlier[3] and earlier[0] == split and (split or (onset <= earlier[2] and earlier[1] <= raised)):
                     earlier[1:] = min(onset, earlier[1]), raised, False
                     break
             else:
