@@ -38,8 +38,11 @@ def detect(
     min_shift=0                 leave out level changes that move less than this fraction of the whole
     threshold=0.95              the probability at which an alarm is raised
     false_alarm_every=None      or, in its place, the mean rows between false alarms
-    max_drift=None              also raise an alarm when the level has crept by this fraction of the whole
+    max_drift=None              also raise an alarm when the level has crept by this fraction of the whole,
+                                or with a target, when a row is this far from it (by default 0.1)
     direction=None              such as {"conversions": "down"}; only such moves raise alarms
+    target=None                 a model portfolio: weights by part, or a table of them by time; see max_drift
+    groups=None                 a group for each part, such as a sector; see Result.by_group
     holidays=None               a code like "US" or "DE-BY", or dates; such rows are set aside
     season="auto"               or "day", "week", "month", "year", a number of rows, a list of these, or None
     cumulative=False            rows are running totals
@@ -70,7 +73,7 @@ def analysed(
     data: Any, beside: Beside, options: Options, settled: Settled, progress: Progress | None = None
 ) -> tuple[Analysis, list[str]]:
     """And what was assumed. If the reader has `settled` the columns and the order, they are not doubted again."""
-    table = checked(as_table(data, beside, options.counts), options)
+    table = checked(as_table(data, beside, options.counts, holidays=options.holidays), options)
     if options.negatives == "split":
         table = table.with_columns(shorts_in_use(table.values))
     analysis = Analysis(table, options, progress)

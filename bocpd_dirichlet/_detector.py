@@ -23,6 +23,7 @@ from ._input.options import Keywords, Options, with_options
 from ._input.rows import Table, as_table, checked, doubts, is_records, one_row
 from ._input.running_totals import CORRECTION
 from ._input.splits import with_every_arm
+from ._input.targets import BEFORE_THE_TARGET, with_its_parts
 from ._input.trials import trials_of
 from ._notices import listed, warn
 from ._numerics.blocks import Array
@@ -267,7 +268,7 @@ class Detector:
         options = (
             stream.options if beside.trials is None or stream.options.counts else stream.options.changed(counts=True)
         )
-        table = as_table(data, beside, options.counts, first, stream.whole)
+        table = as_table(data, beside, options.counts, first, stream.whole, options.holidays)
         if isinstance(data, np.ndarray | list | tuple) and isinstance(table.labels, pd.RangeIndex):
             table = replace(table, labels=pd.RangeIndex(first, first + len(table.labels)))
         sized, sourced = table.sizes is not None, table.sources is not None
@@ -279,7 +280,8 @@ class Detector:
         }
         for what in (what for what, differs in given.items() if differs and stream.filter is not None):
             raise ValueError(f"{table.place(0)}: give {what} with every row or with none")
-        names = (table := self._matched(with_every_arm(table, stream.options.expected_shares), named)).names
+        table = self._matched(with_every_arm(table, options.expected_shares), named)
+        names = (table := with_its_parts(table, options.target, options.negatives == "split")).names
         traffic = stream.filter.traffic() if stream.filter else 0.0
         table = checked(
             replace(table, listing=stream.listing, book=stream.book),
@@ -304,7 +306,7 @@ class Detector:
         if table.values[-1].any():  # the next outage gets a notice of its own
             self._warned.discard(EMPTY_ROW)
         self._warned.discard(CORRECTION)  # each is told
-        output = run.feed(table.values, table.rows(numbers, live=True), table.stages)
+        output = run.feed(table.values, table.rows(numbers, live=True), table.stages, table.targets)
         stream.options, stream.running_totals = options, table.running_totals
         stream.rates, stream.listing, stream.book = table.rates, table.listing, table.book
         stream.sources, stream.priced = sources, table.prices is not None
@@ -330,7 +332,8 @@ class Detector:
         assert stream.filter is not None
         if wanted := [alarm for alarm in output.alarms if is_wanted(alarm, stream.options.direction, stream.parts)]:
             style = style_for(stream.filter.settings.counts, stream.priced, stream.rates)
-            columns = {name: values.tolist() for name, values in alarm_columns(wanted, stream.parts, style).items()}
+            described = alarm_columns(wanted, stream.parts, style, stream.options.groups)
+            columns = {name: values.tolist() for name, values in described.items()}
             for number, raised in enumerate(wanted):
                 alarms.append(
                     Alarm(
@@ -356,6 +359,7 @@ def _topic(notice: str) -> str:
                 "missing price",
                 "negative value",
                 "starts to list the undecided",
+                BEFORE_THE_TARGET,
                 CORRECTION,
                 EMPTY_ROW,
             )

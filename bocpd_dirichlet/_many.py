@@ -13,8 +13,10 @@ from ._groups.cluster import Prepare, analyse_partitions
 from ._groups.frame import analyse_groups
 from ._input.beside import Beside
 from ._input.options import Keywords, Options, with_options
-from ._input.rows import as_pandas, check_unique
+from ._input.other_frames import as_pandas
+from ._input.rows import check_unique
 from ._input.splits import by_key
+from ._input.targets import checked_target
 from ._notices import account_of, listed, quoted, title_of, warn
 from ._output.arms_plot import draw_tests, worst_tests
 from ._output.drawing import Drawing, shown
@@ -23,6 +25,7 @@ from ._output.many_findings import ManyFindings, key_of
 from ._output.many_plot import draw_many
 from ._output.many_report import many_report, many_summary
 from ._output.many_story import PRINTED_SERIES, ManyStory
+from ._output.models import models_of
 from ._result import Result
 from ._state.atomic import write_atomically
 
@@ -93,7 +96,9 @@ def story_of(result: ManyResult) -> ManyStory:
     width, place, lifts = result._width, result._arm_place, None
     if result._stretches is not None and result._lift_points is not None and place is not None:
         lifts = Lifts(result._stretches, result._lift_points, width, place, result._options.direction)
-    return ManyStory(result, width, splits, result._timeline, place, lifts, result._test_notices)
+    return ManyStory(
+        result, width, splits, result._timeline, place, lifts, result._test_notices, models_of(result, result._options)
+    )
 
 
 @with_options
@@ -117,9 +122,12 @@ def detect_many(
 
     With `trials`, each arm of a test is compared with the arm that `control` names, by default "control". See `lifts`.
     `expected_shares` is then the intended split of the trials among the arms.
+
+    A table of `target` or of `prices` that has some of the columns `by` gives each series its own.
     """
     if "expected_shares" in options:
         options["expected_shares"] = by_key(options["expected_shares"], _columns(by))
+    options["target"] = checked_target(options.get("target"), _columns(by))
     beside = Beside(sample_size, source, prices, trials)
     result = detect_many_with(data, by, beside, Options.from_keywords(options, trials), control, workers)
     warn(story_of(result).problems())

@@ -6,6 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, overload
 
 from ._input.options import Options
+from ._input.prices import with_ledger
 from ._input.rows import Table
 from ._output.analysis import Analysis
 from ._output.drawing import shown
@@ -40,7 +41,10 @@ class Result(Findings):
             table = state["_table"]
             if "unasked" not in vars(table):  # release 0.2
                 table = replace(table, unasked=None if table.sources is None else table.missing)
-            super().__init__(Analysis(table, state["_analysis"].options), state["notices"], state.get("_title"))
+            options = state["_analysis"].options
+            if table.prices is not None:
+                table = with_ledger(replace(table, book=None), options.negatives)
+            super().__init__(Analysis(table, options), state["notices"], state.get("_title"))
 
     def __repr__(self) -> str:
         return str(Story(self, self._analysis))

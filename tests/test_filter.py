@@ -81,7 +81,9 @@ def test_row_by_row_chunks_and_batch_agree(name):
     assert [step.run_length for step in steps] == lines["run_length"].tolist()
     alarms = [step.alarm for step in steps if step.alarm]
     assert alarms and alarms == lines["alarm"].dropna().tolist()
-    fields = [{name: value for name, value in vars(alarm).items() if name not in ("before", "after")} for alarm in alarms]
+    fields = [
+        {name: value for name, value in vars(alarm).items() if name not in ("before", "after")} for alarm in alarms
+    ]
     assert fields == batch.alarms.to_dict("records")
 
 

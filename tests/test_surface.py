@@ -34,7 +34,7 @@ def test_every_documented_option_is_in_the_signature_with_its_default(function):
     table = (ROOT / "docs" / "api.md").read_text().partition("## detect")[0]
     documented = {name: eval(default) for name, default in re.findall(r"^\| `(\w+)=(.*?)`", table, re.MULTILINE)}
     shown = {name: parameter.default for name, parameter in inspect.signature(function).parameters.items()}
-    assert len(documented) == 18 and documented.items() <= shown.items()
+    assert len(documented) == 20 and documented.items() <= shown.items()
 
 
 def test_a_type_checker_knows_the_options(tmp_path):

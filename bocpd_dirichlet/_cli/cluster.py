@@ -71,7 +71,7 @@ def on_cluster(
         raise ValueError(f"no Dask scheduler answers at {address}: start one with `dask scheduler`") from None
     with client:
         paths = [os.path.abspath(path) for path in files_of(source) or [str(source)]]
-        if all(map(is_parquet, paths)) and spec.price is None and spec.quantity is None:
+        if all(map(is_parquet, paths)) and spec.price is None and spec.quantity is None and spec.group is None:
             frame, sample = _parquet(dataframe, paths, spec.by)
             spec = replace(spec, piecewise=True)
             reading = load(sample, spec)  # a sample settles the columns for every worker

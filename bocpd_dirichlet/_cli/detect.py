@@ -17,7 +17,7 @@ from .._notices import SETTLED, file_title, printable
 from .._output.analysis import Analysis
 from .._output.bands import SIDES
 from .._output.drawing import picture
-from .._output.files import band_records, records, to_csv, to_json, to_json_by_lines
+from .._output.files import band_records, plain, records, to_csv, to_json, to_json_by_lines
 from .._output.findings import Findings
 from .._output.many_report import many_report
 from .._output.many_story import HEAD
@@ -27,8 +27,9 @@ from .._output.story import Story
 from .._output.text import in_percent, interval, percent, span, when
 from .._state.atomic import write_atomically
 from .answers import answers, contrasts_as_text, lead_parts, ranked
-from .console import chosen_options, given, notices_on_stderr, progress_bar, say, table
+from .console import notices_on_stderr, progress_bar, say, table
 from .demo import REALLOCATIONS, REBALANCE, simulated_portfolio
+from .flags import chosen_options, reading_flags
 from .outputs import Flags, check_outputs, emit, format_of, is_styled
 
 _FORECAST_PARTS = 6
@@ -90,6 +91,10 @@ def _as_text(story: Story, flags: Flags) -> str:
             document["source_effects"] = dict(
                 zip(map(str, result.source_effects.index), records(result.source_effects), strict=True)
             )
+        if result.off_target is not None:
+            document["off_target"] = [plain(distance) for distance in result.off_target.tolist()]
+        if (groups := story.by_group) is not None:
+            document["by_group"] = {name: records(getattr(groups.result, name)) for name in ("changepoints", "regimes")}
         if result.split_p_value is not None and result.split_mismatch is not None:
             document["split_p_value"] = float(result.split_p_value.iloc[-1])
             document["split_mismatch"] = records(result.split_mismatch.to_frame().T)[0]
@@ -102,7 +107,7 @@ def _as_text(story: Story, flags: Flags) -> str:
 
 
 def _per_row(result: Findings) -> pd.DataFrame:
-    columns = [result.probability, result.live_probability, result.outliers, result.split_p_value]
+    columns = [result.probability, result.live_probability, result.outliers, result.split_p_value, result.off_target]
     lines = pd.DataFrame({column.name: column.to_numpy() for column in columns if column is not None})
     lines.insert(0, "time", result.probability.index)
     return lines.reset_index(names="position")
@@ -155,7 +160,7 @@ def run_detect(source: str | tuple[str, ...], flags: Flags) -> None:
     check_outputs(source, flags)
     flags["title"] = flags["title"] or file_title(source)
     spec, chosen = (
-        Spec(**given(flags, Spec), finds_source=True, finds_prices=flags["prices"] is None),
+        Spec(**reading_flags(flags), finds_source=True, finds_prices=flags["prices"] is None),
         chosen_options(flags),
     )
     Options.from_keywords(chosen | {"counts": True})  # a mistyped option should not wait for a large file

@@ -17,7 +17,8 @@ from .._output.text import percent, time_phrase
 from .._run_length_filter import RunLengthFilter
 from .._smoothed import Smoothed
 from .._state.atomic import write_atomically
-from .console import given, notices_on_stderr, say, table
+from .console import notices_on_stderr, say, table
+from .flags import given
 from .outputs import Flags, check_outputs, emit, format_of, is_styled
 
 _MANY_CHANGES = 25  # more than one in so many rows suggests that the plain model does not suit the series

@@ -13,12 +13,13 @@ from filelock import FileLock, Timeout
 
 from .._detector import Alarm
 from .._files.folders import files_of
-from .._files.spec import Reading, Spec
+from .._files.spec import Reading
 from .._files.stream import TableStream
 from .._monitor.watch import Key, Watch
 from .._output.files import plain, to_json
 from .._state.atomic import remove_drafts
-from .console import chosen_options, given, is_input, notices_on_stderr, say
+from .console import is_input, notices_on_stderr, say
+from .flags import chosen_options, reading_flags
 
 _SAVE_EVERY, _WORK_PER_SAVE = 5.0, 10.0  # seconds, while working through a long file; and times what a save takes
 _REMEMBERED_NOTICES = 1000
@@ -47,7 +48,7 @@ class _Monitor:
     def __init__(self, state: str, flags: dict[str, Any], signals: _Signals) -> None:
         self.alarms, self._signals, self._prices = 0, signals, flags["prices"]
         self._said: set[str] = set()
-        self.watch = Watch(state, given(flags, Spec), chosen_options(flags), self._say_once, flags["control"])
+        self.watch = Watch(state, reading_flags(flags), chosen_options(flags), self._say_once, flags["control"])
         if flags["max_silence"] is not None:
             self.watch.limit_silence(flags["max_silence"])
         if flags["settle"] is not None:

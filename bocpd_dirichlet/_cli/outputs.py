@@ -18,7 +18,7 @@ def check_outputs(source: str | tuple[str, ...] | None, flags: Flags) -> None:
     for flag, path in paths.items():
         if any(
             is_input(path, name)
-            for name in (source, *map(flags.get, ("prices", "schedule", "holidays")))
+            for name in (source, *map(flags.get, ("prices", "schedule", "holidays", "target", "group")))
             if name is not None
         ):
             raise ValueError(f"--{flag} {path} would overwrite the input: choose another name")

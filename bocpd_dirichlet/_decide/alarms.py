@@ -122,7 +122,7 @@ class Recent(NamedTuple):
         rows[first, ODD], rows[first, MOVED] = 1.0, move.size(weights) / move.rows
         earlier = rows[max(first - policy.PRECEDENT_ROWS, 0) : first]
         lasting = policy.lasting_sizes(earlier[:, STRIDE], earlier[:, MOVED], earlier[:, KEPT])
-        if settings.moving and policy.is_routine(move, weights, lasting, priced):
+        if settings.moving and not priced and policy.is_routine(move, weights, lasting):
             return self, Reason.ROUTINE, not run.is_on_ramp
         if priced or not settings.brief:
             return self, None, True

@@ -14,6 +14,7 @@ from .._numerics.jit import kernel
 from .._preprocess.observations import LASTING_ROWS
 from .._preprocess.prices import carried
 from .._preprocess.reading import WEEK
+from .._preprocess.rows import ANYWHERE
 from . import policy
 from .kinds import GRADUAL, LEAST_GRADUAL, OF_BOTH, OF_LEVEL, OF_SPREAD, classify
 from .level import Smoother, level_of, smoother_for
@@ -125,6 +126,21 @@ def _with_first_steps(trellis: Trellis, path: Path, settings: Settings) -> Path:
     return Path(starts, ways, path.members, outliers)
 
 
+def _with_trades_as_jumps(trellis: Trellis, path: Path) -> Path:
+    """Return the path with a jump at each trade, in the place of any ramp that runs mostly over routine rows."""
+    is_routine, edges = trellis.rows.slack >= ANYWHERE, np.append(path.starts, len(path.members))
+    ways = dict(zip(path.starts.tolist(), path.ways.tolist(), strict=True))
+    for run in np.flatnonzero(path.ways == RAMP).tolist():
+        first, end = edges[run : run + 2].tolist()
+        if first and is_routine[first:end].mean() >= policy.HALF:
+            del ways[first]
+            if ways.get(end) == REST:
+                del ways[end]
+            ways |= dict.fromkeys((first + np.flatnonzero(~is_routine[first:end])).tolist(), JUMP)
+    starts = sorted(ways)
+    return path._replace(starts=np.array(starts), ways=np.array([ways[row] for row in starts], path.ways.dtype))
+
+
 def _trimmed(trellis: Trellis, level: Array, move: Move) -> Move:
     """Return the move without the rows in which it has hardly begun, or has all but arrived."""
     step = move.after - move.before
@@ -161,6 +177,17 @@ def _moves(trellis: Trellis, path: Path, level: Array, brief: int) -> tuple[list
         moves.append(whole)
         last_pieces.append(move)
     return [_trimmed(trellis, level, move) for move in moves], fading
+
+
+def _with_transitions(trellis: Trellis, level: Array, moves: list[Move]) -> list[Move]:
+    """Return the moves, with one in the place of all those in each transition that the ledger found."""
+    for span in trellis.plan.transitions:
+        first, last = np.minimum(np.searchsorted(trellis.rows.positions, span), len(level) - 1).tolist()
+        whole = _move(trellis, level, first, last)
+        if steps := [move for move in moves if move.overlaps(whole)]:
+            whole = _move(trellis, level, min(first, steps[0].first), max(last, steps[-1].last))
+            moves = sorted([whole, *(move for move in moves if not move.overlaps(whole))], key=lambda move: move.first)
+    return moves
 
 
 def _holidays(trellis: Trellis, moves: list[Move], settings: Settings) -> list[Move]:
@@ -273,6 +300,7 @@ def _reasons(
         moved[move.first] = move.size(trellis.weights[move.first]) / move.rows
     kept = np.array([each.lasting for each in settings.dynamics])[path.members]
     has_daily_season = any(term.cycle == "day" for term in trellis.seasons)
+    targets = trellis.plan.targets
     reasons: list[Reason | None] = []
     for move, kind, probability in zip(moves, changes.kinds, changes.confidence, strict=True):
         earliest = max(move.first - policy.PRECEDENT_ROWS, 0)  # near the start, later rows stand in for earlier ones
@@ -280,7 +308,9 @@ def _reasons(
         others = policy.lasting_sizes(strides[rows], moved[rows], kept[: move.first])
         if policy.is_slight(move, kind, settings.min_shift, priced, has_daily_season):
             reasons.append(Reason.SLIGHT)
-        elif settings.moving and policy.is_routine(move, trellis.weights[move.first], others, priced):
+        elif targets is not None and policy.follows(move, targets[trellis.rows.positions[move.last]]):
+            reasons.append(Reason.FOLLOWS)
+        elif settings.moving and not priced and policy.is_routine(move, trellis.weights[move.first], others):
             reasons.append(Reason.ROUTINE)
         else:
             reasons.append(Reason.UNLIKELY if probability < policy.LEAST_PROBABILITY and not settings.exact else None)
@@ -299,7 +329,9 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
     """Return a series' changes and its level, with the moves that the policy has set aside."""
     set_aside: list[tuple[Move, Reason]] = []
     path = trellis.path
-    if settings.brief and trellis.growth is None:  # with prices, every such row is a trade
+    if trellis.growth is not None:  # with prices, every odd row is a trade
+        path = _with_trades_as_jumps(trellis, path)
+    elif settings.brief:
         path = _with_switches(trellis, _without_excursions(trellis, settings.brief, set_aside), settings)
         path = _with_first_steps(trellis, path, settings)
     level = level_of(smoother := smoother_for(path, trellis, settings))
@@ -316,6 +348,7 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
         moves, fading = _moves(trellis, path, level, settings.brief)
 
     set_aside += [(move, Reason.JOINED) for move in fading]
+    moves = _with_transitions(trellis, level, moves)
     changes = _described(trellis, path, level, moves, settings)
     reasons = _reasons(trellis, path, moves, changes, settings)
     set_aside += [(move, reason) for move, reason in zip(moves, reasons, strict=True) if reason]

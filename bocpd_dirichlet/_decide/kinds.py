@@ -4,8 +4,8 @@ import math
 
 from .._preprocess.observations import LARGE_RATIO, LASTING_ROWS
 
-KINDS = ("level", "spread", "both", "gradual", "split", "drift")
-NOTHING, OF_LEVEL, OF_SPREAD, OF_BOTH, GRADUAL, SPLIT, DRIFT = range(-1, len(KINDS))
+KINDS = ("level", "spread", "both", "gradual", "split", "drift", "off_target")
+NOTHING, OF_LEVEL, OF_SPREAD, OF_BOTH, GRADUAL, SPLIT, DRIFT, OFF_TARGET = range(-1, len(KINDS))
 LEAST_GRADUAL = 3  # rows; a step that falls within a row's period touches two
 _CLEAR_LEVEL, _CLEAR_SPREAD = 3.5, 10.0  # in standard errors, and in nats: beyond chance
 _NOTABLE_RATIO = 2.0  # of variances, the least that is told if the level has not moved

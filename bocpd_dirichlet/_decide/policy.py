@@ -1,11 +1,13 @@
 """The reporting policy: which of the moves that the bank finds become changepoints and alarms.
 
-There are six rules. Each gives the reason for which a move is set aside, and none alters a probability.
+There are seven rules. Each gives the reason for which a move is set aside, and none alters a probability.
 
     JOINED      It carries on the move before it, or is that move fading.
     EXCURSION   It is back within two rows, or within four in a series that has had such bursts.
     SEASONAL    Under a daily or weekly season, it is of about that size and passes within a week, as a holiday does.
-    ROUTINE     It is small, and this series often makes lasting moves of about its size.
+    ROUTINE     It is small, and this series often makes lasting moves of about its size. With prices, the ledger
+                has already said which trades are routine.
+    FOLLOWS     It takes the mix toward the `target`.
     SLIGHT      It is under `min_shift`, or neither the level nor the spread has notably changed.
     UNLIKELY    It is less probable than not, or live, than `threshold`.
 
@@ -32,6 +34,7 @@ class Reason(StrEnum):
     EXCURSION = "soon undone"
     SEASONAL = "passed within a week, as a holiday does"
     ROUTINE = "of a size that is routine in this series"
+    FOLLOWS = "a move toward the target"
     SLIGHT = "too slight to tell from the noise"
     UNLIKELY = "less likely than not"
 
@@ -191,7 +194,6 @@ PRECEDENT_ROWS = 128
 _OFTEN = 32  # a move is usual if two more than one in so many of those rows make it
 _USUAL_SIZES = 3.5  # a routine move is at most this many times as large as they are
 _LARGEST_ROUTINE = 0.04  # of the whole; however often larger moves come, a reader wants to hear of them
-_TRADED = 0.2  # times those two with prices, where every move is a trade
 
 
 def lasting_sizes(strides: Array, moved: Array, kept: Array) -> Array:
@@ -202,7 +204,7 @@ def lasting_sizes(strides: Array, moved: Array, kept: Array) -> Array:
     return np.maximum(strides * median(kept[-_OFTEN:].tolist() or [0.0]), moved)
 
 
-def is_routine(move: Move, weights: Array, lasting: Array, priced: bool) -> bool:
+def is_routine(move: Move, weights: Array, lasting: Array) -> bool:
     """Return whether the move is like those that other rows made, which are given as their `lasting` sizes.
 
     In a steady series those are 0, so nothing is routine.
@@ -210,8 +212,17 @@ def is_routine(move: Move, weights: Array, lasting: Array, priced: bool) -> bool
     if len(lasting) < (rank := 2 + len(lasting) // _OFTEN):
         return False
     usual = np.partition(lasting, -rank)[-rank] * np.sqrt(max(move.rows / _SUDDEN, 1.0))
-    share = _TRADED if priced else 1.0
-    return bool(move.size(weights) < _USUAL_SIZES * usual and move.shift < share * _LARGEST_ROUTINE)
+    return bool(move.size(weights) < _USUAL_SIZES * usual and move.shift < _LARGEST_ROUTINE)
+
+
+# Follows
+_TOWARD = 0.75  # of a move, by which it must cut the distance from the target
+
+
+def follows(move: Move, target: Array) -> bool:
+    """Return whether the move takes the mix toward these shares, which are NaN if there is no target."""
+    before, after = (HALF * np.abs(shares - target).sum() for shares in (move.before, move.after))
+    return bool(before - after > _TOWARD * move.shift)
 
 
 # Slight

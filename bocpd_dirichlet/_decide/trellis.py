@@ -8,6 +8,16 @@ from .._preprocess.rows import Rows
 from .._preprocess.seasons import Term
 
 
+class Plan(NamedTuple):
+    """What is known of a portfolio's strategy apart from the filter."""
+
+    targets: Array | None = None  # the model's shares, by position and part
+    transitions: tuple[tuple[int, int], ...] = ()  # the first and last position of many small trades one way
+
+
+NO_PLAN = Plan()
+
+
 class Trellis(NamedTuple):
     """The bank's view of a whole series. Arrays have a line for each observation."""
 
@@ -22,3 +32,4 @@ class Trellis(NamedTuple):
     switches: Array  # the probability that the dynamics become others
     slots: Array  # each slot's start and probability
     variance: Array  # of the likeliest run of the path's member
+    plan: Plan

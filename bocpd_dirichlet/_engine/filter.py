@@ -72,7 +72,7 @@ class Filter:
             if effects := self.regression or self.effects:
                 effects.take(some, read)
             self.noise.take(read, min(first_rows, len(kept)) * opens)
-            if self.rebalances:
+            if self.rebalances and not some.prices.shape[1]:  # with prices, the ledger knows them
                 self.rebalances.take(read)
             yield read
 

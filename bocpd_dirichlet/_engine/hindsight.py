@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._decide.changes import Found, find_changes
-from .._decide.trellis import Trellis
+from .._decide.trellis import NO_PLAN, Plan, Trellis
 from .._filter.bank import TRACED_MEMBER, TRACED_SLOT, Trace
 from .._filter.bank_smoothing import SMOOTHED, SUMS, likeliest_path, smooth
 from .._filter.options import Settings
@@ -61,7 +61,7 @@ class _Smoother:
             self.first = self.rows - _LAG
 
 
-def _trellis(written: Rows, run: Filter, progress: Progress | None) -> tuple[Trellis, Array]:
+def _trellis(written: Rows, run: Filter, plan: Plan, progress: Progress | None) -> tuple[Trellis, Array]:
     """Filter and smooth the rows. Also return the members' lines of the trace."""
     (count, width), settings, effects = written.shares.shape, run.settings, run.effects
     smoother = _Smoother(count, min(settings.slots, count), len(settings.dynamics))
@@ -96,16 +96,17 @@ def _trellis(written: Rows, run: Filter, progress: Progress | None) -> tuple[Tre
         smoother.by_row["switch"][kept],
         smoother.slots[kept],
         smoother.members["variance"][np.arange(smoother.rows), path.members].astype(float),
+        plan,
     )
     return trellis, smoother.members[kept]
 
 
-def look_back(written: Rows, settings: Settings, progress: Progress | None) -> Hindsight:
+def look_back(written: Rows, settings: Settings, progress: Progress | None, plan: Plan = NO_PLAN) -> Hindsight:
     """Return the changes in these rows, with all that they were found from."""
     priced = written.prices.shape[1]
     effects = None if priced else learn_effects(written, settings.counts, settings.seasons, settings.sourced)
     run = Filter(settings, written.shares.shape[1], False, effects)
-    trellis, lines = _trellis(written, run, progress)
+    trellis, lines = _trellis(written, run, plan, progress)
     log_evidence = float(run.posterior.bank.clock["log_evidence"][0])
     found, hazard = find_changes(trellis, settings), run.posterior.hazard
     return Hindsight(trellis, effects, found, lines, hazard, log_evidence, run.noise.findings())

@@ -10,9 +10,10 @@ import numpy as np
 from .._decide.alarms import LEAST_ROWS, LONGEST_WEEK, POSITION, PRECISION, SHARES, Raised, Recent, alarm_for
 from .._decide.band import Band, empty_band, expected_of
 from .._decide.drift import Mark, drifts, mark_at
-from .._decide.policy import LONGEST_BURST, Move, could_have_been_missed
+from .._decide.policy import LONGEST_BURST, Move, could_have_been_missed, follows
 from .._decide.rates import threshold_for
 from .._decide.split import SplitTest, allow_steps
+from .._decide.target import off_target_alarms
 from .._filter.bank import PATIENCE, STEP
 from .._filter.options import Settings
 from .._numerics.arrays import copied, copy_of, grown, with_parts
@@ -44,6 +45,7 @@ class Live:
         self.latest, self.split = np.zeros(1, STEP), SplitTest.begun(width)
         self.recent = Recent(np.empty((0, SHARES + width)))
         self.mark: Mark | None = None
+        self.is_off_target = False
         self.days = np.empty(0)  # of the last rows, to tell when the next will come
 
     @property
@@ -114,8 +116,15 @@ class Live:
         other.filter = self.filter.copy()
         return other
 
-    def feed(self, values: Array, rows: Rows, stages: Array | None = None, expecting: bool = False) -> Output:
-        """Take in checked values, of which `rows` are those that are not blank."""
+    def feed(
+        self,
+        values: Array,
+        rows: Rows,
+        stages: Array | None = None,
+        targets: Array | None = None,
+        expecting: bool = False,
+    ) -> Output:
+        """Take in checked values, of which `rows` are those that are not blank. The next two have a line for each."""
         output = Output(np.zeros(len(values), STEP), [], None, empty_band(*values.shape) if expecting else None)
         self.days, rows = np.concatenate([self.days, rows.days])[-CALENDAR_ROWS:], self.settings.without_holidays(rows)
         if self.settings.expected_shares is not None:
@@ -127,6 +136,10 @@ class Live:
                 values, self.settings.expected_shares, stages, self.position, self.settings.split_level
             )
             output = output._replace(alarms=alarms, split_p_values=p_values)
+        if targets is not None:
+            own, limit = targets[rows.positions - self.position], self.settings.most_off_target
+            alarms, self.is_off_target = off_target_alarms(rows, own, limit, self.is_off_target)
+            output.alarms.extend(alarms)
         (starts := output.steps["run_start"]).fill(-1)
         earlier = self.latest
         self.take(rows, output)
@@ -135,6 +148,12 @@ class Live:
             source = np.maximum.accumulate(np.arange(len(steps)) * (steps["run_start"] >= 0))[1:]
             for field in "live_probability", "run_start":
                 output.steps[field] = steps[field][source]
+        if targets is not None:
+            output.alarms[:] = [
+                alarm
+                for alarm in output.alarms
+                if not follows(alarm.move, targets[alarm.raised_position - self.position])
+            ]
         self.position += len(values)
         output.alarms.sort(key=lambda alarm: alarm.raised_position)
         return output
@@ -201,7 +220,7 @@ class Live:
         unbroken = position - self.position - first < len(steps)  # a slice is far quicker
         output.steps[slice(first, first + len(steps)) if unbroken else positions - self.position] = steps
         self.remember(read, steps)
-        # One alarm a row: beside a split alarm, the others wait for the next.
+        # One alarm a row: beside one about a split or a target, the others wait for the next.
         if self._is_due(unalarmed) and all(alarm.raised_position != position for alarm in output.alarms):
             self._follow_level(read.take(slice(-1)), output)
             if self._raise_change(read := read.take(slice(-1, None)), unalarmed, output):

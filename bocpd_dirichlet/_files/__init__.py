@@ -18,20 +18,28 @@ def load(source: Any, spec: Spec) -> Reading:
     return read(open_source(source, spec), spec)
 
 
+def load_keyed(source: Any, spec: Spec) -> Reading:
+    """Read a table that stands beside the rows, and has some or none of the columns `spec.by`."""
+    reading = open_source(source, spec)
+    return read(reading, replace(spec, by=tuple(name for name in spec.by if name in reading.frame.columns)))
+
+
 def beside_of(reading: Reading, spec: Spec, prices: str | None) -> Beside:
     """What came with the rows. `prices` is the path of a table of them."""
     if prices is not None and reading.prices is not None:
         raise ValueError("give the prices one way: with --prices, or with --price or --quantity")
     found = replace(spec, **reading.findings)
     table = (
-        reading.prices if prices is None else load(prices, Spec(decimal=found.decimal, day_first=found.day_first)).frame
+        reading.prices
+        if prices is None
+        else load_keyed(prices, Spec(by=spec.by, decimal=found.decimal, day_first=found.day_first)).frame
     )
     return Beside(found.sample_size, found.source, table, found.trials_column)
 
 
 def options_for(reading: Reading, chosen: dict[str, Any]) -> Options:
     """The rows of an event log were counted, so they are counts without being told."""
-    return Options.from_keywords({"counts": reading.findings.get("counts", False)} | chosen)
+    return Options.from_keywords({"counts": reading.findings.get("counts", False), "groups": reading.groups} | chosen)
 
 
 def _several(names: Hashable | Sequence[Hashable] | None) -> tuple[Hashable, ...]:

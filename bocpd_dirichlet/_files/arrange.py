@@ -12,9 +12,10 @@ from .arms import ARM, stacked, with_its_rest, with_trials
 from .footnotes import bare_header, bare_names
 from .holdings import identify, in_one_unit, refuse_transactions, with_quantities, without_refilings
 from .layouts import with_layout
-from .long_tables import period_starts, prices_in, widened
+from .long_tables import period_starts, widened
 from .numbers import looks_numeric, parse_numbers
 from .parts import choose_parts, explain, totals_among
+from .priced_rows import groups_in, prices_in
 from .reshape import select_rows, tell_names_apart, turned
 from .spec import Reading, Spec, set_aside
 from .time_column import find_time, in_time_order, parse_time
@@ -36,6 +37,7 @@ def _free_columns(reading: Reading, spec: Spec, long: bool) -> list[Hashable]:
         "source": [spec.source],
         "price": [spec.price],
         "quantity": [spec.quantity],
+        "group": [spec.group],
         "trials": [] if long or _by_arm(reading, spec) else [spec.trials_column],
     }
     taken: set[Hashable] = set()
@@ -79,6 +81,8 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
     used = identify(reading, spec, times, free)
     names = reading.frame[spec.part]
     times = times[set_aside(reading, names.isna() | (names == ""), spec.part, "the part has no name")]
+    if spec.group is not None:
+        reading.groups = groups_in(reading, spec, times)
     spec = with_quantities(reading, spec, times, free)
     mixes, strict = [*(reading.frame[key] for key in spec.by), times], replace(spec, by=())
     values = None if spec.value is None else parse_numbers(reading, [spec.value], strict, mixes)[spec.value]
@@ -91,7 +95,7 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
     if values is None:
         reading.findings["counts"] = True
     frame = widened(reading, spec, times, values, free if polled else None)
-    if reading.prices is not None:
+    if reading.prices is not None and not reading.prices.columns.isin(spec.by).any():
         frame = in_one_unit(reading, frame, [name for name in frame.columns if name not in spec.beside])
     if unused := [name for name in free if name not in (spec.part, spec.value, spec.quantity, *used)]:
         prices = [name for name in unused if unit_of(name) in ("price", "quantity") and reading.prices is None]
@@ -121,6 +125,8 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
 def _from_wide(reading: Reading, spec: Spec, times: pd.Series | None, free: list[Hashable]) -> pd.DataFrame:
     if spec.price is not None or spec.quantity is not None:
         raise ValueError("--price and --quantity are for a long table: pass --part, or give the prices with --prices")
+    if spec.group is not None:
+        raise ValueError("--group COLUMN is for a long table: pass --part, or name a file of parts and their groups")
     numbers, left_out = choose_parts(reading, spec, free)
     if not numbers.shape[1] and not spec.known_parts:
         raise ValueError(

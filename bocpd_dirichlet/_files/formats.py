@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._input.dates import plain_dates
 from .._input.limits import check_size
-from .._input.rows import as_pandas
+from .._input.other_frames import as_pandas
 from .._notices import optional
 from .containers import PARQUET, beginning, is_text, opened
 from .decoding import decode, is_json, wide_encoding

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._input.limits import check_size
-from .._notices import counted, quoted
+from .._notices import counted, listed, quoted
 from .._numerics.blocks import Array
-from .holdings import exchanged
 from .keys import codes_of, first_rows, joined, repeats
-from .numbers import parse_numbers
+from .numbers import looks_numeric, parse_numbers
 from .spec import Reading, Spec
 
 _PERIODS = {
@@ -45,15 +44,6 @@ def period_starts(times: pd.Series, period: str) -> pd.Series:
     return starts.dt.tz_localize(zone, ambiguous=np.ones(len(starts), bool), nonexistent="shift_forward")
 
 
-def prices_in(reading: Reading, spec: Spec, times: pd.Series, values: pd.Series, free: list[Hashable]) -> pd.DataFrame:
-    """A price per time and part, from the price column or else as value over quantity."""
-    name = spec.quantity if spec.price is None else spec.price
-    numbers = parse_numbers(reading, [name], replace(spec, by=()))[name]
-    prices = (values / numbers if spec.price is None else numbers).abs().replace([0, np.inf], np.nan)
-    prices = prices if spec.price is None else exchanged(reading, spec, times, values, prices, free)
-    return prices.groupby([times, reading.frame[spec.part].astype(str)]).first().unstack()
-
-
 def _polls(reading: Reading, moments: Array, parts: Array, free: list[Hashable]) -> Array:
     """A number for each poll, where a source has several at one time. Some columns may say which is which."""
     if not repeats(moments, parts):
@@ -64,6 +54,17 @@ def _polls(reading: Reading, moments: Array, parts: Array, free: list[Hashable])
         if apart := [key for key in choices if key.max() < len(key) / _LEAST_ANSWERS and not repeats(key, parts)]:
             return min(apart, key=lambda key: key.max())
     return joined(moments, pd.Series(parts).groupby(joined(moments, parts)).cumcount().to_numpy())
+
+
+def _added_up(reading: Reading, spec: Spec, cells: Array, repeated: pd.Series) -> str:
+    """Return a notice of rows that share a time and part. They are no repeats if other names tell them apart."""
+    frame = reading.frame
+    others = [name for name in frame.columns if name not in spec.named and not looks_numeric(frame[name])]
+    others = [name for name in others if repeats(cells, codes_of(frame[name])) < repeated.mean() - 1e-12]
+    if others and not repeats(cells, *(codes_of(frame[name]) for name in others)):
+        return f"The rows of each time and part were added up over {listed(others)}."
+    first = f"{reading.unit} {repeated.idxmax()}"
+    return f"{counted(repeated.sum(), 'row')} repeated a time and part, and were added up; the first is {first}."
 
 
 def widened(
@@ -96,10 +97,7 @@ def widened(
         if (weights < 0).any() and spec.counts:  # holdings may net off
             wide.flat[cells[weights < 0]] = weights[weights < 0]  # a sum must not hide what will be refused
         if repeated.any() and not spec.period:
-            reading.notices.append(
-                f"{counted(repeated.sum(), 'row')} repeated a time and part, and were added up;"
-                f" the first is {reading.unit} {repeated.idxmax()}."
-            )
+            reading.notices.append(_added_up(reading, spec, cells, repeated))
     # In a log of pairwise votes, the winner is given as the name of the column that holds it.
     names = [f"{name} ({part})" if name in keys.columns else name for name in parts]
     table = pd.concat([keys.iloc[first].reset_index(drop=True), pd.DataFrame(wide, columns=names)], axis=1)

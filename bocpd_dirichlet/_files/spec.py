@@ -29,6 +29,7 @@ class Spec:
     quantity: Hashable | None = None
     where: tuple[tuple[Hashable, Any], ...] = ()
     trials: Hashable | None = None  # a column, or digits for the same number in every row
+    group: Hashable | None = None
     counts: bool = False
     finds_source: bool = False  # a column named like a pollster is the source
     finds_prices: bool = False  # and one of quantities held gives the prices
@@ -39,18 +40,21 @@ class Spec:
     ignored: tuple[Hashable, ...] = ()
     whole: float | None = None  # what a lone rate is a share of
     holdings: tuple[tuple[str, str], ...] = ()  # the name that each code is shown by
+    linked_from: str | None = None  # the time from which the prices of rows that were added up are chain-linked
 
     @property
     def named(self) -> set[Hashable]:
         """The columns that the user gave a role."""
-        single = self.time, self.part, self.value, self.sample_size, self.source, self.price, self.quantity
+        single = self.time, self.part, self.value, self.sample_size, self.source, self.price, self.quantity, self.group
         return {*single, self.trials_column, *self.by, *self.columns} - {None}
 
     @property
     def keys(self) -> list[Hashable]:
         """The columns whose values are names, even where they look like numbers."""
         return [
-            name for name in (*self.by, self.part, self.source, *(name for name, _ in self.where)) if name is not None
+            name
+            for name in (*self.by, self.part, self.source, self.group, *(name for name, _ in self.where))
+            if name is not None
         ]
 
     @property
@@ -81,7 +85,8 @@ class Reading:
     notices: list[str] = field(default_factory=list)
     findings: dict[str, Any] = field(default_factory=dict)  # fields of Spec that the data settled
     columns_used: str = ""
-    prices: pd.DataFrame | None = None  # by time and part, from a long table
+    prices: pd.DataFrame | None = None  # by time and part, from a long table; with any keys, if it is chain-linked
+    groups: dict[str, str] | None = None  # by part, likewise
 
     @property
     def account(self) -> list[str]:

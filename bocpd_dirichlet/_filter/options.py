@@ -44,6 +44,7 @@ class Settings:
     split_level: float  # the p-value at which the split has an alarm
     max_drift: float | None
     holidays: tuple[str, ...]
+    most_off_target: float = 1.0  # the distance from a target beyond which there is an alarm
     bank: tuple[Dynamics, ...] = BANK  # the members, if the level may move
     warm_up: int = WARM_UP_ROWS  # the rows that a live filter waits for, to tell the size of the noise
 
@@ -88,5 +89,5 @@ class Settings:
         return min(max(expected, least), _GREATEST_HAZARD)
 
     def without_holidays(self, rows: Rows) -> Rows:
-        """Such rows may be odd, so the filter never sees them."""
-        return rows.take(~on_holiday(self.holidays, rows.days)) if self.holidays else rows
+        """Return the other rows, since a holiday's may be odd. With prices it is not, and may have trades and flows."""
+        return rows.take(~on_holiday(self.holidays, rows.days)) if self.holidays and not rows.prices.shape[1] else rows

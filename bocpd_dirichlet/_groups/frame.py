@@ -14,6 +14,7 @@ from .._input.beside import Beside
 from .._input.negatives import shorts_in_use, with_shorts
 from .._input.options import Options
 from .._input.splits import arms_of
+from .._input.targets import named_parts
 from .._input.trials import rest_beside
 from .._output.frames import joined, labelled
 from .._output.many_findings import Opened, Tables
@@ -100,6 +101,8 @@ def analyse_groups(
             ]
         )
     )
+    known = set(with_shorts(names) if options.negatives == "split" else names)
+    names += [name for name in named_parts(options.target) if name not in known]
     if options.negatives == "split":
         kept = shorts_in_use(means)
         means, moves, names = means[:, kept], moves[:, kept], list(compress(with_shorts(names), kept))

@@ -8,10 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .._input.beside import Beside, source_labels, split_off
+from .._input.dates import with_time_index
 from .._input.limits import check_size
 from .._input.options import Options
-from .._input.rows import Table, as_pandas, checked, numbers_of, with_prices, with_time_index
-from .._input.splits import own_split
+from .._input.other_frames import as_pandas
+from .._input.prices import PricesByKey, prices_by_key
+from .._input.rows import Table, checked, numbers_of, with_prices
+from .._input.splits import Schedules, own_split
+from .._input.targets import own_target, with_every_part
 from .._input.trials import with_rest
 from .._numerics.blocks import Array
 
@@ -26,7 +30,7 @@ class Groups:
     values: Array | pd.DataFrame
     sizes: Array | pd.DataFrame | None
     sources: Array | None
-    prices: pd.DataFrame | None
+    prices: pd.DataFrame | PricesByKey | None
     keys: Array | None = None  # [series, column]
     trials: Array | pd.DataFrame | None = None
 
@@ -51,6 +55,8 @@ class Groups:
             if (cells := getattr(self, name)) is not None
         }
         keys = None if self.keys is None else self.keys[series]
+        if keys is not None and isinstance(self.prices, PricesByKey):
+            taken["prices"] = self.prices.only(keys.tolist())
         return replace(self, edges=edges, unnamed=self.unnamed[series], keys=keys, **taken)
 
     def trials_of(self, series: int) -> pd.Series:
@@ -69,12 +75,20 @@ class Groups:
         table = Table(values, self.labels[rows], self.names, sizes, sources=sources)
         table = table if trials is None else with_rest(table, _numbers(trials, rows)[:, 0])
         values = table.values
+        key = () if self.keys is None else self.keys[series].tolist()
         if options.expected_shares is not None:
-            key = () if self.keys is None else self.keys[series].tolist()
             options = options.changed(expected_shares=own_split(options.expected_shares, key, table.names, values))
         if (blank := np.isnan(values)).any():
             values = np.where(blank.all(axis=0), 0.0, values)  # parts that this series never holds
-        return checked(with_prices(replace(table, values=values), self.prices), options), options
+        prices = self.prices.of(key) if isinstance(self.prices, PricesByKey) else self.prices
+        table = with_prices(replace(table, values=values), prices, options.holidays)
+        if isinstance(targets := options.target, Schedules):
+            target, notices = own_target(targets, key)
+            table = replace(
+                table if target else with_every_part(table, targets, options.negatives == "split"), notices=notices
+            )
+            options = options.changed(target=target)
+        return checked(table, options), options
 
 
 def _numbers(cells: Array | pd.DataFrame, rows: slice) -> Array:
@@ -116,7 +130,7 @@ def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd
         _in_order(parts, rows),
         None if sizes is None else _in_order(sizes.to_frame(), rows),
         None if sources is None else source_labels(sources)[rows],
-        None if prices is None else with_time_index(prices).copy(),
+        None if prices is None else prices_by_key(prices, by),
         keys.to_numpy(object),
         None if trials is None else _in_order(trials.to_frame(), rows),
     )

@@ -8,6 +8,7 @@ from .._input.negatives import shorts_in_use
 from .._input.options import Options
 from .._output.analysis import Analysis, Online
 from .._output.ordinary import notices_of
+from .._output.targets import standing_of
 from .batches import Lines, lines_of
 from .groups import Groups
 
@@ -16,13 +17,17 @@ def _failed(series: int, error: ValueError) -> Lines:
     return lines_of(series, errors={"error": np.array([str(error)], object)})
 
 
-def _about(series: int, online: Online) -> Lines:
+def _about(series: int, online: Online, has_targets: bool) -> Lines:
     """What is said of a series beside its changes."""
     table = online.table
     tables: Lines = {"series": {"rows": [len(table.values)]}}
     if online.split:
         tables["series"]["split_p_value"] = [online.split[0].p_value]
         tables["split_alarms"] = online.split_alarm_columns()
+    if has_targets:
+        standing = standing_of(online)
+        tables["series"] |= {"off_target": [standing.distance], "off_target_moved": np.array([standing.moved], object)}
+        tables["episodes"] = standing.episodes
     if notices := notices_of(online):
         tables["notices"] = {"notice": np.array(notices, object)}
     return lines_of(series, **tables)
@@ -34,7 +39,9 @@ def in_hindsight(options: Options, groups: Groups) -> Iterator[Lines]:
             analysis = Analysis(*groups.one(series, options))
             regimes = analysis.regime_columns() | {"means": analysis.outline.means}
             changes = analysis.changepoint_columns | {"moves": analysis.changes.after - analysis.changes.before}
-            yield lines_of(series, changepoints=changes, regimes=regimes) | _about(series, analysis)
+            yield lines_of(series, changepoints=changes, regimes=regimes) | _about(
+                series, analysis, options.target is not None
+            )
         except ValueError as error:
             yield _failed(series, error)
 

@@ -172,3 +172,16 @@ def parse_dates(cells: pd.Series, unit: str, day_first: bool | None = None) -> t
             " Write it like 2024-03-31, or remove the row."
         )
     return _running_days(dates) if yearless else dates, day_first
+
+
+def with_time_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame labelled by its one column of dates, if it has that and no labels of its own."""
+    if not pd.api.types.is_integer_dtype(frame.index) or len(frame) == 0:
+        return frame
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
+            return frame.drop(columns=[name]).set_axis(pd.Index(plain_dates(frame[name])))
+        if dtype.kind in "OU" and frame.columns.is_unique and looks_like_dates(frame[name]):
+            dates = parse_dates(frame[name], "row")[0]
+            return frame.drop(columns=[name]).set_axis(pd.Index(dates if dates.dtype.kind == "M" else frame[name]))
+    return frame

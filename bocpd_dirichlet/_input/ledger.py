@@ -1,26 +1,24 @@
-"""What was bought and sold on each row, what money arrived or left, and which rows hold nothing but that."""
+"""What was bought and sold on each row, what money arrived or left, and which rows hold nothing but routine."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics.arrays import grown
 from .._numerics.blocks import Array
-from .._preprocess.prices import FILINGS, growth, untraded
+from .._preprocess.prices import growth, untraded
+from .aims import LEAST_TRADE, Aims, Trading, distance, first_aims, follow_aims
+from .corporate_actions import spin_offs, unadjusted_splits
+from .flows import flows_of
+from .routine import routine_in_hindsight, routine_so_far
 
 MOST_PERCENT = 110.0  # rows with a greater total hold amounts, and others weights, which hide the flows
-LEAST_FLOW = 0.003  # of the whole; less is income, a fee or rounding
-_NOTHING, _DUST = 0.001, 1e-5  # of the whole: too little to be a trade; and to be anything
-_SLIPPAGE = 0.05  # of a flow, by which the trades that answer it may miss it
-_OFF_PROPORTION = 0.75  # of the money invested, as when it goes in at the target's weights and not the day's
-_SOME_OF = 0.1  # of a holding's proportional part of a deposit: more than rounding would give it
-_MOST_OF = 0.5  # of a deposit; a holding that takes more was chosen
-_MUCH_OF = 0.3  # of a sale
-_SETTLING = 10  # rows from a sale to the withdrawal that it pays for
-_LIKE_THE_FALL = 0.25  # how near a spin-off's value is to what its parent lost
-_PLAIN_FALL, _LEAST_FALL = 5.0, 0.03  # that loss, over the usual gap between holdings' returns; and of the parent
-_STANDS_OUT, _ALWAYS_LARGE = 2.5, 0.05  # a trade of this many times the usual largest; or of this much of the whole
-_A_HABIT, REMEMBERED = 4, 24  # filings
+_MOST_DECIMALS = 6
+_MONDAY = 4  # days after 1 January 1970
+_DUST = 2e-5  # of the whole; a smaller trade is the rounding of a price
+_NEAR_ENOUGH = 3e-4  # of the whole, by which a holding may miss its aim for costs and rounded prices
+_WHOLE = 0.01  # of a share of stock; a quantity that is this near to a whole number is one
 
 
 class Book(NamedTuple):
@@ -29,105 +27,75 @@ class Book(NamedTuple):
     values: Array
     prices: Array  # 0 where there was none
     quoted: Array  # 1 for a part that has ever had one
-    waiting: Array  # money that arrived and is not yet invested; that left and is not yet raised; that sales raised
+    waiting: Array  # as in `Flows`
     day: float
-    largest: Array  # the largest trade in each of the last filings, as a share of the whole
+    aims: Aims
 
 
 class Ledger(NamedTuple):
-    """A line per row."""
+    """Arrays have a line per row."""
 
     traded: Array  # by part, in the values' own unit; for cash, all that it gained
     flows: Array
-    ordinary: Array  # whether it only moves money in or out, invests it in proportion, or trades as usual; so far
+    ordinary: Array  # whether it only moves money in or out, invests it in proportion, or keeps to the strategy; so far
     ordinary_later: Array  # the same in hindsight
     spin_offs: list[tuple[int, int, int]]  # row, parent and child
     book: Book | None
+    rebalances: tuple[tuple[int, float, bool], ...] = ()  # a routine trade's row and size, and if the aim stayed
+    transitions: tuple[tuple[int, int], ...] = ()  # the first and last position of many small trades one way
+    splits: tuple[tuple[int, int, float], ...] = ()  # row, part and ratio, where prices may be adjusted for one
 
 
-def _spin_offs(earlier: Array, later: Array, carried: Array, traded: Array, cash: Array) -> list[tuple[int, int, int]]:
-    """A holding that nothing paid for, and whose value another lost on that row."""
-    found = []
-    for row, child in np.argwhere((earlier == 0) & (later > 0) & ~cash).tolist():
-        size, held = later[row, child], earlier[row] > 0
-        if held.any() and np.abs(traded[row, held]).sum() < _LIKE_THE_FALL * size:
-            returns = carried[row, held] / earlier[row, held]
-            falls = np.median(returns) - returns
-            misses = np.abs(falls * earlier[row, held] - size)
-            least = max(_PLAIN_FALL * np.quantile(np.abs(falls), 0.5, method="lower"), _LEAST_FALL)
-            if misses.min() < _LIKE_THE_FALL * size and falls[misses.argmin()] > least * (len(falls) > 2):
-                found.append((row, int(np.flatnonzero(held)[misses.argmin()]), child))
-    return found
+def _rounding(values: Array) -> Array:
+    """Return the unit of each row's last decimal, as a share of its total."""
+    units = np.zeros(len(values))
+    for decimals in range(_MOST_DECIMALS, -1, -1):
+        scaled = values * 10.0**decimals
+        units[(np.abs(scaled - scaled.round()) < 1e-6).all(axis=1)] = 10.0**-decimals
+    return units / values.sum(axis=1)
 
 
-def _paid_for(flows: Array, invested: Array, cash: Array, waiting: Array) -> tuple[Array, Array]:
-    """How much of what was `invested` on each row, net, only answers a flow; and the money that then waits."""
-    covered, (arrived, owed, raised) = np.zeros(len(flows)), waiting.tolist()
-    for row in np.flatnonzero((flows != 0) | (invested != 0)).tolist():
-        flow, bought = float(flows[row]), float(invested[row])
-        spent = min(raised, max(-flow, 0.0))  # a withdrawal takes the proceeds of earlier sales first
-        arrived, owed, raised = arrived + max(flow, 0.0), owed + max(-flow, 0.0) - spent, raised - spent
-        covered[row] = min(max(bought, -owed), arrived)
-        arrived, owed = arrived - max(covered[row], 0.0), owed + min(covered[row], 0.0)
-        arrived, raised = (
-            min(max(each, 0.0), max(cash[row], 0.0)) for each in (arrived, raised + covered[row] - bought)
-        )
-    return covered, np.array([arrived, owed, raised])
+def _lots(values: Array, prices: Array, is_cash: Array) -> Array:
+    """Return how far whole shares of stock may leave each holding from its aim. Cash takes up all that is left."""
+    totals = values.sum(axis=1, keepdims=True)
+    quantities = np.nan_to_num(values / prices) * ~is_cash
+    is_whole = (np.abs(quantities - quantities.round()) < _WHOLE).all(axis=1, keepdims=True) & (totals > MOST_PERCENT)
+    lots = np.nan_to_num(prices) * ~is_cash * (values > 0) * is_whole / totals
+    return np.where(is_cash, lots.sum(axis=1, keepdims=True), 2 * lots)
 
 
-def _dated_by_sales(flows: Array, unpaid: Array) -> Array:
-    """The flows, with each withdrawal brought forward to the sales that raised it. `unpaid` is what those raised."""
-    flows, raised = flows.copy(), unpaid.copy()
-    for row in np.flatnonzero(flows < 0).tolist() if raised.any() else ():
-        for sale in range(row - 1, max(row - _SETTLING, 0) - 1, -1):
-            # A withdrawal may be smaller than its sale by a deposit that came on the same row.
-            money = raised[sale] if -flows[row] > _MUCH_OF * raised[sale] else max(-flows[row], 0.0)
-            flows[sale], flows[row], raised[sale] = flows[sale] - money, flows[row] + money, raised[sale] - money
-    return flows
+def _gaps(days: Array, last_day: float) -> Array:
+    """Return whether each of some daily rows follows a weekday that has none."""
+    gaps, is_monday = np.diff(days, prepend=last_day), np.floor(days) % 7 == _MONDAY
+    return np.asarray((gaps > np.where(is_monday, 3.5, 1.5)) & (gaps < 6))
 
 
-def _only_flows(trades: Array, in_proportion: Array, flows: Array, covered: Array, totals: Array) -> Array:
-    """Whether each row only takes money in or out, spreads it over the holdings, or reinvests income."""
-    invested = trades.sum(axis=1)
-    against = np.abs(trades).sum(axis=1) - np.abs(invested)
-    unexplained, money = against + np.abs(invested - covered), np.maximum(np.abs(covered), np.abs(flows))
-    allowed = np.maximum(_NOTHING * totals, np.maximum(_OFF_PROPORTION * covered, _SLIPPAGE * -covered))
-    spread = np.abs(trades - in_proportion).sum(axis=1) < allowed
-    # A holding that has run away leaves the target's weights far from the day's, but each still gets its part.
-    some = trades * in_proportion.sum(axis=1, keepdims=True) > _SOME_OF * in_proportion * covered[:, None]
-    spread |= np.where(in_proportion > 0, some, trades == 0).all(axis=1) & (trades.max(axis=1) < _MOST_OF * covered)
-    income = (covered > 0) & (covered < LEAST_FLOW * totals)
-    slight = unexplained < np.minimum(_NOTHING * totals + _SLIPPAGE * money, money)
-    return np.asarray((money > _DUST * totals) & slight & (spread | income))
-
-
-def _routine(largest: Array, earlier: Array, opening: Array) -> tuple[Array, Array]:
-    """Whether each filing's `largest` trade is usual: beside the `earlier` ones and those before it, and beside all.
-
-    Those that are `opening` a series have nothing to stand out from.
-    """
-    known = np.append(earlier, largest)
-    usual = [
-        np.median(known[max(end - REMEMBERED, 0) : end]) if end else 0.0 for end in range(len(earlier), len(known))
-    ]
-    so_far, later = (
-        np.minimum(_STANDS_OUT * np.array(each), _ALWAYS_LARGE)
-        for each in (np.where(opening, 1.0, usual), np.median(known))
-    )
-    return (largest < so_far) & (largest > _DUST), (largest < later * (len(known) >= _A_HABIT)) & (largest > _DUST)
+def _trading(
+    held: Array, prices: Array, logs: Array, traded: Array, is_cash: Array, times: tuple[Array, Array, Array]
+) -> Trading:
+    """Return the rows as shares of the whole. `held` begins with the row before them."""
+    later, factors = held[1:], np.exp(logs * ~is_cash)
+    totals, before = later.sum(axis=1, keepdims=True), held[:-1] * np.exp(logs)  # a little more cash is income
+    # Round numbers are no sign of rounding, so the finer of two rows decides.
+    units = _rounding(held)
+    units = np.minimum(np.minimum(units[1:], units[:-1]), 10 * LEAST_TRADE)[:, None]
+    sizes = np.abs(traded * ~is_cash) / totals
+    sizes *= sizes > _DUST + 2 * units
+    tolerance = _NEAR_ENOUGH + 1.5 * units + _lots(later, prices, is_cash)
+    return Trading(*times, before / before.sum(axis=1, keepdims=True), later / totals, factors, sizes, tolerance)
 
 
 def ledger_of(
     values: Array, prices: Array, days: Array, signs: Array, complete: Array, book: Book | None, first: int
 ) -> Ledger:
-    """`signs` are -1 for the short side of a part. Only `complete` rows are entered, from position `first`."""
+    """Return the ledger of the `complete` rows, from position `first`. `signs` are -1 for the short side of a part."""
     count, width, rows = *values.shape, np.flatnonzero(complete)
-    traded, flows, ordinary = np.zeros(values.shape), np.zeros(count), np.zeros((2, count), bool)
+    ledger = Ledger(np.zeros(values.shape), np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), [], book)
     if not len(rows):
-        return Ledger(traded, flows, ordinary[0], ordinary[1], [], book)
-    book = book or Book(
-        values[rows[0]], np.nan_to_num(prices[rows[0]]), np.zeros(width), np.zeros(3), np.nan, np.empty(0)
-    )
+        return ledger
+    if book is None:
+        aims = first_aims(values[rows[0]] / values[rows[0]].sum())
+        book = Book(values[rows[0]], np.nan_to_num(prices[rows[0]]), np.zeros(width), np.zeros(3), np.nan, aims)
     last = [grown(each, width - len(each)) for each in book[:3]]
     held, quotes = np.vstack([last[0], values[rows]]), np.vstack([np.where(last[1] > 0, last[1], np.nan), prices[rows]])
     quoted = np.logical_or.accumulate(np.vstack([last[2] > 0, ~np.isnan(prices[rows])]))
@@ -138,25 +106,33 @@ def ledger_of(
     with np.errstate(divide="ignore", invalid="ignore"):
         common = np.nan_to_num(untraded(np.where((earlier > 0) & (later > 0) & ~cash, later / carried - 1, np.nan)))
     # Weights hide how the whole changed, which the holding that was traded least then shows.
-    own = later - carried * (1 + common * ~amounts[:, None])
-    for row, _, child in (spin_offs := _spin_offs(earlier, later, carried, own, cash)):
+    untouched = carried * (1 + common * ~amounts[:, None])
+    own = later - untouched
+    born = spin_offs(earlier, later, carried, own, cash)
+    for row, _, child in born:
         own[row, child] = 0.0
     known = amounts & ~(unpriced & (later > 0).all(axis=1, where=(earlier > 0) & ~cash))
-    arrived, invested = (own * signs).sum(axis=1) * known, (own * signs).sum(axis=1, where=~cash) * known
-    in_hand = (later * signs).sum(axis=1, where=cash)
-    covered, waiting = _paid_for(arrived, invested, in_hand, book.waiting)
-    covered_later = _paid_for(
-        _dated_by_sales(arrived, np.maximum(covered - invested, 0.0)), invested, in_hand, book.waiting
-    )[0]
-    for line, paid in enumerate([covered, covered_later]):
-        ordinary[line, rows] = _only_flows(
-            own * signs * ~cash, common * carried * signs * ~cash, arrived, paid, totals[1:]
-        )
-    traded[rows], flows[rows] = own, arrived * (np.abs(arrived) >= LEAST_FLOW * totals[1:])
-    filings = np.diff(days[rows], prepend=book.day) >= FILINGS
-    if len(largest := np.abs(own * ~cash)[filings].max(axis=1) / totals[1:][filings]):
-        ordinary[:, rows[filings]] |= _routine(largest, book.largest, first + rows[filings] < _A_HABIT - 1)
-    largest = np.append(book.largest, largest)[-REMEMBERED:]
-    book = Book(later[-1], np.nan_to_num(quotes[-1]), 1.0 * quoted[-1], waiting, float(days[rows[-1]]), largest)
-    found = [(int(rows[row]), parent, child) for row, parent, child in spin_offs]
-    return Ledger(traded, flows, ordinary[0], ordinary[1], found, book)
+    flows = flows_of(own * signs, common * carried * signs, cash, later * signs, known, book.waiting)
+    ledger.traded[rows], ledger.flows[rows] = own, flows.amounts
+    ledger.ordinary[rows], ledger.ordinary_later[rows] = flows.is_only_money, flows.is_only_money_later
+
+    trading = _trading(held, quotes[1:], logs, own, cash, (days[rows], first + rows, _gaps(days[rows], book.day)))
+    has_trades = trading.sizes.any(axis=1)
+    trades, aims = follow_aims(trading, has_trades & ~flows.is_only_money, ~unpriced, book.aims)
+    ledger.ordinary[trades.positions[routine_so_far(trades, book.aims)].astype(int) - first] = True
+    if (has_trades & (flows.is_only_money != flows.is_only_money_later)).any():
+        trades, _ = follow_aims(trading, has_trades & ~flows.is_only_money_later, ~unpriced, book.aims)
+    lines = np.searchsorted(trading.positions, trades.positions)
+    shifts = distance(trading.after[lines] - trading.before[lines])
+    is_routine, transitions = routine_in_hindsight(trades, shifts)
+    ledger.ordinary_later[rows[lines[is_routine]]] = True
+    # A book that is at its aim on every row has never drifted, and so has no rebalances worth listing.
+    has_moved = distance(trading.after[lines] - earlier[lines] / totals[lines, None]) > _DUST
+    rebalances = zip(rows[lines].tolist(), shifts.tolist(), (distance(trades.moves) == 0).tolist(), strict=True)
+    return ledger._replace(
+        spin_offs=[(int(rows[row]), parent, child) for row, parent, child in born],
+        book=Book(later[-1], np.nan_to_num(quotes[-1]), 1.0 * quoted[-1], flows.waiting, float(days[rows[-1]]), aims),
+        rebalances=tuple(compress(rebalances, is_routine & has_moved)),
+        transitions=tuple(transitions),
+        splits=tuple((int(rows[row]), part, ratio) for row, part, ratio in unadjusted_splits(untouched, own, cash)),
+    )

@@ -64,7 +64,7 @@ def mismatches(table: Table, values: Array, prices: Array) -> list[str]:
             f"The prices do not describe the values of {names} on most rows. Some may be in another currency, or those"
             f" of another listing. Convert them, or give the quantities. {_UNTIL}"
         ]
-    payouts = steps & (moves < 0) & (moves > -_DIVIDEND[1])
+    payouts = steps & (moves < 0) & (moves > -_DIVIDEND[1]) & (market > 0)  # cash pays fees
     if payouts.sum() >= max(_LEAST_DIVIDENDS, _MOSTLY * steps.sum()) and payouts.sum(axis=0).max() > 1:
         names = listed(name for name, some in zip(table.names, np.asarray(payouts.any(axis=0)), strict=True) if some)
         return [

@@ -18,7 +18,9 @@ from .._notices import listed
 from .._preprocess.seasons import NAMES as SEASONS
 from .calendar import checked_holidays
 from .direction import checked_direction
+from .sectors import checked_groups
 from .splits import Schedule, by_stage, checked_split
+from .targets import USUAL_LIMIT, checked_target
 
 
 def _within(value: object, low: float, high: float) -> bool:
@@ -51,6 +53,8 @@ class Keywords(TypedDict, total=False):
     max_drift: Annotated[float | None, None]
     holidays: Annotated[Any, None]
     direction: Annotated[Mapping[Any, str] | None, None]
+    target: Annotated[Any, None]
+    groups: Annotated[Any, None]
 
 
 _DECLARED: list[Any] = [(name, *get_args(hint)) for name, hint in Keywords.__annotations__.items()]
@@ -114,6 +118,10 @@ class Options(_Fields):
         object.__setattr__(self, "season", self._checked_season())
         object.__setattr__(self, "holidays", checked_holidays(self.holidays))
         object.__setattr__(self, "direction", checked_direction(self.direction))
+        object.__setattr__(self, "target", checked_target(self.target))
+        object.__setattr__(self, "groups", checked_groups(self.groups))
+        if self.target is not None and self.expected_shares is not None:
+            raise ValueError("give either a target for a portfolio or expected_shares for a split of counts, not both")
         if self.prior is not None:
             try:
                 self.prior.mode()
@@ -151,7 +159,7 @@ class Options(_Fields):
     def takes_rows_as_they_are(self) -> bool:
         """Whether a row of good numbers needs no more preparing or checking."""
         prepared = self.negatives == "split" or self.cumulative or isinstance(self.expected_shares, Schedule)
-        return not (prepared or set(self.seasons) & set(SEASONS))
+        return not (prepared or self.target is not None or set(self.seasons) & set(SEASONS))
 
     def settings(self, names: Sequence[Hashable], sized: bool, sourced: bool = False) -> Settings:
         """What the filter needs for these parts. `sized` rows come with a sample size, and `sourced` with a source."""
@@ -179,6 +187,7 @@ class Options(_Fields):
             min_shift=max(float(self.min_shift), _LEAST_SHIFT),
             expected_shares=None if self.expected_shares is None else by_stage(self.expected_shares, names),
             split_level=self.split_level,
-            max_drift=self.max_drift and float(self.max_drift),
+            max_drift=self.max_drift and float(self.max_drift) if self.target is None else None,
+            most_off_target=float(self.max_drift or USUAL_LIMIT),
             holidays=self.holidays or (),
         )

@@ -13,50 +13,24 @@ from .beside import UNNAMED, Beside, check_dates, numbered, source_labels, split
 from .blanks import fill_blanks
 from .clock import days_of
 from .column_names import TIME, names_the_undecided, roles
-from .dates import looks_like_dates, parse_dates, plain_dates
+from .dates import looks_like_dates, parse_dates, with_time_index
 from .departures import departed, in_hindsight, without_late_undecided
 from .direction import check_named_parts
 from .empty_rows import silences
-from .ledger import ledger_of
 from .limits import check_size
 from .mismatch import mismatches
 from .negatives import without_negatives
 from .options import Options
-from .prices import checked_prices, lined_up
+from .other_frames import as_pandas
+from .prices import checked_prices, corporate_actions_in_words, lined_up, with_ledger
 from .running_totals import HINT, differenced, look_cumulative
+from .sectors import about_groups
 from .splits import Schedule, stages_of, with_every_arm
 from .table import Table
+from .targets import with_its_parts, with_targets
 from .trials import nested, nesting_in_words, with_rest
 
 _LARGEST_COUNT = 2.0**63
-
-
-def as_pandas(data: Any) -> Any:
-    """Polars objects as pandas ones, without needing pyarrow. Anything else as it is."""
-    if type(data).__module__.partition(".")[0] != "polars":
-        return data
-    if hasattr(data, "collect"):
-        data = data.collect()
-    if hasattr(data, "columns"):
-        return pd.DataFrame({name: as_pandas(data[name]) for name in data.columns})
-    if data.dtype.is_integer() and data.null_count():  # NumPy would make floats of them, which merges long ids
-        return pd.Series(pd.array(data.to_list()), name=data.name)
-    series = pd.Series(data.to_numpy(), name=data.name)
-    zone = getattr(data.dtype, "time_zone", None)
-    return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
-
-
-def with_time_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame labelled by its one column of dates, if it has that and no labels of its own."""
-    if not pd.api.types.is_integer_dtype(frame.index) or len(frame) == 0:
-        return frame
-    for name, dtype in frame.dtypes.items():
-        if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
-            return frame.drop(columns=[name]).set_axis(pd.Index(plain_dates(frame[name])))
-        if dtype.kind in "OU" and frame.columns.is_unique and looks_like_dates(frame[name]):
-            dates = parse_dates(frame[name], "row")[0]
-            return frame.drop(columns=[name]).set_axis(pd.Index(dates if dates.dtype.kind == "M" else frame[name]))
-    return frame
 
 
 def is_records(data: Any) -> bool:
@@ -146,7 +120,14 @@ def check_unique(names: pd.Index) -> None:
         raise ValueError(f"column {quoted(names[names.duplicated()][0])} appears twice: rename or sum them")
 
 
-def as_table(data: Any, beside: Beside, counts: bool, first_position: int = 0, whole: float | None = None) -> Table:
+def as_table(
+    data: Any,
+    beside: Beside,
+    counts: bool,
+    first_position: int = 0,
+    whole: float | None = None,
+    holidays: tuple[str, ...] | None = None,
+) -> Table:
     """`whole` is what a single column is a share of: 1, 100, or None to go by its values."""
     frame, notices = _as_frame(as_pandas(data)), []
     if len(frame) == 0:
@@ -166,15 +147,15 @@ def as_table(data: Any, beside: Beside, counts: bool, first_position: int = 0, w
     table = Table(
         values, frame.index.copy(deep=True), list(frame.columns), sizes, first_position, notices, whole, sources
     )
-    return with_prices(table if trials is None else with_rest(table, trials), beside.prices)
+    return with_prices(table if trials is None else with_rest(table, trials), beside.prices, holidays)
 
 
-def with_prices(table: Table, prices: Any) -> Table:
+def with_prices(table: Table, prices: Any, holidays: tuple[str, ...] | None) -> Table:
     if prices is None:
         return table
     if isinstance(prices := as_pandas(prices), str) or hasattr(prices, "__fspath__"):
         raise ValueError("prices is a name: read the table first, as in prices=read_table(path)")
-    prices = lined_up(with_time_index(prices) if isinstance(prices, pd.DataFrame) else prices, table)
+    prices = lined_up(with_time_index(prices) if isinstance(prices, pd.DataFrame) else prices, table, holidays or ())
     try:
         return replace(table, prices=numbers_of(prices, table.first_position))
     except ValueError as error:
@@ -262,6 +243,7 @@ def checked(
     """The table as the filter takes it: its own copy, finite and non-negative, scaled to any sample sizes."""
     check_dates(table, options.seasons, options.holidays)
     table = with_every_arm(table, options.expected_shares)
+    table = with_its_parts(table, options.target, options.negatives == "split")
     if isinstance(options.expected_shares, Schedule):
         table = replace(table, stages=stages_of(table, options.expected_shares))
     if len(table.names) < 2:
@@ -273,6 +255,9 @@ def checked(
         _refuse(table, np.isinf(table.values), "is not finite. Correct it, or leave the cell blank.")
     table = without_negatives(table, options.negatives, options.counts)
     check_named_parts(options.direction, table.names)
+    table = with_targets(table, options.target)
+    if options.groups is not None:
+        table = replace(table, notices=table.notices + about_groups(options.groups, table))
     left_out = np.empty(0, int)
     if options.cumulative:
         table, left_out = differenced(table, earlier_totals)
@@ -295,17 +280,9 @@ def checked(
         if options.counts or sizes is not None or table.sources is not None:
             raise ValueError("prices move holdings, not counts or polls: leave out prices, or counts, sizes and source")
         prices = checked_prices(table, values, notices)
-        signs = np.resize([1.0, -1.0] if options.negatives == "split" else 1.0, len(table.names))
-        complete = values.any(axis=1) & (True if missing is None else ~missing.any(axis=1))
-        ledger = ledger_of(
-            values, prices, days_of(table.labels), signs, np.asarray(complete), table.book, table.first_position
-        )
-        table = replace(table, ledger=ledger, book=ledger.book)
-        notices += mismatches(table, values, prices) + [
-            f"{quoted(table.names[child])} seems to be a spin-off of {quoted(table.names[parent])},"
-            f" at {table.place(row)}."
-            for row, parent, child in ledger.spin_offs
-        ]
+        entered = with_ledger(replace(table, values=values, prices=prices, missing=missing), options.negatives)
+        table = replace(table, ledger=entered.ledger, book=entered.book)
+        notices += mismatches(table, values, prices) + corporate_actions_in_words(table)
     if options.counts:
         if table.sizes is not None:
             raise ValueError("counts carry their own totals: pass either counts=True or sample_size, not both")

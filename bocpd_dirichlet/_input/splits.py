@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from itertools import compress
 from typing import Any, NamedTuple, cast
 
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from .._notices import listed, quoted
-from .._numerics.arrays import grown
 from .._numerics.blocks import Array
 from .clock import days_of
 from .table import Table
@@ -23,11 +21,13 @@ class Schedule(NamedTuple):
     shares: tuple[tuple[float, ...], ...]
 
     def __str__(self) -> str:
-        return f"a schedule of {len(self.starts)} splits"
+        return (
+            f"a schedule of {len(self.starts)} lines" if self.starts else ",".join(map("{:g}".format, self.shares[0]))
+        )
 
     def extends(self, other: object) -> bool:
         """Whether it is the other with more steps at the end."""
-        steps = len(other.starts) if isinstance(other, Schedule) else 0
+        steps = len(other.shares) if isinstance(other, Schedule) else 0
         return other == self._replace(starts=self.starts[:steps], shares=self.shares[:steps])
 
 
@@ -161,15 +161,19 @@ def with_every_arm(table: Table, split: Split | None) -> Table:
     absent = [arm for arm in arms_of(split) if arm not in table.names]
     if not absent or len(absent) == len(arms_of(split)):
         return table
-    return replace(table, values=grown(table.values, len(absent)), names=[*table.names, *absent])
+    return table.with_parts(absent)
+
+
+def times_on(table: Table, schedule: Schedule) -> Array:
+    """Return the rows' times in the unit of the schedule's starts."""
+    if schedule.dated:
+        return days_of(table.labels)
+    is_numbered = table.labels.dtype.kind in "fiu"
+    return table.labels.to_numpy(float) if is_numbered else table.first_position + np.arange(len(table.labels))
 
 
 def stages_of(table: Table, schedule: Schedule) -> Array:
-    if schedule.dated:
-        times = days_of(table.labels)
-    else:
-        numbered = table.labels.dtype.kind in "fiu"
-        times = table.labels.to_numpy(float) if numbered else table.first_position + np.arange(len(table.labels))
+    times = times_on(table, schedule)
     stages = np.searchsorted(schedule.starts, times, "right") - 1
     for row in np.flatnonzero((stages < 0) | np.isnan(times))[:1]:
         problem = "has no date" if np.isnan(times[row]) else f"comes before it begins, at {quoted(_start(schedule))}"

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._notices import quoted
+from .._numerics.arrays import grown
 from .._numerics.blocks import Array
 from .._preprocess.rows import ANYWHERE, Rows, closed
 from .clock import days_of
@@ -36,6 +37,7 @@ class Table:
     listing: Listing = NO_LISTING  # after the last row
     book: Book | None = None  # likewise
     ledger: Ledger | None = None
+    targets: Array | None = None  # the model's shares by row and part; NaN before it applies
 
     def place(self, row: int | np.integer, column: int | np.integer | None = None) -> str:
         position, label = self.first_position + int(row), self.labels[row]
@@ -43,7 +45,7 @@ class Table:
         return f"row {position}{named}" + ("" if column is None else f", column {quoted(self.names[column])}")
 
     def with_columns(self, kept: Array) -> "Table":
-        beside = {"missing": self.missing, "unasked": self.unasked, "prices": self.prices}
+        beside = {"missing": self.missing, "unasked": self.unasked, "prices": self.prices, "targets": self.targets}
         cells: dict[str, Any] = {name: cells[:, kept] for name, cells in beside.items() if cells is not None}
         names = [name for name, keep in zip(self.names, kept, strict=True) if keep]
         if self.ledger is not None:
@@ -51,6 +53,11 @@ class Table:
             spin_offs = [(row, int(places[parent]), int(places[child])) for row, parent, child in self.ledger.spin_offs]
             cells["ledger"] = self.ledger._replace(traded=self.ledger.traded[:, kept], spin_offs=spin_offs)
         return replace(self, values=np.ascontiguousarray(self.values[:, kept]), names=names, **cells)
+
+    def with_parts(self, names: list[Hashable]) -> "Table":
+        """Return an unchecked table with more parts, which are zero and have no prices."""
+        prices = None if self.prices is None else np.pad(self.prices, ((0, 0), (0, len(names))), constant_values=np.nan)
+        return replace(self, values=grown(self.values, len(names)), names=[*self.names, *names], prices=prices)
 
     def rows(self, sources: Array | None, live: bool) -> Rows:
         """For the filter. Without sources, only later rows can show that a blank was missing, so live it is zero."""

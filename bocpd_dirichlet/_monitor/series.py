@@ -13,6 +13,7 @@ from .._input.clock_changes import clock_changes
 from .._input.options import Options
 from .._input.running_totals import HINT, look_cumulative
 from .._input.splits import arms_of, own_arms
+from .._input.targets import named_parts
 from .._notices import counted
 from .._numerics.blocks import Array
 from .._output.text import when
@@ -205,6 +206,7 @@ class Series:
         elif not (needed or split is None or known):
             used = own_arms(delivery.values, split)
         used |= np.array([name in dict(context.options.direction or ()) for name in delivery.names])
+        used |= np.array([name in named_parts(context.options.target) for name in delivery.names])
         used |= used.sum() < 2 and not known  # among many series, each has only the parts that it holds
         names = [
             *self._recent.names,
@@ -357,6 +359,8 @@ def frame_of(rows: Batch, context: Context) -> pd.DataFrame:
 def _fed(detector: Detector, frame: pd.DataFrame, context: Context) -> Iterator[tuple[pd.DataFrame, list[Alarm]]]:
     """Each piece that the detector took, with its alarms. Every row before a refused one is taken."""
     detector._notify = context.tell
+    if detector._stream.options.groups != context.options.groups:
+        detector._stream.options = detector._stream.options.changed(groups=context.options.groups)
     given = {"sample_size": context.spec.sample_size, "source": context.spec.source, "prices": context.prices}
     given["trials"] = context.spec.trials_column
     if len(frame) <= _FEW and all(value is None for value in given.values()):

@@ -14,7 +14,9 @@ from .._detector import Alarm, Detector
 from .._files import beside_of, options_for
 from .._files.spec import Reading, Spec
 from .._input.options import Options
+from .._input.prices import PricesByKey, prices_by_key
 from .._input.splits import Schedule, Schedules
+from .._input.targets import own_target
 from .._notices import counted
 from .._output.many_findings import key_of
 from .._output.text import when
@@ -39,13 +41,16 @@ _SETTLED = (
     "quantity",
     "where",
     "trials",
+    "group",
 )
-_LEARNT = ("holdings", "whole", "decimal", "day_first", "known_parts", "ignored")
+_LEARNT = ("holdings", "whole", "decimal", "day_first", "known_parts", "ignored", "linked_from")
 
 
 def _require_same(chosen: dict[str, Any], saved: dict[str, Any], state: str) -> None:
     for name, value in chosen.items():
         planned = isinstance(value, Schedule | Schedules)
+        if name == "groups":  # they only word the alarms, and new holdings join them
+            continue
         if name in saved and value != saved[name] and not (planned and value.extends(saved[name])):
             flag = {"expected_shares": "schedule" if planned else "expected"}.get(name, name)
             raise ValueError(
@@ -85,8 +90,9 @@ class Watch:
             _require_same({name: getattr(wanted, name) for name in chosen}, options.as_keywords(), path)
             if "threshold" in chosen and options.false_alarm_every:
                 raise ValueError(f"{path} was saved with --false-alarm-every, which sets the threshold: leave it out")
-            if "expected_shares" in chosen and wanted.expected_shares != options.expected_shares:
-                options = options.changed(expected_shares=wanted.expected_shares)
+            grown = {name: getattr(wanted, name) for name in ("expected_shares", "target", "groups") if name in chosen}
+            if any(value != getattr(options, name) for name, value in grown.items()):
+                options = options.changed(**grown)
                 detector._stream = storage.thawed(storage.frozen(detector._stream), options)
             with storage.refusing_damage(path):
                 settled = self._restore(detector)
@@ -167,6 +173,8 @@ class Watch:
         assert self._options is not None
         if self.spec.by and split_among_arms(self._options, self.spec.trials) is not None:
             return self._options.changed(expected_shares=None)
+        if isinstance(self._options.target, Schedules):
+            return self._options.changed(target=own_target(self._options.target, key)[0])
         if not isinstance(split := self._options.expected_shares, Schedules):
             return self._options
         return self._options.changed(expected_shares=split.of(key))
@@ -213,6 +221,8 @@ class Watch:
         if frame.empty:
             return
         self._options = self._options or options_for(reading, self._chosen)
+        if reading.groups:
+            self._options = self._options.changed(groups=dict(self._options.groups or ()) | reading.groups)
         if ordered := is_ordered(frame, spec):
             self._check_times(frame.index[0])
         for notice in reading.account:
@@ -220,6 +230,7 @@ class Watch:
         deliveries = list(batches(frame, spec))
         design = self._design(frame, spec, [key for key, _, _ in deliveries], piped)
         self.spec, prices = spec, beside_of(reading, spec, price_file).prices
+        keyed = None if prices is None else prices_by_key(prices, spec.by)
         newest = newest_of(times_of(frame.index)) if self.settle else -np.inf
         judged: dict[Key, Judged] = {}
         for key, rows, batch in deliveries:
@@ -227,6 +238,9 @@ class Watch:
             try:
                 if isinstance(batch, ValueError):
                     raise batch
+                for notice in own_target(self._options.target, key)[1]:
+                    tell(notice)
+                prices = keyed.of(key) if isinstance(keyed, PricesByKey) else keyed
                 context = Context(self._options_of(key), spec, piped, self._like, prices, tell, self.settle, newest)
                 series = self._series.setdefault(key, Series())
                 if ordered:

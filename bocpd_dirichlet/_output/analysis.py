@@ -11,6 +11,7 @@ from .._decide.changes import traded
 from .._decide.level import level_of
 from .._decide.level_error import level_band, with_unsure_dates
 from .._decide.split import SplitTest, allow_steps
+from .._decide.trellis import Plan
 from .._engine.filter import Progress
 from .._engine.forecast import expect_first_rows
 from .._engine.hindsight import look_back
@@ -21,6 +22,7 @@ from .._input.clock import days_of
 from .._input.direction import is_wanted
 from .._input.limits import LEAST_JUDGED_ROWS, MAX_TRACED_RUNS
 from .._input.options import Options
+from .._input.sectors import Grouping
 from .._input.table import Table
 from .._models.dynamics import TREND, Dynamics
 from .._models.state_space import RAMP
@@ -33,6 +35,7 @@ from .._review.rival import rival_of
 from .._review.states import states_of
 from .._review.wander import Reading
 from .outline import Columns, movement, outline_of
+from .sectors import among_groups
 from .text import beside_expected, style_for
 from .trades import with_trades
 
@@ -46,18 +49,22 @@ def _evidence(alarm: Raised, names: Sequence[Hashable]) -> str:
     return beside_expected(names, *(alarm.beside or (alarm.before, alarm.after)), alarm.after - alarm.before)
 
 
-def alarm_columns(alarms: list[Raised], names: Sequence[Hashable], style: str) -> Columns:
+def alarm_columns(
+    alarms: list[Raised], names: Sequence[Hashable], style: str, groups: Grouping | None = None
+) -> Columns:
     def column(name: str, kind: type) -> Array:
         return np.array([getattr(alarm, name) for alarm in alarms], kind)
 
     before, after = (column(name, float).reshape(-1, len(names)) for name in ("before", "after"))
-    return {
+    columns = {
         "raised_position": column("raised_position", np.int64),
         "position": column("position", np.int64),
         "probability": column("probability", float),
         **movement(names, before, after, column("kind", np.int64), column("spread_ratio", float), style),
         "evidence": np.array([_evidence(alarm, names) for alarm in alarms], object),
     }
+    columns["moved"] += among_groups(groups, names, after - before)
+    return columns
 
 
 class Online:
@@ -72,7 +79,9 @@ class Online:
     @cached_property
     def _watched(self) -> tuple[Live, Output]:
         run, table = Live(self.settings, len(self.table.names)), self.table
-        return run, run.feed(table.values, table.rows(self.source_numbers, live=True), table.stages, expecting=True)
+        return run, run.feed(
+            table.values, table.rows(self.source_numbers, live=True), table.stages, table.targets, expecting=True
+        )
 
     @property
     def filter(self) -> Live:
@@ -81,6 +90,13 @@ class Online:
     @property
     def live(self) -> Output:
         return self._watched[1]
+
+    @cached_property
+    def days_off(self) -> Array:
+        """Marks the rows that are set aside as holidays. With prices, none is."""
+        if not self.settings.holidays or self.table.prices is not None:
+            return np.zeros(len(self.table.values), bool)
+        return on_holiday(self.settings.holidays, days_of(self.table.labels))
 
     @cached_property
     def expected(self) -> Band:
@@ -93,7 +109,7 @@ class Online:
             return band
         positions = np.arange(len(table.values))
         chosen = known[np.minimum(np.searchsorted(known, positions), len(known) - 1)]
-        unknown = (positions < known[0]) | on_holiday(self.settings.holidays, days_of(table.labels))
+        unknown = (positions < known[0]) | self.days_off
         return band.take(np.where(unknown, positions, chosen))
 
     @cached_property
@@ -141,7 +157,7 @@ class Online:
     def alarm_columns(self) -> Columns:
         names, direction = self.table.names, self.options.direction
         wanted = [alarm for alarm in self.live.alarms if is_wanted(alarm, direction, names)]
-        return alarm_columns(wanted, names, self.style)
+        return alarm_columns(wanted, names, self.style, self.options.groups)
 
     def split_alarm_columns(self) -> Columns:
         """These need no live filter."""
@@ -153,7 +169,8 @@ class Analysis(Online):
 
     def __init__(self, table: Table, options: Options, progress: Progress | None = None) -> None:
         super().__init__(table, options)
-        seen = look_back(self.rows_in_hindsight(), self.settings, progress)
+        plan = Plan(table.targets, table.ledger.transitions if table.ledger else ())
+        seen = look_back(self.rows_in_hindsight(), self.settings, progress, plan)
         path, level, rebalances, rows = seen.found.path, seen.found.level, seen.found.rebalances, seen.trellis.rows
         self._slots, self._probability = seen.trellis.slots, seen.trellis.probability
         self._found, self.effects = seen.found, seen.effects
@@ -165,6 +182,9 @@ class Analysis(Online):
         if path.ways[0] == RAMP and not self.dynamics.gain:  # a ramp with no start and no end is a trend
             self.dynamics = TREND
         self.rebalances = at[rebalances], traded(seen.trellis, rebalances)
+        if table.ledger is not None:
+            lines = np.reshape(table.ledger.rebalances, (-1, 3))
+            self.rebalances = lines[:, 0].astype(np.int64), lines[:, 1]
         self.outline = outline_of(seen, self.settings)
         self.changes = self.outline.changes
         self.probability, self.stray, self.level = self._probability, path.outliers, level
@@ -267,6 +287,7 @@ class Analysis(Online):
         columns, changes = self.outline.changepoint_columns(names := self.table.names, self.style), self.changes
         if self.priced and self.traded is not None:
             columns["moved"][:] = with_trades(self.table, changes, self.traded)
+        columns["moved"] += among_groups(self.options.groups, names, changes.after - changes.before)
         for row, old, new in self.renamed:
             columns["moved"][changes.starts == row] += f"; {names[old]} may only have been renamed {names[new]}"
         return columns

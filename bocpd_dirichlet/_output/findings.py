@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from .contrasts import difference_table, lead_table
 from .effects import source_table
 from .frames import joined, labelled
 from .ordinary import baseline_in_words
+from .roll_up import analysis_by_group
+from .targets import distances_of
 
 
 class Findings:
@@ -68,7 +70,7 @@ class Findings:
 
     @cached_property
     def rebalances(self) -> pd.DataFrame:
-        """Each return to the mix at which its regime began. These are no changes."""
+        """Each return to the mix at which its regime began and, with prices, all other routine trading."""
         positions, shifts = self._analysis.rebalances
         return labelled({"position": positions, "shift": shifts}, self._table.labels)
 
@@ -77,6 +79,18 @@ class Findings:
         """With prices and amounts, the money that arrived or, if negative, left. It is no change."""
         flows = np.empty(0) if self._table.ledger is None else self._table.ledger.flows
         return labelled({"position": np.flatnonzero(flows), "amount": flows[flows != 0]}, self._table.labels)
+
+    @cached_property
+    def off_target(self) -> pd.Series | None:
+        """With `target`, the share of the whole that would have to move on each row to meet it."""
+        return None if self._table.targets is None else self._series(distances_of(self._table), "off_target")
+
+    @cached_property
+    def by_group(self) -> Self | None:
+        """With `groups`, the result for the groups, whose prices are chain-linked from those of their parts."""
+        if self._analysis.options.groups is None:
+            return None
+        return type(self)(analysis_by_group(self._analysis), [], self._title)
 
     @cached_property
     def before(self) -> pd.DataFrame:

@@ -39,6 +39,7 @@ class Tables(NamedTuple):
     lifts: pd.DataFrame | None = None  # with positions, and the name of the control
     lift_points: pd.DataFrame | None = None  # for figures
     test_notices: pd.DataFrame | None = None
+    episodes: pd.DataFrame | None = None  # in which a series was off its target
 
 
 def _stacked(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
@@ -49,7 +50,7 @@ def _stacked(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
 class ManyFindings:
     # Series that are no arms of a test have none of these, and nor has a result that an earlier release pickled.
     _arm_place: int | None = None
-    _own_changes = _stretches = _lift_points = _test_notices = None
+    _own_changes = _stretches = _lift_points = _test_notices = _episodes = None
 
     def __init__(self, pieces: list[Tables], width: int, arm_place: int | None) -> None:
         self._width, self._arm_place = width, arm_place
@@ -66,6 +67,8 @@ class ManyFindings:
             self._stretches, self._lift_points = self._merged(pieces, "lifts"), self._merged(pieces, "lift_points")
         if any(piece.test_notices is not None for piece in pieces):
             self._test_notices = self._merged(pieces, "test_notices")
+        if any(piece.episodes is not None for piece in pieces):
+            self._episodes = self._merged(pieces, "episodes")
         self._opener = next(piece.opener for piece in pieces if piece.opener)
         tested = any(piece.split_alarms is not None for piece in pieces)
         self._alarms = [piece.alarms for piece in pieces if piece.alarms]
@@ -127,7 +130,10 @@ class ManyFindings:
         return (merged := _stacked(tables)).take(self._order(merged)).reset_index(drop=True)
 
     def _summarised(self, series: pd.DataFrame) -> pd.DataFrame:
-        """A line per series with its latest change, the most recent first and then the largest."""
+        """A line per series with its latest change, the most recent first and then the largest.
+
+        With a target, those that are furthest from it come first.
+        """
         keys = [f"key {number}" for number in range(self._width)]
         names = list(series.columns[: self._width])
         changes = self.changepoints.set_axis([*keys, *self.changepoints.columns[self._width :]], axis=1)
@@ -145,5 +151,7 @@ class ManyFindings:
         summary = summary.merge(largest, how="left", on=keys)
         recency, ascending = ("time", False) if summary["time"].dtype.kind == "M" else ("rows_since", True)
         summary = summary.sort_values([recency, "shift"], ascending=[ascending, False], ignore_index=True)
+        if "off_target" in summary:
+            summary = summary.sort_values("off_target", ascending=False, kind="stable", ignore_index=True)
         names = [f"{name} (key)" if name in summary.columns else name for name in names]
         return summary.set_axis([*names, *summary.columns[self._width :]], axis=1)

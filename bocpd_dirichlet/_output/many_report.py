@@ -15,6 +15,7 @@ from .arms_plot import draw_tests, worst_tests
 from .lifts import Lifts
 from .many_plot import draw_many
 from .many_story import HEAD, ManyStory
+from .models import OFF_HEAD
 from .page import bullets, figure, folded, page, settings, table, text
 from .text import lift_in_words, time_phrase
 
@@ -71,6 +72,25 @@ def _lines(frame: pd.DataFrame) -> list[Any]:
     return list(frame.itertuples())
 
 
+def _standing(story: ManyStory) -> str:
+    """Return the opening on the series that are off target, and on the changes of their models."""
+    if story.models is None:
+        return ""
+    body, off = f"<p class=lead>{text(story.models.headline(story.noun))}</p>", story.models.off()
+    if off:
+        body += f"<div class=wide>{table(OFF_HEAD, off[:_OPEN_LINES])}</div>"
+    if rest := off[_OPEN_LINES:_MOST_LINES]:
+        body += folded(f"The next {len(rest):,}", f"<div class=wide>{table(OFF_HEAD, rest)}</div>")
+    for number, (words, change) in enumerate(story.model_changes()[:_MOST_WAVES]):
+        body += "<h2>Changes of model</h2>" * (not number) + f"<h3>{text(words)}</h3>"
+        body += (
+            _names("Did not follow", story.names(change.left_behind))
+            if len(change.left_behind)
+            else "<p>None stayed off target.</p>"
+        )
+    return f"{body}<h2>Changes apart from the models</h2>"
+
+
 def many_report(story: ManyStory, options: Options, notices: Sequence[str], title: str | None = None) -> str:
     waves, changed = story.waves()[:_MOST_WAVES], int((story.result.summary["changes"] > 0).sum())
     arms = story.arms()
@@ -89,7 +109,7 @@ def many_report(story: ManyStory, options: Options, notices: Sequence[str], titl
         body += figure(partial(draw_many, story, None), "The changes of all series over time", caption)
     for number, (words, wave) in enumerate(zip(waves, story.timeline.waves, strict=False), 1):
         body += "<h2>Who followed</h2>" * (number == 1) + f"<h3>{number}. {text(words)}</h3>"
-        body += _names("Did not follow", story.left_behind(wave))
+        body += _names("Did not follow", story.names(story.left_behind(wave)))
         body += _names("Followed", story.names(wave.series))
     if changed:
         latest = _latest(story, _MOST_LINES)
@@ -97,4 +117,4 @@ def many_report(story: ManyStory, options: Options, notices: Sequence[str], titl
         body += folded(f"Show {changed:,} {story.noun}", latest) if changed > _OPEN_LINES else latest
     if told := [*notices, *story.problems()]:
         body += f"<h2>Data notices</h2>{bullets(told)}"
-    return page(title, story.headline(), body + folded("Details", settings(options)))
+    return page(title, story.headline(), _standing(story) + body + folded("Details", settings(options)))

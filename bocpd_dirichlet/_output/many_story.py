@@ -14,6 +14,7 @@ from .arms import VALIDITY, lifts_in_sentences, rates_without_a_control
 from .common import Timeline, Wave
 from .lifts import Lifts
 from .many_findings import ManyFindings, key_of
+from .models import ModelChange, Models
 from .text import percent, period, split_alarm, time_phrase
 
 PRINTED_SERIES, _PRINTED_WAVES, _PRINTED_NAMES = 20, 5, 8
@@ -43,6 +44,7 @@ class ManyStory:
     arm_place: int | None = None  # in the key, if the series are the arms of tests
     lifts: Lifts | None = None
     test_notices: pd.DataFrame | None = None
+    models: Models | None = None
 
     @property
     def noun(self) -> str:
@@ -53,16 +55,42 @@ class ManyStory:
     def names(self, series: Array) -> list[str]:
         return [key_of(key if self.width > 1 else [key], self.width) for key in self.timeline.keys(series)]
 
-    def left_behind(self, wave: Wave) -> list[str]:
-        return self.names(np.setdiff1d(wave.running, wave.series))
+    def left_behind(self, wave: Wave) -> Array:
+        """Return the series that were running and did not follow. Any model of theirs is that of one that did."""
+        others = np.setdiff1d(wave.running, wave.series)
+        return others if self.models is None else self.models.of_the_same_models(others, wave.series)
+
+    def _did_not_follow(self, series: Array) -> list[str]:
+        more = f" and {len(series) - _PRINTED_NAMES:,} more" * (len(series) > _PRINTED_NAMES)
+        return [f"  Did not follow: {'; '.join(self.names(series[:_PRINTED_NAMES]))}{more}"] * bool(len(series))
+
+    def model_changes(self) -> list[tuple[str, ModelChange]]:
+        """Return each change of a model in words, beginning with those that left most series behind."""
+        changes = sorted(self.models.changes() if self.models else (), key=lambda change: -len(change.left_behind))
+        words = "The model of {:,} {} changed at {}: {}".format
+        return [(words(len(change.running), self.noun, change.time, change.moved), change) for change in changes]
+
+    def standing(self) -> list[str]:
+        """Return lines on the series that are furthest from their targets, and on the changes of their models."""
+        if self.models is None:
+            return []
+        off = self.models.off()
+        lines = [
+            self.models.headline(self.noun),
+            *("  {}: {} off, since {} ({})".format(*row) for row in off[:_PRINTED_NAMES]),
+        ]
+        lines += [f"  ({len(off) - _PRINTED_NAMES:,} more in .summary)"] * (len(off) > _PRINTED_NAMES)
+        for words, change in self.model_changes()[:_PRINTED_WAVES]:
+            lines += [words, *self._did_not_follow(change.left_behind)]
+        return lines
 
     def waves(self) -> list[str]:
         rows = "rows " * (self.timeline.column == "position")
-        return [
-            f"{line.series:,} of {len(wave.running):,} {self.noun}, {rows}{period(line.time, line.end_time)}:"
-            f" {printable(line.moved)}"
-            for line, wave in zip(self.result.common.itertuples(), self.timeline.waves, strict=True)
-        ]
+        lines = []
+        for line, wave in zip(self.result.common.itertuples(), self.timeline.waves, strict=True):
+            among = f"{len(wave.series):,} of {len(wave.series) + len(self.left_behind(wave)):,} {self.noun}"
+            lines.append(f"{among}, {rows}{period(line.time, line.end_time)}: {printable(line.moved)}")
+        return lines
 
     def arms(self, most: int = PRINTED_SERIES) -> list[str]:
         """Return how any arms stand. A wrong split comes first, since it casts doubt on the lifts."""
@@ -77,15 +105,10 @@ class ManyStory:
         return [*splits, *lifts_in_sentences(self.lifts, self.timeline, most, untested), VALIDITY, *fair]
 
     def opening(self) -> list[str]:
-        """How any arms stand; and the largest waves, each with a few of the series that did not follow."""
-        lines = []
+        """How any targets and arms stand; and the largest waves, each with a few of the series that did not follow."""
+        lines = self.standing()
         for words, wave in zip(self.waves()[:_PRINTED_WAVES], self.timeline.waves, strict=False):
-            lines.append(words)
-            if others := len(wave.running) - len(wave.series):
-                named = "; ".join(self.names(np.setdiff1d(wave.running, wave.series)[:_PRINTED_NAMES]))
-                lines.append(
-                    f"  Did not follow: {named}" + f" and {others - _PRINTED_NAMES:,} more" * (others > _PRINTED_NAMES)
-                )
+            lines += [words, *self._did_not_follow(self.left_behind(wave))]
         hidden = len(self.timeline.waves) - _PRINTED_WAVES
         more = [f"({counted(hidden, 'smaller wave')} in .common)"] * (hidden > 0)
         return self.arms() + lines + more if self.arm_place is not None else lines + more + self.arms()

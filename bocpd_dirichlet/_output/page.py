@@ -45,6 +45,7 @@ def figure(drawing: Drawing, alt: str, caption: str) -> str:
 def settings(options: Options) -> str:
     shown = options.as_keywords()
     shown["prior"] = "learnt from the rows" if options.prior is None else f"given (nu = {options.prior.nu:g})"
+    shown |= {name: "given" for name in ("target", "groups") if shown[name] is not None}
     return (
         f"<h3>Settings</h3><p class=faint>{text(', '.join(f'{name} = {value}' for name, value in shown.items()))}</p>"
     )

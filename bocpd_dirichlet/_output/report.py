@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._input.ledger import LEAST_FLOW, MOST_PERCENT
+from .._input.flows import LEAST_FLOW
+from .._input.ledger import MOST_PERCENT
+from .._notices import counted
 from .close_up import close_ups
 from .effects import cycles
 from .leads import STRETCH_HEAD, draw_lead, latest_lead, poll_parts, race_of, stretches
@@ -14,6 +16,7 @@ from .other_moves import HEADING, other_move_in_words, verdict
 from .page import bullets, figure, folded, page, settings, table, text
 from .plot import View, draw, drawn_parts
 from .plot_details import draw_cycles, draw_details
+from .plot_target import draw_off_target
 from .story import Story
 from .text import finding, moves_in_words, percent, span, time_phrase
 from .trades import money, securities
@@ -137,6 +140,37 @@ def _trades(story: Story) -> str:
     )
 
 
+def _target(story: Story) -> str:
+    """Return the section on the distance from the target."""
+    if not story.standing:
+        return ""
+    caption = "The share of the whole that would have to move to meet the target. The dashed line is the limit."
+    drawing = figure(partial(draw_off_target, story), "The distance from the target over time", caption)
+    return f"<h2>Against the target</h2>{drawing}{folded('Each part against its weight now', _weights(story))}"
+
+
+def _weights(story: Story) -> str:
+    assert story.table.targets is not None
+    shares, names = story.shares(), story.table.names
+    last = np.flatnonzero(~np.isnan(shares + story.table.targets).any(axis=1))[-1]
+    held, due = shares[last], story.table.targets[last]
+    parts = [k for k in np.argsort(-np.abs(held - due), kind="stable")[:_MOST_RANKED] if held[k] or due[k]]
+    rows = [(names[k], f"{held[k]:.1%}", f"{due[k]:.1%}", f"{100 * (held[k] - due[k]):+.1f}") for k in parts]
+    return table(("Part", "Held", "Target", "Points over"), rows)
+
+
+def _groups(story: Story) -> str:
+    """Return the section on the groups."""
+    if (groups := story.by_group) is None:
+        return ""
+    count = len(groups.result.changepoints)
+    found = counted(count, "change") if count else "no change"
+    body = f"<h2>By group</h2><p>The groups' shares had {found}.</p>"
+    caption = "Each group's share of the whole, on its own scale."
+    drawing = figure(partial(draw, groups, View()), "The groups' shares over time", caption)
+    return body + _changes_table(groups) + _other_moves(groups) + drawing + bullets(groups.standing)
+
+
 def _lean(lean: Any) -> str:
     moves = np.nan_to_num(lean.to_numpy())
     return moves_in_words(lean.index, moves) if np.abs(moves).max() >= _LEAST_LEAN else "none to speak of"
@@ -163,11 +197,18 @@ def _known(story: Story) -> str:
 def report(story: Story, title: str | None = None, lead: tuple[Hashable, Hashable] | None = None) -> str:
     """Return the page. It shows the lead of one part over another if those are given, or if the rows are polls."""
     result, splits = story.result, story.split_remarks()
-    remarks = [line for line in story.remarks() if line not in splits and line not in result.baseline]
+    remarks = [line for line in story.remarks() if line not in splits + story.standing and line not in result.baseline]
     caption = "What was believed on each day, and what hindsight makes of it."
     details = f"<p>{text(result.baseline)}</p>"
     details += figure(partial(draw_details, story), "Probabilities and run lengths", caption)
-    body = _opening(story) + _other_moves(story) + _figure(story) + bullets(remarks)
+    body = (
+        _opening(story)
+        + bullets(story.standing + story.overall())
+        + _other_moves(story)
+        + _figure(story)
+        + bullets(remarks)
+    )
+    body += _target(story) + _groups(story)
     body += _race(story, lead or poll_parts(story)) + _changes(story) + _ranking(story) + _trades(story) + _known(story)
     body += f"<h2>Data notices</h2>{bullets(result.notices)}" * bool(result.notices)
     body += folded("Details: the method, probabilities and settings", details + settings(story.analysis.options))

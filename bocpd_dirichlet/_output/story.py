@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.clock import days_of
 from .._input.limits import LEAST_JUDGED_ROWS
+from .._input.sectors import groups_of
 from .._notices import counted, printable
 from .._numerics.blocks import Array
-from .._preprocess.holidays import on_holiday
 from .analysis import Analysis
 from .findings import Findings
 from .frames import labelled
 from .ordinary import known_in_words
 from .other_moves import HEADING, named_moves, other_move_in_words, returns_in_words
+from .targets import standing_in_words
 from .text import finding, in_percent, moves_in_words, split_alarm, time_phrase
 from .trades import flows_in_words
 
-_PRINTED_CHANGES = 30
+_PRINTED_CHANGES, _NAMED_STRAYS = 30, 2
+_WORTH_TELLING = 0.04  # the sum of the parts' moves
 _WEIGHTS = 0.5  # of a step that lasts; in a series that keeps less, one return to an earlier mix is chance
 _MANY_CHANGES, _LEADING_CHANGES = 8, 3  # beyond the first, a summary leads with the largest few
 
@@ -68,8 +69,57 @@ class Story:
         p_value = self.analysis.split[0].p_value
         return [f"{split_alarm(alarm)} (split p-value now {p_value:.1g})" for alarm in self.split_alarms.itertuples()]
 
+    def _rebalances(self) -> list[str]:
+        rebalances, ledger = self.result.rebalances, self.table.ledger
+        if len(rebalances) <= (ledger is None and self.analysis.dynamics.walk < _WEIGHTS):
+            return []
+        latest = time_phrase(rebalances["time"].iloc[-1], rebalances["position"].iloc[-1])
+        moves = counted(len(rebalances), "move" if ledger is None else "rebalance") + " back to the same mix"
+        if ledger is not None and not all(is_return for _, _, is_return in ledger.rebalances):
+            moves = f"Routine trading on {counted(len(rebalances), 'row')}"
+        usual = rebalances["shift"].median()
+        return [f"{moves}, which is no change: typically {usual:.1%} of the whole, the last at {latest}."]
+
+    @cached_property
+    def standing(self) -> list[str]:
+        """Sentences on how the mix stands against any target."""
+        return standing_in_words(self.analysis)
+
+    @cached_property
+    def by_group(self) -> "Story | None":
+        """The story of the groups, if there are two or more."""
+        grouping = self.analysis.options.groups
+        if grouping is None or len(groups_of(grouping, self.table.names)[1]) < 2:
+            return None
+        assert self.result.by_group is not None
+        return Story(self.result.by_group, self.result.by_group._analysis)
+
+    def _strays(self, count: int) -> str:
+        """Return the time of each stray row and how it stood out, if they are few."""
+        if count > _NAMED_STRAYS or self.analysis.effects:
+            return ""
+        rows = np.flatnonzero(self.analysis.stray)[:count]
+        moves = np.nan_to_num(self.shares()[rows] - self.analysis.level[rows]).tolist()
+        return "".join(
+            f" At {time_phrase(self.table.labels[row], row)}: {printable(moves_in_words(self.table.names, move))}."
+            for row, move in zip(rows.tolist(), moves, strict=True)
+        )
+
+    def overall(self) -> list[str]:
+        """Return a sentence on how far the level went from the first row to the last, unless the changes tell that."""
+        first, last = self.analysis.level[[0, -1]]
+        changes, moves = self.analysis.changes, last - first
+        untold = np.abs(moves - (changes.after - changes.before).sum(axis=0)).sum()
+        if not self.other_moves or untold < max(0.5 * np.abs(moves).sum(), _WORTH_TELLING):
+            return []
+        parts = [k for k in np.argsort(-np.abs(moves), kind="stable")[:3] if abs(moves[k]) > 0.2 * np.abs(moves).max()]
+        told = (
+            "{} from {} to {}".format(self.table.names[k], *in_percent([first[k], last[k]], moves[k])) for k in parts
+        )
+        return [printable(f"Over the whole period: {', '.join(told)}.")]
+
     def remarks(self) -> list[str]:
-        analysis, names, remarks = self.analysis, self.table.names, self.split_remarks()
+        analysis, names, remarks = self.analysis, self.table.names, self.split_remarks() + self.standing
         if self.table.rates:
             outcomes = zip(names[:-1], analysis.level[-1], strict=False)
             remarks.append(
@@ -81,21 +131,15 @@ class Story:
                 f"The last row, {time_phrase(self.table.labels[last], last)}, jumped: {printable(moved)}."
                 " The next will tell whether that is a change or a stray."
             )
-        if len(rebalances := self.result.rebalances) > (not analysis.priced and analysis.dynamics.walk < _WEIGHTS):
-            latest = time_phrase(rebalances["time"].iloc[-1], rebalances["position"].iloc[-1])
-            moves = counted(len(rebalances), "rebalance" if analysis.priced else "move")
-            remarks.append(
-                f"{moves} back to the same mix, which is no change:"
-                f" typically {rebalances['shift'].median():.1%} of the whole, the last at {latest}."
-            )
+        remarks += self._rebalances()
         if analysis.priced and len(flows := self.result.cash_flows["amount"].to_numpy()):
             remarks.append(flows_in_words(self.table, flows))
         remarks += returns_in_words(analysis)
         remarks += [printable(sentence) for sentence in known_in_words(analysis, briefly=True)]
-        if days_off := int(on_holiday(analysis.settings.holidays, days_of(self.table.labels)).sum()):
+        if days_off := int(analysis.days_off.sum()):
             remarks.append(f"{counted(days_off, 'row')} on holidays set aside.")
         if strays := int(analysis.stray.sum() - unconfirmed):
-            remarks.append(f"{counted(strays, 'stray row')} set aside.")
+            remarks.append(f"{counted(strays, 'stray row')} set aside.{self._strays(strays)}")
         return remarks
 
     def leading(self) -> list[Any]:

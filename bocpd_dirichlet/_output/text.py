@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._decide.kinds import DRIFT, GRADUAL, OF_BOTH, OF_SPREAD, SPLIT
+from .._decide.kinds import DRIFT, GRADUAL, OF_BOTH, OF_SPREAD, OFF_TARGET, SPLIT
 from .._input.trials import rest_among
 from .._notices import printable
 from .._numerics.blocks import Array
 
-_OPENINGS = {GRADUAL: "gradually, ", SPLIT: "off the expected split: ", DRIFT: "drifted: "}
+_OPENINGS = {GRADUAL: "gradually, ", SPLIT: "off the expected split: ", DRIFT: "drifted: ", OFF_TARGET: "off target: "}
 _NAMED_PARTS = 3
 RATES = "rates"
 # A name is in or out if it is over the first of these on one side, and has so little of that on the other.
@@ -126,7 +126,7 @@ def what_moved(
         if style == RATES:
             phrase = rates_in_words(names, old, new)
         else:
-            phrase = _as_a_book(names, old, new, moves, style) if style else ""
+            phrase = _as_a_book(names, old, new, moves, style) if style and kind != OFF_TARGET else ""
             first = None if phrase else _telling_part(old, new)
             phrase += moves_in_words(names, np.where(unnamed, 0.0, moves).tolist(), first)
         if kind == SPLIT and (closed := [k for k, share in enumerate(new) if share > 0 and old[k] == 0]):

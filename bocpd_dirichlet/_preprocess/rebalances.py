@@ -1,6 +1,7 @@
 """The last stage: rows on which a drifting mix is brought back to its target, so that the level may move freely.
 
 The target is not given. But a mix lands on it after large steps, so the landings of the largest recent steps are kept.
+With prices the trades are known, and the ledger does this job.
 """
 
 import math
@@ -15,7 +16,7 @@ LANDING = float_record("step", "drift")  # the step that led to it, fading; and 
 _DRIFTING = -0.2  # the least correlation of one step with the next in a mix that drifts; lingering noise has less
 _CLOSER = 4.0  # a rebalance cuts the squared distance to the target at least this many times
 _TRADED = 25.0  # times the variance of rounding, or of a day's moves
-_LOG_ODDS, _LOG_ODDS_IF_PRICED = -6.0, -2.5  # that a row which moves is a rebalance
+_LOG_ODDS = -6.0  # that a row which moves is a rebalance
 _TAILS = 4.0  # of a day's move, in degrees of freedom
 
 
@@ -38,9 +39,6 @@ def _lands(roots: Array, jumps: Array, is_target: bool, since: float, row: Array
         return False
     if without_jumps * _CLOSER < drift:
         return False  # the mix jumped away, so its return is a change too
-    unseen = min(fact.elapsed - 1.0, _TAILS) * (fact.market > 0.0 and is_target)
-    if unseen > 0.5 and miss < min(_TAILS * unseen * daily * dimensions, drift + daily * dimensions):
-        return True  # its own row is absent, and the mix has drifted a little since
     # It lands within rounding or, if it was traded before the close, within a day's move.
     landing = -0.5 * (dimensions * math.log(rounding) + miss / rounding)
     if is_target:
@@ -48,7 +46,7 @@ def _lands(roots: Array, jumps: Array, is_target: bool, since: float, row: Array
     shape = 0.5 * (_TAILS + dimensions)
     height = math.lgamma(shape) - math.lgamma(0.5 * _TAILS) - 0.5 * dimensions * math.log(0.5 * _TAILS * daily)
     wandering = height - shape * math.log1p(move / (_TAILS * daily))
-    return miss * _CLOSER < drift and landing + (_LOG_ODDS_IF_PRICED if fact.market else _LOG_ODDS) > wandering
+    return miss * _CLOSER < drift and landing + _LOG_ODDS > wandering
 
 
 @kernel
@@ -60,12 +58,12 @@ def find_rebalances(landings: Array, roots: Array, jumps: Array, cells: Array, f
     landings, roots, jumps, cells = borrowed((landings, roots, jumps, cells))
     for t in range(len(facts)):
         row, fact, found, least = cells[t], facts[t], -1, 1
-        daily = fact.market or 2.0 * fact.scale / (1.0 - fact.factor) ** (1.0 / fact.dimensions)
+        daily = 2.0 * fact.scale / (1.0 - fact.factor) ** (1.0 / fact.dimensions)
         for place, landing in enumerate(landings):
-            if landing.step and found < 0 and (fact.market or fact.persistence > _DRIFTING):
+            if landing.step and found < 0 and fact.persistence > _DRIFTING:
                 found = place if _lands(roots[place], jumps[place], place == 0, landing.drift, row, fact, daily) else -1
             ordinary = daily * fact.dimensions * fact.elapsed
-            landing.drift += ordinary if fact.market else min(fact.step**2, _TRADED * ordinary)
+            landing.drift += min(fact.step**2, _TRADED * ordinary)
             for k in range(len(row) if fact.step**2 > _TRADED * ordinary else 0):
                 jumps[place, k] += math.sqrt(row[k].share) - math.sqrt(row[k].carried) if row[k].is_held else 0.0
             landing.step *= 1.0 - SLOW_RATE if place else 1.0

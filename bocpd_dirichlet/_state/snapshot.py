@@ -63,6 +63,7 @@ def snapshot(live: Live) -> Document:
         "position": live.position,
         "held": {name: packed(values) for name, values in live.held._asdict().items()},
         "days": packed(live.days),
+        "off_target": live.is_off_target,
         "latest": _record(live.latest[["live_probability", "run_start", "outlier"]]),
         "split": _record(live.split.state) | {"cells": packed(live.split.cells)},
         "running": _running(live) if live.filter.posterior.count else None,
@@ -166,7 +167,7 @@ def _roster(saved: Document, width: int) -> Roster:
 def without_runs(saved: Document, settings: Settings, width: int, priced: bool) -> Live:
     """Return a filter with what formats 3 and 4 save alike: the held rows, split test, parts and design."""
     live = opened(saved, settings, width)
-    live.split = split_test(saved["split"], live)
+    live.split, live.is_off_target = split_test(saved["split"], live), bool(saved.get("off_target"))
     live.held = rows_from(saved["held"], live, priced and bool(saved["held"]["totals"]))
     live.days = floats(saved["days"], -1, low=-1e9, high=1e9, blanks=True)
     require(len(live.held.totals) < WARM_UP_ROWS)

@@ -23,6 +23,7 @@ from . import labels as label_codec
 from .arrays import floats, packed, require
 from .atomic import write_atomically
 from .migration import from_version_1, from_version_2, from_version_3
+from .saved_book import restored_book, saved_book
 from .snapshot import restore, snapshot
 
 FORMAT = "bocpd-dirichlet state"
@@ -55,13 +56,19 @@ class Stream:
         return with_shorts(self.names) if self.options.negatives == "split" else self.names
 
 
-def _schedule_document(plan: Schedule, encode: Coder) -> Document:
+def _schedule_document(plan: Schedule | Schedules, encode: Coder) -> Document:
+    if isinstance(plan, Schedules):
+        plans = [[key, _schedule_document(own, encode)] for key, own in plan.plans.items()]
+        return {"places": plan.places, "plans": plans}
     return plan._asdict() | {"names": [encode(name) for name in plan.names]}
 
 
-def _schedule(saved: Document, decode: Coder) -> Schedule:
+def _schedule(saved: Document, decode: Coder) -> Any:
+    if "plans" in saved:
+        plans = {tuple(key): _schedule(plan, decode) for key, plan in saved["plans"]}
+        return Schedules(tuple(map(int, saved["places"])), plans)
     names, starts = tuple(map(decode, saved["names"])), tuple(map(float, saved["starts"]))
-    return Schedule(names, starts, bool(saved["dated"]), saved["shares"])
+    return Schedule(names, starts, bool(saved["dated"]), tuple(tuple(map(float, row)) for row in saved["shares"]))
 
 
 def _options_document(options: Options, encode: Coder) -> Document:
@@ -72,11 +79,12 @@ def _options_document(options: Options, encode: Coder) -> Document:
         saved["direction"] = [[encode(name), way] for name, way in options.direction]
     if isinstance(split := options.expected_shares, dict):
         saved["expected_shares"] = {"names": [encode(name) for name in split], "shares": list(split.values())}
-    elif isinstance(split, Schedule):
+    elif isinstance(split, Schedule | Schedules):
         saved["expected_shares"] = _schedule_document(split, encode)
-    elif isinstance(split, Schedules):
-        plans = [[key, _schedule_document(plan, encode)] for key, plan in split.plans.items()]
-        saved["expected_shares"] = {"places": split.places, "plans": plans}
+    if options.target is not None:
+        saved["target"] = _schedule_document(options.target, encode)
+    if options.groups is not None:
+        saved["groups"] = [[encode(part), encode(group)] for part, group in options.groups]
     return saved
 
 
@@ -87,19 +95,15 @@ def _options(document: Document, decode: Coder) -> Options:
     if saved.get("direction"):
         saved["direction"] = {decode(name): way for name, way in saved["direction"]}
     if isinstance(split := saved["expected_shares"], dict):
-        if "plans" in split:
-            plans = {tuple(key): _schedule(plan, decode) for key, plan in split["plans"]}
-            saved["expected_shares"] = Schedules(tuple(map(int, split["places"])), plans)
-        elif "starts" in split:
+        if "plans" in split or "starts" in split:
             saved["expected_shares"] = _schedule(split, decode)
         else:
             saved["expected_shares"] = dict(zip(map(decode, split["names"]), split["shares"], strict=True))
+    if saved.get("target"):
+        saved["target"] = _schedule(saved["target"], decode)
+    if saved.get("groups"):
+        saved["groups"] = {decode(part): decode(group) for part, group in saved["groups"]}
     return Options(**saved)
-
-
-def _book_document(book: Book) -> Document:
-    numbers = np.append(book.waiting, book.day)
-    return {"parts": packed(np.array(book[:3])), "numbers": packed(numbers), "largest": packed(book.largest)}
 
 
 def _stream_document(stream: Stream, encode: Coder) -> Document:
@@ -112,7 +116,7 @@ def _stream_document(stream: Stream, encode: Coder) -> Document:
         "priced": stream.priced,
         "sized": stream.sized,
         "rates": stream.rates,
-        "book": stream.book and _book_document(stream.book),
+        "book": stream.book and saved_book(stream.book),
         "listing": {"last": packed(stream.listing.last), "gone": stream.listing.gone.tolist()},
         "whole": stream.whole,
         "running_totals": None if stream.running_totals is None else stream.running_totals.tolist(),
@@ -125,11 +129,6 @@ def _stream(document: Document, options: Options, decode: Coder, decode_label: C
     names, sources = ([decode(name) for name in document.get(key, ())] for key in ("names", "sources"))
     labels = {int(position): decode_label(label) for position, label in document["labels"]}
     stream = Stream(options, None, names, bool(document["sized"]), document["whole"], labels, None, sources)
-    if book := document.get("book"):
-        values, prices, quoted = floats(book["parts"], 3, len(stream.parts), low=0, high=1e308)
-        numbers = floats(book["numbers"], 4, low=-1e308, high=1e308, blanks=True)
-        require(values.any() and np.isfinite(numbers[:3]).all())
-        stream.book = Book(values, prices, quoted, numbers[:3], float(numbers[3]), floats(book["largest"], -1, low=0))
     stream.rates, listing = bool(document.get("rates")), document.get("listing")
     if listing and (gone := np.array(listing["gone"], bool)).size:
         require(gone.shape == (len(stream.parts),))
@@ -140,6 +139,8 @@ def _stream(document: Document, options: Options, decode: Coder, decode_label: C
     require(len(set(names)) == len(names) and stream.whole in (None, 1, 100))
     if document.get("running_totals") is not None:
         stream.running_totals = floats(document["running_totals"], len(parts))
+    if document.get("book"):
+        stream.book = restored_book(document["book"], len(parts), document["filter"])
     if saved_filter := document["filter"]:
         # Parts that appeared later have no expected share.
         split = options.expected_shares

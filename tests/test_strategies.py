@@ -1,0 +1,140 @@
+"""Routine trading against changes of strategy, and books as they are kept. All books are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.scoring import match
+from benchmarks.strategy_designs import STRATEGIES
+from benchmarks.strategy_designs import book as strategy
+from bocpd_dirichlet import Detector, detect
+
+from .support import positions
+from .test_portfolios import TARGET, book, market, weights
+
+pytestmark = pytest.mark.filterwarnings("ignore::bocpd_dirichlet.DataWarning")
+SAFE = [0.1, 0.1, 0.1, 0.1, 0.6]
+
+
+def by_formula(prices, tilt_from=None):
+    """Traded every 21 rows to the inverse of the recent volatility. A tilt trebles the first stock's weight."""
+    aims = (1 / prices.pct_change().rolling(63).std().bfill()).to_numpy().copy()
+    aims[tilt_from or len(aims) :, 0] *= 3
+    aims = np.column_stack([0.95 * aims / aims.sum(axis=1, keepdims=True), np.full(len(aims), 0.05)])
+    return book(prices, targets=[(row, aims[row]) for row in range(0, len(prices), 21)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_formulas_turnover_is_listed_and_only_its_tilt_is_a_change(seed):
+    prices = market(1000, seed)
+    still, tilted = (detect(by_formula(prices, row), prices=prices) for row in (None, 504))
+    assert positions(still) == [] and positions(tilted) == [504]
+    assert still.rebalances["position"].tolist() == list(range(21, 1000, 21))
+    assert "Routine trading on" in str(still)
+    assert 504 in tilted.alarms["position"].tolist() and len(still.alarms) <= 4
+
+
+def test_every_switch_to_safety_and_back_is_a_change():
+    prices, switches = market(900), [105, 126, 315, 420, 588, 651]
+    targets = [(row, TARGET if number % 2 else SAFE) for number, row in enumerate(switches)]
+    result = detect(book(prices, resets=range(21, 900, 21), targets=targets), prices=prices)
+    assert positions(result) == result.alarms["position"].tolist() == switches
+    assert set(result.rebalances["position"]) == set(range(21, 900, 21)) - set(switches)
+
+
+def test_a_point_of_new_weight_shows_in_a_book_that_rebalances_exactly():
+    prices = market(500)
+    values = book(prices, resets=range(63, 500, 63), targets=[(315, np.add(TARGET, [0.01, -0.01, 0, 0, 0]))])
+    assert positions(detect(values, prices=prices)) == [315]
+
+
+@pytest.mark.parametrize("every", [5, 21])
+def test_many_small_trades_one_way_are_one_gradual_change(every):
+    prices, rows = market(700), range(200, 200 + 12 * every, every)
+    (change,) = detect(
+        book(prices, [(row, "A", "Cash", 0.01) for row in rows]), prices=prices
+    ).changepoints.itertuples()
+    assert (change.position, change.end_position, change.kind) == (rows[0], rows[-1], "gradual")
+    assert change.shift == pytest.approx(0.12, abs=0.02)
+
+
+@pytest.mark.parametrize("name", STRATEGIES)
+def test_strategies_with_whole_shares_and_late_orders(name):
+    right = total = 0
+    for seed in range(4):
+        case = strategy(np.random.default_rng(seed), name, "monthly")
+        found = positions(detect(case.frame, **case.given))
+        right, total = right + len(match(found, case.changes, 0, 0)), total + len(found) + len(case.changes)
+    assert 2 * right / total >= (0.7 if name == "momentum" else 0.85)
+
+
+@settings(max_examples=8, deadline=None, derandomize=True)
+@given(st.lists(st.integers(1, 1599), max_size=4, unique=True))
+def test_routine_is_judged_alike_however_the_rows_arrive(tmp_path_factory, cuts):
+    prices, path = market(1600), tmp_path_factory.mktemp("state") / "book.json"
+    values, detector, raised = by_formula(prices, 1407), Detector(), []
+    for first, end in zip([0, *sorted(cuts)], [*sorted(cuts), 1600], strict=True):
+        raised += detector.update_many(values[first:end], prices=prices)["alarm"].dropna().tolist()
+        detector.save(path)
+        detector = Detector.load(path)
+    whole = detect(values, prices=prices).alarms
+    assert [alarm.raised_position for alarm in raised] == whole["raised_position"].tolist()
+    assert 1407 in whole["position"].tolist()
+
+
+def test_statements_on_weekends_use_the_last_close():
+    prices = market(900)
+    statements = book(prices, [(400, "A", "B", 0.03)]).resample("ME").last()[:-1]
+    assert (statements.index.day_of_week > 4).sum() > 5
+    result = detect(statements, prices=prices)
+    assert result.changepoints["time"].tolist() == [prices.index[400] + pd.offsets.MonthEnd(0)]
+    assert result.cash_flows.empty and not result.notices
+
+
+def test_a_close_that_is_too_old_is_a_missing_price():
+    prices = market(300)
+    statements = book(prices).resample("W-SAT").last()
+    result = detect(statements, prices=prices.drop(prices.index[100:115]))
+    assert "12 missing prices" in " ".join(result.notices)
+
+
+@pytest.mark.parametrize("is_quoted", [True, False])
+def test_a_holiday_keeps_its_trades_and_its_flows(is_quoted):
+    prices = market()
+    prices.iloc[[100, 200]] = prices.iloc[[99, 199]].to_numpy()
+    values, days = book(prices, [(200, "A", "B", 0.03)]), prices.index[[100, 200]]
+    values.iloc[100:, -1] += 50_000
+    result = detect(values, prices=prices if is_quoted else prices.drop(days), holidays=list(days))
+    assert positions(result) == result.alarms["position"].tolist() == [200] and "set aside" not in str(result)
+    assert result.cash_flows["position"].tolist() == [100]
+
+
+@pytest.mark.parametrize("columns", [[4], [0, 1, 2, 3, 4]])
+def test_a_fee_is_a_cash_flow(columns):
+    values, rows, fees = book(prices := market(500)), range(30, 500, 63), []
+    for row in rows:
+        fees.append(0.001 * values.iloc[row].sum())
+        values.iloc[row:, columns] *= 1 - fees[-1] / values.iloc[row, columns].sum()
+    result = detect(values, prices=prices)
+    assert result.changepoints.empty and not result.notices and result.cash_flows["position"].tolist() == list(rows)
+    np.testing.assert_allclose(-result.cash_flows["amount"], fees, rtol=1e-6)
+
+
+@pytest.mark.parametrize("form", [lambda values: values, lambda values: weights(values, 6)])
+@pytest.mark.parametrize(("ratio", "words"), [(4, "multiplied by 4"), (0.1, "divided by 10")])
+def test_a_round_multiple_of_a_quantity_beside_adjusted_prices_has_a_notice(form, ratio, words):
+    values = book(prices := market())
+    values.iloc[150:, 1] *= ratio
+    (notice,) = detect(form(values), prices=prices).notices
+    assert f"'B' is {words} at row 150" in notice and "split" in notice
+
+
+def test_a_holding_that_is_doubled_out_of_another_is_no_split():
+    values = book(prices := market())
+    gain = values.iloc[150, 2]
+    values.iloc[150:, 0] *= 1 - gain / values.iloc[150, 0]
+    values.iloc[150:, 2] *= 2
+    result = detect(values, prices=prices)
+    assert positions(result) == [150] and not result.notices
