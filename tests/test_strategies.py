@@ -12,7 +12,7 @@ from benchmarks.strategy_designs import book as strategy
 from bocpd_dirichlet import Detector, detect
 
 from .support import positions
-from .test_portfolios import TARGET, book, market, weights
+from .test_portfolios import NAMES, TARGET, book, market, weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::bocpd_dirichlet.DataWarning")
 SAFE = [0.1, 0.1, 0.1, 0.1, 0.6]
@@ -58,6 +58,44 @@ def test_many_small_trades_one_way_are_one_gradual_change(every):
     ).changepoints.itertuples()
     assert (change.position, change.end_position, change.kind) == (rows[0], rows[-1], "gradual")
     assert change.shift == pytest.approx(0.12, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_glide_path_among_monthly_rebalances_is_one_gradual_change(seed):
+    prices = market(750, seed)
+    targets = [(row, TARGET + (SAFE - TARGET) * row / 1500) for row in range(21, 750, 21)]
+    (change,) = detect(book(prices, targets=targets), prices=prices).changepoints.itertuples()
+    assert change.kind == "gradual" and change.position < 200 and change.end_position > 650
+
+
+def test_a_switch_and_its_return_on_neighbouring_statements_are_two_changes():
+    prices = market(750)
+    statements = book(prices, targets=[(300, SAFE), (340, TARGET)])[::21]
+    assert positions(detect(statements, prices=prices)) == [15, 17]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rebalances_between_statements_are_neither_changes_nor_flows(seed):
+    prices = market(750, seed)
+    result = detect(book(prices, resets=range(1, 750, 63))[::21], prices=prices)
+    assert result.changepoints.empty and result.cash_flows.empty
+
+
+def test_deposits_that_top_up_the_light_holdings_are_no_change():
+    prices, values = market(500), [1e5 * TARGET]
+    for row, growth in enumerate((prices / prices.shift()).assign(Cash=1.0).to_numpy()[1:], 1):
+        held = values[-1] * growth
+        short = np.maximum(TARGET * (held.sum() + 2000) - held, 0)
+        values.append(held + 2000 * short / short.sum() * (row % 21 == 0))
+    result = detect(pd.DataFrame(values, prices.index, NAMES), prices=prices)
+    assert len(result.changepoints) <= 1 and len(result.cash_flows) == 23 and not result.notices
+
+
+def test_holdings_that_move_and_have_no_prices_are_named():
+    values = book(prices := market())
+    assert "no prices for 'A'" in detect(values, prices=prices.drop(columns="A")).notices[0]
+    with pytest.raises(ValueError, match="pass groups"):
+        detect(values.rename(columns=str.lower).rename(columns={"cash": "Cash"}), prices=prices.assign(Cash=1.0))
 
 
 @pytest.mark.parametrize("name", STRATEGIES)

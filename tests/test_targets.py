@@ -61,6 +61,9 @@ def test_an_episode_ends_only_within_half_the_limit_also_across_a_saved_state(st
         ({"target": MODEL.assign(owner="me")}, "column 'owner' holds text"),
         ({"target": pd.concat([MODEL, MODEL])}, "once each"),
         ({"groups": {"X": "Tech"}}, "none of which is a part"),
+        ({"target": {"Tech": 95, "Cash": 5}, "groups": SECTORS}, "names the groups 'Tech'"),
+        ({"target": pd.Series([1, 2], ["A", "A"])}, "'A' twice"),
+        ({"groups": pd.Series(["Tech", "Oil"], ["A", "A"])}, "'A' in two groups"),
         ({"groups": ["Tech"]}, "a group by part"),
     ],
 )
@@ -76,6 +79,7 @@ def test_targets_and_groups_that_cannot_be_used(options, message):
         ({"target": {"A": 50, "B": 45}}, "add up to 95"),
         ({"target": MODEL[1:]}, "Rows before the target's first date"),
         ({"groups": {"A": "Tech", "B": "Oil"}}, "No group is given for 'C', 'D', 'Cash'"),
+        ({"groups": SECTORS | {"B": "tech "}}, "spelt nearly alike"),
         ({"groups": SECTORS | {"Z": "Banks"}}, "No part belongs to the group 'Banks'"),
     ],
 )
@@ -100,6 +104,12 @@ def test_many_accounts_lead_with_those_off_their_own_model(on_dask):
     assert result.summary["off_target"][0] == result.result(("x", "x0")).off_target.iloc[-1]
     assert str(result).startswith("2 of 12 series are over 10 points off target")
     assert "Did not follow: x, x0; x, x1\n" in str(result) and "Did not follow (2)" in result.to_html()
+
+
+def test_who_followed_is_judged_by_the_models_own_move_and_not_by_the_limit():
+    frame, models = accounts()
+    told = str(detect_many(frame, ["model", "account"], prices=PRICES, target=models, max_drift=0.5))
+    assert "All 12 series are within" in told and "The model x of 6 series" in told and "follow: x, x0; x, x1\n" in told
 
 
 def test_a_wave_leaves_behind_only_accounts_of_its_model_and_one_without_a_model_is_told():

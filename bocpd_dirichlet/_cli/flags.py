@@ -51,14 +51,13 @@ def _is_file(text: str | None) -> bool:
 
 def _target(text: str, flags: dict[str, Any]) -> Any:
     """Return the target that the flag spells out, or that is in the file which it names."""
-    if "=" in text and not _is_file(text):
+    if not _is_file(text) and ("=" in text or re.fullmatch(r"[\d.,% ]+", text)):
+        names, _, weights = zip(*(item.rpartition("=") for item in text.split(",")), strict=True)
         try:
-            return {
-                name.strip(): float(weight.rstrip("% "))
-                for name, weight in (item.rsplit("=", 1) for item in text.split(","))
-            }
+            numbers = [float(weight.rstrip("% ")) for weight in weights]
         except ValueError:
             raise ValueError("--target: write it like Stocks=60,Bonds=40, or name a file") from None
+        return checked_target(pd.Series(numbers, [name.strip() for name in names]) if any(names) else numbers)
     try:
         table = read_target(text, Spec(by=flags["by"], day_first=flags["day_first"], decimal=flags["decimal"]))
     except ValueError as error:

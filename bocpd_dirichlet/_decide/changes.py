@@ -169,7 +169,7 @@ def _moves(trellis: Trellis, path: Path, level: Array, brief: int) -> tuple[list
             continue
         whole = move
         while moves and move.last - moves[-1].first < policy.LONGEST_CHANGE:
-            is_back = moves[-1].rows > brief and policy.undoes(moves[-1], whole)
+            is_back = (moves[-1].rows > brief or trellis.growth is not None) and policy.undoes(moves[-1], whole)
             if is_back or not policy.carries_on(last_pieces[-1], whole, brief):
                 break
             whole = _move(trellis, level, moves.pop().first, move.last)

@@ -34,7 +34,7 @@ def read_target(path: str, spec: Spec) -> pd.DataFrame:
     if len(texts) > 1 or weights.shape[1] != 1:
         raise ValueError(
             f"it has text in {listed(texts)}. Give a column of weights for each part, or one column of parts and one of"
-            " weights. Beside them may stand a date, and the columns of --by."
+            " weights. Beside them may stand a date, and columns that --by names too, as in --by model,account."
         )
     lines = [pd.Series(0, frame.index) if times is None else times, *(frame[key] for key in keys)]
     table = weights.iloc[:, 0].groupby([*lines, frame[texts[0]].astype(str)], observed=True).sum().unstack()
@@ -50,5 +50,7 @@ def read_groups(path: str) -> dict[Hashable, str]:
         )
     pairs = frame[~frame.map(is_blank).any(axis=1)].astype(str).drop_duplicates()
     for part in pairs.iloc[:, 0][pairs.iloc[:, 0].duplicated()][:1]:
-        raise ValueError(f"--group {path}: {quoted(part)} is in two groups. Keep one.")
-    return dict(zip(pairs.iloc[:, 0], pairs.iloc[:, 1], strict=True))
+        raise ValueError(f"--group {path}: {quoted(part)} is in two groups. Keep one, and put the parts first.")
+    # Text alone does not show whether the first line is a header. It is none if another part shares its group.
+    first = {frame.columns[0]: frame.columns[1]} if frame.columns[1] in set(pairs.iloc[:, 1]) else {}
+    return first | dict(zip(pairs.iloc[:, 0], pairs.iloc[:, 1], strict=True))

@@ -8,7 +8,7 @@ from .._input.negatives import shorts_in_use
 from .._input.options import Options
 from .._output.analysis import Analysis, Online
 from .._output.ordinary import notices_of
-from .._output.targets import standing_of
+from .._output.targets import model_changes_of, standing_of
 from .batches import Lines, lines_of
 from .groups import Groups
 
@@ -28,6 +28,7 @@ def _about(series: int, online: Online, has_targets: bool) -> Lines:
         standing = standing_of(online)
         tables["series"] |= {"off_target": [standing.distance], "off_target_moved": np.array([standing.moved], object)}
         tables["episodes"] = standing.episodes
+        tables["model_changes"] = model_changes_of(online)
     if notices := notices_of(online):
         tables["notices"] = {"notice": np.array(notices, object)}
     return lines_of(series, **tables)

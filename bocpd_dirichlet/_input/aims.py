@@ -10,31 +10,14 @@ import numpy as np
 
 from .._numerics.arrays import grown
 from .._numerics.blocks import Array
+from .trading import LEAST_TRADE, Trading, distance
 
 REMEMBERED = 56  # trades
-LEAST_TRADE = 0.001  # of the whole; odd lots and the rounding of prices make smaller ones
 _SIZEABLE = 0.3  # of the drift from the aim; a smaller trade only nudges the aim, and does not land on it
 _LEFT_OVER, _A_DAYS_MOVE = 0.7, 0.0175  # the most by which a return may miss: of the drift, and of the whole
 _COSTS = 0.003  # of the whole: what costs and slippage may leave over, even in a book that has been exact
+_SOME_OF = 0.05  # of a deposit; a holding that gets less was not chosen for it
 _PROVEN = 2  # exact returns in a row, which show that a book makes no others
-
-
-def distance(moves: Array) -> Array:
-    """Return the share of the whole that each move takes from some parts to others."""
-    return 0.5 * np.abs(moves).sum(axis=-1)
-
-
-class Trading(NamedTuple):
-    """What the prices and the trades did on each row. All but the first three are by row and part."""
-
-    days: Array
-    positions: Array
-    follows_a_gap: Array  # whether a trading day or two before it has no row
-    before: Array  # the last row's shares, at this row's prices
-    after: Array
-    growth: Array  # the factor by which prices have multiplied each holding since the last row
-    sizes: Array  # of each security's trade, as a share of the whole; 0 if it was left alone
-    tolerance: Array  # by which rounding, to decimals or to whole shares, may take a share off its aim
 
 
 class Trades(NamedTuple):
@@ -109,19 +92,21 @@ def follow_aims(trading: Trading, traded: Array, is_known: Array, earlier: Aims)
         else:
             has_been_exact = len(misses) >= _PROVEN and not any(misses[-_PROVEN:])
             is_near = miss < _COSTS if has_been_exact else _is_near(miss, drift)
-        if (is_broad[row] and is_near) or (not miss and (moved < drift or is_broad[row])):
+        bought = trading.sizes[row] > _SOME_OF * trading.sizes[row].sum()
+        tops_up = trading.is_deposit[row] and bought.sum() > 1 and (after < aim[0] + tolerance + _COSTS)[bought].all()
+        if tops_up or (is_broad[row] and is_near) or (not miss and (moved < drift or is_broad[row])):
             is_reversal.append(False)
             moves.append(0 * trade)
         elif sizes[row] >= LEAST_TRADE and is_known[row]:
             is_reversal.append(_is_near(_miss(former, landing, tolerance), _SIZEABLE * sizes[row]))
-            moves.append(after - aim[0] if moved < sizes[row] else trade)
             nudged = np.maximum(aim + trade, 0.0)
             has_landed = sizes[row] > _SIZEABLE * drift
+            moves.append(after - aim[0] if moved < sizes[row] or (has_landed and is_broad[row]) else trade)
             aim, former = landing if has_landed else nudged / nudged.sum(axis=1, keepdims=True), aim
         else:
             continue
         rows.append(row)
-        misses.append(miss)
+        misses.append(0.0 if tops_up else miss)
     found = Trades(
         trading.days[rows],
         1.0 * trading.positions[rows],

@@ -84,7 +84,14 @@ def check_dates(table: Table, seasons: Sequence[str | float], holidays: tuple[st
         raise ValueError(
             f"holidays need dates, and {table.place(0)} has none. Make the dates the index (--time), or leave them out."
         )
-    if holidays and holidays[-1][0].isalpha() and len(days) >= _ROWS_TO_TELL and spacing(days) > _SHORTEST_WAIT["week"]:
+    is_set_aside = holidays and table.prices is None
+    if (
+        holidays
+        and is_set_aside
+        and holidays[-1][0].isalpha()
+        and len(days) >= _ROWS_TO_TELL
+        and spacing(days) > _SHORTEST_WAIT["week"]
+    ):
         raise ValueError(
             f"holidays {quoted(holidays[-1])} are single days, and the rows are {spacing(days):.3g} days apart."
             " Give the dates of the odd rows instead, or leave holidays out."

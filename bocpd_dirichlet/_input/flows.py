@@ -23,6 +23,7 @@ class Flows(NamedTuple):
     amounts: Array  # of the flows that are worth listing
     is_only_money: Array  # whether the row only moves money in or out, or invests it in proportion, as far as is known
     is_only_money_later: Array  # the same in hindsight
+    is_deposit: Array  # whether it only buys, and with money that has arrived
     waiting: Array  # money that arrived and is not yet invested; that left and is not yet raised; that sales raised
 
 
@@ -85,6 +86,7 @@ def flows_of(
     so_far, later = (
         _moves_only_money(trades, in_proportion, arrived, paid, totals) for paid in (covered, covered_later)
     )
+    is_deposit = (covered > 0) & (np.abs(trades).sum(axis=1) < (1 + _SLIPPAGE) * covered)
     # A fee comes out of cash, or out of all holdings alike. The rounding of prices does neither.
     is_fee = (-arrived >= _LEAST_FEE * totals) & (np.abs(trades - in_proportion).sum(axis=1) < -_SLIPPAGE * arrived)
-    return Flows(arrived * (is_fee | (np.abs(arrived) >= LEAST_FLOW * totals)), so_far, later, left_waiting)
+    return Flows(arrived * (is_fee | (np.abs(arrived) >= LEAST_FLOW * totals)), so_far, later, is_deposit, left_waiting)

@@ -8,17 +8,11 @@ import numpy as np
 from .._numerics.arrays import grown
 from .._numerics.blocks import Array
 from .._preprocess.prices import growth, untraded
-from .aims import LEAST_TRADE, Aims, Trading, distance, first_aims, follow_aims
+from .aims import Aims, first_aims, follow_aims
 from .corporate_actions import spin_offs, unadjusted_splits
 from .flows import flows_of
 from .routine import routine_in_hindsight, routine_so_far
-
-MOST_PERCENT = 110.0  # rows with a greater total hold amounts, and others weights, which hide the flows
-_MOST_DECIMALS = 6
-_MONDAY = 4  # days after 1 January 1970
-_DUST = 2e-5  # of the whole; a smaller trade is the rounding of a price
-_NEAR_ENOUGH = 3e-4  # of the whole, by which a holding may miss its aim for costs and rounded prices
-_WHOLE = 0.01  # of a share of stock; a quantity that is this near to a whole number is one
+from .trading import DUST, MOST_PERCENT, STATEMENTS, Trading, beside_a_flow, distance, follow_gaps, trading_of
 
 
 class Book(NamedTuple):
@@ -46,43 +40,24 @@ class Ledger(NamedTuple):
     splits: tuple[tuple[int, int, float], ...] = ()  # row, part and ratio, where prices may be adjusted for one
 
 
-def _rounding(values: Array) -> Array:
-    """Return the unit of each row's last decimal, as a share of its total."""
-    units = np.zeros(len(values))
-    for decimals in range(_MOST_DECIMALS, -1, -1):
-        scaled = values * 10.0**decimals
-        units[(np.abs(scaled - scaled.round()) < 1e-6).all(axis=1)] = 10.0**-decimals
-    return units / values.sum(axis=1)
-
-
-def _lots(values: Array, prices: Array, is_cash: Array) -> Array:
-    """Return how far whole shares of stock may leave each holding from its aim. Cash takes up all that is left."""
-    totals = values.sum(axis=1, keepdims=True)
-    quantities = np.nan_to_num(values / prices) * ~is_cash
-    is_whole = (np.abs(quantities - quantities.round()) < _WHOLE).all(axis=1, keepdims=True) & (totals > MOST_PERCENT)
-    lots = np.nan_to_num(prices) * ~is_cash * (values > 0) * is_whole / totals
-    return np.where(is_cash, lots.sum(axis=1, keepdims=True), 2 * lots)
-
-
-def _gaps(days: Array, last_day: float) -> Array:
-    """Return whether each of some daily rows follows a weekday that has none."""
-    gaps, is_monday = np.diff(days, prepend=last_day), np.floor(days) % 7 == _MONDAY
-    return np.asarray((gaps > np.where(is_monday, 3.5, 1.5)) & (gaps < 6))
-
-
-def _trading(
-    held: Array, prices: Array, logs: Array, traded: Array, is_cash: Array, times: tuple[Array, Array, Array]
-) -> Trading:
-    """Return the rows as shares of the whole. `held` begins with the row before them."""
-    later, factors = held[1:], np.exp(logs * ~is_cash)
-    totals, before = later.sum(axis=1, keepdims=True), held[:-1] * np.exp(logs)  # a little more cash is income
-    # Round numbers are no sign of rounding, so the finer of two rows decides.
-    units = _rounding(held)
-    units = np.minimum(np.minimum(units[1:], units[:-1]), 10 * LEAST_TRADE)[:, None]
-    sizes = np.abs(traded * ~is_cash) / totals
-    sizes *= sizes > _DUST + 2 * units
-    tolerance = _NEAR_ENOUGH + 1.5 * units + _lots(later, prices, is_cash)
-    return Trading(*times, before / before.sum(axis=1, keepdims=True), later / totals, factors, sizes, tolerance)
+def _with_routine(
+    ledger: Ledger, rows: Array, trading: Trading, was_traded: Array, is_known: Array, aims: Aims
+) -> tuple[Ledger, Aims]:
+    """Return the ledger with the routine trades among these of its rows marked, and the aims after them."""
+    so_far, later = was_traded & ~ledger.ordinary[rows], was_traded & ~ledger.ordinary_later[rows]
+    trades, last_aims = follow_aims(trading, so_far, is_known, aims)
+    lines = np.searchsorted(trading.positions, trades.positions)
+    ledger.ordinary[rows[lines[routine_so_far(trades, aims)]]] = True
+    if (so_far != later).any():
+        trades, _ = follow_aims(trading, later, is_known, aims)
+        lines = np.searchsorted(trading.positions, trades.positions)
+    shifts = distance(trading.after[lines] - trading.before[lines])
+    is_routine, transitions = routine_in_hindsight(trades, shifts)
+    ledger.ordinary_later[rows[lines[is_routine]]] = True
+    rebalances = zip(rows[lines].tolist(), shifts.tolist(), (distance(trades.moves) == 0).tolist(), strict=True)
+    return ledger._replace(
+        rebalances=tuple(compress(rebalances, is_routine)), transitions=tuple(transitions)
+    ), last_aims
 
 
 def ledger_of(
@@ -113,26 +88,21 @@ def ledger_of(
         own[row, child] = 0.0
     known = amounts & ~(unpriced & (later > 0).all(axis=1, where=(earlier > 0) & ~cash))
     flows = flows_of(own * signs, common * carried * signs, cash, later * signs, known, book.waiting)
-    ledger.traded[rows], ledger.flows[rows] = own, flows.amounts
+    # A trade between two statements was made at other prices than theirs, and the difference would pass for a flow.
+    timing = np.abs(own * np.expm1(logs * ~cash)).sum(axis=1) * (np.diff(days[rows], prepend=book.day) >= STATEMENTS)
+    ledger.traded[rows], ledger.flows[rows] = own, flows.amounts * (np.abs(flows.amounts) > 2 * timing)
     ledger.ordinary[rows], ledger.ordinary_later[rows] = flows.is_only_money, flows.is_only_money_later
 
-    trading = _trading(held, quotes[1:], logs, own, cash, (days[rows], first + rows, _gaps(days[rows], book.day)))
-    has_trades = trading.sizes.any(axis=1)
-    trades, aims = follow_aims(trading, has_trades & ~flows.is_only_money, ~unpriced, book.aims)
-    ledger.ordinary[trades.positions[routine_so_far(trades, book.aims)].astype(int) - first] = True
-    if (has_trades & (flows.is_only_money != flows.is_only_money_later)).any():
-        trades, _ = follow_aims(trading, has_trades & ~flows.is_only_money_later, ~unpriced, book.aims)
-    lines = np.searchsorted(trading.positions, trades.positions)
-    shifts = distance(trading.after[lines] - trading.before[lines])
-    is_routine, transitions = routine_in_hindsight(trades, shifts)
-    ledger.ordinary_later[rows[lines[is_routine]]] = True
-    # A book that is at its aim on every row has never drifted, and so has no rebalances worth listing.
-    has_moved = distance(trading.after[lines] - earlier[lines] / totals[lines, None]) > _DUST
-    rebalances = zip(rows[lines].tolist(), shifts.tolist(), (distance(trades.moves) == 0).tolist(), strict=True)
+    evenly = common * carried * (amounts & (flows.amounts != 0))[:, None]
+    chosen = beside_a_flow(own, evenly, (later > 0) & ~cash, totals[1:])
+    by_row = days[rows], first + rows, follow_gaps(days[rows], book.day), flows.is_deposit
+    trading = trading_of(held, quotes[1:], logs, chosen, cash, by_row)
+    # A book that is at its aim on every row never drifts, so the filter takes it for steady without any prices.
+    # Its second row cannot show that yet.
+    has_moved = (distance(trading.after - earlier / totals[:-1, None]) > DUST) | (trading.positions == 1)
+    ledger, aims = _with_routine(ledger, rows, trading, trading.sizes.any(axis=1) & has_moved, ~unpriced, book.aims)
     return ledger._replace(
         spin_offs=[(int(rows[row]), parent, child) for row, parent, child in born],
         book=Book(later[-1], np.nan_to_num(quotes[-1]), 1.0 * quoted[-1], flows.waiting, float(days[rows[-1]]), aims),
-        rebalances=tuple(compress(rebalances, is_routine & has_moved)),
-        transitions=tuple(transitions),
         splits=tuple((int(rows[row]), part, ratio) for row, part, ratio in unadjusted_splits(untouched, own, cash)),
     )

@@ -8,10 +8,12 @@ from .._preprocess.prices import untraded
 from .._preprocess.seasons import spacing
 from .clock import days_of
 from .table import Table
+from .trading import MOST_PERCENT
 
 _LEAST_ROWS, _MOST_ROWS, _MOST_DECIMALS = 12, 2000, 7
 _OFF, _FAR_BETTER = 0.1, 0.4  # of a price's usual move: a quantity's that is no rounding; of that, under a better fit
 _DAILY = 8.0  # days between rows, beyond which a manager may well trade everything on each
+_MOVING = 0.002  # in logs: a usual daily move that is too large for cash
 _ROUNDINGS = 4.0  # a smaller change of quantity is no step
 _DIVIDEND = 0.0005, 0.04  # of a holding
 _LEAST_DIVIDENDS, _MOSTLY = 3, 0.5
@@ -64,7 +66,13 @@ def mismatches(table: Table, values: Array, prices: Array) -> list[str]:
             f"The prices do not describe the values of {names} on most rows. Some may be in another currency, or those"
             f" of another listing. Convert them, or give the quantities. {_UNTIL}"
         ]
+    lacking = np.isnan(prices).all(axis=0) & (_usual(_quantity_moves(gains, np.nan_to_num(returns))) > _MOVING)
+    if lacking.any() and not held_still and spacing(days_of(table.labels)) < _DAILY:
+        names = listed(name for name, lacks in zip(table.names, np.asarray(lacking), strict=True) if lacks)
+        return [f"There are no prices for {names}, whose values move on most rows. Add them by those names. {_UNTIL}"]
     payouts = steps & (moves < 0) & (moves > -_DIVIDEND[1]) & (market > 0)  # cash pays fees
+    if values[-1].sum() > MOST_PERCENT:
+        payouts &= gains < returns  # and a deposit adds to some holdings less than to others
     if payouts.sum() >= max(_LEAST_DIVIDENDS, _MOSTLY * steps.sum()) and payouts.sum(axis=0).max() > 1:
         names = listed(name for name, some in zip(table.names, np.asarray(payouts.any(axis=0)), strict=True) if some)
         return [

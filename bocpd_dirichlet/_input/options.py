@@ -20,7 +20,7 @@ from .calendar import checked_holidays
 from .direction import checked_direction
 from .sectors import checked_groups
 from .splits import Schedule, by_stage, checked_split
-from .targets import USUAL_LIMIT, checked_target
+from .targets import USUAL_LIMIT, checked_target, named_parts
 
 
 def _within(value: object, low: float, high: float) -> bool:
@@ -120,6 +120,12 @@ class Options(_Fields):
         object.__setattr__(self, "direction", checked_direction(self.direction))
         object.__setattr__(self, "target", checked_target(self.target))
         object.__setattr__(self, "groups", checked_groups(self.groups))
+        parts, groups = ({pair[side] for pair in self.groups or ()} for side in (0, 1))
+        if named := [name for name in named_parts(self.target) if name in groups and name not in parts]:
+            raise ValueError(
+                f"target names the groups {listed(named)}: give a weight for each part. For a model of the groups, add"
+                " up their parts first (--part with the groups' column)."
+            )
         if self.target is not None and self.expected_shares is not None:
             raise ValueError("give either a target for a portfolio or expected_shares for a split of counts, not both")
         if self.prior is not None:

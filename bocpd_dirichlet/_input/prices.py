@@ -57,8 +57,10 @@ def _with_last_closes(prices: pd.DataFrame, labels: pd.DatetimeIndex, holidays: 
         return found
     days = days_of(labels)
     is_shut = (labels.day_of_week >= _SATURDAY) | (on_holiday(holidays, days) if holidays else False)
-    # Statements are dated at the month's end, whether or not it is a holiday.
-    rows = np.flatnonzero(is_shut & blank.any(axis=1) | labels.is_month_end & blank.all(axis=1))
+    # Statements are dated at the turn of the month, whether or not it is a holiday.
+    rows = np.flatnonzero(
+        is_shut & blank.any(axis=1) | (labels.is_month_end | labels.is_month_start) & blank.all(axis=1)
+    )
     if not len(rows):
         return found
     prices = prices.sort_index()
@@ -71,10 +73,18 @@ def _with_last_closes(prices: pd.DataFrame, labels: pd.DatetimeIndex, holidays: 
 
 
 def _by_label(prices: pd.DataFrame, table: Table, holidays: tuple[str, ...]) -> pd.DataFrame:
-    if not prices.columns.is_unique or not prices.columns.isin(table.names).any():
+    matched = prices.columns.isin(table.names)
+    is_only_cash = (
+        not matched.all()
+        and len(prices) > 1
+        and matched.sum() == 1
+        and prices.loc[:, matched].nunique().max() == 1 < prices.nunique().max()
+    )
+    if not prices.columns.is_unique or not matched.any() or is_only_cash:
         raise ValueError(
             f"prices has the columns {listed(prices.columns)}:"
-            f" name each once, as the parts are named, {listed(table.names)}"
+            f" name each once, as the parts are named, {listed(table.names)}. For sectors, keep the holdings as the"
+            " parts, and pass groups (--group)."
         )
     labels, given = table.labels, prices
     if isinstance(labels, pd.DatetimeIndex) and prices.index.inferred_type == "date":

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._notices import listed
+from .._notices import listed, quoted
 from .._numerics.blocks import Array
 from .._preprocess.prices import growth
 from .table import Table
@@ -22,6 +22,9 @@ def checked_groups(groups: Any) -> Grouping | None:
     pairs = list(groups.items()) if isinstance(groups, Mapping | pd.Series) else []
     if not pairs or not all(pd.api.types.is_scalar(group) for _, group in pairs):
         raise ValueError(f"groups must give a group by part, like {{'AAPL': 'Tech', 'XOM': 'Energy'}}, not {groups!r}")
+    latest = dict(pairs)
+    for part in [part for part, group in pairs if str(group) != str(latest[part])][:1]:
+        raise ValueError(f"groups puts {quoted(part)} in two groups: keep one")
     return tuple({part: group for part, group in pairs if not (pd.isna(group) or group == "")}.items())
 
 
@@ -45,6 +48,9 @@ def about_groups(grouping: Grouping, table: Table) -> list[str]:
         notices.append(f"No group is given for {listed(lacking)}, which are taken together as {NO_GROUP!r}.")
     if empty := [group for group in dict.fromkeys(known.values()) if group not in groups]:
         notices.append(f"No part belongs to the group {listed(empty)}, so it is left out. Check its parts' names.")
+    spellings = pd.Series(groups, dtype=object).astype(str).str.strip().str.casefold()
+    if alike := [group for group, twice in zip(groups, spellings.duplicated(keep=False), strict=True) if twice]:
+        notices.append(f"The groups {listed(alike)} are spelt nearly alike, and are kept apart.")
     return notices
 
 

@@ -19,7 +19,7 @@ from .table import Table
 Target = Schedule | Schedules  # one without starts always applies, and one without names goes by position
 USUAL_LIMIT = 0.1  # of the whole, where `max_drift` is not given; a book that is rebalanced seldom drifts so far
 BEFORE_THE_TARGET = "Rows before the target's first date"
-_ROUNDED, _MEANT_WHOLE = 0.011, 0.3  # a total that misses 1 or 100 by something between these is probably a slip
+_ROUNDED = 0.011  # a total that misses 1 or 100 by more may be a slip
 
 
 def _weights(weights: Array, names: Sequence[Hashable], when: str = "") -> tuple[float, ...]:
@@ -76,6 +76,8 @@ def _lines_of(table: pd.DataFrame) -> _Lines:
 
 def _one_mix(target: Any) -> Schedule:
     names = tuple(target.keys()) if isinstance(target, Mapping | pd.Series) else ()
+    if len(set(names)) < len(names):
+        raise ValueError(f"target names {listed(target.index[target.index.duplicated()])} twice: keep one")
     try:
         weights = np.array([target[name] for name in names] if names else target, float)
     except (TypeError, ValueError):
@@ -150,6 +152,16 @@ def with_its_parts(table: Table, target: Target | None, has_shorts: bool) -> Tab
     return replace(table.with_parts(absent), notices=notices)
 
 
+def lines_of_target(table: Table, target: Schedule) -> Array:
+    """Return which of the target's lines applies to each row, or -1 for a row that comes before them all."""
+    if not target.starts:
+        return np.zeros(len(table.values), np.int64)
+    times = times_on(table, target)
+    for row in np.flatnonzero(np.isnan(times))[:1]:
+        raise ValueError(f"target goes by date, and {table.place(row)} has none. Make the dates the index (--time).")
+    return np.searchsorted(target.starts, times, "right") - 1
+
+
 def _shares(target: Schedule, names: Sequence[Hashable]) -> Array:
     """Return the shares by line and part. A part that the target does not name has none."""
     shares = np.array(target.shares) / np.sum(target.shares, axis=1, keepdims=True)
@@ -169,19 +181,12 @@ def with_targets(table: Table, target: Target | None) -> Table:
         return table
     if isinstance(target, Schedules):
         raise ValueError("target has a model for each of many series: use detect_many, or give this series' own")
-    lines, notices = np.zeros(len(table.values), np.int64), list(table.notices)
-    if target.starts:
-        times = times_on(table, target)
-        for row in np.flatnonzero(np.isnan(times))[:1]:
-            raise ValueError(
-                f"target goes by date, and {table.place(row)} has none. Make the dates the index (--time)."
-            )
-        lines = np.searchsorted(target.starts, times, "right") - 1
+    lines, notices = lines_of_target(table, target), list(table.notices)
     if (lines < 0).any():
         notices.append(f"{BEFORE_THE_TARGET}, from {table.place((lines < 0).argmax())}, are compared with none.")
     totals = np.sum(target.shares, axis=1)
     misses = np.abs(totals / np.where(totals > 2, 100, 1) - 1)
-    for total in totals[(misses > _ROUNDED) & (misses < _MEANT_WHOLE)][:1]:
-        notices.append(f"The target's weights add up to {total:g}, and were scaled to the whole. Is a part missing?")
+    for total in totals[misses > _ROUNDED][:1]:
+        notices.append(f"The target's weights add up to {total:g}, and were scaled to the whole. Check each of them.")
     shares = np.vstack([_shares(target, table.names), np.full(len(table.names), np.nan)])
     return replace(table, targets=shares[lines], notices=notices)

@@ -40,6 +40,7 @@ class Tables(NamedTuple):
     lift_points: pd.DataFrame | None = None  # for figures
     test_notices: pd.DataFrame | None = None
     episodes: pd.DataFrame | None = None  # in which a series was off its target
+    model_changes: pd.DataFrame | None = None
 
 
 def _stacked(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
@@ -50,7 +51,7 @@ def _stacked(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
 class ManyFindings:
     # Series that are no arms of a test have none of these, and nor has a result that an earlier release pickled.
     _arm_place: int | None = None
-    _own_changes = _stretches = _lift_points = _test_notices = _episodes = None
+    _own_changes = _stretches = _lift_points = _test_notices = _episodes = _model_changes = None
 
     def __init__(self, pieces: list[Tables], width: int, arm_place: int | None) -> None:
         self._width, self._arm_place = width, arm_place
@@ -68,7 +69,10 @@ class ManyFindings:
         if any(piece.test_notices is not None for piece in pieces):
             self._test_notices = self._merged(pieces, "test_notices")
         if any(piece.episodes is not None for piece in pieces):
-            self._episodes = self._merged(pieces, "episodes")
+            self._episodes, self._model_changes = (
+                self._merged(pieces, "episodes"),
+                self._merged(pieces, "model_changes"),
+            )
         self._opener = next(piece.opener for piece in pieces if piece.opener)
         tested = any(piece.split_alarms is not None for piece in pieces)
         self._alarms = [piece.alarms for piece in pieces if piece.alarms]

@@ -86,7 +86,7 @@ def _standing(story: ManyStory) -> str:
         body += (
             _names("Did not follow", story.names(change.left_behind))
             if len(change.left_behind)
-            else "<p>None stayed off target.</p>"
+            else "<p>All followed.</p>"
         )
     return f"{body}<h2>Changes apart from the models</h2>"
 

@@ -67,8 +67,11 @@ class ManyStory:
     def model_changes(self) -> list[tuple[str, ModelChange]]:
         """Return each change of a model in words, beginning with those that left most series behind."""
         changes = sorted(self.models.changes() if self.models else (), key=lambda change: -len(change.left_behind))
-        words = "The model of {:,} {} changed at {}: {}".format
-        return [(words(len(change.running), self.noun, change.time, change.moved), change) for change in changes]
+        words = "The model{} of {:,} {} changed at {}: {}".format
+        return [
+            (words(change.name, len(change.running), self.noun, change.time, change.moved), change)
+            for change in changes
+        ]
 
     def standing(self) -> list[str]:
         """Return lines on the series that are furthest from their targets, and on the changes of their models."""

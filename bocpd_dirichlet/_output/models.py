@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
+from .._decide.target import off_target
 from .._input.options import Options
-from .._input.splits import Schedule
+from .._input.splits import Schedule, Schedules
 from .._input.targets import USUAL_LIMIT, Target, own_target
 from .._notices import printable
 from .._numerics.blocks import Array
@@ -19,12 +20,13 @@ from .targets import points
 from .text import moves_in_words, time_phrase, when
 
 OFF_HEAD = ("Series", "Off target", "Since", "Over and under its weights")
-_LEAST_PATIENCE = 0.5  # of the time from a change of model to the next, or to the last row
+_LEAST_CHANGE = 0.02  # of the whole; the drift of prices hides whether an account followed a smaller one
 
 
 class ModelChange(NamedTuple):
     """A change of one model, with the series that were running at the time and those of them that it left behind."""
 
+    name: str  # after a space; or empty
     time: str
     moved: str
     running: Array
@@ -37,6 +39,7 @@ class Models:
 
     result: ManyFindings
     episodes: pd.DataFrame
+    model_changes: pd.DataFrame
     timeline: Timeline
     target: Target
     limit: float
@@ -82,42 +85,42 @@ class Models:
     def headline(self, noun: str) -> str:
         """Return a sentence on how many series are off target."""
         distances, limit = self.result.summary["off_target"], f"{100 * self.limit:g} points"
+        if lacking := int(distances.isna().sum()):
+            noun = f"{noun} with a target ({lacking:,} have none)"
         if count := int((distances > self.limit).sum()):
             return f"{count:,} of {distances.count():,} {noun} {'are' if count > 1 else 'is'} over {limit} off target."
         if not distances.count():
-            return f"None of the {noun} has a target at its last row."
+            return "No series has a target at its last row."
         furthest = f"{key_of(self.result.summary.iloc[0].tolist(), self.width)}, is {points(distances.iloc[0])} away"
         return f"All {distances.count():,} {noun} are within {limit} of their target. The furthest, {furthest}."
 
+    def _name(self, series: Array) -> str:
+        """Return what the keys of these series have in common, such as the name of their model."""
+        places = self.target.places if isinstance(self.target, Schedules) else ()
+        shared = [self._keys[series[0]][k] for k in places if len({self._keys[one][k] for one in series}) == 1]
+        return f" {key_of(shared, len(shared))}" if shared else ""
+
     def changes(self) -> Iterator[ModelChange]:
-        """Yield each change of a model. A series did not follow if it was then off target for most of its time."""
-        numbers, models = self._numbered
-        line, episodes, places = self.timeline, self.episodes, {key: place for place, key in enumerate(self._keys)}
-        series = np.array(
-            [places[key] for key in episodes.iloc[:, : self.width].itertuples(index=False, name=None)], int
-        )
-        starts, ends = (line.clock(episodes[f"{side}_time"], episodes[side]) for side in ("start", "end"))
-        for number, model in enumerate(models):
-            if model is None:
-                continue
-            shares = np.array(model.shares) / np.sum(model.shares, axis=1, keepdims=True)
-            for stage in np.flatnonzero(np.diff(shares, axis=0).any(axis=1)).tolist():
-                time, later = (*model.starts, np.inf)[stage + 1 : stage + 3]
-                running = np.flatnonzero((numbers == number) & (line.starts < time) & (line.ends >= time))
-                if not len(running):
-                    continue
-                off_for = np.bincount(
-                    series, np.maximum(np.minimum(ends, later) - np.maximum(starts, time) + line.gap, 0), len(numbers)
-                )
-                is_behind = off_for > _LEAST_PATIENCE * (np.minimum(line.ends, later) - time + line.gap)
+        """Yield each change of a model that is large enough to tell who followed it."""
+        (numbers, models), places = self._numbered, {key: place for place, key in enumerate(self._keys)}
+        keys = self.model_changes.iloc[:, : self.width].itertuples(index=False, name=None)
+        series = np.array([places[key] for key in keys], int)
+        lines, followed = self.model_changes.iloc[:, self.width :].to_numpy(int).T
+        for number, line in sorted(set(zip(numbers[series].tolist(), lines.tolist(), strict=True))):
+            model, own = cast(Schedule, models[number]), (numbers[series] == number) & (lines == line)
+            before, after = (np.array(weights) / sum(weights) for weights in model.shares[line - 1 : line + 1])
+            if off_target(before, after) >= _LEAST_CHANGE:
+                time = model.starts[line]
                 label = when(pd.Timestamp(round(time * 86_400), unit="s")) if model.dated else f"{time:g}"
-                moved = moves_in_words(model.names, (shares[stage + 1] - shares[stage]).tolist())
-                yield ModelChange(label, printable(moved), running, running[is_behind[running]])
+                moved = printable(moves_in_words(model.names, (after - before).tolist()))
+                yield ModelChange(self._name(series[own]), label, moved, series[own], series[own & (followed == 0)])
 
 
 def models_of(result: ManyFindings, options: Options) -> Models | None:
     """Return how the series stand against their targets, if they have any."""
-    if result._episodes is None:
+    if result._episodes is None or result._model_changes is None:
         return None
     limit = options.max_drift or USUAL_LIMIT
-    return Models(result, result._episodes, result._timeline, options.target, limit, result._width)
+    return Models(
+        result, result._episodes, result._model_changes, result._timeline, options.target, limit, result._width
+    )

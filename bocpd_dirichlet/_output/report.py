@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._input.flows import LEAST_FLOW
-from .._input.ledger import MOST_PERCENT
+from .._input.trading import MOST_PERCENT
 from .._notices import counted
 from .close_up import close_ups
 from .effects import cycles

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from .._input.aims import distance
 from .._input.sectors import Grouping, groups_of, summed
+from .._input.trading import distance
 from .._numerics.blocks import Array
 from .text import moves_in_words
 

@@ -1,5 +1,6 @@
 """How one series stands against its target: the distance by row, the episodes of being too far, and words for them."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .._decide.policy import HALF
 from .._decide.target import off_target, turns_of
 from .._input.table import Table
+from .._input.targets import lines_of_target
 from .._notices import counted, printable
 from .._numerics.blocks import Array
 from .analysis import Online
@@ -48,6 +50,23 @@ def standing_of(online: Online) -> Standing:
     return Standing(float(distances[known[-1]]), moves_in_words(table.names, gaps.tolist()), episodes)
 
 
+def model_changes_of(online: Online) -> Columns:
+    """Return each `line` of the target that the series lived to see, and whether it `followed`.
+
+    It did if its last row under that line is nearer to it than to the line before.
+    """
+    table, lines, followed = online.table, [], []
+    if table.targets is not None:
+        shares, own = _shares(table), lines_of_target(table, online.options.target)
+        rows = np.flatnonzero(~np.isnan(distances_of(table)))
+        lasts = rows[np.diff(own[rows], append=-1) != 0]
+        for earlier, last in pairwise(lasts.tolist()):
+            old, new = off_target(shares[last], table.targets[[earlier, last]])
+            lines.append(own[last])
+            followed.append(new <= old)
+    return {"line": np.array(lines, np.int64), "followed": np.array(followed, bool)}
+
+
 def points(distance: float) -> str:
     """Return a share of the whole in points, such as "12.5 points"."""
     return f"{100 * distance:.1f} points"
@@ -71,4 +90,7 @@ def standing_in_words(online: Online) -> list[str]:
     ]
     if earlier := len(lines) - len(spans):
         spans.insert(0, f"in {counted(earlier, 'earlier episode')}")
-    return [f"{now}.", f"It was off target, by more than {100 * limit:g} points, {'; '.join(spans)}."]
+    return [
+        f"{now}.",
+        f"Episodes that begin over {100 * limit:g} points off and end within {50 * limit:g}: {'; '.join(spans)}.",
+    ]

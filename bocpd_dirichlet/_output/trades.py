@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from .._decide.changes import Changes
-from .._input.ledger import MOST_PERCENT
 from .._input.table import Table
+from .._input.trading import MOST_PERCENT
 from .._notices import counted
 from .._numerics.blocks import Array
 from .text import what_moved
