@@ -25,6 +25,7 @@ from ._input.running_totals import CORRECTION
 from ._input.splits import with_every_arm
 from ._input.targets import BEFORE_THE_TARGET, with_its_parts
 from ._input.trials import trials_of
+from ._input.unread import is_in_a_gap
 from ._notices import listed, warn
 from ._numerics.blocks import Array
 from ._output.analysis import alarm_columns
@@ -218,7 +219,7 @@ class Detector:
             return None
         if stream.sources or stream.priced or stream.rates or not stream.options.takes_rows_as_they_are:
             return None
-        if stream.options.holidays and math.isnan(day):
+        if (stream.options.holidays and math.isnan(day)) or is_in_a_gap(stream.gaps):
             return None
         try:
             if not (min(row) >= 0 and 0 < math.fsum(row) < 2**63):
@@ -284,7 +285,7 @@ class Detector:
         names = (table := with_its_parts(table, options.target, options.negatives == "split")).names
         traffic = stream.filter.traffic() if stream.filter else 0.0
         table = checked(
-            replace(table, listing=stream.listing, book=stream.book),
+            replace(table, listing=stream.listing, book=stream.book, gaps=stream.gaps),
             options,
             True,
             stream.running_totals,
@@ -309,7 +310,7 @@ class Detector:
         output = run.feed(table.values, table.rows(numbers, live=True), table.stages, table.targets)
         stream.options, stream.running_totals = options, table.running_totals
         stream.rates, stream.listing, stream.book = table.rates, table.listing, table.book
-        stream.sources, stream.priced = sources, table.prices is not None
+        stream.sources, stream.priced, stream.gaps = sources, table.prices is not None, table.gaps
         stream.filter, stream.names, stream.sized, stream.whole = run, names, sized, table.whole or stream.whole
         return output, table.labels
 

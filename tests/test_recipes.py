@@ -40,14 +40,15 @@ def test_cron_has_something_to_mail_only_after_an_alarm_or_a_failure(shell, tmp_
     assert "visitors.csv" in shell(line).stdout
 
 
-@pytest.mark.parametrize("status", [200, 500])
+@pytest.mark.parametrize("status", [200, 429, 500])
 def test_alarms_reach_a_webhook_or_are_told(shell, status):
     posted = []
 
     class Chat(BaseHTTPRequestHandler):
         def do_POST(self):
             posted.append(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["text"])
-            self.send_response(status)
+            self.send_response(200 if status == 429 and len(posted) > 1 else status)
+            self.send_header("Retry-After", "1")
             self.end_headers()
 
     with HTTPServer(("127.0.0.1", 0), Chat) as server:
@@ -55,6 +56,6 @@ def test_alarms_reach_a_webhook_or_are_told(shell, status):
         line = re.search(r"^bocpd-dirichlet .* post_alarms.py$", MANUAL, re.MULTILINE)[0]
         done = shell(line, WEBHOOK_URL=f"http://127.0.0.1:{server.server_port}/hook")
         server.shutdown()
-    assert len(posted) == 1 and posted[0].startswith("test checkout: level alarm since 2024-03-01")
+    assert len(posted) == 1 + (status == 429) and posted[0].startswith("test checkout: level alarm since 2024-03-01")
     assert "&lt;!channel&gt; -" in posted[0]
     assert (done.returncode, "Not posted" in done.stderr) == (status == 500, status == 500)

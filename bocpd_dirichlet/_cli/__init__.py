@@ -188,6 +188,7 @@ _FLAGS = {
         **_flag("--quantity", metavar="COLUMN", help="In a long table, the column of quantities held."),
         **_flag("--period", metavar="SPAN", help="Add up or count rows per hour, day, week, 15min ..."),
         **_flag("--where", metavar="COLUMN=VALUE", multiple=True, callback=_pairs, help="Keep only such rows."),
+        **_flag("--query", metavar="SQL", help="The rows to read from a SQLite or DuckDB file.  [its only table]"),
         **_flag("--sheet", metavar="NAME", help="The Excel sheet, by name or number from 1."),
     },
     "Less usual data": {
@@ -251,7 +252,7 @@ def demo(**flags: Any) -> None:
 @click.option("--scheduler", metavar="ADDRESS", help="With --by, run on this Dask cluster.")
 @_under(*_FLAGS)
 def detect(file: tuple[str, ...], **flags: Any) -> None:
-    """Find the changes in a CSV, Excel, Parquet or JSON FILE, or a folder of them (- for standard input).
+    """Find the changes in a CSV, Excel, Parquet, JSON or database FILE, or a folder of them (- for standard input).
 
     \b
     Examples:
@@ -294,7 +295,7 @@ def monitor(file: tuple[str, ...], state: str, alarm_exit_code: int, **flags: An
 @cli.command(cls=_Grouped, name="filter")
 @click.argument("file", nargs=-1, required=True)
 @_only("--counts", "--trials", "--plot", "--title", "--format", "--output", "--probabilities", "--predictive")
-@_only("--time", "--columns", "--part", "--value", "--period", "--where", "--sheet")
+@_only("--time", "--columns", "--part", "--value", "--period", "--where", "--sheet", "--query")
 @_only("--day-first/--month-first", "--decimal", "--encoding")
 @click.option("--max-runs", type=click.IntRange(0), metavar="N", help="The most runs kept, or 0 for all.  [32]")
 @click.option(

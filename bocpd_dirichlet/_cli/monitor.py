@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from filelock import FileLock, Timeout
 
 from .._detector import Alarm
+from .._files.databases import is_database_file
 from .._files.folders import files_of
 from .._files.spec import Reading
 from .._files.stream import TableStream
@@ -108,7 +109,7 @@ class _Monitor:
 
     def follow(self, source: str | tuple[str, ...]) -> None:
         stream = TableStream(self.watch.spec, self._say_once)
-        if not isinstance(source, str) or files_of(source):
+        if not isinstance(source, str) or files_of(source) or is_database_file(source):
             self._take(next(stream.from_files(source)), piped=False)
         else:
             piped = source == "-" or not os.path.isfile(source)

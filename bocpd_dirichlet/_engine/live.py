@@ -18,6 +18,7 @@ from .._filter.bank import PATIENCE, STEP
 from .._filter.options import Settings
 from .._numerics.arrays import copied, copy_of, grown, with_parts
 from .._numerics.blocks import Array
+from .._preprocess.calendar_days import with_days
 from .._preprocess.observations import Observations
 from .._preprocess.reading import WEEK
 from .._preprocess.rows import Rows, empty_rows
@@ -27,7 +28,6 @@ from .roster import REVIEW_EVERY, Roster
 
 _CYCLES_TO_LEARN = 3  # until then, a daily or weekly season would pass for drift
 _LOOKS = 12  # at a change that waits, over as many rows as it is old
-CALENDAR_ROWS = LEAST_ROWS  # whose dates are kept
 
 
 class Output(NamedTuple):
@@ -126,7 +126,7 @@ class Live:
     ) -> Output:
         """Take in checked values, of which `rows` are those that are not blank. The next two have a line for each."""
         output = Output(np.zeros(len(values), STEP), [], None, empty_band(*values.shape) if expecting else None)
-        self.days, rows = np.concatenate([self.days, rows.days])[-CALENDAR_ROWS:], self.settings.without_holidays(rows)
+        self.days, rows = with_days(self.days, rows.days), self.settings.without_holidays(rows)
         if self.settings.expected_shares is not None:
             if stages is None:
                 stages = np.zeros(len(values), np.int64)

@@ -39,7 +39,9 @@ def beside_of(reading: Reading, spec: Spec, prices: str | None) -> Beside:
 
 def options_for(reading: Reading, chosen: dict[str, Any]) -> Options:
     """The rows of an event log were counted, so they are counts without being told."""
-    return Options.from_keywords({"counts": reading.findings.get("counts", False), "groups": reading.groups} | chosen)
+    return Options.from_keywords(
+        {"counts": reading.findings.get("counts", False), "groups": reading.groups} | reading.options | chosen
+    )
 
 
 def _several(names: Hashable | Sequence[Hashable] | None) -> tuple[Hashable, ...]:
@@ -66,11 +68,12 @@ def read_table(
     decimal: str | None = None,
     day_first: bool | None = None,
     where: Mapping[Hashable, Any] | None = None,
+    query: str | None = None,
 ) -> pd.DataFrame:
     """Read an export into a DataFrame for `detect`: oldest row first, time as the index, a column per part.
 
-    `file` is a path to CSV, TSV, a workbook, Parquet or JSON, perhaps compressed; a folder, pattern or list of
-    such; an open file; "-" for standard input; or a DataFrame.
+    `file` is a path to CSV, TSV, a workbook, Parquet, JSON, SQLite or DuckDB, perhaps compressed; a folder,
+    pattern or list of such; an open file or database connection; "-" for standard input; or a DataFrame.
     Whatever is left out or assumed is said in a `DataWarning`.
 
     time, columns     the time column and the parts, where they are not found rightly
@@ -79,6 +82,7 @@ def read_table(
     by, sample_size,  columns to keep beside the parts, for `detect_many` and `detect`;
     source, trials    with no `file`, `source` is the file; a log with a row per trial has `trials=1`
     where             keep the rows that have this value, or one of these, in each column
+    query             SQL that chooses the rows of a database
     sheet             an Excel sheet's name, or its number from 1
     encoding, decimal, day_first   settle what the file leaves ambiguous
 
@@ -97,7 +101,9 @@ def read_table(
     wanted = tuple((name, one) for name, values in (where or {}).items() for one in _several(values))
     trials = str(trials) if isinstance(trials, int) else trials
     try:
-        reading = load(file, Spec(*roles, sheet, encoding, decimal, day_first, source, where=wanted, trials=trials))
+        reading = load(
+            file, Spec(*roles, sheet, encoding, decimal, day_first, source, where=wanted, trials=trials, query=query)
+        )
     except Unsettled as question:
         flags = {name: flag for name, flag in question.flags.items() if name != "negatives"}
         if not flags or "price" in flags:

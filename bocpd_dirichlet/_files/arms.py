@@ -66,7 +66,10 @@ def stacked(
         elif stage := stages_in(name):
             arms.setdefault(without_stages(name), {})[stage] = frame[name]
     if len(arms) < 2 or len({frozenset(columns) for columns in arms.values()}) > 1:
-        raise ValueError(f"--by: there is no column {quoted(ARM)}. Choose from {listed(frame.columns)}.")
+        raise ValueError(
+            f"--by {ARM}: there is no such column, and {listed(numeric)} are not the same measures for each of several"
+            f" arms. Choose from {listed(frame.columns)}."
+        )
     reading.frame = pd.concat(pd.DataFrame(columns).assign(**{ARM: arm}) for arm, columns in arms.items())
     reading.frame.index = pd.Index([f"{line} ({arm})" for arm in arms for line in frame.index])
     if spec.trials is not None and spec.trials not in reading.frame.columns:

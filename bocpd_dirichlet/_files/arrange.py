@@ -14,9 +14,9 @@ from .holdings import identify, in_one_unit, refuse_transactions, with_quantitie
 from .layouts import with_layout
 from .long_tables import period_starts, widened
 from .numbers import looks_numeric, parse_numbers
-from .parts import choose_parts, explain, totals_among
+from .parts import aggregates, choose_parts, explain, totals_among
 from .priced_rows import groups_in, prices_in
-from .reshape import select_rows, tell_names_apart, turned
+from .reshape import may_be_measures, note_units, select_rows, split_dimensions, tell_names_apart, turned
 from .spec import Reading, Spec, set_aside
 from .time_column import find_time, in_time_order, parse_time
 
@@ -78,6 +78,7 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
     bare_names(
         reading, spec.part, [times, *(reading.frame[name] for name in (*spec.by, spec.source) if name is not None)]
     )
+    reading.notices += may_be_measures(spec.part, spec)
     used = identify(reading, spec, times, free)
     names = reading.frame[spec.part]
     times = times[set_aside(reading, names.isna() | (names == ""), spec.part, "the part has no name")]
@@ -161,12 +162,14 @@ def _from_wide(reading: Reading, spec: Spec, times: pd.Series | None, free: list
 def arrange(reading: Reading, spec: Spec) -> Reading:
     if reading.frame.empty:
         raise ValueError("the table has no rows: give at least one row of numbers")
+    split_dimensions(reading)
     tell_names_apart(reading, spec)
     bare_header(reading, spec)
     select_rows(reading, spec)
     if reading.frame.empty:
         return reading
     with_trials(reading, spec)
+    note_units(reading, spec)
     given, cells, spec = spec, reading.frame, turned(reading, spec)
     as_given = {"time": given.time, "part": given.part} if reading.frame is not cells else {}
     free = _free_columns(reading, spec, long=spec.part is not None)
@@ -206,6 +209,7 @@ def arrange(reading: Reading, spec: Spec) -> Reading:
     told += [f"trials: {quoted(spec.trials)}"] if spec.trials is not None else []
     told += [f"source: {quoted(spec.source)}"] if spec.source is not None else []
     check_size(len(frame), len(parts))
+    reading.notices += [] if spec.columns else aggregates(frame, parts)
     reading.columns_used = "; ".join([*told, f"{counted(len(parts), 'part')}{origin}: {listed(parts)}."])
     reading.frame = frame
     return reading

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._input.limits import MAX_LINE_BYTES, MAX_UNPACKED_BYTES, check_size
 from .._notices import listed, optional
+from .databases import is_database
 from .decoding import check_line_lengths, is_json, wide_encoding
 from .delimited import usual_width
 
@@ -28,7 +29,7 @@ def is_packed(start: bytes) -> bool:
 
 
 def is_text(start: bytes) -> bool:
-    return not start.startswith((ZIP, OLD_EXCEL, PARQUET)) and not is_packed(start)
+    return not start.startswith((ZIP, OLD_EXCEL, PARQUET)) and not is_packed(start) and not is_database(start)
 
 
 def beginning(file: IO[bytes], size: int = 16) -> bytes:
@@ -86,6 +87,8 @@ def _member(file: IO[bytes], stack: ExitStack) -> IO[bytes] | None:
     if any(name.startswith("xl/") or name == "content.xml" for name in names):
         return None
     tables = [name for name in names if not name.lower().endswith((".md", ".pdf", ".html", "readme.txt", ".ds_store"))]
+    tables = [name for name in tables if not name.startswith("Metadata_")] or tables  # as the World Bank adds
+    tables = [name for name in tables if not name.endswith(".metadata.json")] or tables  # and Our World in Data
     if len(tables) != 1:
         raise ValueError(f"the archive holds {listed(names) or 'nothing'}. Unpack it, and name one file or the folder.")
     return archive.open(tables[0])

@@ -150,7 +150,7 @@ def _regular(file: IO[bytes], head: str, delimiter: str, spec: Spec, lines_befor
     if not (body := rows[first:]) or {len(row) for row in body} != {len(names)} or delimiter == " ":
         return None
     mark = spec.decimal or shown_mark(cell for row in body[:20] for cell in row[:200])
-    texts = set(spec.keys)
+    texts = {*spec.keys, *(name for name in names if "version" in name.lower())}  # 3.10 is not 3.1
     plain = {k: whole for k, whole in _plain_columns(body, mark).items() if names[k] not in texts and mark != delimiter}
     dtypes = {k: "category" if name == spec.part else str for k, name in enumerate(names)}
     form = {"sep": delimiter, "skiprows": lines[first] - 1, "skipinitialspace": delimiter != "\t"}

@@ -11,7 +11,7 @@ from .keys import codes_of, repeats
 from .spec import Reading, Spec
 
 # Narrower than those on numbers, as [USD] and A* may be part of a name.
-_BRACKETS = r"\[ ?(?:(?:note |nb |n )?\d{1,4}|[a-z]{1,2}) ?\]|[\u2020\u2021]"
+_BRACKETS = r"\[ ?(?:(?:note |nb |n )?\d{1,4}|[a-z]{1,2}|YR\d{4}) ?\]|[\u2020\u2021]"
 _ON_A_NAME = re.compile(rf"(?<=\S)(?:\s?(?:{_BRACKETS}))+$")
 _ON_A_SOURCE = re.compile(rf"(?<=\S)(?:\s?(?:{_BRACKETS}|[*\u00b2\u00b3\u00b9\u2070-\u207f\u1d2c-\u1d61]))+$")
 

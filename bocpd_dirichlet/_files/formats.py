@@ -14,12 +14,15 @@ from .._input.limits import check_size
 from .._input.other_frames import as_pandas
 from .._notices import optional
 from .containers import PARQUET, beginning, is_text, opened
+from .databases import from_connection, from_database, is_connection, is_database
 from .decoding import decode, is_json, wide_encoding
 from .delimited import from_delimited
 from .folders import files_of, joined, partition_keys
 from .records import from_json
 from .spec import Reading, Spec
 from .workbooks import from_workbook
+
+_NO_DATABASE = "a query needs a SQLite or DuckDB file, or a connection. Choose the rows of others with --where."
 
 
 def _parquet(file: IO[bytes], keys: list[Hashable]) -> Reading:
@@ -72,6 +75,10 @@ def _from_file(source: Any, spec: Spec) -> Reading:
         spec = replace(spec, encoding=None)
     with opened(source) as file:
         start = beginning(file, 10_000)
+        if is_database(start):
+            return from_frame(from_database(file, spec.query))
+        if spec.query is not None:
+            raise ValueError(_NO_DATABASE)
         if start.startswith(PARQUET):
             return _parquet(file, spec.keys)
         if not is_text(start):
@@ -95,7 +102,11 @@ def one_of_many(path: str, paths: list[str], spec: Spec) -> Reading:
 
 
 def open_source(source: Any, spec: Spec) -> Reading:
+    if is_connection(source):
+        return from_frame(from_connection(source, spec.query))
     if isinstance(frame := as_pandas(source), pd.DataFrame):
+        if spec.query is not None:
+            raise ValueError(_NO_DATABASE)
         return from_frame(frame)
     if (paths := files_of(source)) is None:
         return _from_file(sys.stdin.buffer if source == "-" else source, spec)

@@ -2,8 +2,11 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
+from .._input.column_names import TIME, roles
+from .._input.date_cells import FOOTNOTES
 from .._input.dates import is_date
 from .._notices import counted
 from .numbers import is_blank, is_number, is_value
@@ -21,7 +24,8 @@ def filled(row: Row) -> int:
 
 def are_years(cells: Row) -> bool:
     """Years in steps of at most ten, all one way."""
-    if not all(re.fullmatch(r"(18|19|20)\d\d", str(cell)) for cell in cells):
+    cells = [FOOTNOTES.sub("", str(cell)) for cell in cells]
+    if not all(re.fullmatch(r"(18|19|20)\d\d", cell) for cell in cells):
         return False
     steps = {int(cells[k]) - int(cells[k - 1]) for k in range(1, len(cells))}
     return steps <= set(range(1, 11)) or steps <= set(range(-10, 0))
@@ -37,7 +41,7 @@ def column_tests(rows: list[Row]) -> dict[int, Any]:
                 if not is_blank(cell):
                     test = is_number if is_number(cell) else is_date if is_date(cell) else None
                     votes.setdefault(column, Counter())[test] += 1
-    return {column: test for column, counter in votes.items() if (test := counter.most_common(1)[0][0])}
+    return {column: test for column, counter in sorted(votes.items()) if (test := counter.most_common(1)[0][0])}
 
 
 def is_data(row: Row, tests: dict[int, Any], share: float = 1.0) -> bool:
@@ -48,10 +52,23 @@ def is_data(row: Row, tests: dict[int, Any], share: float = 1.0) -> bool:
     return enough and bool(cells) and fitting >= share * len(cells)
 
 
+def _are_versions(cells: Row, below: list[Row]) -> bool:
+    """Return whether these rise as versions do, and are no data: 3.10 follows 3.9, or no later cell has a point."""
+    if len(cells) < 2 or not all(re.fullmatch(r"\d\d?\.\d\d?", str(cell)) for cell in cells):
+        return False
+    versions, numbers = [tuple(map(int, str(cell).split("."))) for cell in cells], list(map(float, cells))
+    has_points = any("." in str(cell) for row in below for cell in row if is_number(cell))
+    is_short = len({len(str(cell).partition(".")[2]) for cell in cells}) > 1 and numbers != sorted(numbers)
+    is_next = all(later[0] - earlier[0] <= 1 and later[1] - earlier[1] <= 1 for earlier, later in pairwise(versions))
+    return versions == sorted(set(versions)) and ((is_short and is_next) or (len(below) > 4 and not has_points))
+
+
 def _numbers_are_names(row: Row, rows: list[Row], tests: dict[int, Any], on_top: bool) -> bool:
-    """A header of years, of codes with no date beside them, or of 0, 1, 2 ... as pandas writes for an array."""
+    """A header of years or versions, of codes beside no date or the word for one, or of pandas' 0, 1, 2 ..."""
     years = [row[column] for column, test in tests.items() if test is is_number and column < len(row)]
-    if len(years) > 2 and are_years(years):
+    if (len(years) > 2 and are_years(years)) or _are_versions(years, rows[1:20]):
+        return True
+    if on_top and roles(row[:1]).get(row[0]) == TIME and all(other[0] != row[0] for other in rows[1:9]):
         return True
     if on_top and tests.get(0) is is_date and row[0] == "":
         return len(set(row)) == len(row)

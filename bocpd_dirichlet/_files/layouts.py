@@ -9,14 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import ID, SAMPLE_SIZE, TOTAL, hints, names_a_source, roles, stages_in, unit_of
+from .._input.column_names import (
+    ID,
+    SAMPLE_SIZE,
+    TOTAL,
+    counts_trials,
+    hints,
+    likeness_to_a_part,
+    names_a_source,
+    roles,
+    stages_in,
+    unit_of,
+    words_of,
+)
 from .._input.trials import nested
 from .._notices import Unsettled, listed, quoted
 from .._numerics.blocks import Array
 from . import sums
 from .arms import is_flag
 from .keys import codes_of, joined, repeats
-from .numbers import looks_numeric, sample_of
+from .numbers import is_blank, looks_numeric, sample_of
 from .questions import commonest_question
 from .spec import Reading, Spec
 
@@ -30,17 +42,38 @@ _BLOCK, _ONE_WAY = 5, 0.95  # the least rows of a series among others; the share
 _HOURS = {"minute": 6, "hour": 12 * 24, "day": np.inf}  # the longest log that is counted by each
 
 
+def _names_arms(name: Hashable) -> bool:
+    return "arm" in hints(name) and "channel" not in words_of(name)  # a channel group is none
+
+
+def _is_empty(cells: pd.Series) -> bool:
+    return is_blank(cells.iloc[0]) and all(map(is_blank, cells.unique()))
+
+
 class _Table:
     def __init__(self, reading: Reading, spec: Spec, times: pd.Series | None, free: list[Hashable]) -> None:
         self.reading, self.spec, self.times, self.frame = reading, spec, times, reading.frame
         self.roles = by_name = {name: role for name, role in roles(list(self.frame.columns)).items() if name in free}
         self.numeric = [name for name in free if name not in by_name and looks_numeric(self.frame[name])]
         taken = {*by_name, *self.numeric}
+        self.numeric = [name for name in self.numeric if not _is_empty(self.frame[name])] or self.numeric
         self.text = [name for name in free if name not in taken]
+        if len(self.numeric) > 1 and not self.text and times is not None:
+            self.text = [name for name in self.numeric[:1] if self._numbers_name_rows(name)]
+            self.numeric = self.numeric[len(self.text) :]
         if len(self.numeric) > 1:  # in a long table, Total Value is the row's own
             self.numeric += [name for name in free if by_name.get(name) == TOTAL and unit_of(name) == "value"]
         self.source = next(filter(names_a_source, self.text), None) if spec.source is None else spec.source
         self.amounts_given = spec.value is not None or spec.price is not None
+
+    def _numbers_name_rows(self, name: Hashable) -> bool:
+        """Return whether each time has a row for each of a column's few values, as it would for versions."""
+        if self.times is None or self.times.is_unique:
+            return False
+        codes = codes_of(self.frame[name])
+        cells = (codes.max() + 1) * (self.moments.max() + 1)
+        is_long = len(codes) >= 2 * (self.moments.max() + 1) > _FEW_EVENTS
+        return bool(is_long and len(codes) > _FILLED * cells and not repeats(self.moments, codes))
 
     @cached_property
     def labels(self) -> dict[Hashable, Array]:
@@ -66,11 +99,19 @@ class _Table:
         return np.nan_to_num(sample_of(self.reading, self.numeric, self.spec).to_numpy(float), posinf=0, neginf=0)
 
     @cached_property
+    def breaks_down(self) -> bool:
+        """Whether it gives several measures of traffic for each device, channel or the like, as analytics tools do."""
+        tried = [name for name in self.numeric if counts_trials(name)]
+        return len(tried) > 1 and bool(self.labels) and not any(map(_names_arms, self.labels))
+
+    @cached_property
     def is_wide(self) -> bool:
         """Whether the numbers in a row belong together: they make 100%, or are trials and their outcomes."""
         if self.spec.value is not None or (len(self.numeric) < 2 and self.spec.trials is None):
             return False
         together = self.spec.trials is not None or nested(self.numeric, self.sample)
+        if self.spec.trials is None and self.breaks_down:
+            return False
         return bool(together or sums.nearly_whole(self.sample) or sums.wholes_among(self.sample, self.numeric))
 
     @cached_property
@@ -78,7 +119,12 @@ class _Table:
         """The columns that may name the part of each row, if the numbers are measures of one thing."""
         if self.is_wide:
             return []
-        measures = len(self.numeric) < 2 or self.spec.value is not None or sums.mixed_units(self.numeric, self.sample)
+        measures = (
+            len(self.numeric) < 2
+            or self.breaks_down
+            or self.spec.value is not None
+            or sums.mixed_units(self.numeric, self.sample)
+        )
         return [name for name in self.labels if measures or ("part" in hints(name) and name in self.text)]
 
     def amounts(self, moments: Array) -> list[Flags]:
@@ -100,7 +146,7 @@ class _Table:
             if found:
                 return [{"value": name} for name in found]
         priced = [{"price": price, "quantity": name} for price in named["price"][-1:] for name in named["quantity"][:1]]
-        return priced + [{"value": name} for name in self.numeric]
+        return priced + [{"value": name} for name in sorted(self.numeric, key=lambda name: not counts_trials(name))]
 
     def questions(self, columns: list[Hashable], part: Hashable | None = None) -> Flags:
         """The flag that keeps to one question, if these `columns` answer several."""
@@ -222,13 +268,27 @@ def _names_stages(cells: pd.Series) -> bool:
     return all(map(stages_in, cells.unique()))
 
 
+def _wholes_within_a_key(table: _Table) -> Spec | None:
+    """Ask about a table whose amounts make 100% for each time and key, as the answers to each question do."""
+    if table.source is not None or len(table.labels) < 2 or table.is_wide:
+        return None
+    amounts = sample_of(table.reading, table.numeric[:_NAMES_TRIED], table.spec, most=None)
+    for key, codes in table.labels.items():
+        totals = amounts.groupby(wholes := joined(table.moments, codes)).sum()
+        if any(sums.whole_of(totals[[name]].to_numpy()) for name in totals):
+            for part, own in table.labels.items():
+                if part != key and repeats(wholes, own) < _SLIPS:
+                    return _long(table, part, wholes, {"by": (*table.spec.by, key)})
+    return None
+
+
 def _several_rows_per_name(table: _Table) -> Spec | None:
     if not table.parts:
         return None
     moments, labels = table.moments, table.labels
     part = min(
         table.parts,
-        key=lambda name: (not _names_stages(table.frame[name]), "part" not in hints(name), -labels[name].max()),
+        key=lambda name: (not _names_stages(table.frame[name]), -likeness_to_a_part(name), -labels[name].max()),
     )
     value = table.spec.value or table.amounts(moments)[0].get("value", table.numeric[0])
     if table.source is not None:  # polls
@@ -238,6 +298,8 @@ def _several_rows_per_name(table: _Table) -> Spec | None:
     keys = sorted(labels.keys() - {part}, key=lambda key: (labels[key].max(), str(key)))
     if keys := [key for key in keys if repeats(moments, labels[part], labels[key]) < _SLIPS]:
         return _long(table, part, joined(moments, labels[keys[0]]), *({"by": (*table.spec.by, key)} for key in keys))
+    if apart := [key for key in labels if key != part and hints(key) & {"place", "measure"}]:
+        return _long(table, part, moments, {"by": (*table.spec.by, *apart)}, {"part": part})
     return _long(table, part, moments, {"part": part} | table.questions([value], part))
 
 
@@ -279,7 +341,7 @@ def _layouts(table: _Table) -> Iterator[Callable[[_Table], Spec | None]]:
         return
     if table.spec.source is None or table.parts:
         if np.mean(np.bincount(table.moments)[table.moments] > 1) > _REPEATED:
-            yield from (_a_row_per_name, _several_rows_per_name, _a_row_per_two_names)
+            yield from (_wholes_within_a_key, _a_row_per_name, _several_rows_per_name, _a_row_per_two_names)
         yield _series_in_blocks
     if table.source is not None and table.numeric and not table.spec.by:
         yield _polls_of_several_questions

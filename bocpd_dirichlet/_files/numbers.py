@@ -51,7 +51,9 @@ _GRAMMAR = {
 }
 
 
-_ASIDE = re.compile(r"(?<=[\d%])\s*\([^()]{1,12}\)$|(?<=\d) [edpu]$")  # as in 35 (+2), and statistical offices' flags
+_ASIDE = re.compile(
+    r"(?<=[\d%])\s*\([^()]{1,12}\)$|(?<=[\d:]) (?!bn)[bcdefinprsuz]{1,3}$"
+)  # as in 35 (+2), and statistical offices' flags
 _SHORTEST_PHRASE, _MOST_PHRASES, _MANY_WRONG = 4, 2, 3  # letters; different ones in a column of numbers; cells
 UNCALCULATED = "#FORMULA!"
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0_]+[!?]|Err:\d+")

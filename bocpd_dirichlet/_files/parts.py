@@ -182,6 +182,19 @@ def totals_among(numbers: pd.DataFrame) -> list[Hashable]:
     return list(sample.left_out)
 
 
+def aggregates(frame: pd.DataFrame, parts: list[Hashable]) -> list[str]:
+    """Return a notice of a part that is named like a total and is always the largest, though it is no exact sum."""
+    for name in [name for name in parts if "total" in hints(name)][: 3 * (len(parts) >= _MANY_PARTS)]:
+        sample = frame[parts].iloc[:: max(1, len(frame) // 200)].apply(pd.to_numeric, errors="coerce")
+        is_largest = (sample[name] >= sample.max(axis=1))[sample[name].notna()].all()
+        if is_largest and not sums.nearly_whole(np.nan_to_num(sample.to_numpy(float))):
+            return [
+                f"Take care: {quoted(name)} may be a total, and other parts subtotals, as regions are among countries."
+                " They would count twice. Choose the parts with --columns."
+            ]
+    return []
+
+
 def choose_parts(reading: Reading, spec: Spec, free: list[Hashable]) -> tuple[pd.DataFrame, dict[Hashable, str]]:
     """The parts as numbers, and what each of the other `free` columns is."""
     if spec.columns:

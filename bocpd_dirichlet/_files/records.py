@@ -1,6 +1,7 @@
 """JSON: a record on each line, an array of them, or an object keyed by time or by column."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from .._input.column_names import roles
 from .._input.dates import is_date
 from .._input.limits import check_size
 from .._notices import quoted
+from .prometheus import from_prometheus, is_from_prometheus
 from .spec import Reading, Spec
 
 
@@ -16,36 +18,10 @@ def _are_times(keys: Any) -> bool:
     return all(is_date(key) or key.isdecimal() for key in list(keys)[:20])
 
 
-def _range_query(answer: dict[str, Any]) -> list[Any]:
-    """Prometheus's answer. Each series is a part, named by the labels that tell it from the others."""
-    data = answer.get("data", answer)
-    if "errorType" in answer or data.get("resultType") != "matrix" or not data.get("result"):
-        found = answer.get("error") or (f"a {data.get('resultType')}" if data.get("result") else "no series")
-        raise ValueError(f"this answer from Prometheus holds {quoted(found)}. Save one from /api/v1/query_range.")
-    try:
-        labels = pd.DataFrame([series["metric"] for series in data["result"]], dtype=object).fillna("")
-        telling = (
-            labels.loc[:, labels.nunique() > 1]
-            if len(labels) > 1
-            else labels.reindex(columns=["__name__"]).fillna("value")
-        )
-        rows: dict[float, dict[str, Any]] = {}
-        for name, series in zip(map(", ".join, telling.to_numpy()), data["result"], strict=True):
-            for time, value in series["values"]:
-                rows.setdefault(float(time), {"timestamp": time})[name] = float(value)
-    except (KeyError, TypeError, ValueError):
-        raise ValueError(
-            "a series in this answer from Prometheus lacks its metric or its values. Save it again."
-        ) from None
-    return [rows[time] for time in sorted(rows)]
-
-
 def _records_in(document: Any) -> list[Any]:
     if isinstance(document, list):
         return document
     values = list(document.values())
-    if "errorType" in document or any(isinstance(one, dict) and "resultType" in one for one in (document, *values)):
-        return _range_query(document)
     if {"columns", "data"} <= document.keys():
         index = document.get("index") or range(len(document["data"]))
         rows = [dict(zip(document["columns"], row, strict=False)) for row in document["data"]]
@@ -70,7 +46,7 @@ def _records_in(document: Any) -> list[Any]:
     return [document]
 
 
-def _numbered(text: str, lines_before: int) -> tuple[dict[int, Any], str]:
+def _numbered(text: str, lines_before: int) -> tuple[dict[int, Any], str] | Reading:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -78,6 +54,8 @@ def _numbered(text: str, lines_before: int) -> tuple[dict[int, Any], str]:
         if first in ("{", "[") or first.startswith(("[{", "[[")):
             raise ValueError(f"the file is not valid JSON ({error}). Write one object per line.") from None
     else:
+        if is_from_prometheus(document):
+            return from_prometheus(document)
         found = _records_in(document)
         if found != [document] and all(isinstance(record, dict | list) for record in found):
             return dict(enumerate(found, 1)), "record"
@@ -93,7 +71,9 @@ def _numbered(text: str, lines_before: int) -> tuple[dict[int, Any], str]:
 
 
 def from_json(text: str, spec: Spec, notices: list[str], lines_before: int = 0) -> Reading:
-    records, unit = _numbered(text, lines_before)
+    if isinstance(found := _numbered(text, lines_before), Reading):
+        return replace(found, notices=notices + found.notices)
+    records, unit = found
     for number, record in records.items():
         if isinstance(record, list):
             records[number] = {f"column {k}": cell for k, cell in enumerate(record, 1)}

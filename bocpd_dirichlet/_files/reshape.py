@@ -8,12 +8,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import hints
+from .._input.column_names import hints, likeness_to_a_part, words_of
 from .._input.dates import is_date
 from .._notices import Unsettled, listed, quoted
+from .header import are_years
 from .numbers import is_blank, looks_numeric
 from .spec import Reading, Spec, set_aside
 from .time_column import holds_dates
+
+_VERSION = re.compile(r"\d\d?\.\d\d?\.\d\d")  # it may also be a day, a month and a year
 
 
 def tell_names_apart(reading: Reading, spec: Spec) -> None:
@@ -27,6 +30,31 @@ def tell_names_apart(reading: Reading, spec: Spec) -> None:
         seen[name] += 1
         names[k] = f"{name} ({seen[name] + 1})"
     reading.frame = frame.set_axis(names, axis=1) if seen else frame
+
+
+def split_dimensions(reading: Reading) -> None:
+    """Give each name in a column such as Eurostat's `freq,unit,geo\\TIME_PERIOD` a column of its own."""
+    frame = reading.frame
+    names, _, across = str(frame.columns[0]).partition("\\")
+    if across.lower().startswith("time"):
+        cells = frame.iloc[:, 0].astype(str).str.split(",", expand=True)
+        if cells.shape[1] == len(dimensions := names.split(",")):
+            reading.frame = pd.concat([cells.set_axis(dimensions, axis=1), frame.iloc[:, 1:]], axis=1)
+
+
+def note_units(reading: Reading, spec: Spec) -> None:
+    """Note a column which says that the rows of one series are in different units."""
+    for name, cells in reading.frame.items():
+        if words_of(name)[0] in ("unit", "units", "uom") and name not in spec.named and not looks_numeric(cells):
+            found = cells.groupby([reading.frame[key] for key in spec.by] or np.zeros(len(cells)), observed=True)
+            if found.nunique().max() > 1:
+                reading.units = name, cells.value_counts().index.tolist()
+
+
+def may_be_measures(part: Hashable, spec: Spec) -> list[str]:
+    """Return a notice if the parts come from a column that is named like one of indicators."""
+    doubt = f"Take care: each {quoted(part)} is taken as a part of one whole. If their units differ, that is wrong."
+    return [doubt] * ("measure" in hints(part) and not spec.columns and spec.trials is None)
 
 
 def _matches(cells: pd.Series, wanted: object) -> pd.Series:
@@ -73,6 +101,8 @@ def _times_across(frame: pd.DataFrame, spec: Spec) -> list[Hashable]:
     others = [name for name in names if not _names_a_time(name)]
     # Parts may be named like dates, as futures and vintages are. Their table has a time of its own.
     timed = any(holds_dates(frame[name]) or (hints(name) & {"time"} and looks_numeric(frame[name])) for name in others)
+    if len(frame) > 4 and all(_VERSION.fullmatch(str(name)) for name in times):
+        timed = timed or any("time" in hints(name) or are_years(frame[name].iloc[:100].tolist()) for name in others)
     return (
         []
         if timed or not others or len(times) < 2 or sum(looks_numeric(frame[name]) for name in others) > len(times)
@@ -93,7 +123,7 @@ def turned(reading: Reading, spec: Spec) -> Spec:
     part = spec.part if spec.part is not None else next(iter(unique), None)
     if part not in unique:
         keys = sorted((name for name in labels if frame[name].nunique() > 1), key=lambda name: frame[name].nunique())
-        keys = sorted((name for name in keys if name != part), key=lambda name: "part" in hints(name))
+        keys = sorted((name for name in keys if name != part), key=lambda name: likeness_to_a_part(name))
         raise Unsettled(
             "the times run across the top, and no column names each row once. Pass --by or --where.",
             {"by": (*spec.by, keys[0])} if len(keys) > (part is None) else {},
@@ -108,6 +138,7 @@ def turned(reading: Reading, spec: Spec) -> Spec:
     reading.frame.index += len(frame.columns) - len(times) + 1
     reading.unit = "date column"
     reading.notices.append(f"The times run across the top, so each {quoted(part)} was taken as a part.")
+    reading.notices += may_be_measures(part, spec)
     if unused := [name for name in others if name != part]:
         reading.notices.append(f"Not used: {listed(unused)}.")
     return replace(spec, part=None, time=time if spec.known_parts or spec.time is not None else None)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import UNITS, hints, stages_in, unit_of, without_stages
+from .._input.column_names import UNITS, hints, stages_in, unit_of
 from .._input.limits import LEAST_JUDGED_ROWS
 from .._input.negatives import ZERO_SUM, sums_to_zero
 from .._input.trials import nested, nesting_in_words
@@ -47,7 +47,7 @@ def _funnel(names: list[Hashable], values: Array, spec: Spec) -> Iterator[Unsett
     message = f"{nesting_in_words(names, pairs[0])}. Name the trials with --trials, and their outcome with --columns."
     if spec.part is not None:
         yield Unsettled(message, {"part": spec.part, "trials": outer, "columns": (inner,)})
-    elif len({without_stages(names[k]) for pair in pairs for k in pair}) > 1 and not spec.by:
+    elif sum(stages_in(name) == stages_in(outer) for name in names) > 1 and not spec.by:
         yield Unsettled(message, {"by": (ARM,), "trials": stages_in(outer)})
     else:  # the last stage is what a funnel is for
         last = names[[pair for pair in pairs if pair[0] == pairs[0][0]][-1][1]]
@@ -91,6 +91,12 @@ def faults(reading: Reading, spec: Spec, settled: set[str]) -> Iterator[Unsettle
             yield Unsettled(
                 f"a series has {rows:.0f} row{'s' * bool(rows != 1)} of {listed(names)}, which is too little to judge."
             )
+    if reading.units is not None:
+        name, units = reading.units
+        yield Unsettled(
+            f"column {quoted(name)} gives the units {listed(units)}, which make no one whole. Keep one with --where.",
+            {"where": (*spec.where, (name, str(units[0])))},
+        )
     if spec.whole or not values.any():
         return
     if settled and values.min() < 0 and sums_to_zero(values):
@@ -106,10 +112,10 @@ def faults(reading: Reading, spec: Spec, settled: set[str]) -> Iterator[Unsettle
             " --by, or name them with --columns if they are parts.",
             by,
         )
-    elif spec.part is None and not sums.nearly_whole(values) and (problem := sums.mixed_units(names, values)):
+    elif not sums.nearly_whole(values) and (problem := sums.mixed_units(names, values, spec.part is None)):
         yield Unsettled(
             f"{problem}, so these are not parts of one whole. Choose the parts with --columns.",
-            *_likeliest(names, values),
+            *([] if sums.rate_beside_an_amount(names, values) else _likeliest(names, values)),
         )
     elif spec.part is not None and spec.source is not None:
         yield from _rivals(parts)

@@ -30,6 +30,7 @@ class Spec:
     where: tuple[tuple[Hashable, Any], ...] = ()
     trials: Hashable | None = None  # a column, or digits for the same number in every row
     group: Hashable | None = None
+    query: str | None = None
     counts: bool = False
     finds_source: bool = False  # a column named like a pollster is the source
     finds_prices: bool = False  # and one of quantities held gives the prices
@@ -85,6 +86,8 @@ class Reading:
     notices: list[str] = field(default_factory=list)
     findings: dict[str, Any] = field(default_factory=dict)  # fields of Spec that the data settled
     columns_used: str = ""
+    units: tuple[Hashable, list[Any]] | None = None  # a column that gives several, and those, the commonest first
+    options: dict[str, Any] = field(default_factory=dict)  # of the filter, that the format implies
     prices: pd.DataFrame | None = None  # by time and part, from a long table; with any keys, if it is chain-linked
     groups: dict[str, str] | None = None  # by part, likewise
 

@@ -44,7 +44,7 @@ class TableStream:
         yield advice.read(open_source(source, self.spec), self.spec)
 
     def from_file(self, content: bytes) -> Iterator[Reading]:
-        if not is_text(content):
+        if not is_text(content) or self.spec.query is not None:
             yield from self.from_files(io.BytesIO(content))
             return
         check_line_lengths(content)

@@ -5,7 +5,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from .._input.column_names import unit_of, words_of
+from .._input.column_names import hints, unit_of, words_of
 from .._notices import listed, quoted
 from .._numerics.blocks import Array
 
@@ -16,6 +16,7 @@ ENOUGH_ROWS = 5  # to believe a pattern in the values
 _EXACT = 0.0015  # of the whole, which rows of one decimal seldom miss by more
 _OFTEN = 0.3  # of its rows make the whole exactly without a column that is outside it,
 _FAR_OFTENER = 3.0  # and this many times as many as with it
+_FAR_OVER = 100.0  # times the largest percentage: an amount that no rate stands beside as a part
 _SEARCHED, _TRIPLES = 60, 12  # columns, among which groups are looked for; and products
 
 
@@ -103,12 +104,27 @@ def products(values: Array) -> list[tuple[int, int, int]]:
     return found
 
 
-def mixed_units(names: Sequence[Hashable], values: Array) -> str | None:
-    """What shows that these columns measure different things."""
-    units = {unit_of(name): name for name in reversed(names)}
+def rate_beside_an_amount(names: Sequence[Hashable], values: Array) -> str | None:
+    """Return words for a part that is named like a rate, if another is far too large to be one."""
+    usual = np.median(values[values.any(axis=1)], axis=0) if values.any() else values[0]
+    is_rate = (
+        np.array(["rate" in hints(name) or "%" in str(name) for name in names])
+        & (np.abs(usual) > 0)
+        & (usual <= _WHOLES[1])
+    )
+    if is_rate.any() and usual.max() > _FAR_OVER * _WHOLES[1]:
+        return f"{quoted(names[int(is_rate.argmax())])} is a rate, and {quoted(names[int(usual.argmax())])} an amount"
+    return None
+
+
+def mixed_units(names: Sequence[Hashable], values: Array, are_headers: bool = True) -> str | None:
+    """Return what shows that these columns measure different things. Only headers are taken to name a unit."""
+    units = {unit_of(name): name for name in reversed(names) if are_headers}
+    if problem := rate_beside_an_amount(names, values):
+        return problem
     if len(units.keys() - {None}) > 1 and ("price" in units or None not in units):
         return f"{listed(name for unit, name in reversed(units.items()) if unit)} are in different units"
-    for product, first, second in products(values)[:1]:
+    for product, first, second in products(values)[:1] if are_headers else ():
         return f"{quoted(names[product])} is {quoted(names[first])} times {quoted(names[second])}"
     rates = (np.abs(values).max(axis=0) <= 1) & (np.mean(values % 1 > 0, axis=0) > 0.5)
     counts = (values % 1 == 0).all(axis=0) & (np.median(values, axis=0) > _WHOLES[1]) & (np.ptp(values, axis=0) > 0)

@@ -14,6 +14,7 @@ from .._input.date_cells import CLOCK, taken_apart, time_of_day
 from .._input.dates import is_date, looks_like_dates, parse_dates
 from .._input.month_names import folded, is_month, month_numbers
 from .._notices import Unsettled, counted, listed, quoted
+from .keys import codes_of, repeats
 from .numbers import is_blank, looks_numeric
 from .spec import Reading, Spec, set_aside
 
@@ -34,21 +35,26 @@ def _runs_one_way(reading: Reading, spec: Spec, numbers: pd.Series) -> bool:
 
 
 def _orders_rows(reading: Reading, spec: Spec, numbers: pd.Series, free: list[Hashable]) -> bool:
-    """Whether each comes once, or they run one way for each name. Hours that only go round do neither."""
+    """Whether each comes once, or they run one way, for each name. Hours that go round do neither."""
     if len(numbers) < 5 or numbers.is_unique:
         return len(numbers) >= 5
     labels = [name for name in free if roles([name]).get(name) == ID or not looks_numeric(reading.frame[name])]
-    labels = [name for name in labels if 1 < reading.frame[name].nunique() < len(numbers) / 3][:4]
-    keys = [*combinations(labels, 1), *combinations(labels, 2)]
+    labels = [name for name in labels if 1 < reading.frame[name].nunique() < len(numbers) / 3]
+    keys = [*combinations(labels[:4], 1), *combinations(labels[:4], 2), *[tuple(labels)] * (len(labels) > 2)]
+    for by in ((*spec.by, *key) for key in [(), *keys]):
+        if by and not repeats(codes_of(numbers), *(codes_of(reading.frame[name][numbers.index]) for name in by)):
+            return True
     return any(_runs_one_way(reading, replace(spec, by=(*spec.by, *key)), numbers) for key in keys)
 
 
 def _numbered_dates(numbers: pd.Series, name: Hashable, named_time: bool) -> pd.Series | None:
-    """Dates written as 20240331, as seconds since 1970, or as a spreadsheet's day numbers."""
+    """Dates written as 20240331 or 2024033114, as seconds since 1970, or as a spreadsheet's day numbers."""
     low, high = numbers.min(), numbers.max()
-    if low >= 19000101 and high <= 21001231 and (numbers % 1 == 0).all():
-        dates = pd.to_datetime(numbers.astype(int).astype(str), format="%Y%m%d", errors="coerce")
-        return dates if dates.notna().all() else None
+    for more, clock in (1, ""), (100, "%H"), (10**4, "%H%M"), (10**6, "%H%M%S"):
+        if low >= 19000101 * more and high < 21001232 * more and (numbers % 1 == 0).all():
+            dates = pd.to_datetime(numbers.astype("int64").astype(str), format=f"%Y%m%d{clock}", errors="coerce")
+            if dates.notna().all():
+                return dates
     if not named_time:
         return None
     for unit, scale in ("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
@@ -106,7 +112,10 @@ def find_time(reading: Reading, spec: Spec, free: list[Hashable]) -> Hashable | 
     """Among the `free` columns: dates; else a year and its parts; else numbers that count time; else labels."""
     frame, by_name = reading.frame, roles(free)
     named = [name for name in free if by_name.get(name) == TIME]
-    if dated := [name for name in dict.fromkeys([*named, *free]) if holds_dates(frame[name])]:
+    dated = [name for name in dict.fromkeys([*named, *free]) if holds_dates(frame[name])]
+    if any(frame[name].nunique() > 1 for name in named):  # a date that is the same on every row stamps the download
+        dated = [name for name in dated if name in named or frame[name].nunique() > 1]
+    if dated:
         return _best_dates(frame, dated)
     calendar = _calendar(frame, free)
     if "year" in calendar and calendar.keys() & {"quarter", "month", "week"}:

@@ -5,13 +5,15 @@ import numpy as np
 from .._notices import counted, listed
 from .._numerics.blocks import Array
 from .table import Table
+from .unread import unread_in_hindsight
 
 _LONGEST_STRAY = 2  # rows; a part that is blank for longer was sold, or has dropped out
 _ROUNDED = 0.005  # of the whole
 _SIZEABLE = 0.02  # of the whole; a smaller part may well have rounded to nothing
 
 
-def _between_sizeable_values(blank: Array, values: Array) -> Array:
+def _between_sizeable_values(blank: Array, values: Array, flickers: Array) -> Array:
+    """Return the blanks that lie in a short gap between sizeable values, or in one of a part that `flickers`."""
     shares = values / np.maximum(values.max(axis=1, keepdims=True), 1e-300)
     sizeable = shares >= _SIZEABLE * np.maximum(shares.sum(axis=1, keepdims=True), 1.0)
     rows = np.arange(len(blank))[:, None]
@@ -32,7 +34,7 @@ def _between_sizeable_values(blank: Array, values: Array) -> Array:
     totals, had = values.sum(axis=1, keepdims=True), np.take_along_axis(values, before, 0)
     whole = np.any([np.abs(totals - whole) < np.minimum(had / 2, _ROUNDED * whole) for whole in (1, 100)], axis=0)
     whole &= np.abs(totals - totals[before, 0]) < had / 2
-    return np.asarray((sizeable | (held & (lost >= 2 * _SIZEABLE)[:, None])) & ~whole)
+    return np.asarray((sizeable | flickers | (held & (lost >= 2 * _SIZEABLE)[:, None])) & ~whole)
 
 
 def _where(table: Table, cells: Array) -> str:
@@ -41,7 +43,7 @@ def _where(table: Table, cells: Array) -> str:
 
 
 def fill_blanks(
-    table: Table, policy: str, live: bool, notices: list[str], left: Array | None
+    table: Table, policy: str, live: bool, notices: list[str], left: Array | None, counts: bool
 ) -> tuple[Array, Array | None]:
     """The values with blanks as zero, and which of those are missing instead. `left` are of parts that have."""
     blank = np.isnan(table.values)
@@ -57,8 +59,12 @@ def fill_blanks(
         notices.append(f"{counted(rows.sum(), 'row')} with blank cells skipped, {_where(table, blank)}")
         return values, None
     missing = np.zeros_like(blank)
-    if policy == "auto" and (table.sources is not None or not live):
-        missing = blank if table.sources is not None else _between_sizeable_values(blank, values)
+    if policy == "auto" and table.sources is not None:
+        missing = blank
+    elif policy == "auto" and live:
+        missing = blank & (table.unasked if table.unasked is not None else False)
+    elif policy == "auto":
+        missing = _between_sizeable_values(blank, values, blank & unread_in_hindsight(table, counts))
     if policy == "auto" and left is not None and (left := left & blank).any():
         blank = missing = blank & ~left
         notices.append(

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 TOTAL, SAMPLE_SIZE, ID, TIME = "a total", "a sample size", "an id", "a time"
 _PATTERNS = {
-    TIME: r"(.*_)?(date|datetime|timestamp|datum|fecha)(_(time|local|start|end|of_.*))?"
+    TIME: r"(.*_)?(date|datetime|timestamp|datum|fecha)(_(time|local|start|end|of_.*|hour(_.*)?))?|time_period"
     r"|(created|updated|recorded)_at|.*_utc|as_of|ts|ds"
     r"|(time|hour|day|week|month|quarter|year|period|step|zeit|woche|monat|jahr)"
     r"(_(ending|end|start|starting|of|no|number|index))?",
@@ -28,10 +28,12 @@ _HINTS = {
     "end": "end to until fin bis ende",
     "clock": "time hour clock uhrzeit zeit heure hora",
     "time": "year month week day period step time",
-    "total": "total totals subtotal sum all overall aum nav gesamt summe portfolio",
+    "total": "total totals subtotal sum all overall aum nav gesamt summe portfolio world eu27 eu28",
     "lead": "lead margin spread net diff difference differential gap moe error vorsprung",
     "part": "holding ticker symbol security asset instrument isin cusip party parti candidate candidat answer variant"
     " arm sector category issuer sedol figi",
+    "place": "geo country countries entity area",
+    "measure": "unit uom indicator metric measure kpi",
     "code": "cusip isin sedol figi wkn",
     "title": "name issuer ticker symbol security holding description company",
     "class": "class",
@@ -91,6 +93,12 @@ def hints(name: Hashable) -> set[str]:
     return {hint for word in words_of(name) for hint in _HINTS_OF.get(word, ())}
 
 
+def likeness_to_a_part(name: Hashable) -> int:
+    """Return how much a column's name suggests that it names the parts of a mix, and not separate series."""
+    own = hints(name)
+    return -2 if "measure" in own else 1 if "part" in own else -1 if "place" in own else 0
+
+
 def unit_of(name: Hashable) -> str | None:
     units = {unit for word in words_of(name) for unit in _UNITS_OF.get(word, ())}
     return next((unit for unit in ("price", "cost", *UNITS) if unit in units), None) if units else None
@@ -103,6 +111,12 @@ def _is_among(word: str, stages: str) -> bool:
 def stages_in(name: Hashable) -> str:
     """Its words that name a stage of a funnel."""
     return "_".join(word for word in words_of(name) if _is_among(word, f"{_TRIED} {_ACHIEVED}"))
+
+
+def counts_trials(name: Hashable) -> bool:
+    """Return whether a column counts visitors, sessions or the like, and is no rate or time of theirs."""
+    words = words_of(name)
+    return _is_among(words[-1], _TRIED) and "per" not in words
 
 
 def without_stages(name: Hashable) -> str:

@@ -26,7 +26,9 @@ _YEARLESS = re.compile(r"(\d\d?)[\u6708\uc6d4] ?(\d\d?)[\u65e5\uc77c]")
 _PART_OF_YEAR = re.compile(r"(\d{4})[- ]?([qkthw])(\d\d?)|([qkthw])(\d\d?)[- /']?(\d{4})|(\d)(q) ?(\d{4})")
 _RANGE = re.compile(r" ?[\u2010-\u2015\u2212~\u301c/-] ?| (?:to|bis|au|al|a|till) ")
 _OPENING = re.compile(r"(?:week (?:of|ending)|w/[ec]|as (?:of|at)) |([^\W\d_]+)(?:-feira)?\.?,? ")
-_FILLERS = {"st", "nd", "rd", "th", "of", "er", "de", "del", "o", "r", "\u0433"}
+_CLOSING = re.compile(r",? ([^\W\d_]{4,})$")
+_YEAR_MARK = re.compile(r"(?<=\d) ?\u0433\.$|(?<=\. \d{4})\.$")  # as Bulgarian and Croatian end a date of numbers
+_FILLERS = {"st", "nd", "rd", "th", "of", "er", "de", "del", "o", "r", "\u0433", "\u0440", "d", "m", "den", "gada"}
 _LONGEST = 90  # characters
 
 
@@ -42,7 +44,7 @@ def _with_month_name(text: str) -> Day | None:
         return None
     words = [word for word in re.findall(r"\d+|[^\W\d_]+", text) if word not in _FILLERS]
     shape = "".join("M" if not word.isdecimal() else {1: "n", 2: "n", 4: "Y"}.get(len(word), "?") for word in words)
-    order = {"nMY": "dmy", "nMn": "dmy", "MnY": "mdy", "Mnn": "mdy", "YMn": "ymd", "YM": "ym", "MY": "my"}
+    order = {"nMY": "dmy", "nMn": "dmy", "MnY": "mdy", "Mnn": "mdy", "YMn": "ymd", "YnM": "ydm", "YM": "ym", "MY": "my"}
     fields = dict(zip((order | {"nM": "dm", "Mn": "md"}).get(shape, ""), words, strict=False))
     if not fields or len(fields.get("y", "00")) == 1 or not is_month(month := folded(fields["m"])):
         return None
@@ -95,7 +97,13 @@ def _end_of_range(start: str, end: str) -> Day | None:
 
 @lru_cache(maxsize=1 << 14)
 def _day(text: str) -> Day | None:
-    if found := _single(text):
+    if found := _single(_YEAR_MARK.sub("", text)):
+        return found
+    if (
+        (closing := _CLOSING.search(text))
+        and is_weekday(folded(closing[1]))
+        and (found := _single(text[: closing.start()]))
+    ):
         return found
     for mark in _RANGE.finditer(text):
         if found := _end_of_range(text[: mark.start()], text[mark.end() :]):

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._numerics.blocks import Array
+from .._preprocess.calendar_days import CALENDAR_ROWS
 
 MOST_STEPS = 100_000
 _SECONDS = 86_400  # in a day
 _MONTHLY = 27  # days; the shortest gap between rows that go by months
 _SHOWN = 2  # turns of a week or a day, in which a slot that never has a row is closed
 _REGULAR = 0.6  # of the rows that open slots would give; with fewer, rows come at any time
+_DAYS_LATE = 7  # by which monthly rows may differ in their day of the month
+_AN_HOUR_OR_SO = 0.05  # days
 _RECENT = 12  # months
 LAST_LABELS = 4  # enough to give their type and pace
 
@@ -35,33 +38,41 @@ def _by_months(past: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex | None:
         offset = offsets[int(np.argmax(kept))]
         last = offset().rollforward(past[-1].replace(day=1))
         return pd.DatetimeIndex([last + offset(gap * step) for step in range(1, steps + 1)])
-    if past.day.nunique() > 1 and past.day_of_week.nunique() == 1:  # every four weeks, say
+    is_even = past.day_of_week.nunique() == 1 or len(set(np.diff(past))) == 1
+    if np.ptp(past.day) > (0 if is_even else _DAYS_LATE):  # every four weeks, say, or every 45 days
         return None
     return pd.DatetimeIndex([past[-1] + pd.DateOffset(months=gap * step) for step in range(1, steps + 1)])
 
 
-def _by_slots(seconds: Array, steps: int) -> Array:
-    """At the times of the week, or of the day, that have had rows; or else at the usual gap."""
+def _open_weekdays(days: Array) -> Array:
+    """Return the weekdays that have had rows, or all seven if these days are too few to show one that is closed."""
+    return np.unique(np.floor(days) % 7) if days[-1] - days[0] >= _SHOWN * 7 - 3 else np.arange(7)
+
+
+def _by_slots(seconds: Array, steps: int, weekdays: Array) -> Array:
+    """Return later times of the week, or of the day, that have had rows; or else times at the usual gap."""
     span, gap = seconds[-1] - seconds[0], int(np.quantile(np.diff(seconds), 0.5, method="lower"))
     for turn in 7 * _SECONDS, _SECONDS:
         slots = np.unique((seconds - seconds[-1] - 1) % turn) + 1
         due = len(slots) * (span // turn) + np.count_nonzero(turn - slots <= span % turn)
         if span + 3 * gap >= _SHOWN * turn >= 2 * gap and len(seconds) > _REGULAR * due:
-            later = np.arange(steps)
-            return np.asarray(seconds[-1] + slots[later % len(slots)] + turn * (later // len(slots)))
+            later = np.arange(7 * (steps + len(slots)))
+            times = seconds[-1] + slots[later % len(slots)] + turn * (later // len(slots))
+            return np.asarray(times[np.isin(times // _SECONDS % 7, weekdays)][:steps])
     return np.asarray(seconds[-1] + gap * np.arange(1, steps + 1))
 
 
-def _wall_clock(days: Array, steps: int) -> pd.DatetimeIndex:
+def _wall_clock(days: Array, steps: int, weekdays: Array) -> pd.DatetimeIndex:
     seconds = np.unique(np.rint(days * _SECONDS).astype(np.int64))
     past = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
     monthly = _by_months(past, steps) if np.median(np.diff(days)) > _MONTHLY else None
-    return pd.DatetimeIndex(_by_slots(seconds, steps).astype("datetime64[s]")) if monthly is None else monthly
+    return pd.DatetimeIndex(_by_slots(seconds, steps, weekdays).astype("datetime64[s]")) if monthly is None else monthly
 
 
 def future_labels(last: pd.Index, days: Array, position: int, steps: int) -> pd.Index:
     """From the `last` few labels and the `days` of many more. Labels that show no pace give way to positions."""
-    days, later = np.unique(days[np.isfinite(days)]), np.arange(1, steps + 1)
+    every_day, later = np.unique(days[np.isfinite(days)]), np.arange(1, steps + 1)
+    days = np.unique(days[-CALENDAR_ROWS:][np.isfinite(days[-CALENDAR_ROWS:])])
     if isinstance(last, pd.PeriodIndex):
         periods = max(min(((late - early).n for early, late in pairwise(last)), default=1) // last.freq.n, 1)
         return pd.period_range(last[-1], periods=periods * steps + 1)[periods::periods]
@@ -70,9 +81,17 @@ def future_labels(last: pd.Index, days: Array, position: int, steps: int) -> pd.
     if len(days) < 2:
         return pd.RangeIndex(position, position + steps)
     zone, gap = getattr(last[-1], "tzinfo", None), float(np.median(np.diff(days)))
-    if gap * _SECONDS < 1 or (
-        zone and gap < 1 and np.diff(days).max() < gap + 0.05
-    ):  # no hour is skipped or said twice
-        return pd.DatetimeIndex(pd.Timestamp(last[-1]) + pd.to_timedelta(np.rint(gap * _SECONDS * 1e3) * later, "ms"))
-    times = _wall_clock(days, steps)
-    return times.tz_localize(zone, ambiguous=np.ones(steps, bool), nonexistent="shift_forward") if zone else times
+    evenly = pd.Timestamp(last[-1]) + pd.to_timedelta(np.rint(gap * _SECONDS * 1e3) * later, "ms")
+    if gap * _SECONDS < 1 or (zone and gap < 1 and np.diff(days).max() < gap + _AN_HOUR_OR_SO):
+        return pd.DatetimeIndex(evenly)  # no hour is skipped or said twice
+    if not zone:
+        return _wall_clock(days, steps, _open_weekdays(every_day))
+    is_frequent = gap < _AN_HOUR_OR_SO
+    # Some are spare, for those that the clocks skip.
+    times = _wall_clock(
+        days, steps + is_frequent * int(_AN_HOUR_OR_SO / gap + steps / 100 + 1), _open_weekdays(every_day)
+    )
+    if is_frequent and len(set(np.diff(times))) == 1 and times[0] - last[-1].tz_localize(None) == times[1] - times[0]:
+        return pd.DatetimeIndex(evenly)  # the rows go on round the clock, though some were absent
+    skipped: Any = "NaT" if is_frequent else "shift_forward"
+    return times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent=skipped).dropna()[:steps]

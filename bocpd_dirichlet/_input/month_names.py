@@ -9,6 +9,7 @@ _ENGLISH_MONTHS = "january february march april may june july august september o
 _ENGLISH_DAYS = "monday tuesday wednesday thursday friday saturday sunday"
 _LANGUAGES = "de de_AT fr es pt it nl sv da nb fi pl cs sk sl hr hu ro tr el ru uk bg id ca et lv lt is"
 _SHORTEST = 3  # letters of an abbreviation
+_CATALAN_AUGUST = "ag"  # the one that has fewer
 
 
 def folded(word: str) -> str:
@@ -18,12 +19,15 @@ def folded(word: str) -> str:
 
 
 def _abbreviated(names: Iterable[tuple[int, str]], shortest: int = _SHORTEST) -> dict[str, int]:
-    """Every beginning of a name that only one number has."""
-    numbers: dict[str, set[int]] = {}
+    """Return the number of each name, and of every beginning of one that only one number has."""
+    beginnings: dict[str, set[int]] = {}
+    whole: dict[str, set[int]] = {}
     for number, name in names:
-        for length in range(shortest, len(word := folded(name.split()[-1].removesuffix("-feira"))) + 1):
-            numbers.setdefault(word[:length], set()).add(number)
-    return {word: min(found) for word, found in numbers.items() if len(found) == 1}
+        word = folded(name.split()[-1].removesuffix("-feira").rpartition("\u2019")[2])
+        whole.setdefault(word, set()).add(number)
+        for length in range(shortest, len(word)):
+            beginnings.setdefault(word[:length], set()).add(number)
+    return {word: min(found) for word, found in (beginnings | whole).items() if len(found) == 1}
 
 
 def _names(by_context: Any) -> Iterator[tuple[int, str]]:
@@ -53,7 +57,9 @@ def _languages() -> Iterator[tuple[dict[str, int], dict[str, int]]]:
 
 
 def is_month(word: str) -> bool:
-    return len(word) >= _SHORTEST and any(word in months for months, _ in _languages())  # loading them is slow
+    return (len(word) >= _SHORTEST or word == _CATALAN_AUGUST) and any(
+        word in months for months, _ in _languages()
+    )  # loading them is slow
 
 
 def is_weekday(word: str) -> bool:

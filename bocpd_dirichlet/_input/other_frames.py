@@ -6,8 +6,12 @@ import pandas as pd
 
 
 def as_pandas(data: Any) -> Any:
-    """Polars objects as pandas ones, without needing pyarrow. Anything else as it is."""
-    if type(data).__module__.partition(".")[0] != "polars":
+    """Return Polars and Arrow objects as pandas ones, and anything else as it is. Polars needs no pyarrow for it."""
+    library = type(data).__module__.partition(".")[0]
+    if library == "pyarrow":
+        data = data.read_all() if hasattr(data, "read_all") else data
+        return data.to_pandas(date_as_object=False, integer_object_nulls=True)
+    if library != "polars":
         return data
     if hasattr(data, "collect"):
         data = data.collect()

@@ -29,6 +29,7 @@ from .splits import Schedule, stages_of, with_every_arm
 from .table import Table
 from .targets import with_its_parts, with_targets
 from .trials import nested, nesting_in_words, with_rest
+from .unread import unread_so_far
 
 _LARGEST_COUNT = 2.0**63
 
@@ -274,8 +275,11 @@ def checked(
         left &= ~undecided  # they never leave the race, and are only not asked about
         table = replace(table, unasked=np.isnan(values) & ~left)
         left = left if live or options.counts else in_hindsight(left, values) & ~undecided
+    elif options.blanks == "auto":
+        unread, gaps = unread_so_far(table, options.counts)
+        table = replace(table, unasked=unread, gaps=gaps)
     if np.isnan(values).any():
-        values, missing = fill_blanks(table, options.blanks, live, notices, left)
+        values, missing = fill_blanks(table, options.blanks, live, notices, left, options.counts)
     if table.prices is not None:
         if options.counts or sizes is not None or table.sources is not None:
             raise ValueError("prices move holdings, not counts or polls: leave out prices, or counts, sizes and source")

@@ -36,6 +36,7 @@ class Table:
     rates: bool = False  # whether the last part is the rest of some trials
     listing: Listing = NO_LISTING  # after the last row
     book: Book | None = None  # likewise
+    gaps: Array | None = None  # likewise: the memory of parts that are often unread
     ledger: Ledger | None = None
     targets: Array | None = None  # the model's shares by row and part; NaN before it applies
 
@@ -60,7 +61,7 @@ class Table:
         return replace(self, values=grown(self.values, len(names)), names=[*self.names, *names], prices=prices)
 
     def rows(self, sources: Array | None, live: bool) -> Rows:
-        """For the filter. Without sources, only later rows can show that a blank was missing, so live it is zero."""
+        """For the filter. Live, a blank is missing only if the rows before it show that."""
         hidden = self.unasked if live else self.missing
         values = self.values if hidden is None else np.where(hidden, np.nan, self.values)
         rows = closed(values, days_of(self.labels), self.first_position)

@@ -43,7 +43,7 @@ _SETTLED = (
     "trials",
     "group",
 )
-_LEARNT = ("holdings", "whole", "decimal", "day_first", "known_parts", "ignored", "linked_from")
+_LEARNT = ("holdings", "whole", "decimal", "day_first", "known_parts", "ignored", "linked_from", "query")
 
 
 def _require_same(chosen: dict[str, Any], saved: dict[str, Any], state: str) -> None:
@@ -101,6 +101,7 @@ class Watch:
                 self._experiments.control = control
             self._options, reading = options, reading | {"counts": options.counts}
         fixed = {name: value for name, value in settled.items() if value is not None or name in _SETTLED}
+        fixed.pop("query", None)  # it may name a span of time that moves on
         _require_same(reading, fixed, path)
         self.spec = Spec(**(settled | reading), finds_source=True)
 

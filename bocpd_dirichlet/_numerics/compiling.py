@@ -21,7 +21,7 @@ class _Watcher(event.Listener):
     always = collecting = False
 
     def on_start(self, started: Any) -> None:
-        if self.depth or (started.data["dispatcher"].py_func.__module__ or "").startswith(_PACKAGE):
+        if self.depth or _is_ours(started):
             if not self.depth:
                 self._begin()
             self.depth += 1
@@ -46,11 +46,17 @@ class _Watcher(event.Listener):
         gc.disable()  # it would search the compiler's many small objects again and again
 
 
+def _is_ours(started: Any) -> bool:
+    function = getattr((started.data or {}).get("dispatcher"), "py_func", None)
+    return str(getattr(function, "__module__", "")).startswith(_PACKAGE)
+
+
 def _is_terminal() -> bool:
     return bool(sys.stderr and sys.stderr.isatty())
 
 
 WATCHER = _Watcher()
+event.register("numba:compile", WATCHER)
 
 
 @contextmanager

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import config, njit, typeof, types
-from numba.core import cgutils, event
-from numba.extending import intrinsic, overload, register_jitable
+from numba import config, njit, typeof
+from numba.extending import overload, register_jitable
 
-from .compiling import WATCHER
+from . import compiling  # noqa: F401  # it tells whoever waits for a compilation
+from .internals import tested_internals
 
 Function = Callable[..., Any]
 
@@ -23,7 +23,7 @@ _FOLDERS = ("_numerics", "_preprocess", "_models", "_filter", "_decide")  # a ke
 
 _ENTRY_POINTS: dict[Any, Function] = {}  # by kernel
 
-event.register("numba:compile", WATCHER)
+_INTERNALS = tested_internals()
 
 
 def _refuse(*_arguments: Any) -> None:
@@ -38,7 +38,7 @@ def _digest(folder: str) -> str:
     """
     names = _FOLDERS[: _FOLDERS.index(folder) + 1] if folder in _FOLDERS else _FOLDERS
     files = sorted(path for name in names for path in (Path(__file__).parent.parent / name).glob("*.py"))
-    return f"_{zlib.crc32(b''.join(path.read_bytes() for path in files)):08x}"
+    return f"_{zlib.crc32(b''.join(path.read_bytes() for path in files), bool(_INTERNALS)):08x}"
 
 
 def kernel(function: Function) -> Any:
@@ -47,15 +47,11 @@ def kernel(function: Function) -> Any:
         return _refuse
     sources = _digest(Path(function.__code__.co_filename).parent.name)
     function.__qualname__ += sources
-    compiled = njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    try:
-        from .cache import Cache
-
-        compiled._cache = Cache(function, sources)
-    except (RuntimeError, OSError):  # there is no folder for a cache
-        pass
-    except (ImportError, AttributeError, TypeError):  # this Numba's cache cannot be extended, so it is used as it is
-        with contextlib.suppress(RuntimeError, OSError):
+    compiled = njit(nogil=True, **_OPTIONS, **({"no_cfunc_wrapper": True} if _INTERNALS else {}))(function)
+    with contextlib.suppress(RuntimeError, OSError, AttributeError, TypeError):  # no folder, or no working cache
+        if _INTERNALS:
+            compiled._cache = _INTERNALS.cache(function, sources)
+        else:
             compiled = njit(nogil=True, cache=True, **_OPTIONS)(function)
     return compiled
 
@@ -63,9 +59,10 @@ def kernel(function: Function) -> Any:
 def entry_point(compiled: Any, *examples: Any) -> Function:
     """Return a kernel's machine code for arguments of the same types as these, which it does not check again.
 
-    Working out the types of a dozen arrays takes Numba longer than the filter takes over a row.
+    Working out the types of a dozen arrays takes Numba longer than the filter takes over a row. On stock Numba, it
+    does so on every call.
     """
-    return compiled if compiled is _refuse else compiled.compile(tuple(map(typeof, examples)))  # type: ignore[no-any-return]
+    return compiled.compile(tuple(map(typeof, examples))) if _INTERNALS and compiled is not _refuse else compiled  # type: ignore[no-any-return]
 
 
 def call(compiled: Any, *arguments: Any) -> Any:
@@ -108,21 +105,9 @@ def implements(generic: Function, model: type) -> Callable[[Function], Function]
     return register
 
 
-def _without_owner(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    if isinstance(kind, types.Array):
-        array = cgutils.create_struct_proxy(kind)(context, builder, value=value)
-        array.meminfo = array.meminfo.type(None)
-        return array._getvalue()
-    for place, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
-        field = _without_owner(context, builder, member, builder.extract_value(value, place))
-        value = builder.insert_value(value, field, place)
-    return value
+def _as_they_are(arguments: Any) -> Any:
+    return arguments
 
 
-@intrinsic
-def borrowed(_typing: Any, arguments: Any) -> Any:
-    """Return a kernel's arrays, or tuples of them, as views whose references are not counted.
-
-    The caller keeps them alive. Counting would take an atomic instruction each time that one is sliced or passed on.
-    """
-    return arguments(arguments), lambda context, builder, _, given: _without_owner(context, builder, arguments, *given)
+# A kernel passes its arrays through this, so that it need not count the references to them.
+borrowed = _INTERNALS.borrowed if _INTERNALS else helper(_as_they_are)

@@ -11,6 +11,8 @@ from .._preprocess.reading import weekday_of
 from .._preprocess.seasons import YEAR, design
 from .analysis import Analysis
 
+_MOST_POINTS = 500  # a longer season is shown at every few rows
+
 
 class Cycle(NamedTuple):
     name: str
@@ -64,7 +66,7 @@ def cycles(analysis: Analysis) -> list[Cycle]:
     if "year" in names:
         turns["year", "day of the year"] = np.arange(365.0), day - day % YEAR + np.arange(365), ("year",)
     for period in {term.period for term in effects.terms if term.cycle == "rows"}:
-        rows = np.arange(int(period))
+        rows = np.arange(0, int(period), max(int(period) // _MOST_POINTS, 1))
         turns[f"{period:.4g} rows", "row"] = rows, row - row % period + rows, (period,)
     owners = np.repeat(np.arange(len(effects.terms)), [term.width for term in effects.terms])
     for (name, unit), (times, clock, of) in turns.items():

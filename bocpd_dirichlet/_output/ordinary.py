@@ -60,7 +60,18 @@ def _renamings(analysis: Online) -> list[str]:
     ]
 
 
+def _long_seasons(analysis: Online) -> list[str]:
+    """Return a notice of each season, given in rows, that the series does not go round even once."""
+    rows = len(analysis.table.values)
+    return [
+        f"The season of {season:,g} rows is longer than these {rows:,}, and cannot be learnt. Is it in rows?"
+        for season in analysis.settings.seasons
+        if not isinstance(season, str) and season > rows
+    ]
+
+
 def notices_of(analysis: Online, settled: Settled = UNSETTLED) -> list[str]:
     """All that was doubted or assumed of a series."""
     table = analysis.table
-    return doubts(table, settled) + table.notices + clock_changes(table.labels, table.values) + _renamings(analysis)
+    found = clock_changes(table.labels, table.values) + _renamings(analysis) + _long_seasons(analysis)
+    return doubts(table, settled) + table.notices + found

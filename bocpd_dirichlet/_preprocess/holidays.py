@@ -1,22 +1,25 @@
 """Days on which the rows may be odd. A calendar is a tuple of ISO dates and of codes of the `holidays` package."""
 
 import datetime
+from collections import Counter
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from .._numerics.blocks import Array
 
 _EPOCH = datetime.date(1970, 1, 1)
+_WEEKLY = 30  # days in a year; a name that comes so often is that of a weekday, and no holiday
 
 
-def public_holidays(code: str, year: int) -> Any:
+def public_holidays(code: str, year: int) -> list[datetime.date]:
     """The dates in one year, for a code like "US" or "DE-BY". An unknown code raises NotImplementedError."""
     import holidays
 
     country, _, region = code.partition("-")
-    return holidays.country_holidays(country, region or None, year, expand=False)
+    names = holidays.country_holidays(country, region or None, year, expand=False)
+    times = Counter(names.values())  # some versions list every Sunday in Sweden
+    return [date for date, name in names.items() if times[name] < _WEEKLY]
 
 
 @lru_cache

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._decide import split
-from .._engine.live import CALENDAR_ROWS, Live
+from .._engine.live import Live
 from .._filter.options import WARM_UP_ROWS, Settings
 from .._input.clock import day_of
 from .._numerics import normalizer
 from .._numerics.arrays import grown
 from .._numerics.blocks import Array
 from .._preprocess import regression
+from .._preprocess.calendar_days import CALENDAR_ROWS
 from .._preprocess.observations import Observations
 from .._preprocess.rows import LARGEST_TOTAL, Rows, closed
 from .._preprocess.seasons import spacing

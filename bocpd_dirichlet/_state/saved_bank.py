@@ -17,7 +17,8 @@ _LARGEST = 1e300  # a level less the growth of its price may be far from a share
 def saved_bank(posterior: Posterior) -> dict[str, Any]:
     """Return all that the bank carries from row to row."""
     arrays = {name: packed(values) for name, values in posterior.arrays().items()}
-    return arrays | {"hazard": posterior.hazard, "count": posterior.count}
+    tally = {"hazard": posterior.hazard, "count": posterior.count, "rows": int(posterior.bank.clock["rows"][0])}
+    return {"bank": arrays, "tally": tally}
 
 
 def _check_indices(posterior: Posterior, arrays: dict[str, Array]) -> None:
@@ -52,8 +53,9 @@ def _check_beliefs(posterior: Posterior, arrays: dict[str, Array], position: int
 
 def restore_bank(posterior: Posterior, saved: dict[str, Any], position: int) -> None:
     """Give an empty posterior the state that `saved_bank` returned. `position` is that of the next row."""
-    posterior.set_hazard(number(saved["hazard"], 1e-300, 1))
-    count = int(number(saved["count"], 1, min(posterior.settings.slots, position)))
+    tally, saved = saved["tally"], saved["bank"]
+    posterior.set_hazard(number(tally["hazard"], 1e-300, 1))
+    count = int(number(tally["count"], 1, min(posterior.settings.slots, number(tally["rows"], 1, position))))
     clock, conjugate = posterior.bank.clock.copy(), posterior.bank.conjugate.state.copy()
     posterior.make_room(count)
     posterior.bank.clock["count"] = count
@@ -62,7 +64,7 @@ def restore_bank(posterior: Posterior, saved: dict[str, Any], position: int) -> 
     posterior.restore(arrays)
 
     bank = posterior.bank
-    require(posterior.count == count)
+    require(posterior.count == count and bank.clock["rows"] == tally["rows"])
     require(bank.conjugate.state[["counts", "is_given"]] == conjugate[["counts", "is_given"]])
     for name in _FROM_THE_OPTIONS:
         bank.clock[name] = clock[name]

@@ -52,7 +52,7 @@ def _running(live: Live) -> Document:
         "stages": {
             name: {key: packed(_flat(array)) for key, array in stage.arrays().items()} for name, stage in stages
         },
-        "bank": saved_bank(live.filter.posterior),
+        **saved_bank(live.filter.posterior),
         "recent": {"rows": packed(recent.rows), **moves},
         "mark": live.mark and {"position": live.mark.position, "shares": packed(np.array(live.mark[1:]))},
     }
@@ -194,6 +194,6 @@ def restore(saved: Document, settings: Settings, width: int, priced: bool) -> Li
         for name, stage in live.filter.stages().items():
             restore_stage(name, stage, running["stages"][name])
         require(live.filter.reader.state["rows"][0] and bool(live.filter.noise.state["sampling"][0]) == settings.counts)
-        restore_bank(live.filter.posterior, running["bank"], live.position)
+        restore_bank(live.filter.posterior, running, live.position)
         live.recent = _recent(running["recent"], live)
     return live

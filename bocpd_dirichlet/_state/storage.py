@@ -18,6 +18,7 @@ from .._input.ledger import Book
 from .._input.negatives import with_shorts
 from .._input.options import Options
 from .._input.splits import Schedule, Schedules, arms_of
+from .._input.unread import MEMORY_FIELDS
 from .._numerics.blocks import Array
 from . import labels as label_codec
 from .arrays import floats, packed, require
@@ -49,6 +50,7 @@ class Stream:
     rates: bool = False
     listing: Listing = NO_LISTING
     book: Book | None = None
+    gaps: Array | None = None
 
     @property
     def parts(self) -> list[Hashable]:
@@ -118,6 +120,7 @@ def _stream_document(stream: Stream, encode: Coder) -> Document:
         "rates": stream.rates,
         "book": stream.book and saved_book(stream.book),
         "listing": {"last": packed(stream.listing.last), "gone": stream.listing.gone.tolist()},
+        "gaps": None if stream.gaps is None else packed(stream.gaps),
         "whole": stream.whole,
         "running_totals": None if stream.running_totals is None else stream.running_totals.tolist(),
         "labels": [[position, encode(label)] for position, label in sorted(stream.labels.items())],
@@ -139,6 +142,9 @@ def _stream(document: Document, options: Options, decode: Coder, decode_label: C
     require(len(set(names)) == len(names) and stream.whole in (None, 1, 100))
     if document.get("running_totals") is not None:
         stream.running_totals = floats(document["running_totals"], len(parts))
+    if document.get("gaps"):
+        stream.gaps = floats(document["gaps"], MEMORY_FIELDS, -1, low=0)
+        require(stream.gaps.shape[1] <= len(parts))
     if document.get("book"):
         stream.book = restored_book(document["book"], len(parts), document["filter"])
     if saved_filter := document["filter"]:

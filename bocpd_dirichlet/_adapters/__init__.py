@@ -1,0 +1,1 @@
+"""A thin class for each framework of detectors. Each file imports its own framework."""
