@@ -32,13 +32,20 @@ def _log_shares(rows: ArrayLike, size: int | None = None) -> Floats:
 class Boojum:
     """The distribution p(alpha) = B(alpha)**-nu * exp(alpha . chi) / Z over a Dirichlet's parameters.
 
-    It is immutable. With two parts it is the beta distribution's conjugate prior.
+    It is the Dirichlet's conjugate prior, and with two parts the beta distribution's. It is immutable.
 
+    Parameters
+    ----------
+    nu : float
+        The number of observations that it is worth.
+    chi : array_like
+        For each part, the sum of the logs of its shares in those observations.
+
+    Examples
+    --------
     >>> boojum = Boojum.from_observations([[0.6, 0.4], [0.8, 0.2]])
-    >>> boojum.mode().round(2)
-    array([14.5 ,  6.21])
-    >>> boojum.update([0.7, 0.3]).nu
-    3.0
+    >>> boojum.nu, boojum.is_proper
+    (2.0, True)
     """
 
     nu: float
@@ -56,12 +63,46 @@ class Boojum:
 
     @classmethod
     def from_observations(cls, rows: ArrayLike) -> "Boojum":
-        """The Boojum of these pseudo-observations. Each row is scaled to sum to one."""
+        """Return the Boojum of some pseudo-observations.
+
+        Parameters
+        ----------
+        rows : array_like
+            A row of positive values for each. It is scaled to sum to one.
+
+        Returns
+        -------
+        Boojum
+            It is proper if at least two rows differ.
+
+        Examples
+        --------
+        >>> boojum = Boojum.from_observations([[0.6, 0.4], [0.8, 0.2]])
+        >>> boojum.chi.round(2)
+        array([-0.73, -2.53])
+        """
         logs = _log_shares(rows)
         return cls(len(logs), [math.fsum(column) for column in logs.T])
 
     def update(self, row: ArrayLike) -> "Boojum":
-        """The posterior after one more observation."""
+        """Return the posterior after one more observation.
+
+        Parameters
+        ----------
+        row : array_like
+            A positive value for each part. It is scaled to sum to one.
+
+        Returns
+        -------
+        Boojum
+            Its nu is greater by one, and its chi by the logs of the shares.
+
+        Examples
+        --------
+        >>> boojum = Boojum.from_observations([[0.6, 0.4], [0.8, 0.2]])
+        >>> boojum.update([0.7, 0.3]).nu
+        3.0
+        """
         return Boojum(self.nu + 1, self.chi + self._logs(row))
 
     @property
@@ -74,12 +115,46 @@ class Boojum:
         return self.nu <= 0 or bool(math.fsum(np.exp(self.chi / self.nu)) < 1 - rounding)
 
     def mode(self) -> Floats:
-        """The most probable alpha."""
+        """Return the most probable alpha, by Newton's method.
+
+        Returns
+        -------
+        numpy.ndarray
+            A Dirichlet's parameters.
+
+        Raises
+        ------
+        ValueError
+            If the Boojum is improper, or its nu is not positive.
+
+        Examples
+        --------
+        >>> boojum = Boojum.from_observations([[0.6, 0.4], [0.8, 0.2]])
+        >>> boojum.mode().round(2)
+        array([14.5 ,  6.21])
+        """
         self._require_mode()
         return normalizer.mode_and_log_z(self.nu, self.chi)[0]
 
     def log_normalizer(self, method: Literal["exact", "laplace"] = "exact") -> float:
-        """log Z, integrated numerically or approximated at the mode."""
+        """Return the log of the normalising constant Z.
+
+        Parameters
+        ----------
+        method : {"exact", "laplace"}, default "exact"
+            Whether it is integrated numerically, or approximated at the mode.
+
+        Returns
+        -------
+        float
+            The log of Z.
+
+        Examples
+        --------
+        >>> boojum = Boojum.from_observations([[0.6, 0.4], [0.8, 0.2]])
+        >>> abs(boojum.log_normalizer() - boojum.log_normalizer("laplace")) < 0.1
+        True
+        """
         if method == "exact":
             self._require_proper()
             return normalizer.integrate(self.nu, self.chi)
@@ -89,7 +164,26 @@ class Boojum:
         raise ValueError(f"method must be 'exact' or 'laplace', not {method!r}")
 
     def log_predictive(self, x: ArrayLike, method: Literal["map", "laplace", "exact"] = "map") -> float:
-        """The log density of the next observation. `map` is the Dirichlet at the mode."""
+        """Return the log density of the next observation.
+
+        Parameters
+        ----------
+        x : array_like
+            A positive value for each part. It is scaled to sum to one.
+        method : {"map", "laplace", "exact"}, default "map"
+            The Dirichlet at the mode, or the ratio of two normalising constants that are found in this way.
+
+        Returns
+        -------
+        float
+            The log density.
+
+        Examples
+        --------
+        >>> boojum = Boojum.from_observations([[0.6, 0.4], [0.8, 0.2]])
+        >>> boojum.log_predictive([0.7, 0.3]) > boojum.log_predictive([0.3, 0.7])
+        True
+        """
         logs = self._logs(x)
         if method == "map":
             alpha = self.mode()

@@ -41,9 +41,35 @@ _MOST_LABELS = 256  # then those that no alarm can name are dropped
 
 @dataclass(frozen=True)
 class Alarm:
-    """A change, as known when the alarm was raised. `position` and `time` are its estimated onset.
+    """A change, as it was known when its alarm was raised.
 
-    `before` and `after` hold each part's share. An alarm for silence has none.
+    Attributes
+    ----------
+    raised_position, raised_time
+        The row at which the alarm was raised.
+    position, time
+        The row at which the change most likely began.
+    probability : float
+        The posterior probability of a change since the last alarm. For a split or a difference, it is one less the
+        p-value, and for being off target it is 1.
+    shift : float
+        The share of the whole that moved.
+    kind : str
+        One of "level", "spread", "both", "gradual", "drift", "off_target", "split", "lift", "difference" and "silence".
+    moved : str
+        Which parts moved, in words.
+    evidence : str
+        What came, beside what was expected.
+    before, after : dict or None
+        Each part's share. An alarm for silence has none.
+
+    Examples
+    --------
+    >>> detector = Detector()
+    >>> steps = detector.update_many([[60, 40]] * 20 + [[70, 30]] * 5)
+    >>> alarm = steps["alarm"].dropna().iloc[0]
+    >>> alarm.position, alarm.raised_position, alarm.kind
+    (20, 21, 'level')
     """
 
     raised_position: int
@@ -54,13 +80,13 @@ class Alarm:
     shift: float
     kind: str
     moved: str
-    evidence: str = ""  # what came, beside what was expected
+    evidence: str = ""
     before: dict[Hashable, float] | None = field(default=None, repr=False, compare=False)
     after: dict[Hashable, float] | None = field(default=None, repr=False, compare=False)
 
     @property
     def id(self) -> str:
-        """The same whenever the same rows are replayed, and different for each alarm of a series."""
+        """A name that is the same whenever the same rows are replayed, and differs for each alarm of a series."""
         outcome = f"-{next(iter(self.after))}" if self.after and self.kind in (LIFT, DIFFERENCE) else ""
         return f"{self.kind}-{self.position}-{self.raised_position}{outcome}"
 
@@ -70,20 +96,52 @@ class Alarm:
 
 @dataclass(slots=True)
 class Step:
-    """What is known after one row."""
+    """What is known after one row.
+
+    Attributes
+    ----------
+    position, time
+        The row's number from 0, and its time.
+    live_probability : float
+        The posterior probability that a regime began within the last ten rows.
+    run_length : int
+        The rows since the likeliest start of the present regime.
+    outlier : bool
+        Whether the row looks stray. So does the first row after a jump, until the next confirms it.
+    alarm : Alarm or None
+        The alarm that this row raised.
+    split_p_value : float or None
+        With `expected_shares`, the p-value of that split. It is valid however often you look.
+
+    Examples
+    --------
+    >>> detector = Detector()
+    >>> steps = detector.update_many([[60, 40]] * 20 + [[70, 30]] * 5)
+    >>> detector.update([70, 30]).run_length
+    5
+    """
 
     position: int
     time: Any
-    live_probability: float  # P(a regime began within the last ten rows | rows so far)
-    run_length: int  # rows since the likeliest start of the present regime
-    outlier: bool  # the row looks stray; so does the first row after a jump, until the next confirms it
+    live_probability: float
+    run_length: int
+    outlier: bool
     alarm: Alarm | None
     split_p_value: float | None
 
 
 class Detector:
-    """The filter behind `detect`, fed as rows arrive. It takes the same options.
+    """The filter behind `detect`, fed as rows arrive. Its memory is bounded, and it can be saved or pickled.
 
+    A call that is refused leaves it as it was. A part that is first named later counts as zero until then.
+
+    Parameters
+    ----------
+    **options
+        The options of `detect`.
+
+    Examples
+    --------
     >>> detector = Detector()
     >>> for row in [[60, 40]] * 20 + [[70, 30]] * 5:
     ...     if alarm := detector.update({"stocks": row[0], "bonds": row[1]}).alarm:
@@ -100,7 +158,7 @@ class Detector:
 
     @property
     def rows_seen(self) -> int:
-        """How many rows were taken in, which is the position of the next."""
+        """The number of rows that were taken in, which is the position of the next."""
         return self._stream.filter.position if self._stream.filter else 0
 
     def update(
@@ -113,7 +171,33 @@ class Detector:
         prices: Any = None,
         trials: float | None = None,
     ) -> Step:
-        """Take in one row: a sequence, or a dict or Series by part name. A refused row changes nothing."""
+        """Take in one row.
+
+        Parameters
+        ----------
+        row : array_like, dict, pandas.Series, float or bool
+            A value for each part, in order or by name; one share of two; or one outcome.
+        time : optional
+            The row's time. By default it is the name of a Series, or else the row's position.
+        sample_size : float, optional
+            The number of people or items behind the row.
+        source : optional
+            Who measured the row.
+        prices : array_like, dict or pandas.Series, optional
+            The price of each part.
+        trials : int, optional
+            The trials among which the row counts outcomes. Each of the last four comes with every row, or with none.
+
+        Returns
+        -------
+        Step
+            What is now known, with any alarm.
+
+        Examples
+        --------
+        >>> Detector().update({"stocks": 60, "bonds": 40}).position
+        0
+        """
         position, run = self.rows_seen, self._stream.filter
         if time is None and isinstance(row, pd.Series):
             time = row.name
@@ -146,7 +230,27 @@ class Detector:
     def update_many(
         self, data: Any, *, sample_size: Any = None, source: Any = None, prices: Any = None, trials: Any = None
     ) -> pd.DataFrame:
-        """Take in rows, all or none, and return a line for each with the fields of `Step`."""
+        """Take in several rows: all of them or, if one is refused, none.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame or array_like
+            The rows, as `detect` takes them.
+        sample_size, source, prices, trials : optional
+            As for `detect`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each row, indexed by its time, with the fields of `Step`.
+
+        Examples
+        --------
+        >>> detector = Detector()
+        >>> steps = detector.update_many([[60, 40]] * 20 + [[70, 30]] * 5)
+        >>> steps["alarm"].dropna().index.tolist()
+        [21]
+        """
         first = self.rows_seen
         named = is_records(data) or not isinstance(data, np.ndarray | list | tuple)
         output, labels = self._feed(data, Beside(sample_size, source, prices, trials), named)
@@ -166,9 +270,26 @@ class Detector:
         return pd.DataFrame(columns, index=labels)
 
     def forecast(self, steps: int = 1, coverage: float = COVERAGE) -> pd.DataFrame:
-        """A band for the shares of the next rows, indexed by their times, if nothing changes.
+        """Return a band for the shares of the next rows, if nothing changes. The detector stays as it is.
 
-        Its columns are `mean`, `lower` or `upper`, and then the part.
+        Parameters
+        ----------
+        steps : int, default 1
+            The number of rows. Their times follow the series' own calendar.
+        coverage : float, default 0.9
+            The probability that the band holds the truth.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each row. Its columns are `mean`, `lower` or `upper`, and then the part.
+
+        Examples
+        --------
+        >>> detector = Detector()
+        >>> steps = detector.update_many([[60, 40]] * 20 + [[70, 30]] * 5)
+        >>> detector.forecast(2).index.tolist()
+        [25, 26]
         """
         if (run := (stream := self._stream).filter) is None:
             raise ValueError("there is nothing to forecast from: give some rows first")
@@ -177,9 +298,22 @@ class Detector:
         return forecast_table(run, pd.Index(last, tupleize_cols=False), stream.parts, steps, coverage)
 
     def runs(self) -> pd.DataFrame:
-        """The posterior, likeliest first: each run's `run_length`, its `probability`, and its `boojum` (nu, chi).
+        """Return the posterior over runs. There are none until the first twelve rows are in.
 
-        Runs of one length may differ in their dynamics. There are none until the first twelve rows are in.
+        Runs of one length belong to different members of the bank. Those of the conjugate member hold their own Boojum.
+        For any other, and for counts, one is matched to the run's level and variance.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `run_length`, `probability` and `boojum` of each run, the likeliest first.
+
+        Examples
+        --------
+        >>> detector = Detector()
+        >>> steps = detector.update_many([[60, 40]] * 20 + [[70, 30]] * 5)
+        >>> detector.runs()["run_length"].tolist()[0]
+        4
         """
         columns: dict[str, Any] = {"run_length": np.empty(0, np.int64), "probability": np.empty(0), "boojum": []}
         if (run := self._stream.filter) is not None and run.filter.posterior.count:
@@ -190,12 +324,54 @@ class Detector:
         return pd.DataFrame(columns).sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the whole state as JSON. The file is replaced atomically and flushed to disk."""
+        """Write the whole state as JSON, which every later release can open.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced whole or not at all, and is flushed to disk.
+
+        Examples
+        --------
+        >>> detector = Detector()
+        >>> steps = detector.update_many([[60, 40]] * 20 + [[70, 30]] * 5)
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     detector.save(path := pathlib.Path(folder, "state.json"))
+        ...     Detector.load(path).rows_seen
+        25
+        """
         storage.save(path, self._stream)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Detector":
-        """Resume from a saved state. No code in the file is run."""
+        """Resume from a saved state. No code in the file is run.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that `save` or the monitor wrote.
+
+        Returns
+        -------
+        Detector
+            The detector, with the options that it had.
+
+        Raises
+        ------
+        ValueError
+            If the file is damaged, or comes from a later release.
+
+        Examples
+        --------
+        >>> detector = Detector()
+        >>> steps = detector.update_many([[60, 40]] * 20 + [[70, 30]] * 5)
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     detector.save(path := pathlib.Path(folder, "state.json"))
+        ...     Detector.load(path).rows_seen
+        25
+        """
         detector = cls()
         detector._stream = storage.load(path)
         return detector
@@ -207,7 +383,7 @@ class Detector:
         self._stream, self._warned = storage.from_document(document, decode=lambda label: label), set()
 
     def _plain(self, row: Any, day: float) -> Any:
-        """The row as the filter takes it, if it needs no cleaning, matching or explaining."""
+        """Return the row as the filter takes it, if it needs no cleaning, matching or explaining."""
         stream = self._stream
         if isinstance(row, np.ndarray):
             row = row.tolist() if row.ndim == 1 else None
@@ -229,7 +405,7 @@ class Detector:
         return None if stream.options.counts and any(value % 1 for value in row) else row
 
     def _matched(self, table: Table, named: bool) -> Table:
-        """The table with the known parts first, in their order. One that is missing is blank."""
+        """Return the table with the known parts first, in their order. One that is missing is blank."""
         known = self._stream.names
         if table.names == known or not known:
             return table
@@ -328,7 +504,7 @@ class Detector:
             stream.labels = {row: self._label(row, first, labels) for row in rows}
 
     def _alarms(self, output: Output, first: int, labels: Any) -> list[Alarm]:
-        """The alarms with their times."""
+        """Return the alarms with their times."""
         stream, alarms, label = self._stream, [], partial(self._label, first=first, labels=labels)
         assert stream.filter is not None
         if wanted := [alarm for alarm in output.alarms if is_wanted(alarm, stream.options.direction, stream.parts)]:

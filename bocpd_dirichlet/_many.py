@@ -34,12 +34,59 @@ if TYPE_CHECKING:
 
 
 class ManyResult(ManyFindings):
-    """The tables of `Result` for every series, sorted by key and with the key's columns in front."""
+    """The changes in many series, as `detect_many` returns them.
+
+    Its tables begin with the key's columns, and positions count within each series.
+
+    Attributes
+    ----------
+    changepoints, regimes : pandas.DataFrame
+        Those of `Result`, sorted by key. The changepoints include changes of lift.
+    summary : pandas.DataFrame
+        A line for each series, the most recently changed first. It has the series' `rows` and `changes`; the latest
+        change's `position`, `time`, `probability`, `shift`, `moved` and `rows_since`; and the `largest_shift`,
+        `largest_position`, `largest_time` and `largest_moved`. With `expected_shares` it has the `split_p_value`. With
+        a `target` it has the latest `off_target` and its `off_target_moved`, and those furthest off come first.
+    errors, notices : pandas.DataFrame
+        A line for each series that could not be used, and for each notice.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rows = [["x", 60, 40]] * 20 + [["x", 70, 30]] * 20 + [["y", 50, 50]] * 40
+    >>> many = detect_many(pd.DataFrame(rows, columns=["fund", "stocks", "bonds"]), by="fund")
+    >>> many.summary["changes"].tolist()
+    [1, 0]
+    """
 
     _options, _title, _told = Options(), None, ()  # for one that an earlier release pickled
 
     def result(self, key: Any) -> Result:
-        """One series, as `detect` gives it. A key of several columns is a tuple. On Dask, its rows are fetched."""
+        """Return the result for one series, as `detect` gives it. On Dask, its rows are fetched.
+
+        Parameters
+        ----------
+        key
+            The series' value of `by`, or a tuple of them.
+
+        Returns
+        -------
+        Result
+            The series' own result.
+
+        Raises
+        ------
+        ValueError
+            If there is no such series, or it was left out.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> rows = [["x", 60, 40]] * 20 + [["x", 70, 30]] * 20 + [["y", 50, 50]] * 40
+        >>> many = detect_many(pd.DataFrame(rows, columns=["fund", "stocks", "bonds"]), by="fund")
+        >>> print(many.result("y"))
+        No change in 40 rows of 2 parts
+        """
         wanted, width = tuple(key) if isinstance(key, list | tuple) else (key,), self._width
         for *failed, error in self.errors.itertuples(index=False, name=None):
             if tuple(failed) == wanted:
@@ -53,9 +100,26 @@ class ManyResult(ManyFindings):
         return Result(*self._opener(wanted), key_of(wanted, width))
 
     def plot(self, *, title: str | None = None) -> "Figure":
-        """A Matplotlib figure of all series against time, with the changes that they share in colour.
+        """Draw all series against time, with the changes that they share in colour.
 
-        Where arms are compared with a control, it shows the rates and lifts of the tests with the worst findings.
+        Where arms are compared with a control, the figure has the rates and lifts of the tests with the worst findings.
+
+        Parameters
+        ----------
+        title : str, optional
+            A heading for the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> rows = [["x", 60, 40]] * 20 + [["x", 70, 30]] * 20 + [["y", 50, 50]] * 40
+        >>> many = detect_many(pd.DataFrame(rows, columns=["fund", "stocks", "bonds"]), by="fund")
+        >>> figure = many.plot(title="Funds")
         """
         return shown(drawing_of(story_of(self), title))
 
@@ -64,7 +128,28 @@ class ManyResult(ManyFindings):
     @overload
     def to_html(self, path: str | os.PathLike[str], *, title: str | None = None) -> None: ...
     def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str | None = None) -> str | None:
-        """Write a self-contained report to `path`, or return it if there is none."""
+        """Write a report that needs no other file.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            The file to write. It is replaced whole, or not at all.
+        title : str, optional
+            The heading. By default it is the name of the file that `read_table` read.
+
+        Returns
+        -------
+        str or None
+            The page, if there is no path.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> rows = [["x", 60, 40]] * 20 + [["x", 70, 30]] * 20 + [["y", 50, 50]] * 40
+        >>> many = detect_many(pd.DataFrame(rows, columns=["fund", "stocks", "bonds"]), by="fund")
+        >>> "1 change in 1 of 2 series" in many.to_html()
+        True
+        """
         page = many_report(story_of(self), self._options, self._told, title or self._title)
         if path is not None:
             write_atomically(path, page.encode())
@@ -114,16 +199,42 @@ def detect_many(
     workers: int | None = None,
     **options: Unpack[Keywords],
 ) -> ManyResult:
-    """`detect` for each series in a pandas, Polars or Dask DataFrame.
+    """Find the changes of each series in one table, and those that the series share.
 
-    `by` names the column or columns that say which series a row belongs to. Positions count within each
-    series. A series that cannot be used is listed in `errors`. `workers` is the most cores to use, by
-    default all; a Dask DataFrame runs on the current Dask client instead.
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        The rows of all series, each one's oldest first. A Polars or Dask DataFrame serves too.
+    by : str or list
+        The column or columns that say which series a row belongs to.
+    sample_size : str, float or array_like, optional
+        The number of people or items behind each row: a column's name, one number for all rows, or a number per row.
+    source : str or array_like, optional
+        Who measured each row, such as a pollster: a column's name, or a label per row. Their leans are taken out.
+    prices : pandas.DataFrame or array_like, optional
+        A portfolio's prices by time and part, so that only its trades show.
+    trials : str, int or array_like, optional
+        The trials behind each row, such as visitors. The other columns then count outcomes among them.
+    control : optional
+        With `trials`, the arm of a test that the others are compared with. By default it is one named "control".
+    workers : int, optional
+        The most cores to use, by default all. A Dask DataFrame runs on the current Dask client instead.
+    **options
+        The options of `detect`. A table of `expected_shares`, `target` or `prices` that has some of the columns `by`
+        gives each series its own.
 
-    With `trials`, each arm of a test is compared with the arm that `control` names, by default "control". See `lifts`.
-    `expected_shares` is then the intended split of the trials among the arms.
+    Returns
+    -------
+    ManyResult
+        The changes. A series that cannot be used is listed in its `errors`, and stops no other.
 
-    A table of `target` or of `prices` that has some of the columns `by` gives each series its own.
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rows = [["x", 60, 40]] * 20 + [["x", 70, 30]] * 20 + [["y", 50, 50]] * 40
+    >>> many = detect_many(pd.DataFrame(rows, columns=["fund", "stocks", "bonds"]), by="fund")
+    >>> many.changepoints[["fund", "position"]].to_numpy().tolist()
+    [['x', 20]]
     """
     if "expected_shares" in options:
         options["expected_shares"] = by_key(options["expected_shares"], _columns(by))

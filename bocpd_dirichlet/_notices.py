@@ -17,7 +17,14 @@ _STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\ud
 
 
 class DataWarning(UserWarning):
-    """The data was usable, but something was assumed about it."""
+    """The data was usable, but something was assumed about it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", DataWarning)  # in here, any assumption is an error
+    """
 
 
 class Unsettled(ValueError):
@@ -59,7 +66,7 @@ def attach_account(frame: Any, account: Iterable[str], file: Any) -> None:
 
 
 def file_title(file: Any) -> str | None:
-    """The name of a file, an open one or a folder, without the way to it."""
+    """Return the name of a file, an open one or a folder, without the way to it."""
     name = (
         file
         if isinstance(file, str | PathLike)
@@ -73,13 +80,13 @@ def file_title(file: Any) -> str | None:
 
 
 def title_of(data: Any) -> str | None:
-    """The name of the file that `read_table` read the data from."""
+    """Return the name of the file that `read_table` read the data from."""
     title: str | None = getattr(data, "attrs", {}).get("bocpd_title")
     return title
 
 
 def account_of(data: Any) -> tuple[tuple[str, ...], Settled]:
-    """What `read_table` said of the data, and whether its columns and order are still those that were settled."""
+    """Return what `read_table` said of the data, and whether its columns and order are still the settled ones."""
     attached = getattr(data, "attrs", {})
     told = tuple(attached.get("bocpd_notices", ()))
     if not told:
@@ -89,7 +96,7 @@ def account_of(data: Any) -> tuple[tuple[str, ...], Settled]:
 
 
 def printable(text: object) -> str:
-    """The text with control characters spelled out, so that it cannot steer a terminal."""
+    """Return the text with control characters spelled out, so that it cannot steer a terminal."""
     return _STEERING.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 

@@ -25,7 +25,25 @@ _PICKLE_VERSION = 4  # it rises whenever the arrays behind a result change their
 
 
 class Result(Findings):
-    """The changes in one series. Print it, plot it, or read its tables. Positions count input rows from 0."""
+    """The changes in one series, as `detect` returns them. Print it, plot it, or read its tables.
+
+    Positions count the input's rows from 0, and beside each column of them stands one of their times. `alarms`,
+    `live_probability`, `expected` and `forecast` take a second pass over the rows, which is made on first use.
+
+    Attributes
+    ----------
+    notices : tuple of str
+        What was assumed about the data.
+    log_evidence : float
+        The sum of the rows' log predictive densities, given the seasons and the sources' leans of hindsight.
+
+    Examples
+    --------
+    >>> from bocpd_dirichlet import detect
+    >>> result = detect([[60, 40]] * 20 + [[70, 30]] * 20)
+    >>> result.changepoints["position"].tolist()
+    [20]
+    """
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_version": _PICKLE_VERSION}
@@ -55,9 +73,29 @@ class Result(Findings):
     def plot(
         self, *, start: Any = None, end: Any = None, parts: Any = None, title: str | None = None, details: bool = False
     ) -> "Figure":
-        """A Matplotlib figure of the changes and of each part, for the times from `start` to `end` or for some `parts`.
+        """Draw the changes, and each part on a scale of its own.
 
-        `details` adds the probabilities and the run lengths.
+        Parameters
+        ----------
+        start, end : optional
+            The first and the last time to draw.
+        parts : list, optional
+            The parts to draw. By default they are all drawn, or of many, the largest and those that moved most.
+        title : str, optional
+            A heading for the figure.
+        details : bool, default False
+            Whether to add the probabilities and the run lengths.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+
+        Examples
+        --------
+        >>> from bocpd_dirichlet import detect
+        >>> result = detect([[60, 40]] * 20 + [[70, 30]] * 20)
+        >>> figure = result.plot(start=10, details=True)
         """
         return shown(partial(draw, Story(self, self._analysis), View(start, end, parts, title, bool(details))))
 
@@ -66,9 +104,26 @@ class Result(Findings):
     @overload
     def to_html(self, path: str | PathLike[str], *, title: str | None = None) -> None: ...
     def to_html(self, path: str | PathLike[str] | None = None, *, title: str | None = None) -> str | None:
-        """Write a self-contained report to `path`, or return it if there is none.
+        """Write a report that needs no other file.
 
-        The title is by default the name of the file that `read_table` read.
+        Parameters
+        ----------
+        path : str or path, optional
+            The file to write. It is replaced whole, or not at all.
+        title : str, optional
+            The heading. By default it is the name of the file that `read_table` read.
+
+        Returns
+        -------
+        str or None
+            The page, if there is no path.
+
+        Examples
+        --------
+        >>> from bocpd_dirichlet import detect
+        >>> result = detect([[60, 40]] * 20 + [[70, 30]] * 20)
+        >>> "the mix changed once" in result.to_html()
+        True
         """
         page = report(Story(self, self._analysis), title or self._title)
         if path is not None:

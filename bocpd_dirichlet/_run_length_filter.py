@@ -132,6 +132,11 @@ class RunLengthFilter:
         ValueError
             If a value is negative or not a number, the row has other parts than before, or the hazard is not a
             probability. The filter is then as it was.
+
+        Examples
+        --------
+        >>> RunLengthFilter().update([0.6, 0.4])
+        0.0
         """
         # The usual row is a plain list of valid numbers, and needs no table to be made of it.
         if (
@@ -168,6 +173,13 @@ class RunLengthFilter:
         ------
         ValueError
             As `update` does, naming the row and the column. No row is then taken in.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> rows = np.vstack([rng.dirichlet([60, 40], 50), rng.dirichlet([30, 70], 50)])
+        >>> RunLengthFilter().update_many(rows)["run_length"].tolist()[-1]
+        49
         """
         if isinstance(data, pd.DataFrame | np.ndarray | list) and len(data) == 0:  # a service may poll and get no rows
             steps, labels = new_steps(np.empty(0)), data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(0)
@@ -195,6 +207,13 @@ class RunLengthFilter:
         ------
         ValueError
             As `update_many` does, or if the series is too long to keep so many runs for every row.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> rows = np.vstack([rng.dirichlet([60, 40], 50), rng.dirichlet([30, 70], 50)])
+        >>> RunLengthFilter().smooth(rows).changepoints["position"].tolist()
+        [50]
         """
         table = self._checked(plain_table(data, self._settings.counts, None))
         rows, parts = table.values.shape
@@ -217,6 +236,15 @@ class RunLengthFilter:
         pandas.DataFrame
             A line for each run, likeliest first: its `run_length`, which is 0 if it began at the last row, its
             `probability`, and its `boojum`, or with `counts` its Dirichlet's `alpha`.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> rows = np.vstack([rng.dirichlet([60, 40], 50), rng.dirichlet([30, 70], 50)])
+        >>> live = RunLengthFilter()
+        >>> steps = live.update_many(rows)
+        >>> live.runs()["run_length"].tolist()[0]
+        49
         """
         none: tuple[Array, Array, list[Prior]] = np.empty(0, np.int64), np.empty(0), []
         lengths, probability, beliefs = none if self._stream is None else self._stream.filter.runs()

@@ -1,14 +1,9 @@
 """What editors, type checkers, --help and a fresh machine see."""
 
-import inspect
 import os
 import re
 import subprocess
 import sys
-
-import pytest
-
-from bocpd_dirichlet import Detector, detect, detect_many
 
 from .support import ROOT, command
 
@@ -27,14 +22,6 @@ for found in gc.get_objects():
     if type(found).__base__ is Dispatcher and type(found._cache).__module__.startswith("bocpd"):
         print(found.__name__, len(found.signatures))
 """
-
-
-@pytest.mark.parametrize("function", [detect, detect_many, Detector])
-def test_every_documented_option_is_in_the_signature_with_its_default(function):
-    table = (ROOT / "docs" / "api.md").read_text().partition("## detect")[0]
-    documented = {name: eval(default) for name, default in re.findall(r"^\| `(\w+)=(.*?)`", table, re.MULTILINE)}
-    shown = {name: parameter.default for name, parameter in inspect.signature(function).parameters.items()}
-    assert len(documented) == 20 and documented.items() <= shown.items()
 
 
 def test_a_type_checker_knows_the_options(tmp_path):

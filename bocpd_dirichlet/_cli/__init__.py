@@ -337,7 +337,7 @@ def _fail(message: str) -> int:
 
 
 def _for_windows(word: str) -> str:
-    """Its shells also split at &, | and the like, which Python's quoting leaves bare."""
+    """Return its shells also split at &, | and the like, which Python's quoting leaves bare."""
     quoted = subprocess.list2cmdline([word])
     return (
         quoted
@@ -347,7 +347,7 @@ def _for_windows(word: str) -> str:
 
 
 def _command_with(flags: dict[str, Any]) -> str:
-    """The command that was run, with these flags in place of any of their names."""
+    """Return the command that was run, with these flags in place of any of their names."""
     flags, given = {"--" + name.replace("_", "-"): value for name, value in flags.items()}, iter(sys.argv[1:])
     words = ["bocpd-dirichlet"]
     for word in given:

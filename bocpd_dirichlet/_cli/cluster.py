@@ -32,7 +32,7 @@ def _filled(
 
 
 def _parquet(dataframe: Any, paths: list[str], by: tuple[Hashable, ...]) -> tuple[Any, pd.DataFrame]:
-    """A Dask frame with the union of the files' columns, and a sample from all over it."""
+    """Return a Dask frame with the union of the files' columns, and a sample from all over it."""
     if len(paths) == 1 and not partition_keys(paths[0], paths):
         frame = dataframe.read_parquet(paths[0], dtype_backend="numpy_nullable")
     else:

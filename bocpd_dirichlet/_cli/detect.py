@@ -36,7 +36,10 @@ _FORECAST_PARTS = 6
 
 
 def _with_split_alarms(changes: pd.DataFrame, alarms: pd.DataFrame) -> pd.DataFrame:
-    """A split that was wrong from the start is no changepoint, but must not be missed. It ends where it was raised."""
+    """Return the changes with a line for each split alarm, which ends where it was raised.
+
+    A split that was wrong from the start is no changepoint, but must not be missed.
+    """
     if alarms.empty:
         return changes
     lines = alarms.rename(columns={"raised_position": "end_position", "raised_time": "end_time"})

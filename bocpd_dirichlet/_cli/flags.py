@@ -19,13 +19,13 @@ from .._input.targets import checked_target
 
 
 def given(flags: dict[str, Any], kind: Any) -> dict[str, Any]:
-    """The flags that the user set, among the fields of a dataclass."""
+    """Return the flags that the user set, among the fields of a dataclass."""
     chosen = {field.name: flags[field.name] for field in fields(kind) if flags.get(field.name) not in (None, ())}
     return chosen | ({"drift": 0} if chosen.get("drift") == "0" else {})
 
 
 def _dates_in(path: str, day_first: bool | None) -> list[Any]:
-    """The first cell of each line. A first line that holds no date is a header."""
+    """Return the dates in the first cell of each of a file's lines. A first line that holds no date is a header."""
     lines = decode(Path(path).read_bytes(), None, []).splitlines()
     cells = pd.Series(
         [re.split(r"[,;\t]", line)[0].strip('\ufeff" ') for line in lines], range(1, len(lines) + 1), object
@@ -41,7 +41,7 @@ def _dates_in(path: str, day_first: bool | None) -> list[Any]:
 
 
 def _schedule_in(path: str, flags: dict[str, Any]) -> Any:
-    """It may have some of the columns of --by, and is then one for each key."""
+    """Return the schedule of splits in a file. If it has some of the columns of --by, there is one for each key."""
     return by_key(load_keyed(path, Spec(by=flags["by"], day_first=flags["day_first"])).frame, flags["by"])
 
 

@@ -36,7 +36,7 @@ def _variance(variances: Array) -> Array:
 
 
 def drifts(mark: Mark, read: Observations, max_drift: float, ready: float) -> tuple[Mark, list[Raised]]:
-    """The mark after these rows, and an alarm each time that the level is surely `max_drift` from it.
+    """Return the mark after these rows, and an alarm each time that the level is surely `max_drift` from it.
 
     None is raised before position `ready`.
     A mark that is too vague gives way to later levels, for as long as those are clearly better known.

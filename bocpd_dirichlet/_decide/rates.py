@@ -32,7 +32,7 @@ def _block_variance(dynamics: Dynamics) -> float:
 
 
 def _step_length(sums: Array, masses: Array, rows: int) -> float:
-    """The usual one between the means of so many rows and of the next, in standard errors."""
+    """Return the usual step from the mean of so many rows to that of the next, in standard errors."""
     mass = masses[rows:] - masses[:-rows]
     means = (sums[rows:] - sums[:-rows]) / mass[:, None]
     steps = means[rows:] - means[:-rows]
@@ -41,7 +41,7 @@ def _step_length(sums: Array, masses: Array, rows: int) -> float:
 
 
 def _misfit(shares: Array, precisions: Array, expected: float, dimensions: int) -> float:
-    """How much more the means of blocks vary than the `expected` `_block_variance` says."""
+    """Return how much more the means of blocks vary than the `expected` `_block_variance` says."""
     if len(shares) < 4 * _BLOCK:
         return 1.0
     sums, masses = (np.sqrt(shares) * precisions[:, None]).cumsum(axis=0), precisions.cumsum()
@@ -52,7 +52,7 @@ def _misfit(shares: Array, precisions: Array, expected: float, dimensions: int) 
 
 
 def _evidence(rows: float, dynamics: Dynamics, dimensions: int) -> float:
-    """How far the log odds rise above their floor once in so many rows."""
+    """Return how far the log odds rise above their floor once in so many rows."""
     if dynamics.gain or dynamics.ar:
         return math.log(rows / _FLOOR_ROWS) / _MOVING_POWER
     return (math.log(rows / _FLOOR_ROWS) - _PER_DIMENSION * math.log(dimensions)) / _STEADY_POWER

@@ -44,7 +44,7 @@ def _stirling_remainder(x: float) -> float:
 
 @routine
 def log_factor(counts: Array, split: Array) -> float:
-    """The log Bayes factor against the split, among its open arms. Stirling's form keeps huge counts precise."""
+    """Return the log Bayes factor against the split, among its open arms. Stirling's form keeps huge counts precise."""
     total, arms, log_odds = _PRIOR_COUNTS, 0, 0.0
     for k in range(len(split)):
         total, arms = total + counts[k] * (split[k] > 0.0), arms + (split[k] > 0.0)
@@ -191,7 +191,7 @@ class SplitTest(NamedTuple):
     def after(
         self, values: Array, plan: Array, stages: Array, first_position: int, level: float = ALARM_P_VALUE
     ) -> tuple["SplitTest", Array, list[Raised]]:
-        """The test once it has seen these rows, its p-value at each, and their alarms at this `level`."""
+        """Return the test once it has seen these rows, its p-value at each, and their alarms at this `level`."""
         extra = values.shape[1] - plan.shape[1]  # parts that appeared later have no expected share
         plan = grown(plan, extra)
         test, p_values, alarms, done = SplitTest(self.state.copy(), self.cells.copy()), np.empty(len(values)), [], 0

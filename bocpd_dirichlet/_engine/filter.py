@@ -56,7 +56,10 @@ class Filter:
             self.regression = Regression(self.posterior.width, terms, step, self.settings.sourced)
 
     def observed(self, rows: Rows, first_rows: int) -> Iterator[Observations]:
-        """The rows as observations, some at a time. If the series opens here, its `first_rows` are read together."""
+        """Yield the rows as observations, some at a time.
+
+        If the series opens here, its `first_rows` are read together.
+        """
         size = rows_at_once(rows.shares.shape[1])
         for first in range(0, len(rows.totals), size):
             opens = not self.reader.state["rows"][0]
@@ -79,7 +82,7 @@ class Filter:
     def advance(
         self, read: Observations, threshold: float = 2.0, levels: bool = False, trace: Trace = NO_TRACE, line: int = 0
     ) -> tuple[Array, float]:
-        """The steps up to the first row at which a change without an alarm is this probable, and that probability."""
+        """Return the steps up to one at which an unalarmed change is this probable, and its probability."""
         steps = np.empty(len(read.facts), STEP)
         done, unalarmed = self.posterior.advance(read, steps, threshold, levels, trace, line)
         if done < len(steps):

@@ -19,7 +19,7 @@ from .opening import LEAST_ROWS
 
 
 def _opened(rows: Rows, settings: Settings) -> Filter:
-    """A filter on fewer rows than a live one waits for."""
+    """Return a filter on fewer rows than a live one waits for."""
     run = Filter(settings, rows.shares.shape[1])
     for read in run.observed(rows, len(rows.totals)):
         run.advance(read)
@@ -27,7 +27,7 @@ def _opened(rows: Rows, settings: Settings) -> Filter:
 
 
 def _expect(run: Filter, row: Rows) -> Observations | None:
-    """The row as a copy of the filter takes it in, if it tells anything."""
+    """Return the row as a copy of the filter takes it in, or None if it tells nothing."""
     run = run.copy()
     run.reader.state["leaping"] = 0.0  # or a row like the last would pass for one that was filled forward
     if (read := next(run.observed(row, 0), None)) is not None and run.posterior.count:
@@ -47,7 +47,7 @@ def expect_first_rows(band: Band, rows: Rows, settings: Settings) -> None:
 
 
 def _like_the_last(live: Live, run: Filter, day: float) -> Rows:
-    """A next row of the usual size, at the last prices."""
+    """Return a next row of the usual size, at the last prices."""
     row = empty_rows(1, len(live.roster.parts), priced=bool(run.reader.holdings.any()))
     shares, prices, sampling = run.reader.parts["last"], run.reader.holdings[1], run.noise.state["sampling"][0]
     if live.settings.sourced:  # a part that no source has given lately has left
@@ -59,7 +59,7 @@ def _like_the_last(live: Live, run: Filter, day: float) -> Rows:
 
 
 def _between_sources(shares: Array, leans: Array, rows: Array) -> Array:
-    """The variance that the next row has from its source, in a band's units."""
+    """Return the variance that the next row has from its source, in a band's units."""
     misses = angles(carried(shares, leans)) - angles(shares)
     return np.asarray(np.average(misses**2, axis=0, weights=rows + 1e-9))
 

@@ -79,7 +79,7 @@ class Live:
             self.roster = self.roster._replace(sources=tuple(compress(self.roster.sources, kept)))
 
     def _stretches(self, rows: Rows) -> Iterator[Rows]:
-        """The rows as the filter takes them, in stretches over which it holds the same parts."""
+        """Yield the rows as the filter takes them, in stretches over which it holds the same parts."""
         while count := len(rows.totals):
             review = int(rows.positions[0]) // REVIEW_EVERY * REVIEW_EVERY
             if len(self.recent.rows) and self.recent.rows[-1, POSITION] < review:
@@ -100,13 +100,13 @@ class Live:
         return self.roster.narrowed(rows)
 
     def possible_onsets(self) -> set[int]:
-        """The positions that a later alarm may name."""
+        """Return the positions that a later alarm may name."""
         onsets = self.filter.posterior.field("onset").astype(int).ravel().tolist()
         others = int(self.split.state["began"][0]), self.mark.position if self.mark else 0
         return {0, *others, *self.held.positions.tolist(), *onsets}
 
     def traffic(self) -> float:
-        """The usual total of the recent rows of counts."""
+        """Return the usual total of the recent rows of counts."""
         sampling = float(self.filter.noise.state["sampling"][0])
         return 1 / sampling if sampling else float(self.held.totals[-1:].sum())
 
@@ -190,7 +190,7 @@ class Live:
                 output.expected.put(positions - self.position, Band(spread(means, shares), spread(errors)))
 
     def _week(self) -> int:
-        """The rows in one, if they are close enough to show it."""
+        """Return the number of rows in a week, or 0 if they are too far apart to show one."""
         fit = self.filter.regression
         return min(round(WEEK / fit.step), LONGEST_WEEK) if fit and fit.terms and 0 < fit.step < 2 else 0
 

@@ -30,7 +30,7 @@ class Roster(NamedTuple):
         return self._replace(sources=tuple(dict.fromkeys([*self.sources, *rows.sources.tolist()])))
 
     def narrowed(self, rows: Rows) -> Rows:
-        """The rows as the filter takes them."""
+        """Return the rows as the filter takes them."""
         if self.sources and self.sources != tuple(range(len(self.sources))):
             order = np.argsort(self.sources)
             rows = rows._replace(sources=order[np.searchsorted(self.sources, rows.sources, sorter=order)])

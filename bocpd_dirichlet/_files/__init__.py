@@ -25,7 +25,10 @@ def load_keyed(source: Any, spec: Spec) -> Reading:
 
 
 def beside_of(reading: Reading, spec: Spec, prices: str | None) -> Beside:
-    """What came with the rows. `prices` is the path of a table of them."""
+    """Return the sample sizes, sources, prices and trials that came with the rows.
+
+    `prices` is the path of a table of them.
+    """
     if prices is not None and reading.prices is not None:
         raise ValueError("give the prices one way: with --prices, or with --price or --quantity")
     found = replace(spec, **reading.findings)
@@ -38,7 +41,7 @@ def beside_of(reading: Reading, spec: Spec, prices: str | None) -> Beside:
 
 
 def options_for(reading: Reading, chosen: dict[str, Any]) -> Options:
-    """The rows of an event log were counted, so they are counts without being told."""
+    """Return the options that were chosen, with any that the file implies. An event log's rows, say, are counts."""
     return Options.from_keywords(
         {"counts": reading.findings.get("counts", False), "groups": reading.groups} | reading.options | chosen
     )
@@ -70,24 +73,61 @@ def read_table(
     where: Mapping[Hashable, Any] | None = None,
     query: str | None = None,
 ) -> pd.DataFrame:
-    """Read an export into a DataFrame for `detect`: oldest row first, time as the index, a column per part.
+    r"""Read an export into a DataFrame for `detect`: oldest row first, time as the index, and a column per part.
 
-    `file` is a path to CSV, TSV, a workbook, Parquet, JSON, SQLite or DuckDB, perhaps compressed; a folder,
-    pattern or list of such; an open file or database connection; "-" for standard input; or a DataFrame.
-    Whatever is left out or assumed is said in a `DataWarning`.
+    Parameters
+    ----------
+    file : path, list, file, connection or pandas.DataFrame
+        CSV, TSV, a workbook, Parquet, JSON, SQLite or DuckDB, perhaps compressed; a folder, pattern or list of such; an
+        open file or database connection; "-" for standard input; or a table.
+    source : str, optional
+        The column that says who measured each row. It is kept beside the parts. With no `file`, this is the file.
+    time : str, optional
+        The column of times, where it is not found rightly.
+    columns : list, optional
+        The columns that are parts, where they are not found rightly.
+    part, value : str, optional
+        In a long table, the columns that name the part and give its amount.
+    period : str, optional
+        The span over which rows are added up, such as "hour", "day" or "15min". With `part` alone, they are counted.
+    by : str or list, optional
+        The columns that name each series. They are kept beside the parts, for `detect_many`.
+    sample_size : str, optional
+        The column of sample sizes, which is kept beside the parts.
+    trials : str or int, optional
+        The column of trials, which is kept beside the parts. For a log with a row per trial, it is 1.
+    sheet : str or int, optional
+        A sheet's name, or its number from 1.
+    encoding : str, optional
+        The text's encoding, where the file leaves it in doubt.
+    decimal : {".", ","}, optional
+        The decimal mark, where a number such as 1,234 leaves it in doubt.
+    day_first : bool, optional
+        Whether 03/04/2024 is the third of April, where the file leaves it in doubt.
+    where : dict, optional
+        For some columns, the value or the list of values that a row must have to be kept.
+    query : str, optional
+        SQL that chooses the rows of a database.
 
-    time, columns     the time column and the parts, where they are not found rightly
-    part, value       for a long table: the columns that name the part and give its amount
-    period            add rows up per "hour", "day", "15min" ...; with `part` alone, count them
-    by, sample_size,  columns to keep beside the parts, for `detect_many` and `detect`;
-    source, trials    with no `file`, `source` is the file; a log with a row per trial has `trials=1`
-    where             keep the rows that have this value, or one of these, in each column
-    query             SQL that chooses the rows of a database
-    sheet             an Excel sheet's name, or its number from 1
-    encoding, decimal, day_first   settle what the file leaves ambiguous
+    Returns
+    -------
+    pandas.DataFrame
+        The table.
 
+    Raises
+    ------
+    ValueError
+        If the file cannot be read as a mix. Where some keywords would mend that, the message gives them.
+
+    Warns
+    -----
+    DataWarning
+        If something was left out or assumed.
+
+    Examples
+    --------
     >>> import io
-    >>> read_table(io.StringIO("date;stocks;bonds\\n30.01.2024;60,5 %;39,5 %\\n31.01.2024;61 %;39 %"))
+    >>> read_table(io.StringIO("date;stocks;bonds\n30.01.2024;60,5 %;39,5 %\n31.01.2024;61 %;39 %"))
                 stocks  bonds
     date
     2024-01-30    60.5   39.5

@@ -45,7 +45,7 @@ def _advised(cells: Reading, spec: Spec, question: Unsettled) -> Unsettled:
 
 
 def read(cells: Reading, spec: Spec) -> Reading:
-    """The table, if it makes sense. A fault in a reading that the user chose is only a notice."""
+    """Return the table, if it makes sense. A fault in a reading that the user chose is only a notice."""
     try:
         reading = arrange(cells.copy(), spec)
         for fault in () if spec.known_parts or reading.frame.empty else faults(reading, spec, settled=set()):

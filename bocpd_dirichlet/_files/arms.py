@@ -29,7 +29,7 @@ _TRIED_CELLS = 200
 
 
 def is_flag(cells: pd.Series) -> bool:
-    """Whether it holds only yes and no, in some spelling."""
+    """Return whether it holds only yes and no, in some spelling."""
     return all(
         {str(cell).lower() for cell in some.unique() if not is_blank(cell)} <= _FLAGS.keys()
         for some in (cells.iloc[:_TRIED_CELLS], cells)
@@ -37,7 +37,7 @@ def is_flag(cells: pd.Series) -> bool:
 
 
 def with_trials(reading: Reading, spec: Spec) -> None:
-    """A number of trials for every row becomes a column, and outcomes of yes and no become counts."""
+    """Turn a number of trials for every row into a column, and outcomes of yes and no into counts."""
     if spec.trials is None:
         return
     frame = reading.frame
@@ -53,7 +53,10 @@ def with_trials(reading: Reading, spec: Spec) -> None:
 def stacked(
     reading: Reading, spec: Spec, times: pd.Series | None, free: list[Hashable]
 ) -> tuple[pd.Series | None, list[Hashable]]:
-    """Columns like control_visitors and treatment_rate as a row per arm. Returns the times and the free columns."""
+    """Return columns like control_visitors and treatment_rate as a row per arm.
+
+    Return the times and the free columns.
+    """
     frame, arms = reading.frame, dict[str, dict[str, pd.Series]]()
     numeric = [name for name in free if looks_numeric(frame[name])]
     endings = {re.sub(r"^.*(?=[\W_][^\W_]+$)", "", str(name)) for name in numeric}
@@ -79,7 +82,7 @@ def stacked(
 
 
 def with_its_rest(reading: Reading, spec: Spec, rate: pd.Series, others: list[Hashable]) -> pd.DataFrame:
-    """One share of two. `others` are the numeric columns that were left out."""
+    """Return one share of two. `others` are the numeric columns that were left out."""
     numbers = pd.to_numeric(rate, errors="coerce")
     signed = reading.frame[rate.name].iloc[:_TRIED_CELLS].astype(str).str.contains("%").any()
     named = signed or unit_of(rate.name) == "weight" or "rate" in hints(rate.name)

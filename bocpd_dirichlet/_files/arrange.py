@@ -26,7 +26,7 @@ def _by_arm(reading: Reading, spec: Spec) -> bool:
 
 
 def _free_columns(reading: Reading, spec: Spec, long: bool) -> list[Hashable]:
-    """The columns that the user has not given a role."""
+    """Return the columns that the user has not given a role."""
     names = reading.frame.columns
     given = {
         "time": [spec.time],

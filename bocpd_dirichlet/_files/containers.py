@@ -47,7 +47,7 @@ def _too_large() -> ValueError:
 
 
 def _checked(stream: Any, packed: bool) -> Iterator[bytes]:
-    """The stream in blocks, until one of them goes past a limit."""
+    """Yield the stream in blocks, until one of them goes past a limit."""
     block, size, lines, rest = stream.read(_BLOCK), 0, 0, b""
     text = is_text(block[:16]) if isinstance(block, bytes) else True
     start = block[:_BLOCK] if isinstance(block, bytes) else block.encode()
@@ -76,7 +76,7 @@ def _spooled(stream: Any, stack: ExitStack, packed: bool) -> IO[bytes]:
 
 
 def _member(file: IO[bytes], stack: ExitStack) -> IO[bytes] | None:
-    """The one file in an archive; None if the archive is a workbook."""
+    """Return the one file in an archive, or None if the archive is a workbook."""
     try:
         archive = stack.enter_context(zipfile.ZipFile(file))
     except zipfile.BadZipFile:
@@ -130,7 +130,7 @@ class _Zstd:
 
 @contextmanager
 def opened(source: Any) -> Iterator[IO[bytes]]:
-    """A path or a stream as a file that can be read again, unpacked, and within the limits."""
+    """Open a path or a stream as a file that can be read again, unpacked, and within the limits."""
     with ExitStack() as stack:
         file = source if hasattr(source, "read") else stack.enter_context(open(source, "rb"))
         if file is source or not file.seekable():

@@ -52,7 +52,7 @@ def _which_of(encodings: list[str], cells: list[bytes]) -> Unsettled:
 
 
 def _is_everyday(cells: list[bytes], encoding: str) -> bool:
-    """Whether they decode to its common characters, which stand apart from Latin letters as accents would not."""
+    """Return whether the bytes decode to common characters that stand apart from Latin letters, unlike accents."""
     if not (text := _decoded(cells, encoding)):
         return False
     letters = [letter.encode(encoding, "replace") for letter in text if not letter.isascii()]

@@ -35,7 +35,7 @@ def _first_lines(text: str) -> str:
 
 
 def _delimiter(text: str) -> tuple[str, int]:
-    """The one that cuts most lines into the same number of pieces, best of all into values; and that number."""
+    """Return the delimiter that cuts most lines into as many pieces, best of all into values, and that number."""
     text = _first_lines(text)
 
     def merit(delimiter: str) -> tuple[float, ...]:
@@ -63,7 +63,10 @@ def usual_width(text: str) -> int:
 
 
 def _swallows_rows(row: Row, width: int, delimiter: str) -> bool:
-    """A stray quote takes in the lines after it. A note over several lines leaves its row as wide as the others."""
+    """Return whether a stray quote has taken in the lines after it.
+
+    A note over several lines leaves its row as wide as the others.
+    """
     for cell in row:
         if re.search(rf"[\r\n][^\r\n]*\d{re.escape(delimiter)}\d", cell):
             return len(row) != width or cell.count(delimiter) == (len(cell.splitlines()) - 1) * (width - 1)
@@ -71,7 +74,7 @@ def _swallows_rows(row: Row, width: int, delimiter: str) -> bool:
 
 
 def _cells(text: str, delimiter: str, width: int, lines_before: int) -> tuple[list[Row], list[int]]:
-    """The rows that are not empty, and the line on which each ends."""
+    """Return the rows that are not empty, and the line on which each ends."""
     rows: list[Row] = []
     reader, lines, done = _rows(text, delimiter), [], 0
     try:
@@ -90,7 +93,7 @@ def _cells(text: str, delimiter: str, width: int, lines_before: int) -> tuple[li
 
 
 def _plain_columns(rows: list[Row], mark: str | None) -> dict[int, bool]:
-    """The columns of bare numbers, which read only one way, and whether they are whole numbers."""
+    """Return the columns of bare numbers, which read only one way, and whether they are whole numbers."""
     fraction = rf"(?:\{mark}\d+)?(?:[eE][+-]?\d+)?" if mark else ""
     plain = re.compile(rf"(?:(?:-?(?:0|[1-9]\d{{0,14}}){fraction}|{'|'.join(_PLAIN_BLANKS)})\n)*")
     texts = {k: "\n".join(cells) + "\n" for k, cells in enumerate(zip(*rows, strict=False))}
@@ -115,7 +118,10 @@ def _iso_columns(rows: list[Row]) -> list[int]:
 def _body(
     file: IO[bytes], dtypes: dict[int, Any], numeric: dict[int, bool], dated: list[int], **form: Any
 ) -> pd.DataFrame:
-    """Raises ValueError if a column does not keep to its kind."""
+    """Return the rows under the header, as pandas reads them.
+
+    Raise a ValueError if a column does not keep to its kind.
+    """
     file.seek(0)
     frame = pd.read_csv(
         file,
@@ -140,7 +146,7 @@ def _body(
 
 
 def _regular(file: IO[bytes], head: str, delimiter: str, spec: Spec, lines_before: int) -> Reading | None:
-    """The table, if after its first lines it has one row on each line and no cell beyond its columns."""
+    """Return the table, if after its first lines it has one row on each line and no cell beyond its columns."""
     try:
         rows, lines = _cells(head[: head.rfind("\n") + 1], delimiter, 0, 0)
     except ValueError:
@@ -172,7 +178,7 @@ def _regular(file: IO[bytes], head: str, delimiter: str, spec: Spec, lines_befor
 
 
 def from_delimited(file: IO[bytes], spec: Spec, notices: list[str], lines_before: int = 0) -> Reading:
-    """The file holds UTF-8."""
+    """Return the table in a file of delimited UTF-8 text."""
     start = file.read(_HEAD_BYTES)
     head = _first_lines(start.decode(errors="ignore")).lstrip("\ufeff")
     declared = _DECLARED.match(head)

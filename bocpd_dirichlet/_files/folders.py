@@ -62,7 +62,7 @@ def _key(text: str) -> Any:
 
 
 def partition_keys(path: str, paths: list[str]) -> dict[str, Any]:
-    """The columns that folders like fund=A stand for."""
+    """Return the columns that folders like fund=A stand for."""
     root = next(
         folder
         for folder in Path(os.path.abspath(paths[0])).parents

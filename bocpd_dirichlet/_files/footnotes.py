@@ -34,7 +34,7 @@ def _spelling(name: Hashable) -> Hashable:
 
 
 def bare_names(reading: Reading, column: Hashable, apart_within: list[pd.Series] | None = None) -> None:
-    """The same for a column of sources or of parts, whose other spellings also give way to the commonest.
+    """Drop footnote marks from a column of sources or of parts, and give each name its commonest spelling.
 
     Parts are left as they are if two would then meet within one of these groups.
     """

@@ -24,7 +24,7 @@ def _as_rows(frame: pd.DataFrame) -> list[Row]:
 
 
 def _sums_the_rest(frame: pd.DataFrame, label: int, dated: bool) -> bool:
-    """Whether the last row has no date where the others do, or no label at all, and holds their sums."""
+    """Return whether the last row has no date where the others do, or no label at all, and holds their sums."""
     last = _as_rows(frame[-1:])[0]
     if len(frame) < 4 or is_date(last[label]) or not (dated or last[label] == "" or is_number(last[label])):
         return False
@@ -49,7 +49,7 @@ def _like_totals(cells: pd.Series, pattern: re.Pattern[str]) -> list[int]:
 
 
 def _prose(frame: pd.DataFrame, numeric: list[int]) -> list[int]:
-    """Rows with a sentence and no numbers, but for a year in front."""
+    """Return rows with a sentence and no numbers, but for a year in front."""
     rows = np.arange(len(frame) * bool(numeric))
     for column in (column for column in reversed(numeric) if (column or len(numeric) < 3) and len(rows)):
         cells = frame.iloc[rows, column] if len(rows) < len(frame) else frame.iloc[:, column]
@@ -155,7 +155,7 @@ def framed(cells: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 
 
 def table_in(rows: list[Row], lines: list[int], unit: str, notices: list[str], streaming: bool) -> pd.DataFrame:
-    """The data among rows that are not empty, indexed by `lines`."""
+    """Return the data among rows that are not empty, indexed by `lines`."""
     names, header, first = find_header(rows, unit, notices)
     rows, lines, width = rows[first:], lines[first:], len(names)
     if not rows:

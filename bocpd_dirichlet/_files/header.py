@@ -45,7 +45,7 @@ def column_tests(rows: list[Row]) -> dict[int, Any]:
 
 
 def is_data(row: Row, tests: dict[int, Any], share: float = 1.0) -> bool:
-    """Whether that share of its cells is what their columns hold."""
+    """Return whether that share of its cells is what their columns hold."""
     cells = [(test, row[column]) for column, test in tests.items() if column < len(row) and not is_blank(row[column])]
     enough = filled(row) > 1 or len(row) == 1 == len(tests)
     fitting = sum(test(cell) or (test is is_date and is_value(cell)) for test, cell in cells)
@@ -64,7 +64,10 @@ def _are_versions(cells: Row, below: list[Row]) -> bool:
 
 
 def _numbers_are_names(row: Row, rows: list[Row], tests: dict[int, Any], on_top: bool) -> bool:
-    """A header of years or versions, of codes beside no date or the word for one, or of pandas' 0, 1, 2 ..."""
+    """Return whether a row of numbers is a header.
+
+    It may hold years, versions, codes beside no date or the word for one, or pandas' 0, 1, 2.
+    """
     years = [row[column] for column, test in tests.items() if test is is_number and column < len(row)]
     if (len(years) > 2 and are_years(years)) or _are_versions(years, rows[1:20]):
         return True
@@ -84,7 +87,7 @@ def _is_units(row: Row) -> bool:
 
 
 def _place(rows: list[Row]) -> tuple[int | None, int]:
-    """The place of the header's main row, if there is one, and that of the first row of data."""
+    """Return the place of the header's main row, if there is one, and that of the first row of data."""
     tests = column_tests(rows)
     first = next((number for number, row in enumerate(rows) if is_data(row, tests)), len(rows))
     if first < len(rows) and _numbers_are_names(rows[first], rows[first:], tests, first == 0):
@@ -142,7 +145,7 @@ def _names(main: Row, above: Row | None, below: list[Row]) -> list[str]:
 
 
 def find_header(rows: list[Row], unit: str, notices: list[str]) -> tuple[list[str], list[Row], int]:
-    """The columns' names, some perhaps empty; the rows that they came from; and the place of the first row of data."""
+    """Return the columns' names, which may be empty; the header's rows; and the place of the first row of data."""
     main, first = _place(rows[:_LOOK_AHEAD])
     body = rows[first : first + 50]
     if main is None:

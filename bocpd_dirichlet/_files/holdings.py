@@ -55,7 +55,7 @@ def refuse_transactions(reading: Reading, spec: Spec, free: list[Hashable]) -> N
 
 
 def without_refilings(reading: Reading, times: pd.Series, free: list[Hashable]) -> pd.Series:
-    """A filing that stands twice in the table counts once. Returns the times of the rows that are kept."""
+    """Drop any filing that stands twice in the table, and return the times of the rows that are kept."""
     if not (_named(free, "code") or _quantities(reading, free)):
         return times
     again = (repeated := reading.frame.duplicated()).groupby(times)
@@ -72,7 +72,7 @@ def without_refilings(reading: Reading, times: pd.Series, free: list[Hashable]) 
 def _shown(
     reading: Reading, spec: Spec, times: pd.Series, keys: pd.Series, names: pd.Series, kinds: pd.Series
 ) -> dict[str, str]:
-    """Each key's latest name, with its class or else the key where that does not tell it from another."""
+    """Return each key's latest name, with its class or else the key where that does not tell it from another."""
     lines = pd.DataFrame({"key": keys, "name": names.mask(names == "", keys), "kind": kinds})
     latest = (
         lines.iloc[np.argsort(times.to_numpy(), kind="stable")].drop_duplicates("key", keep="last").set_index("key")
@@ -119,7 +119,10 @@ def _moves(reading: Reading, spec: Spec, times: pd.Series, numbers: np.ndarray) 
 
 
 def with_quantities(reading: Reading, spec: Spec, times: pd.Series, free: list[Hashable]) -> Spec:
-    """The commands take a column of quantities held unasked. So does a price that is not the value over it."""
+    """Return the spec with a column of quantities held, if the commands should take one unasked.
+
+    So should a price that is not the value over the quantity.
+    """
     if spec.quantity is not None or spec.value is None or spec.period or spec.known_parts:
         return spec
     if spec.price is None and not (spec.finds_prices and unit_of(spec.value) == "value"):
@@ -148,7 +151,7 @@ def with_quantities(reading: Reading, spec: Spec, times: pd.Series, free: list[H
 def exchanged(
     reading: Reading, spec: Spec, times: pd.Series, values: pd.Series, prices: pd.Series, free: list[Hashable]
 ) -> pd.Series:
-    """The prices in the values' currency, if a column of exchange rates makes them fit."""
+    """Return the prices in the values' currency, if a column of exchange rates makes them fit."""
     for name in [name for name in _named(free, "exchange") if looks_numeric(reading.frame[name])][:1]:
         rates = (
             sample_of(reading, [name], spec, most=None).iloc[:, 0].set_axis(prices.index).replace(0, np.nan).fillna(1.0)

@@ -11,7 +11,7 @@ def codes_of(cells: pd.Series) -> Array:
 
 
 def joined(*codes: Array) -> Array:
-    """A number for each combination, in order of first appearance."""
+    """Return a number for each combination, in order of first appearance."""
     both = codes[0]
     for more in codes[1:]:
         both = pd.factorize(both * (more.max() + 1) + more)[0]
@@ -19,7 +19,7 @@ def joined(*codes: Array) -> Array:
 
 
 def repeats(*codes: Array) -> float:
-    """The share of rows whose combination has come before."""
+    """Return the share of rows whose combination has come before."""
     return 1 - len(pd.unique(both := joined(*codes))) / len(both)
 
 

@@ -128,7 +128,7 @@ class _Table:
         return [name for name in self.labels if measures or ("part" in hints(name) and name in self.text)]
 
     def amounts(self, moments: Array) -> list[Flags]:
-        """The flags that may say what a long table's amounts are. If there is one choice, that is plain."""
+        """Return the flags that may say what a long table's amounts are. If there is one choice, that is plain."""
         if self.spec.value is not None or None not in (self.spec.price, self.spec.quantity):
             return [{}]
         if len(self.numeric) == 1:
@@ -149,7 +149,7 @@ class _Table:
         return priced + [{"value": name} for name in sorted(self.numeric, key=lambda name: not counts_trials(name))]
 
     def questions(self, columns: list[Hashable], part: Hashable | None = None) -> Flags:
-        """The flag that keeps to one question, if these `columns` answer several."""
+        """Return the flag that keeps to one question, if these `columns` answer several."""
         assert self.times is not None
         names = [name for name in self.text if name not in (part, self.source)][:_NAMES_TRIED]
         sources = pd.Series(0, self.frame.index) if self.source is None else self.frame[self.source]
@@ -348,7 +348,7 @@ def _layouts(table: _Table) -> Iterator[Callable[[_Table], Spec | None]]:
 
 
 def with_layout(reading: Reading, spec: Spec, times: pd.Series | None, free: list[Hashable]) -> Spec:
-    """The spec with `part` and `value` filled in, where the table leaves no other reading."""
+    """Return the spec with `part` and `value` filled in, where the table leaves no other reading."""
     if spec.part is not None and (spec.value is not None or spec.period):
         return spec
     if spec.part is None and spec.columns and spec.value is None and spec.trials is None:

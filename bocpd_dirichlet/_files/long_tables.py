@@ -45,7 +45,7 @@ def period_starts(times: pd.Series, period: str) -> pd.Series:
 
 
 def _polls(reading: Reading, moments: Array, parts: Array, free: list[Hashable]) -> Array:
-    """A number for each poll, where a source has several at one time. Some columns may say which is which."""
+    """Return a number for each poll, where a source has several at one time. Some columns may say which is which."""
     if not repeats(moments, parts):
         return moments
     keys = [joined(moments, codes_of(reading.frame[name])) for name in free[:_KEYS_TRIED]]
@@ -70,7 +70,7 @@ def _added_up(reading: Reading, spec: Spec, cells: Array, repeated: pd.Series) -
 def widened(
     reading: Reading, spec: Spec, times: pd.Series, values: pd.Series | None, beside_polls: list[Hashable] | None
 ) -> pd.DataFrame:
-    """A column per part and a row per series and time, or per poll. Without `values`, rows are counted.
+    """Return a column per part and a row per series and time, or per poll. Without `values`, rows are counted.
 
     `beside_polls` are the columns without a role, in a list of polls. There, a part that is not listed is blank.
     """

@@ -65,7 +65,7 @@ def _unmarked(cell: str) -> str:
 
 @lru_cache(maxsize=1 << 12)
 def _bare(cell: str) -> str:
-    """The number without its signs of unit, footnotes or <; "" for a blank."""
+    """Return the number without its signs of unit, footnotes or <; "" for a blank."""
     text = _DECORATION.sub("", unicodedata.normalize("NFKC", _unmarked(cell))).removeprefix("<").strip()
     if text.lower().lstrip(_DASHES + " ") in _BLANKS:
         return ""
@@ -83,7 +83,7 @@ class BadColumn(ValueError):
 
 
 def is_phrase(cell: Any, times: int = 1) -> bool:
-    """Words and no digit, which nobody types for a number. One Latin word must come several `times`."""
+    """Return words and no digit, which nobody types for a number. One Latin word must come several `times`."""
     if not isinstance(cell, str) or re.search(r"[\d#]", text := _unmarked(cell)):
         return False
     words = re.findall(r"[^\W_]+", text)
@@ -106,7 +106,7 @@ def is_value(cell: Any) -> bool:
 
 
 def looks_numeric(cells: pd.Series) -> bool:
-    """Whether numbers outnumber text. A column of blanks is a part that nobody held."""
+    """Return whether numbers outnumber text. A column of blanks is a part that nobody held."""
     if cells.dtype.kind in "fiubM":
         return cells.dtype.kind in "fiu"
     sample = cells.iloc[:: max(1, len(cells) // 50)]
@@ -126,7 +126,7 @@ def looks_numeric(cells: pd.Series) -> bool:
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark, if some of these cells show it and none shows the other."""
+    """Return the decimal mark, if some of these cells show it and none shows the other."""
     fitting = {tuple(mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(_bare(cell))) for cell in cells}
     marks = [found[0] for found in fitting if len(found) == 1]
     return marks[0] if len(marks) == 1 else None
@@ -138,7 +138,7 @@ def _texts(cells: pd.Series) -> Iterator[tuple[Any, str]]:
 
 
 def _evidence(cells: pd.Series) -> tuple[str | None, list[tuple[Any, str]], bool]:
-    """The decimal mark if some cell shows it; else the cells like 1,234, and whether any has no mark at all."""
+    """Return the decimal mark if some cell shows it; else the cells like 1,234, and whether any has no mark at all."""
     unclear, unmarked = [], False
     for line, text in _texts(cells):
         if text.isdigit():
@@ -212,7 +212,7 @@ def _converted(cells: pd.Series, mark: str, unit: str, lenient: bool, phrases: l
 
 
 def _written(reading: Reading, names: Iterable[Hashable], signs: str) -> dict[Hashable, list[str]]:
-    """The distinct cells of each column that hold one of these signs."""
+    """Return the distinct cells of each column that hold one of these signs."""
     dtypes, found = reading.frame.dtypes, {}
     for name in names:
         if dtypes[name].kind not in "fiu":
@@ -300,7 +300,7 @@ def _parsed(reading: Reading, names: list[Hashable], spec: Spec, lenient: bool) 
 
 
 def parse_numbers(reading: Reading, names: list[Hashable], spec: Spec, mixes: Any = None) -> pd.DataFrame:
-    """The named columns as floats. With many series, text is kept, so that only its own series fails.
+    """Return the named columns as floats. With many series, text is kept, so that only its own series fails.
 
     In a long table, `mixes` groups the rows that make one whole.
     """

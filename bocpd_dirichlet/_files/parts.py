@@ -31,7 +31,7 @@ class _Sample:
         return self._all[:, self._place.get_indexer(pd.Index(names, tupleize_cols=False, dtype=object))]
 
     def beside(self, name: Hashable) -> tuple[Array, Array]:
-        """Its column, and those of the other parts."""
+        """Return its column, and those of the other parts."""
         return self.of([name])[:, 0], self.of([other for other in self.names if other != name])
 
     def leave_out(self, names: Sequence[Hashable], reason: str) -> None:
@@ -49,7 +49,7 @@ def _question(problem: str, *choices: Sequence[Hashable]) -> Unsettled:
 
 
 def _by_names(sample: _Sample, named: dict[Hashable, str]) -> None:
-    """A name like Total, TS or SUM gives way where the values show a holding."""
+    """Leave out the columns that are named like a total or an id, unless their values show a holding."""
     for name, role in named.items():
         sample.leave_out([name], role)
     for name, role in named.items():
@@ -102,7 +102,10 @@ def _named_sums(sample: _Sample) -> None:
 
 
 def _unnamed_sum(sample: _Sample) -> list[str]:
-    """A column that equals the rest together is their total, or a holding of exactly half."""
+    """Leave out a column that is the sum of the rest, and return any notice.
+
+    It may also be a holding of exactly half.
+    """
     values = sample.of(sample.names)
     name = sample.names[int(np.abs(values).sum(axis=0).argmax())]
     column, others = sample.beside(name)
@@ -122,7 +125,7 @@ def _unnamed_sum(sample: _Sample) -> list[str]:
 
 
 def _one_whole(sample: _Sample) -> bool:
-    """Whether some of the columns make 100%; the others are then left out."""
+    """Return whether some of the columns make 100%; the others are then left out."""
     values, names = sample.of(sample.names), sample.names
     groups = [[names[k] for k in group] for group in sums.wholes_among(values, names)]
     if len(groups) > 1:
@@ -196,7 +199,7 @@ def aggregates(frame: pd.DataFrame, parts: list[Hashable]) -> list[str]:
 
 
 def choose_parts(reading: Reading, spec: Spec, free: list[Hashable]) -> tuple[pd.DataFrame, dict[Hashable, str]]:
-    """The parts as numbers, and what each of the other `free` columns is."""
+    """Return the parts as numbers, and what each of the other `free` columns is."""
     if spec.columns:
         parts, chosen = list(spec.columns), set(spec.columns)
         left_out = {name: "not chosen" for name in free if name not in chosen}
@@ -233,7 +236,7 @@ def choose_parts(reading: Reading, spec: Spec, free: list[Hashable]) -> tuple[pd
 
 
 def explain(left_out: dict[Hashable, str], frame: pd.DataFrame) -> list[str]:
-    """A notice of the columns left out, with the flag that would put each to use."""
+    """Return a notice of the columns left out, with the flag that would put each to use."""
     groups: dict[str, list[Hashable]] = {}
     for name, role in left_out.items():
         if role != "not chosen":

@@ -29,7 +29,7 @@ def _distance(answers: pd.DataFrame, cells: Array, polls: Array | None, usual: A
 def commonest_question(
     labels: pd.DataFrame, answers: pd.DataFrame, times: pd.Series, sources: pd.Series, parts: Array | None = None
 ) -> tuple[tuple[Hashable, Any], ...]:
-    """Each column of `labels` that tells questions apart, and its commonest value. A long table has `parts`."""
+    """Return each column of `labels` that tells questions apart, and its commonest value. A long table has `parts`."""
     spans, firms, where = pd.factorize(times, sort=True)[0] // _SPAN, codes_of(sources), []
     polls = None if parts is None else joined(codes_of(times), firms)
     parts = np.zeros(len(labels), int) if parts is None else parts

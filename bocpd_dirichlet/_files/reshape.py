@@ -20,7 +20,7 @@ _VERSION = re.compile(r"\d\d?\.\d\d?\.\d\d")  # it may also be a day, a month an
 
 
 def tell_names_apart(reading: Reading, spec: Spec) -> None:
-    """A name that appears twice matters only if its columns might be used."""
+    """Add a number to each name that appears again. Raise a ValueError if they might be used."""
     frame, names, seen = reading.frame, list(reading.frame.columns), Counter[Hashable]()
     chosen = spec.named if spec.columns or spec.value is not None else None
     for k in np.flatnonzero(frame.columns.duplicated()):
@@ -67,7 +67,7 @@ def _matches(cells: pd.Series, wanted: object) -> pd.Series:
 
 
 def select_rows(reading: Reading, spec: Spec) -> None:
-    """A row must match every column, and any of the values given for it."""
+    """Keep the rows that match every column of `where`, with any of the values given for it."""
     for name in dict.fromkeys(name for name, _ in spec.where):
         frame, wanted = reading.frame, [value for column, value in spec.where if column == name]
         if name not in frame.columns:
@@ -82,7 +82,7 @@ def select_rows(reading: Reading, spec: Spec) -> None:
 
 
 def _names_a_time(name: Hashable) -> bool:
-    """A date, or something like FY2021 or Week 3, whether or not it is understood."""
+    """Return whether a name is a date, or something like FY2021 or Week 3, even if it is not understood."""
     if is_date(name):
         return True
     if not re.search(r"\d", text := str(name)):

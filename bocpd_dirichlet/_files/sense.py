@@ -24,14 +24,14 @@ _LASTING = 0.5  # of a short position's rows are followed by another
 
 
 def _parts(reading: Reading, spec: Spec) -> pd.DataFrame:
-    """Some rows of them, without the rest that the reader may have added."""
+    """Return some rows of the parts, without the rest that the reader may have added."""
     frame = reading.frame.iloc[:: max(1, len(reading.frame) // _SAMPLED_ROWS)]
     parts = frame.drop(columns=spec.beside, errors="ignore") if spec.beside else frame
     return parts if all(dtype.kind == "f" for dtype in parts.dtypes) else parts.apply(pd.to_numeric, errors="coerce")
 
 
 def _likeliest(names: list[Hashable], values: Array) -> list[dict[str, Any]]:
-    """Columns of one unit, or failing that of one kind of number."""
+    """Return columns of one unit, or failing that of one kind of number."""
     whole_numbers = (values % 1 == 0).all(axis=0) & (values >= 0).all(axis=0)
     groups = [[name for name in names if unit_of(name) == unit] for unit in UNITS]
     groups.append(
@@ -65,7 +65,7 @@ def _are_rates(names: Sequence[Hashable], values: Array, value: Hashable) -> boo
 
 
 def _rivals(parts: pd.DataFrame) -> Iterator[Unsettled]:
-    """Polls that ask about different fields of candidates, each of which makes the whole."""
+    """Yield a question if the polls ask about different fields of candidates, each of which makes the whole."""
     given = parts.notna()
     together = parts.groupby(np.arange(len(parts)) // _POLLS_AT_A_TIME).mean().sum(axis=1)
     if together.quantile(0.75) > _FAR_OVER * parts.sum(axis=1).quantile(0.75):
@@ -78,7 +78,7 @@ def _rivals(parts: pd.DataFrame) -> Iterator[Unsettled]:
 
 
 def faults(reading: Reading, spec: Spec, settled: set[str]) -> Iterator[Unsettled]:
-    """What is wrong, each with the readings that may mend it. `settled` are the flags that came from advice."""
+    """Yield each fault of a reading, with the flags that may mend it. `settled` are the flags that came from advice."""
     spec = replace(spec, **reading.findings)
     parts = _parts(reading, spec)
     names, values = list(parts.columns), np.nan_to_num(parts.to_numpy(float), posinf=0, neginf=0)
@@ -122,7 +122,7 @@ def faults(reading: Reading, spec: Spec, settled: set[str]) -> Iterator[Unsettle
 
 
 def needs_shorts(reading: Reading, spec: Spec) -> bool:
-    """Whether some parts are held short. Values that are negative only now and then are no parts at all."""
+    """Return whether some parts are held short. Values that are negative only now and then are no parts at all."""
     frame = reading.frame.drop(columns=list(replace(spec, **reading.findings).beside), errors="ignore")
     negative = frame.select_dtypes("float") < 0
     for name, rows in negative.loc[:, negative.any()].items():

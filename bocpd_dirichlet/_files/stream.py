@@ -20,7 +20,7 @@ _LONGEST_HEAD = 60  # lines of title and header
 
 
 def _finished(text: str) -> tuple[str, str]:
-    """The whole lines, and what follows them."""
+    """Return the whole lines, and what follows them."""
     end = max(text.rfind("\n"), text.rfind("\r")) + 1
     return text[:end], text[end:]
 

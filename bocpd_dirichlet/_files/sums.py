@@ -34,13 +34,13 @@ def nearly_whole(values: Array) -> float | None:
 
 
 def miss(values: Array) -> float:
-    """How far rows are from a whole, on average."""
+    """Return how far rows are from a whole, on average."""
     totals = values.sum(axis=1)[values.any(axis=1)]
     return min(float(np.abs(totals / whole - 1).mean()) for whole in _WHOLES) if len(totals) else np.inf
 
 
 def movement(values: Array) -> tuple[float, float]:
-    """The usual step of the total, and what it would be if the columns moved independently."""
+    """Return the usual step of the total, and what it would be if the columns moved independently."""
     steps = np.diff(values[values.any(axis=1)], axis=0)
     if len(steps) < 4:
         return 0.0, 0.0
@@ -58,7 +58,7 @@ def equal(left: Array, right: Array, terms: int) -> bool:
 
 
 def families(values: Array, names: Sequence[Hashable]) -> Iterator[tuple[int, ...]]:
-    """Groups of columns that may belong together: neighbours, every second or third, by size, or by a shared word."""
+    """Yield columns that may belong together: neighbours, every second or third, by size, or by a shared word."""
     width = len(names)
     groups = [tuple(np.flatnonzero(np.quantile(values, 0.99, axis=0) <= 1.001 * whole).tolist()) for whole in _WHOLES]
     groups.append(tuple(range(width)))
@@ -73,7 +73,7 @@ def families(values: Array, names: Sequence[Hashable]) -> Iterator[tuple[int, ..
 
 
 def wholes_among(values: Array, names: Sequence[Hashable]) -> list[tuple[int, ...]]:
-    """Separate groups that each make 100% by no accident, the one with most rows first."""
+    """Return separate groups that each make 100% by no accident, the one with most rows first."""
     found: list[tuple[int, ...]] = []
     near = [group for group in families(values, names) if nearly_whole(values[:, group])]
     for group in sorted(near, key=lambda group: (round(miss(values[:, group]), 6), -len(group))):
@@ -84,7 +84,7 @@ def wholes_among(values: Array, names: Sequence[Hashable]) -> list[tuple[int, ..
 
 
 def is_a_lead(column: Array, others: Array) -> bool:
-    """The gap between the two largest on each row, or between two of the largest columns."""
+    """Return whether a column is the gap between the two largest on each row, or between two of the largest columns."""
     ranked, largest = np.sort(others, axis=1), others[:, np.argsort(-others.sum(axis=0))[:4]]
     gaps = [ranked[:, -1] - ranked[:, -2], *(first - second for first, second in combinations(largest.T, 2))]
     rounding = 0.011 * np.median(ranked[:, -1]) + (ranked[:, -1].max() > 10)
@@ -134,7 +134,7 @@ def mixed_units(names: Sequence[Hashable], values: Array, are_headers: bool = Tr
 
 
 def outside(values: Array, rest: Array) -> int | None:
-    """A column without which the rows that have it make the whole, and with which they do not.
+    """Return a column without which the rows that have it make the whole, and with which they do not.
 
     Columns for the `rest` are never one, as they are often only a bound.
     """

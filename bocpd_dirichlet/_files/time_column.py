@@ -35,7 +35,7 @@ def _runs_one_way(reading: Reading, spec: Spec, numbers: pd.Series) -> bool:
 
 
 def _orders_rows(reading: Reading, spec: Spec, numbers: pd.Series, free: list[Hashable]) -> bool:
-    """Whether each comes once, or they run one way, for each name. Hours that go round do neither."""
+    """Return whether each comes once, or they run one way, for each name. Hours that go round do neither."""
     if len(numbers) < 5 or numbers.is_unique:
         return len(numbers) >= 5
     labels = [name for name in free if roles([name]).get(name) == ID or not looks_numeric(reading.frame[name])]
@@ -48,7 +48,7 @@ def _orders_rows(reading: Reading, spec: Spec, numbers: pd.Series, free: list[Ha
 
 
 def _numbered_dates(numbers: pd.Series, name: Hashable, named_time: bool) -> pd.Series | None:
-    """Dates written as 20240331 or 2024033114, as seconds since 1970, or as a spreadsheet's day numbers."""
+    """Return dates written as 20240331 or 2024033114, as seconds since 1970, or as a spreadsheet's day numbers."""
     low, high = numbers.min(), numbers.max()
     for more, clock in (1, ""), (100, "%H"), (10**4, "%H%M"), (10**6, "%H%M%S"):
         if low >= 19000101 * more and high < 21001232 * more and (numbers % 1 == 0).all():
@@ -72,7 +72,7 @@ def holds_dates(cells: pd.Series) -> bool:
 
 
 def _best_dates(frame: pd.DataFrame, dated: list[Hashable]) -> Hashable:
-    """The first column that is mostly filled; but of a start and an end, the end."""
+    """Return the first column that is mostly filled; but of a start and an end, the end."""
     sample = frame[dated].iloc[:: max(1, len(frame) // 300)]
     filled = [name for name in dated if sample[name].map(is_blank).mean() <= _MOST_UNDATED] or dated
     ends = [name for name in filled if "end" in hints(name)]
@@ -83,7 +83,7 @@ def _best_dates(frame: pd.DataFrame, dated: list[Hashable]) -> Hashable:
 
 
 def _field(cells: pd.Series, low: int, high: int) -> pd.Series | None:
-    """A column of years, months ... as numbers, if nearly all its cells are such."""
+    """Return a column of years, months ... as numbers, if nearly all its cells are such."""
     if cells.dtype.kind in "fiu":
         numbers = cells
     else:
@@ -98,7 +98,7 @@ def _field(cells: pd.Series, low: int, high: int) -> pd.Series | None:
 
 
 def _calendar(frame: pd.DataFrame, names: list[Hashable]) -> dict[str, tuple[Hashable, pd.Series]]:
-    """The columns that hold a year, a month, an hour ..., by which of these they are."""
+    """Return the columns that hold a year, a month, an hour ..., by which of these they are."""
     ranges = {"year": (1700, 2200), "quarter": (1, 4), "month": (1, 12), "week": (1, 53), "day": (1, 31)}
     ranges |= {"hour": (0, 24), "minute": (0, 59)}
     found: dict[str, tuple[Hashable, pd.Series]] = {}
@@ -143,7 +143,7 @@ def _spelled(numbers: pd.Series) -> pd.Series:
 
 
 def _whole_dates(reading: Reading, name: Hashable, free: list[Hashable]) -> tuple[pd.Series, list[Hashable]]:
-    """The column with whatever others add to its days, and those others."""
+    """Return the column with whatever others add to its days, and those others."""
     cells, calendar = reading.frame[name], _calendar(reading.frame, [name, *free])
     if "year" not in calendar:
         return cells, []
@@ -170,7 +170,7 @@ def _since_midnight(cells: pd.Series) -> pd.Series:
 
 
 def _hours(reading: Reading, free: list[Hashable]) -> tuple[pd.Series, list[Hashable]] | None:
-    """The time of day, if it has columns of its own, and those."""
+    """Return the time of day, if it has columns of its own, and those."""
     frame = reading.frame
     for name in free:
         cells = frame[name]
@@ -265,7 +265,7 @@ def _filled_down(reading: Reading, cells: pd.Series) -> pd.Series:
 
 
 def parse_time(reading: Reading, spec: Spec, name: Hashable, free: list[Hashable]) -> tuple[pd.Series, list[Hashable]]:
-    """The time of each row that is kept, and the other columns that went into it."""
+    """Return the time of each row that is kept, and the other columns that went into it."""
     cells, others = _whole_dates(reading, name, free)
     cells, others = (cells, others) if others else _completed(reading, spec, cells, free)
     cells = _filled_down(reading, cells)

@@ -27,7 +27,10 @@ def _engine(file: IO[bytes]) -> str:
 
 
 def _calculated(sheet: Any, file: IO[bytes]) -> list[Row]:
-    """A formula has no value until a spreadsheet program has opened the file. That is no blank."""
+    """Return the sheet's rows, with a mark for each formula that has no value.
+
+    It has none until a spreadsheet program has opened the file, and that is no blank.
+    """
     rows, empty = [], set()
     for number, cells in enumerate(sheet.iter_rows()):
         rows.append([cell.value for cell in cells])

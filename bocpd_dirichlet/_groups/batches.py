@@ -67,7 +67,7 @@ def _end_with(parent: int) -> None:
 
 @cache
 def _become_a_worker() -> None:
-    """joblib's workers outlive a parent that is terminated."""
+    """Make this process end with its parent, which joblib's workers would outlive."""
     threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
     gc.freeze()  # without psutil, joblib has all the libraries' objects searched once a second
 
@@ -89,7 +89,7 @@ def _cuts(groups: Groups, first: int, workers: int, seconds: float) -> list[int]
 
 
 def _shared_out(work: Work, groups: Groups, first: int, workers: int, seconds: float) -> Iterable[Lines]:
-    """The batches from series `first` on, which should take one core this long."""
+    """Return the batches from series `first` on, which should take one core this long."""
     count, processes = len(groups), min(workers, int(seconds / _WORTH_A_PROCESS))
     batches = ((work, groups.part(low, high), low) for low, high in pairwise(_cuts(groups, first, workers, seconds)))
     # Python's lock lets only one thread at a time do the many small steps of a short series.
@@ -104,7 +104,7 @@ def _shared_out(work: Work, groups: Groups, first: int, workers: int, seconds: f
 
 
 def for_each(work: Work, groups: Groups, workers: int, progress: Progress | None = None) -> Lines:
-    """The lines of all series, table by table. Those of one series keep their order."""
+    """Return the lines of all series, table by table. Those of one series keep their order."""
     pieces, paces, tried, size = [], list[float](), 0, 1
     while tried < len(groups) and len(paces) < _TRIED and groups.edges[-1] < _LONG * len(groups):
         began, part = time.perf_counter(), groups.part(tried, min(tried + size, len(groups)))

@@ -19,7 +19,7 @@ Prepare = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 def _numbered(partition: pd.DataFrame, partition_info: dict[str, Any] | None = None) -> pd.DataFrame:
-    """A shuffle keeps neither order nor index, so both travel as columns."""
+    """Return the partition with its order and its index as columns, since a shuffle keeps neither."""
     first = (partition_info["number"] if partition_info else 0) << 32
     return partition.assign(**{_ORDER: first + np.arange(len(partition), dtype=np.int64), _LABEL: partition.index})
 

@@ -26,7 +26,7 @@ from .lines import in_hindsight, live, opened
 
 
 def _keyed(keys: pd.DataFrame, groups: Groups, columns: Columns, left_out: object = ()) -> pd.DataFrame:
-    """The columns as a table, with each line's keys in front."""
+    """Return the columns as a table, with each line's keys in front."""
     kept = ~np.isin(columns[SERIES], np.asarray(left_out))
     series = columns[SERIES][kept].astype(int)
     own = {name: values[kept] for name, values in columns.items() if name != SERIES}

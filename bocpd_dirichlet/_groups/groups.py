@@ -38,7 +38,7 @@ class Groups:
         return len(self.unnamed)
 
     def part(self, first: int, end: int) -> "Groups":
-        """These series alone."""
+        """Return the series from `first` up to `end`."""
         edges = self.edges[first : end + 1]
         return self._taken(slice(first, end), slice(edges[0], edges[-1]), edges - edges[0])
 
@@ -66,7 +66,7 @@ class Groups:
         return pd.Series(_numbers(self.trials, rows)[:, 0], self.labels[rows])
 
     def one(self, series: int, options: Options) -> tuple[Table, Options]:
-        """A series, checked, and the options as they apply to it."""
+        """Return a series, checked, and the options as they apply to it."""
         if self.unnamed[series]:
             raise ValueError("these rows have a blank key: fill it in, or drop them")
         rows = slice(int(self.edges[series]), int(self.edges[series + 1]))
@@ -109,7 +109,7 @@ def _plain(keys: pd.Series) -> Any:
 
 
 def grouped(frame: pd.DataFrame, by: list[Hashable], beside: Beside) -> tuple[pd.DataFrame, Groups]:
-    """A line of keys for each series, and their rows. Later edits to the frame reach neither."""
+    """Return a line of keys for each series, and their rows. Later edits to the frame reach neither."""
     codes = frame.groupby(by, sort=False, dropna=False, observed=True).ngroup().to_numpy()
     order, edges = np.argsort(codes, kind="stable"), np.append(0, np.cumsum(np.bincount(codes)))
     first_rows = frame[by].take(order[edges[:-1]])

@@ -18,7 +18,7 @@ def _failed(series: int, error: ValueError) -> Lines:
 
 
 def _about(series: int, online: Online, has_targets: bool) -> Lines:
-    """What is said of a series beside its changes."""
+    """Return the lines that a series adds beside its changes."""
     table = online.table
     tables: Lines = {"series": {"rows": [len(table.values)]}}
     if online.split:

@@ -43,7 +43,10 @@ def _by_label(given: pd.Series, labels: Sequence[pd.Index], what: str) -> pd.Ser
 def split_off(
     frame: pd.DataFrame, given: Any, what: str, first_labels: pd.Index
 ) -> tuple[pd.DataFrame, pd.Series | None]:
-    """The frame without that column, and a value for each row. `first_labels` are the rows' before any became dates."""
+    """Return the frame without that column, and a value for each row.
+
+    `first_labels` are the rows' before any became dates.
+    """
     if given is None:
         return frame, None
     if isinstance(given, str):

@@ -45,7 +45,10 @@ def _where(table: Table, cells: Array) -> str:
 def fill_blanks(
     table: Table, policy: str, live: bool, notices: list[str], left: Array | None, counts: bool
 ) -> tuple[Array, Array | None]:
-    """The values with blanks as zero, and which of those are missing instead. `left` are of parts that have."""
+    """Return the values with blanks as zero, and which of those are missing instead.
+
+    `left` marks the blanks of parts that have left.
+    """
     blank = np.isnan(table.values)
     values = np.where(blank, 0.0, table.values)
     blank &= values.any(axis=1, keepdims=True)  # a row with nothing in it is simply no observation

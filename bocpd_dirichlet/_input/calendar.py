@@ -43,7 +43,7 @@ def _entry(given: Any) -> str:
 
 
 def checked_holidays(given: Any) -> tuple[str, ...] | None:
-    """Sorted ISO dates and codes, from one of either or any collection of them."""
+    """Return sorted ISO dates and codes, from one of either or any collection of them."""
     if hasattr(given, "expand") and hasattr(given, "years"):  # the package's own calendars fill in years on demand
         given = copy.deepcopy(given)[_YEARS]
     if given is None:

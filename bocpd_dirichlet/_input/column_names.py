@@ -109,7 +109,7 @@ def _is_among(word: str, stages: str) -> bool:
 
 
 def stages_in(name: Hashable) -> str:
-    """Its words that name a stage of a funnel."""
+    """Return its words that name a stage of a funnel."""
     return "_".join(word for word in words_of(name) if _is_among(word, f"{_TRIED} {_ACHIEVED}"))
 
 
@@ -155,7 +155,7 @@ def names_the_undecided(name: Hashable) -> bool:
 
 
 def roles(names: Sequence[Hashable]) -> dict[Hashable, str]:
-    """The columns whose names say that they are not parts, and what they are instead."""
+    """Return the columns whose names say that they are not parts, and what they are instead."""
     words = [name for name in names if isinstance(name, str)]
     found: dict[Hashable, str] = {name: role for name in words if (role := _role(name))}
     # Among arms called a, b, c ... or parties called S, M, N ..., a single letter is just a part.

@@ -115,7 +115,10 @@ def _day(text: str) -> Day | None:
 
 
 def _zone(text: str | None) -> str:
-    """An abbreviation like EST says too little, and leaves the time on its own clock."""
+    """Return an offset from UTC as ISO has it.
+
+    An abbreviation like EST says too little, and leaves the time on its own clock.
+    """
     if offset := re.search(r"([+-])(\d\d?):?(\d\d)?$", text or ""):
         return f"{offset[1]}{offset[2]:0>2}:{offset[3] or '00'}"
     return "+00:00" if text in ("z", "utc", "gmt") else ""
@@ -127,7 +130,7 @@ def time_of_day(clock: re.Match[str]) -> str:
 
 
 def taken_apart(cell: str) -> tuple[Day, str, str] | None:
-    """The day, or the last of a range; and the time of day and the offset from UTC as ISO has them."""
+    """Return the day, or the last of a range; and the time of day and the offset from UTC as ISO has them."""
     if len(cell) > _LONGEST or not re.search(r"\d", cell):
         return None
     if not cell.isascii() or cell.endswith(("]", "*")):

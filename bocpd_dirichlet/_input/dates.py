@@ -80,7 +80,7 @@ def _year_comes_first(days: Days) -> bool:
 
 
 def _are_years(days: Days) -> bool:
-    """Whether Jan-24 and Jan 24 are months of 2024. Spreadsheets write those with a dash."""
+    """Return whether Jan-24 and Jan 24 are months of 2024. Spreadsheets write those with a dash."""
     found = list(days.values())
     numbers = {day.day for day in found}
     if not numbers <= set(range(1, 32)):
@@ -126,7 +126,7 @@ def _settled(days: Days, text: pd.Series, unit: str, day_first: bool | None) -> 
 
 
 def _all_iso(text: pd.Series) -> pd.Series | None:
-    """The quick way, for cells that are all of one length and zone."""
+    """Return the dates quickly if all cells are ISO ones of one length and zone, or else None."""
     first = ISO.fullmatch(text.iloc[0])
     if not first or not (text.str.len() == len(first[0])).all() or (first[1] and not text.str.endswith(first[1]).all()):
         return None
@@ -141,7 +141,7 @@ def _running_days(dates: pd.Series) -> pd.Series:
 
 
 def parse_dates(cells: pd.Series, unit: str, day_first: bool | None = None) -> tuple[pd.Series, bool | None]:
-    """The dates, and whether the day came first, if that arose. `unit` is what the index counts.
+    """Return the dates, and whether the day came first, if that arose. `unit` is what the index counts.
 
     Dates without a year come back as numbers of days, which are good for their order alone.
     """
@@ -175,7 +175,7 @@ def parse_dates(cells: pd.Series, unit: str, day_first: bool | None = None) -> t
 
 
 def with_time_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame labelled by its one column of dates, if it has that and no labels of its own."""
+    """Return the frame labelled by its one column of dates, if it has that and no labels of its own."""
     if not pd.api.types.is_integer_dtype(frame.index) or len(frame) == 0:
         return frame
     for name, dtype in frame.dtypes.items():

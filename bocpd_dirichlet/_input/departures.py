@@ -52,7 +52,7 @@ def without_late_undecided(values: Array, undecided: Array, sources: Array, earl
 
 
 def departed(values: Array, sources: Array, earlier: Listing, first: int) -> tuple[Array, Listing]:
-    """Which blanks are of parts that have left or not yet come, by the rows up to each; and the listing after them.
+    """Return the blanks of parts that have left or not yet come, as far as is known, and the listing after them.
 
     `first` is the position of the first row.
     """
@@ -77,8 +77,9 @@ def departed(values: Array, sources: Array, earlier: Listing, first: int) -> tup
 
 
 def in_hindsight(left: Array, values: Array) -> Array:
-    """A part left straight after it was last listed, unless it is soon listed again.
+    """Return the blanks of parts that have left, as later rows show.
 
+    A part left straight after it was last listed, unless it is soon listed again.
     So did one that nobody lists for long. One that is first listed as another leaves was zero until then.
     """
     rows, blank, totals = np.arange(len(values))[:, None], np.isnan(values), np.nansum(values, axis=1, keepdims=True)

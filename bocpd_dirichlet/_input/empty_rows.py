@@ -11,7 +11,10 @@ _TRAFFIC = 20.0  # counts in a row; after fewer, none may well be chance
 
 
 def silences(table: Table, earlier_traffic: float, left_out: Array) -> list[str]:
-    """A notice, if there are any. `earlier_traffic` is the usual total of the rows before the table's."""
+    """Return a notice of any rows without counts.
+
+    `earlier_traffic` is the usual total of the rows before the table's.
+    """
     totals = np.append(earlier_traffic, np.nansum(table.values, axis=1))
     last_filled = np.maximum.accumulate(np.arange(len(totals)) * (totals > 0))
     silent = ((totals == 0) & (totals[last_filled] >= _TRAFFIC))[1:]

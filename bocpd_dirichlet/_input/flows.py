@@ -28,7 +28,7 @@ class Flows(NamedTuple):
 
 
 def _paid_for(flows: Array, invested: Array, cash: Array, waiting: Array) -> tuple[Array, Array]:
-    """How much of what was `invested` on each row, net, only answers a flow; and the money that then waits."""
+    """Return how much of what was `invested` on each row, net, only answers a flow; and the money that then waits."""
     covered, (arrived, owed, raised) = np.zeros(len(flows)), waiting.tolist()
     for row in np.flatnonzero((flows != 0) | (invested != 0)).tolist():
         flow, bought = float(flows[row]), float(invested[row])
@@ -43,7 +43,10 @@ def _paid_for(flows: Array, invested: Array, cash: Array, waiting: Array) -> tup
 
 
 def _dated_by_sales(flows: Array, unpaid: Array) -> Array:
-    """The flows, with each withdrawal brought forward to the sales that raised it. `unpaid` is what those raised."""
+    """Return the flows, with each withdrawal brought forward to the sales that raised it.
+
+    `unpaid` is what those raised.
+    """
     flows, raised = flows.copy(), unpaid.copy()
     for row in np.flatnonzero(flows < 0).tolist() if raised.any() else ():
         for sale in range(row - 1, max(row - _SETTLING, 0) - 1, -1):
@@ -54,7 +57,7 @@ def _dated_by_sales(flows: Array, unpaid: Array) -> Array:
 
 
 def _moves_only_money(trades: Array, in_proportion: Array, flows: Array, covered: Array, totals: Array) -> Array:
-    """Whether each row only takes money in or out, spreads it over the holdings, or reinvests income."""
+    """Return whether each row only takes money in or out, spreads it over the holdings, or reinvests income."""
     invested = trades.sum(axis=1)
     against = np.abs(trades).sum(axis=1) - np.abs(invested)
     unexplained, money = against + np.abs(invested - covered), np.maximum(np.abs(covered), np.abs(flows))

@@ -38,7 +38,7 @@ def _quantity_moves(gains: Array, returns: Array) -> Array:
 
 
 def mismatches(table: Table, values: Array, prices: Array) -> list[str]:
-    """A notice of what seems wrong, if anything does."""
+    """Return a notice of what seems wrong, if anything does."""
     if len(values) < _LEAST_ROWS:
         return []
     gains, returns = (

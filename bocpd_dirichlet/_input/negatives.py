@@ -15,7 +15,7 @@ ZERO_SUM = "The rows sum to zero, as active weights or changes do, so they are n
 
 
 def with_shorts(names: Sequence[Hashable]) -> list[Hashable]:
-    """Each part, then its short side."""
+    """Return each part, then its short side."""
     both = [side for name in names for side in (name, f"{name} short")]
     if len(set(both)) < len(both):
         clash = next(name for name in names if f"{name} short" in names)
@@ -24,7 +24,10 @@ def with_shorts(names: Sequence[Hashable]) -> list[Hashable]:
 
 
 def sums_to_zero(values: Array) -> bool:
-    """Whether the rows are weights that cancel. A market-neutral book in money does so too, but never exactly."""
+    """Return whether the rows are weights that cancel.
+
+    A market-neutral book in money does so too, but never exactly.
+    """
     gross = np.nansum(np.abs(values), axis=1)
     cancel = np.abs(np.nansum(values, axis=1)) <= _CANCELLED * gross
     return bool(len(values) > 2 and gross.max() < _MOST_GROSS and cancel.mean() > 0.9)
@@ -62,5 +65,5 @@ def without_negatives(table: Table, policy: str, counts: bool) -> Table:
 
 
 def shorts_in_use(values: Array) -> Array:
-    """Which columns of a split table to keep: every long side, and the short sides that are ever held."""
+    """Return which columns of a split table to keep: every long side, and the short sides that are ever held."""
     return (np.arange(values.shape[1]) % 2 == 0) | (values > 0).any(axis=0)

@@ -24,7 +24,7 @@ from .targets import USUAL_LIMIT, checked_target, named_parts
 
 
 def _within(value: object, low: float, high: float) -> bool:
-    """Whether it is a number with low <= value < high."""
+    """Return whether it is a number with low <= value < high."""
     return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) < high
 
 
@@ -168,7 +168,10 @@ class Options(_Fields):
         return not (prepared or self.target is not None or set(self.seasons) & set(SEASONS))
 
     def settings(self, names: Sequence[Hashable], sized: bool, sourced: bool = False) -> Settings:
-        """What the filter needs for these parts. `sized` rows come with a sample size, and `sourced` with a source."""
+        """Return what the filter needs for these parts.
+
+        `sized` rows come with a sample size, and `sourced` with a source.
+        """
         prior = None
         if self.prior is not None:
             if len(self.prior.chi) != len(names):

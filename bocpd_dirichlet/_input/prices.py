@@ -105,7 +105,10 @@ def _by_label(prices: pd.DataFrame, table: Table, holidays: tuple[str, ...]) -> 
 
 
 def lined_up(prices: Any, table: Table, holidays: tuple[str, ...]) -> pd.DataFrame:
-    """A DataFrame is matched by time and name, and anything else by position."""
+    """Return the prices for the table's rows and parts.
+
+    A DataFrame is matched by time and name, and anything else by position.
+    """
     if isinstance(prices, pd.DataFrame):
         return _by_label(prices, table, holidays)
     if np.shape(prices) != table.values.shape:

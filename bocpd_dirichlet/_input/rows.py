@@ -92,7 +92,7 @@ def numbers_of(frame: pd.DataFrame, first_position: int = 0) -> Array:
 def split_off_beside(
     frame: pd.DataFrame, beside: Beside, first_position: int = 0
 ) -> tuple[pd.DataFrame, Array | None, Array | None, Array | None]:
-    """The parts alone with their time as the index, the sample sizes, the trials, and the sources."""
+    """Return the parts alone with their time as the index, the sample sizes, the trials, and the sources."""
     labels, frame = frame.index, with_time_index(frame)
     frame, sizes = split_off(frame, as_pandas(beside.sample_size), "sample_size", labels)
     frame, sources = split_off(frame, as_pandas(beside.source), "source", labels)
@@ -179,7 +179,7 @@ def _out_of_order(labels: pd.Index) -> bool:
 
 
 def doubts(table: Table, settled: Settled = UNSETTLED) -> list[str]:
-    """What looks wrong about the columns and the order of the rows, unless the reader has settled them."""
+    """Return notices of what looks wrong about the columns and the order, unless the reader has settled them."""
     notices = [
         f"Column {quoted(name)} looks like {role}, but is counted as a part."
         f" {'Make it the index' if role == TIME else 'Drop it'}, or load the table with read_table."
@@ -241,7 +241,7 @@ def checked(
     earlier_traffic: float = 0.0,
     known_sources: list[Hashable] | None = None,
 ) -> Table:
-    """The table as the filter takes it: its own copy, finite and non-negative, scaled to any sample sizes."""
+    """Return the table as the filter takes it: its own copy, finite and non-negative, scaled to any sample sizes."""
     check_dates(table, options.seasons, options.holidays)
     table = with_every_arm(table, options.expected_shares)
     table = with_its_parts(table, options.target, options.negatives == "split")

@@ -37,7 +37,7 @@ def _restarts(totals: Array) -> Array:
 
 
 def differenced(table: Table, earlier: Array | None) -> tuple[Table, Array]:
-    """The table of what each row adds to the one before, with the totals at the last; and the rows that are left out.
+    """Return a table of what each row adds, with the totals at the last; and the rows that are left out.
 
     Those are restarts and corrections, which tell nothing of the mix. A blank adds nothing.
     """

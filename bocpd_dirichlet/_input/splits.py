@@ -26,7 +26,7 @@ class Schedule(NamedTuple):
         )
 
     def extends(self, other: object) -> bool:
-        """Whether it is the other with more steps at the end."""
+        """Return whether it is the other with more steps at the end."""
         steps = len(other.shares) if isinstance(other, Schedule) else 0
         return other == self._replace(starts=self.starts[:steps], shares=self.shares[:steps])
 
@@ -41,7 +41,7 @@ class Schedules(NamedTuple):
         return f"a schedule for each of {len(self.plans)} keys"
 
     def extends(self, other: object) -> bool:
-        """Whether it is the other with more steps, or more keys."""
+        """Return whether it is the other with more steps, or more keys."""
         if not isinstance(other, Schedules) or other.places != self.places:
             return False
         return all(key in self.plans and self.plans[key].extends(plan) for key, plan in other.plans.items())
@@ -82,7 +82,7 @@ def _schedule(table: pd.DataFrame) -> Schedule:
 
 
 def by_key(split: Any, by: Sequence[Hashable]) -> Any:
-    """A table that has some of the key's columns, as a schedule for each key. Anything else as it is."""
+    """Return a table that has some of the key's columns as a schedule for each key, and anything else as it is."""
     if not isinstance(split, pd.DataFrame):
         return split
     table = split.reset_index(levels) if (levels := [name for name in by if name in split.index.names]) else split
@@ -94,7 +94,7 @@ def by_key(split: Any, by: Sequence[Hashable]) -> Any:
 
 
 def own_arms(values: Array, split: Split | None) -> Array:
-    """Which columns are the arms of one series among many, under a list of shares or an equal split."""
+    """Return which columns are the arms of one series among many, under a list of shares or an equal split."""
     given, size = ~np.isnan(values).all(axis=0), len(split) if isinstance(split, tuple) else None
     if size == values.shape[1]:
         return np.ones(values.shape[1], bool)
@@ -103,7 +103,10 @@ def own_arms(values: Array, split: Split | None) -> Array:
 
 
 def own_split(split: Split | None, key: Sequence[Any], names: Sequence[Hashable], values: Array) -> Split | None:
-    """The split of one series among many, over all the table's columns. Those that are not its arms are due nothing."""
+    """Return the split of one series among many, over all the table's columns.
+
+    Those that are not its arms are due nothing.
+    """
     if isinstance(split, Schedules):
         plan = split.of(key)
         others = [name for name in dict.fromkeys([*names, *arms_of(split)]) if name not in plan.names]
@@ -157,7 +160,7 @@ def by_stage(split: Split, names: Sequence[Hashable]) -> Array:
 
 
 def with_every_arm(table: Table, split: Split | None) -> Table:
-    """An arm that is expected and has no column got no rows."""
+    """Return the table with a column of zeros for each arm that is expected and has none."""
     absent = [arm for arm in arms_of(split) if arm not in table.names]
     if not absent or len(absent) == len(arms_of(split)):
         return table

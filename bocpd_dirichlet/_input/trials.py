@@ -23,12 +23,15 @@ def rest_beside(names: Sequence[Hashable]) -> str:
 
 
 def rest_among(names: Sequence[Hashable]) -> Hashable | None:
-    """The part that was added to outcomes or to a lone rate, if there is one."""
+    """Return the part that was added to outcomes or to a lone rate, if there is one."""
     return next((name for name in reversed(_RESTS) if name in names), None)
 
 
 def with_rest(table: Table, trials: Array) -> Table:
-    """A row whose outcomes are all blank is no observation, as when they have not come in yet."""
+    """Return the table with one more part, for the trials that had no outcome.
+
+    A row whose outcomes are all blank is no observation, as when they have not come in yet.
+    """
     if table.sizes is not None:
         raise ValueError("trials are the rows' sample sizes: give one of trials and sample_size")
     if not table.names:

@@ -71,7 +71,7 @@ def times_of(labels: pd.Index) -> Array:
 
 
 def labels_of(times: Array, like: Any) -> pd.Index:
-    """The reverse of `times_of`, for times of the kind of `like`."""
+    """Return the labels for these numbers, as times of the kind of `like`. It is the reverse of `times_of`."""
     if not isinstance(like, pd.Timestamp):
         return pd.Index(times.astype(np.int64) if (times % 1 == 0).all() else times)
     dates = pd.DatetimeIndex(times.astype(np.int64).view("datetime64[us]"))

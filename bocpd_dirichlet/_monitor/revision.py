@@ -19,7 +19,7 @@ def _by_time(rows: Batch, chosen: range) -> dict[float, list[int]]:
 
 
 def shares_times(rows: Batch) -> bool:
-    """Whether two different rows have one time and source, as two polls may."""
+    """Return whether two different rows have one time and source, as two polls may."""
     distinct = set(zip(rows.times.tolist(), rows.sources.tolist(), rows.marks.tolist(), strict=True))
     return len(distinct) > len({row[:2] for row in distinct})
 
@@ -32,7 +32,7 @@ def without_repeats(rows: Batch) -> Batch:
 
 
 def _as_export(rows: Batch, held: dict[float, list[int]], sent: dict[float, list[int]], whole: bool) -> None:
-    """An export says all there is for the times that it spans."""
+    """Revise the rows by an export, which says all there is for the times that it spans."""
     first, last = min(sent), max(sent)
     for time in [time for time in held if time not in sent and first < time and (whole or time < last)]:
         del held[time]
@@ -63,7 +63,7 @@ def _as_news(rows: Batch, held: dict[float, list[int]], sent: range, counts: boo
 def revised(
     recent: Batch, delivery: Batch, *, piped: bool, older: bool, counts: bool, sharing: bool
 ) -> tuple[Batch, bool]:
-    """The recent rows after a delivery, oldest first, and whether the series has rows that share a time.
+    """Return the recent rows after a delivery, oldest first, and whether the series has rows that share a time.
 
     `older` says that the delivery also had rows from before these.
     """
@@ -88,7 +88,7 @@ def revised(
 
 
 def believable(times: Array) -> int:
-    """How many rows come before a last few that lie far beyond the series' usual step."""
+    """Return how many rows come before a last few that lie far beyond the series' usual step."""
     distinct = np.unique(times)
     gaps = np.diff(distinct)
     for place in range(max(len(gaps) - _CONFIRMED + 1, 2), len(gaps)):

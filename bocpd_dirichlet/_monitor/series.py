@@ -161,7 +161,7 @@ class Series:
                 yield alarms
 
     def position_after(self, time: float, options: Options) -> int:
-        """That of the first row after this time, as far as the recent rows tell."""
+        """Return the position of the first row after this time, as far as the recent rows tell."""
         return int(self.detector(options).rows_seen) - int((self._recent.times[: self._fed] > time).sum())
 
     @property
@@ -357,7 +357,7 @@ def frame_of(rows: Batch, context: Context) -> pd.DataFrame:
 
 
 def _fed(detector: Detector, frame: pd.DataFrame, context: Context) -> Iterator[tuple[pd.DataFrame, list[Alarm]]]:
-    """Each piece that the detector took, with its alarms. Every row before a refused one is taken."""
+    """Yield each piece that the detector took, with its alarms. Every row before a refused one is taken."""
     detector._notify = context.tell
     if detector._stream.options.groups != context.options.groups:
         detector._stream.options = detector._stream.options.changed(groups=context.options.groups)

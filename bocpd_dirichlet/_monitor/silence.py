@@ -22,7 +22,10 @@ class Heard(NamedTuple):
 
 
 def _now(like: pd.Timestamp) -> tuple[pd.Timestamp, float]:
-    """Times without a zone are taken for this machine's."""
+    """Return the present time as a label of this kind, and as a number.
+
+    Times without a zone are taken for this machine's.
+    """
     now = pd.Timestamp.now(like.tz)
     return now.replace(microsecond=0), float(times_of(pd.Index([now]))[0])
 

@@ -74,7 +74,10 @@ class Watch:
         tell: Callable[[str], None],
         control: str | None = None,
     ) -> None:
-        """`reading` and `chosen` are the fields of Spec and of Options that the user gave."""
+        """Open the state at `path`, or begin one.
+
+        `reading` and `chosen` are the fields of Spec and of Options that the user gave.
+        """
         self.failed: dict[Key, str] = {}
         self._path, self._chosen, self._tell = path, chosen, tell
         self._options: Options | None = None  # for a new state, the first rows say if they were counted
@@ -162,7 +165,7 @@ class Watch:
                 self.silence.hear(key, _oldest_first(batch), cumulative, self._like)
 
     def outages(self) -> Iterator[tuple[Key, list[Alarm]]]:
-        """The alarm of each series that has newly fallen silent."""
+        """Yield the alarm of each series that has newly fallen silent."""
         if self.silence is None or self._options is None or self._like is None:
             return
         for key, time in self.silence.outages(self._like):
@@ -206,7 +209,7 @@ class Watch:
         self._like = time
 
     def take(self, reading: Reading, piped: bool, price_file: str | None = None) -> Iterator[tuple[Key, list[Alarm]]]:
-        """Each series' new alarms. At each yield the state is sound, and may be saved."""
+        """Yield each series' new alarms. At each yield the state is sound, and may be saved."""
         frame, spec = reading.frame, replace(self.spec, **reading.findings)
         filling = spec.part is not None or bool(spec.period)
         if filling and piped:

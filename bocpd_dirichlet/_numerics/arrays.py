@@ -16,7 +16,7 @@ def copy_of(array: Array) -> Array:
 
 
 def copied(owner: Owner, names: Iterable[str] = ()) -> Owner:
-    """One with its own copy of these arrays, and the same other attributes."""
+    """Return one with its own copy of these arrays, and the same other attributes."""
     other = object.__new__(type(owner))
     other.__dict__ = own = owner.__dict__.copy()
     for name in names:
@@ -33,6 +33,9 @@ def grown(array: Array, *more: int) -> Array:
 
 
 def with_parts(array: Array, places: Array, width: int) -> Array:
-    """The last `width` columns are parts. Keep those at these places, with zeros for a place of -1."""
+    """Return the array with only some of its last `width` columns, which are parts.
+
+    A place of -1 gives a column of zeros.
+    """
     others = array.shape[-1] - width
     return grown(array, 1).take(np.append(np.arange(others), np.where(places < 0, -1, others + places)), axis=-1)

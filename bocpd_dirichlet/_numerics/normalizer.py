@@ -24,14 +24,14 @@ def mode_and_log_z(nu: float, chi: Array) -> tuple[Array, float]:
 
 
 def _log_density(alpha: Array, nu: float, chi: Array) -> Array:
-    """The unnormalised density of log(alpha)."""
+    """Return the unnormalised density of log(alpha)."""
     from scipy.special import gammaln
 
     return alpha @ chi + nu * (gammaln(alpha.sum(axis=-1)) - gammaln(alpha).sum(axis=-1)) + np.log(alpha).sum(axis=-1)
 
 
 def _peak_in_logs(nu: float, chi: Array) -> tuple[Array, Array, float]:
-    """Where the density of log(alpha) peaks, and its curvature there as diag(shapes) - coupling * alpha alpha'."""
+    """Return where the density of log(alpha) peaks, and its curvature as diag(shapes) - coupling * alpha alpha'."""
     from scipy.special import digamma, polygamma
 
     alpha = mode_and_log_z(nu, chi)[0] * (1 + 1 / nu)
@@ -81,7 +81,7 @@ def _propose(nu: float, chi: Array, points: Array) -> tuple[Array, Array]:
 
 
 def integrate(nu: float, chi: Array) -> float:
-    """log Z by importance sampling on fixed Sobol points."""
+    """Return log Z, by importance sampling on fixed Sobol points."""
     from scipy import special, stats
 
     points = stats.qmc.Sobol(len(chi) + 1, seed=0).random_base2(13).clip(1e-9, 1 - 1e-9)

@@ -160,7 +160,7 @@ class Online:
         return alarm_columns(wanted, names, self.style, self.options.groups)
 
     def split_alarm_columns(self) -> Columns:
-        """These need no live filter."""
+        """Return the alarms about the split, which need no live filter."""
         return alarm_columns(self.split[2] if self.split else [], self.table.names, "")
 
 
@@ -255,7 +255,7 @@ class Analysis(Online):
         return np.sqrt(band.take(changes.starts - 1).variances() + band.take(changes.ends).variances())
 
     def run_lengths(self, most_rows: int | None = None) -> tuple[Array, Array, Array]:
-        """The filter's posterior as (position, run length, probability), at all rows or at evenly spaced ones."""
+        """Return the posterior as (position, run length, probability), at all rows or at evenly spaced ones."""
         every = -(-len(self.positions) // (most_rows or len(self.positions)))
         slots, positions = self._slots[::every], self.positions[::every]
         rows, places = np.nonzero(slots["probability"] > _NEGLIGIBLE)
@@ -269,7 +269,7 @@ class Analysis(Online):
         return self.run_lengths(_PICTURED_ROWS)
 
     def next_prior(self) -> Prior:
-        """The Boojum of a regime that would start after the last row."""
+        """Return the Boojum of a regime that would start after the last row."""
         centre = np.maximum(self.level[-1], _LEAST_SHARE)
         return Prior(1.0, np.log(centre / centre.sum()) - self._variance * len(centre))
 

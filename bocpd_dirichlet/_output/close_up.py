@@ -41,7 +41,7 @@ def _picture(x: Array, shares: Array, band: Band, changing: tuple[float, float],
 
 
 def close_ups(story: Story, changes: list[Any], colours: dict[int, str]) -> str:
-    """A card for each of these changepoints, with the parts that moved most. `colours` are by part."""
+    """Return a card for each of these changepoints, with the parts that moved most. `colours` are by part."""
     analysis, labels, shares, cards = story.analysis, story.table.labels, story.shares(), []
     widths = reach(COVERAGE) * analysis.move_errors()
     for change in changes:

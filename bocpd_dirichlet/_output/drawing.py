@@ -39,7 +39,7 @@ def time_axis(labels: pd.Index) -> tuple[Array, str]:
 
 @lru_cache(maxsize=1024)
 def _family_with(letter: str) -> str | None:
-    """An installed font that has the letter, if the usual one lacks it."""
+    """Return an installed font that has the letter, if the usual one lacks it."""
     from matplotlib import font_manager
 
     def has(path: str) -> bool:
@@ -107,7 +107,7 @@ def shown(drawing: Drawing) -> "Figure":
 
 
 def picture(drawing: Drawing, kind: str, width: float = WIDE) -> bytes:
-    """The bytes of a PNG or SVG file."""
+    """Return the bytes of a PNG or SVG file."""
     figure, content = optional("matplotlib.figure", "plot").Figure((width, width), layout="constrained"), io.BytesIO()
     with warnings.catch_warnings(), optional("matplotlib", "plot").rc_context({"svg.fonttype": "none"}):
         if kind == "svg":

@@ -28,7 +28,10 @@ def _moves(analysis: Analysis, logs: Array) -> Array:
 
 
 def source_table(analysis: Analysis) -> pd.DataFrame | None:
-    """A source that changed its method shows its latest lean. A part that it never gave is blank."""
+    """Return each source's lean, by part.
+
+    One that changed its method shows its latest lean, and a part that it never gave is blank.
+    """
     effects, table = analysis.effects, analysis.table
     if effects is None or not len(effects.eras) or analysis.source_numbers is None:
         return None
@@ -41,14 +44,14 @@ def source_table(analysis: Analysis) -> pd.DataFrame | None:
 
 
 def changes_of_method(analysis: Analysis) -> list[tuple[Hashable, int]]:
-    """Each source that changed its method, and the row at which it did."""
+    """Return each source that changed its method, and the row at which it did."""
     effects = analysis.effects
     eras = effects.eras.tolist() if effects else []
     return [(analysis.source_names[source], position) for source, position in eras if position]
 
 
 def cycles(analysis: Analysis) -> list[Cycle]:
-    """One turn of each season, as it stood at the last row."""
+    """Return one turn of each season, as it stood at the last row."""
     effects, found = analysis.effects, []
     if effects is None:
         return []

@@ -12,7 +12,7 @@ from .._notices import printable
 
 
 def plain(value: Any) -> Any:
-    """The value as JSON has it: ISO times, null for what is missing."""
+    """Return the value as JSON has it: ISO times, null for what is missing."""
     if isinstance(value, list):
         return [plain(list(each) if isinstance(each, tuple) else each) for each in value]
     if isinstance(value, dict):
@@ -42,7 +42,10 @@ def band_records(band: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def to_json_by_lines(document: dict[str, Any]) -> str:
-    """A record on each line. Indenting them all would take minutes on a long series."""
+    """Return the document as JSON with a record on each line.
+
+    Indenting them all would take minutes on a long series.
+    """
     encode = json.JSONEncoder(allow_nan=False).encode
 
     def written(value: Any) -> str:

@@ -37,25 +37,37 @@ class Findings:
 
     @cached_property
     def changepoints(self) -> pd.DataFrame:
-        """The changes seen in hindsight. `probability` is that each happened, however vague its date."""
+        """The changes that are seen in hindsight.
+
+        Each has the `position` and `time` of its first row, and the `end_position` and `end_time` of its last. Its
+        `probability` is that it happened, however vague its date, which lies from `earliest_position` to
+        `latest_position`. `shift` is the share of the whole that moved, `kind` the sort of change, and `moved` says
+        which parts moved, in words.
+        """
         return labelled(self._analysis.changepoint_columns, self._table.labels)
 
     @cached_property
     def candidates(self) -> pd.DataFrame:
         """The changepoints and the other notable moves, the most prominent first.
 
-        `reason` is empty for a changepoint, and otherwise says why the move is none.
+        The columns are `position`, `time`, `end_position`, `end_time`, `shift`, `moved`, `probability` and `reason`.
+        The last is empty for a changepoint, and otherwise says why the move is none.
         """
         return labelled(candidate_columns(self._analysis), self._table.labels)
 
     @cached_property
     def alarms(self) -> pd.DataFrame:
-        """The alarms that a `Detector` would have raised, given these rows one at a time."""
+        """The alarms that a `Detector` would have raised, with the fields of `Alarm` but `id`, `before` and `after`."""
         return labelled(self._analysis.alarm_columns(), self._table.labels)
 
     @cached_property
     def regimes(self) -> pd.DataFrame:
-        """The stretches between changepoints, ends included, with their state and each part's mean share."""
+        """The stretches between changepoints.
+
+        Each has its `start` and `end`, both included, its `rows`, its Dirichlet `concentration`, each part's mean
+        share, and its `state`. The concentration is at most 1e12, and for counts is that of the noise beyond sampling.
+        If a part is named "state", the last column is `state (regime)`.
+        """
         table = labelled(self._analysis.regime_columns(), self._table.labels)
         return joined(table, self._analysis.outline.means, self._table.names)
 
@@ -70,13 +82,13 @@ class Findings:
 
     @cached_property
     def rebalances(self) -> pd.DataFrame:
-        """Each return to the mix at which its regime began and, with prices, all other routine trading."""
+        """The `position`, `time` and `shift` of each rebalance and, with prices, of all other routine trading."""
         positions, shifts = self._analysis.rebalances
         return labelled({"position": positions, "shift": shifts}, self._table.labels)
 
     @cached_property
     def cash_flows(self) -> pd.DataFrame:
-        """With prices and amounts, the money that arrived or, if negative, left. It is no change."""
+        """With prices and amounts, the `position`, `time` and `amount` of money that arrived or, if negative, left."""
         flows = np.empty(0) if self._table.ledger is None else self._table.ledger.flows
         return labelled({"position": np.flatnonzero(flows), "amount": flows[flows != 0]}, self._table.labels)
 
@@ -104,17 +116,20 @@ class Findings:
 
     @cached_property
     def probability(self) -> pd.Series:
-        """P(a regime starts at this row | all rows)."""
+        """The posterior probability that a regime starts at each row, given all the rows."""
         return self._series(self._analysis.probability, "probability")
 
     @cached_property
     def live_probability(self) -> pd.Series:
-        """P(a regime began within the last ten rows | rows so far)."""
+        """The posterior probability that a regime began within the last ten rows, given the rows so far."""
         return self._series(self._analysis.live.steps["live_probability"], "live_probability")
 
     @cached_property
     def run_lengths(self) -> pd.DataFrame:
-        """P(the regime began `run_length` rows ago | rows up to `position`), wherever that is not negligible."""
+        """The `probability` of each `run_length` at each `position`, given the rows up to it, unless negligible.
+
+        Starts that are near each other are merged into the likeliest.
+        """
         return pd.DataFrame(
             dict(zip(("position", "run_length", "probability"), self._analysis.run_lengths(), strict=True))
         )
@@ -141,7 +156,7 @@ class Findings:
 
     @property
     def drift(self) -> float:
-        """How far the level follows each new row. 0 is a steady level."""
+        """How far the level follows each new row, under the dynamics that held for most rows. 0 is a steady level."""
         return self._analysis.dynamics.gain
 
     @cached_property
@@ -150,7 +165,25 @@ class Findings:
         return pd.DataFrame(self._analysis.level, index=self._table.labels, columns=self._table.names, copy=True)
 
     def level_interval(self, coverage: float = COVERAGE) -> pd.DataFrame:
-        """A band around `level`. Its columns are `mean`, `lower` or `upper`, and then the part."""
+        """Return a band around `level`.
+
+        Parameters
+        ----------
+        coverage : float, default 0.9
+            The probability that the band holds the truth.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each row. Its columns are `mean`, `lower` or `upper`, and then the part.
+
+        Examples
+        --------
+        >>> from bocpd_dirichlet import detect
+        >>> result = detect([[60, 40]] * 20 + [[70, 30]] * 20)
+        >>> result.level_interval()["mean"].iloc[-1].round(2).tolist()
+        [0.7, 0.3]
+        """
         return band_table(self._analysis.level_band, coverage, self._table.labels, self._table.names)
 
     def difference(self, start: Any, end: Any, coverage: float = COVERAGE) -> pd.DataFrame:
@@ -172,6 +205,13 @@ class Findings:
         ------
         ValueError
             If a time is outside the series, or `coverage` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> from bocpd_dirichlet import detect
+        >>> result = detect([[60, 40]] * 20 + [[70, 30]] * 20)
+        >>> result.difference(0, 39)["after"].round(2).tolist()
+        [0.7, 0.3]
         """
         return difference_table(self._analysis, start, end, coverage)
 
@@ -194,21 +234,69 @@ class Findings:
         ------
         ValueError
             If a part is unknown or is named twice, or `coverage` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> from bocpd_dirichlet import detect
+        >>> result = detect([[60, 40]] * 20 + [[70, 30]] * 20)
+        >>> result.lead(0, 1)["mean"].round(2).tolist()[-1]
+        0.4
         """
         return lead_table(self._analysis, first, second, coverage)
 
     def expected(self, coverage: float = COVERAGE) -> pd.DataFrame:
-        """A band for each row's shares, from the rows before it, and with its season, source and prices."""
+        """Return a band for each row's shares, from the rows before it and its own season, source and prices.
+
+        Parameters
+        ----------
+        coverage : float, default 0.9
+            The probability that the band holds the truth.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each row. Its columns are `mean`, `lower` or `upper`, and then the part.
+
+        Examples
+        --------
+        >>> from bocpd_dirichlet import detect
+        >>> result = detect([[60, 40]] * 20 + [[70, 30]] * 20)
+        >>> result.expected()["mean"].iloc[20].round(2).tolist()
+        [0.6, 0.4]
+        """
         return band_table(self._analysis.expected, coverage, self._table.labels, self._table.names)
 
     def forecast(self, steps: int = 1, coverage: float = COVERAGE) -> pd.DataFrame:
-        """A band for the shares of the next rows, indexed by their times, if nothing changes."""
+        """Return a band for the shares of the next rows, if nothing changes.
+
+        Parameters
+        ----------
+        steps : int, default 1
+            The number of rows. Their times follow the series' own calendar.
+        coverage : float, default 0.9
+            The probability that the band holds the truth.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each row. Its columns are `mean`, `lower` or `upper`, and then the part.
+
+        Examples
+        --------
+        >>> from bocpd_dirichlet import detect
+        >>> result = detect([[60, 40]] * 20 + [[70, 30]] * 20)
+        >>> result.forecast(2)["mean"].round(2).to_numpy().tolist()
+        [[0.7, 0.3], [0.7, 0.3]]
+        """
         last = self._table.labels[-LAST_LABELS:]
         return forecast_table(self._analysis.filter, last, self._table.names, steps, coverage)
 
     @cached_property
     def moves(self) -> pd.DataFrame:
-        """A line per change and part: its level `before` and `after`, and a 90% interval for their difference."""
+        """A line for each change and `part`, with its level `before` and `after`.
+
+        `lower` and `upper` are a 90% interval for their difference. With prices, `traded` is in the values' own unit.
+        """
         changes, names = self._analysis.changes, pd.Index(self._table.names, tupleize_cols=False)
         moves, widths = (changes.after - changes.before).ravel(), reach(COVERAGE) * self._analysis.move_errors().ravel()
         return labelled({"position": np.repeat(changes.starts, len(names))}, self._table.labels).assign(
@@ -222,7 +310,7 @@ class Findings:
 
     @cached_property
     def baseline(self) -> str:
-        """What was taken as ordinary."""
+        """What was taken as ordinary movement, in words."""
         return baseline_in_words(self._analysis)
 
     @cached_property

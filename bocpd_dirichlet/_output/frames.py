@@ -20,7 +20,10 @@ _TIME_COLUMNS = {
 
 
 def labelled(columns: Columns, labels: pd.Index, offsets: Array | int = 0) -> pd.DataFrame:
-    """The columns, each position followed by its label. `offsets` say where in `labels` each row's series begins."""
+    """Return the columns, each position followed by its label.
+
+    `offsets` say where in `labels` each row's series begins.
+    """
     table: dict[str, Any] = {}
     for name, values in columns.items():
         table[name] = pd.Index(values, dtype=str, copy=True) if values.dtype == object else values.copy()

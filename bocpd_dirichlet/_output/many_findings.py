@@ -82,16 +82,20 @@ class ManyFindings:
 
     @cached_property
     def alarms(self) -> pd.DataFrame:
-        """Those that a `Detector` for each series would have raised. They are worked out when first asked for."""
+        """The alarms that a `Detector` for each series would have raised, and those of lifts.
+
+        They are worked out on first use, except on Dask.
+        """
         alarms, self._alarms = self._sorted([table() for table in self._alarms]), []
         return alarms
 
     @cached_property
     def lifts(self) -> pd.DataFrame:
-        """A line for each arm and stretch of steady lift against the control. A lift of -0.5 is half its rate.
+        """A line for each arm, `outcome` and stretch of steady lift against the control. It is empty without one.
 
+        Each has its `start_time`, `end_time`, `rate`, `control_rate` and `lift`, where -0.5 is half the control's rate.
         `lower` and `upper` are a 95% interval for one look, at a time that was fixed beforehand. `anytime_lower` and
-        `anytime_upper` are one that stays valid however often you look. The table is empty without a control.
+        `anytime_upper` are one that stays valid however often you look.
         """
         if self._stretches is not None:
             return self._stretches.drop(columns=["start", "end", CONTROL_NAME])
@@ -101,7 +105,11 @@ class ManyFindings:
 
     @cached_property
     def common(self) -> pd.DataFrame:
-        """A line per wave of changes that are close in time and alike in direction, the largest first."""
+        """A line for each wave of changes that are close in time and alike in direction, the largest first.
+
+        It has the `time` and `end_time`, the number of `series`, their `share` of those then running, what `moved`, and
+        their `keys`.
+        """
         return self._timeline.table()
 
     @cached_property
@@ -134,7 +142,7 @@ class ManyFindings:
         return (merged := _stacked(tables)).take(self._order(merged)).reset_index(drop=True)
 
     def _summarised(self, series: pd.DataFrame) -> pd.DataFrame:
-        """A line per series with its latest change, the most recent first and then the largest.
+        """Return a line per series with its latest change, the most recent first and then the largest.
 
         With a target, those that are furthest from it come first.
         """

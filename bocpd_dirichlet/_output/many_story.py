@@ -108,7 +108,7 @@ class ManyStory:
         return [*splits, *lifts_in_sentences(self.lifts, self.timeline, most, untested), VALIDITY, *fair]
 
     def opening(self) -> list[str]:
-        """How any targets and arms stand; and the largest waves, each with a few of the series that did not follow."""
+        """Return lines on any targets and arms, and on the largest waves with some series that did not follow."""
         lines = self.standing()
         for words, wave in zip(self.waves()[:_PRINTED_WAVES], self.timeline.waves, strict=False):
             lines += [words, *self._did_not_follow(self.left_behind(wave))]
@@ -117,7 +117,7 @@ class ManyStory:
         return self.arms() + lines + more if self.arm_place is not None else lines + more + self.arms()
 
     def problems(self) -> list[str]:
-        """One line on the series that failed, and one on those with notices."""
+        """Return one line on the series that failed, and one on those with notices."""
         lines = []
         for table, what, attribute in (
             (self.result.errors, "left out", "errors"),
@@ -156,7 +156,7 @@ class ManyStory:
         )
 
     def latest(self, most: int) -> list[tuple[str, ...]]:
-        """The cells under HEAD, from the top of the summary."""
+        """Return the cells under HEAD, from the top of the summary."""
         rows: list[Any] = list(
             self.result.summary[self.result.summary["changes"] > 0].head(most).itertuples(index=False)
         )

@@ -51,7 +51,7 @@ def _motion_in_words(analysis: Analysis) -> str:
 
 
 def _renamings(analysis: Online) -> list[str]:
-    """A notice for each change in which one name may only have become another."""
+    """Return a notice for each change in which one name may only have become another."""
     table = analysis.table
     return [
         f"{quoted(table.names[old])} ends and {quoted(table.names[new])} starts at the same weight, at"

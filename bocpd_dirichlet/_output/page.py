@@ -31,7 +31,7 @@ def folded(summary: str, body: str) -> str:
 
 
 def figure(drawing: Drawing, alt: str, caption: str) -> str:
-    """It is drawn twice, so that a phone gets text that can be read."""
+    """Return a figure as HTML. It is drawn twice, so that a phone gets text that can be read."""
     wide, narrow = (
         "data:image/svg+xml;base64," + base64.b64encode(picture(drawing, "svg", width)).decode()
         for width in (WIDE, NARROW)

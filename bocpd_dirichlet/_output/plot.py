@@ -55,7 +55,10 @@ def _span(labels: pd.Index, start: Any, end: Any) -> slice:
 
 
 def drawn_parts(story: Story, rows: slice = slice(0, None), asked: Any = None) -> dict[int, str]:
-    """The colour of each: those asked for, or all if they have a colour each, or else those that moved most."""
+    """Return the colour of each part that is drawn.
+
+    They are those asked for, or all if they have a colour each, or else those that moved most.
+    """
     names, level, changes = story.table.names, story.analysis.level[rows], story.analysis.changes
     if asked is not None:
         wanted: list[Hashable] = [asked] if isinstance(asked, str) or not np.iterable(asked) else list(asked)

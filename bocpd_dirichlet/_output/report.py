@@ -27,7 +27,7 @@ _LEAST_LEAN = 0.001
 
 
 def _largest(story: Story, most: int, skipped: int = 0) -> list[Any]:
-    """The largest changes, in time order. Each one's Index is its number from 0."""
+    """Return the largest changes, in time order. Each one's Index is its number from 0."""
     return list(story.result.changepoints.nlargest(most, "shift")[skipped:].sort_index().itertuples())
 
 
@@ -117,7 +117,7 @@ def _changes(story: Story) -> str:
 
 
 def _trades(story: Story) -> str:
-    """Whether or not they made a change."""
+    """Return whether or not they made a change."""
     book, ledger = story.table, story.table.ledger
     if ledger is None or not story.analysis.priced or book.values[-1].sum() <= MOST_PERCENT:
         return ""

@@ -30,7 +30,7 @@ class Story:
         self.result, self.analysis, self.table = result, analysis, analysis.table
 
     def shares(self) -> Array:
-        """The rows as fractions, NaN where there was no observation."""
+        """Return the rows as fractions, NaN where there was no observation."""
         with np.errstate(invalid="ignore"):
             relative = self.table.values / self.table.values.max(axis=1, keepdims=True)
         shares = relative / relative.sum(axis=1, keepdims=True)

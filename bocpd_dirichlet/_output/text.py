@@ -71,7 +71,7 @@ def _newly_held(before: list[float], after: list[float]) -> list[int]:
 def _as_a_book(
     names: Sequence[Hashable], before: list[float], after: list[float], moves: list[float], word: str
 ) -> str:
-    """The turnover and the names in and out, where the largest moves alone would mislead."""
+    """Return the turnover and the names in and out, where the largest moves alone would mislead."""
     total = sum(sizes := list(map(abs, moves)))
     scattered = total > 2 * _NOTABLE and sum(sorted(sizes)[-_NAMED_PARTS:]) < _MOST * total
     sides = ("in", _newly_held(before, after)), ("out", _newly_held(after, before))
@@ -112,7 +112,7 @@ def what_moved(
     style: str,
     unnamed: Any = False,
 ) -> list[str]:
-    """A phrase per change. `ratios` are of variances, after to before. The `style` is from `style_for`.
+    """Return a phrase per change. `ratios` are of variances, after to before. The `style` is from `style_for`.
 
     The moves of the `unnamed` parts are left out.
 
@@ -157,7 +157,7 @@ def chance(probability: float) -> str:
 
 
 def span(record: Any) -> str:
-    """When a changepoint or alarm began and, if it took several rows, when it ended."""
+    """Return when a changepoint or alarm began and, if it took several rows, when it ended."""
     start = time_phrase(record.time, record.position)
     if getattr(record, "end_position", record.position) == record.position:
         return start
@@ -165,7 +165,7 @@ def span(record: Any) -> str:
 
 
 def finding(record: Any) -> str:
-    """One changepoint or alarm as a line."""
+    """Return one changepoint or alarm as a line."""
     evidence = f" ({printable(text)})" if (text := getattr(record, "evidence", "")) else ""
     return f"{span(record)} ({chance(record.probability)}): {printable(record.moved)}{evidence}"
 

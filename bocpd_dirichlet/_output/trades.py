@@ -45,7 +45,7 @@ def trades_in_words(names: Sequence[Hashable], traded: Array, whole: float) -> s
 
 
 def passive(moves: Array, traded: Array, whole: float) -> Array:
-    """The parts whose share moved notably, but mostly because others were traded."""
+    """Return the parts whose share moved notably, but mostly because others were traded."""
     return (np.abs(moves) > _NOTABLE * np.abs(moves).max()) & (traded * np.sign(moves) < 0.25 * np.abs(moves) * whole)
 
 
@@ -63,13 +63,13 @@ def passive_in_words(names: Sequence[Hashable], moves: Array, chosen: Array) -> 
 
 
 def securities(table: Table) -> Array:
-    """The parts that have prices of their own, as cash has not."""
+    """Return the parts that have prices of their own, as cash has not."""
     assert table.prices is not None
     return np.asarray((np.nan_to_num(table.prices, nan=1.0) != 1).any(axis=0))
 
 
 def with_trades(table: Table, changes: Changes, traded: Array) -> list[str]:
-    """A phrase per change, in which only the parts that were traded are said to have moved."""
+    """Return a phrase per change, in which only the parts that were traded are said to have moved."""
     assert table.ledger is not None
     names, priced, phrases = table.names, securities(table), []
     for change, own in enumerate(traded):

@@ -53,7 +53,7 @@ class _Scan:
         self.tests = len(self.classes) * len(_WINDOWS) * len(np.unique(np.rint(self.times)))
 
     def crowds(self, members: Array) -> list[_Crowd]:
-        """The windows in which this class is crowded beyond chance, no two of which overlap."""
+        """Return the windows in which this class is crowded beyond chance, no two of which overlap."""
         from scipy.stats import betabinom, binom
 
         times = self.times[members := members[self.free[members]]]
@@ -83,7 +83,7 @@ class _Scan:
         return found
 
     def wave(self, crowd: Array) -> Array:
-        """The free changes in the crowd's span that go its way, and the first of each series among them."""
+        """Return the free changes in the crowd's span that go its way, and the first of each series among them."""
         first, end = np.searchsorted(self.times, self.times[crowd[[0, -1]]] + [-1e-6, 1e-6])
         near, members = first + np.flatnonzero(self.free[first:end]), crowd
         for _ in range(2):
@@ -107,7 +107,10 @@ class _Scan:
 
 
 def find_waves(events: Events, starts: Array, ends: Array) -> list[Array]:
-    """The changes of each wave, one for each of its series, largest wave first. Series run from `starts` to `ends`."""
+    """Return the changes of each wave, one for each of its series, largest wave first.
+
+    Series run from `starts` to `ends`.
+    """
     if len(events.times) < _LEAST_SERIES:
         return []
     scan, waves = _Scan(events, starts, ends), list[Array]()

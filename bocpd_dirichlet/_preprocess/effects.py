@@ -73,7 +73,7 @@ def _spans(terms: Sequence[Term]) -> list[slice]:
 
 
 def _repeats(fit: Regression, halfway: Array, span: slice) -> bool:
-    """Whether both halves of the series agree on these columns. A few great moves can fit a year by chance."""
+    """Return whether both halves of the series agree on these columns. A few great moves can fit a year by chance."""
     early, whole, shares = halfway[span], fit.products[span], fit.parts[MEAN]
     early, whole = (scores - (scores @ shares / shares.sum())[:, None] for scores in (early, whole))
     weights = shares / (np.diagonal(fit.squares)[span, None] + 1e-9)
@@ -86,7 +86,7 @@ class _Learner:
         self.rows, self.counts, self.sourced, self.step = rows, counts, sourced, spacing(rows.days)
 
     def fit(self, terms: Sequence[Term], eras: Array, earlier: _Fit | None = None, hopeful: bool = False) -> _Fit:
-        """One pass. The weights of an `earlier` fit let it tell what is noise, and how fast the level moves."""
+        """Return one pass. The weights of an `earlier` fit let it tell what is noise, and how fast the level moves."""
         count, width = self.rows.shares.shape
         fit, reader = Regression(width, terms, self.step, self.sourced), Reader(width, self.counts)
         fit.add_sources(len(eras))
@@ -134,7 +134,7 @@ class _Learner:
 
 
 def _likeliest_break(fit: _Fit) -> tuple[int, int] | None:
-    """The source whose residuals most clearly stay somewhere else from some position on, and that position."""
+    """Return the source whose residuals most clearly stay somewhere else from some position on, and that position."""
     best, found = _CLEAR_BREAK + 3 * max(fit.residuals.any(axis=0).sum() - 1, 1), None
     for era, source in enumerate(fit.eras[:, 0].tolist()):
         rows = np.flatnonzero(fit.numbers == era)
@@ -149,7 +149,7 @@ def _likeliest_break(fit: _Fit) -> tuple[int, int] | None:
 
 
 def learn_effects(rows: Rows, counts: bool, seasons: tuple[str | float, ...], sourced: bool) -> Effects | None:
-    """What the whole series shows of these seasons and of its sources; None if it has neither."""
+    """Return what the whole series shows of these seasons and of its sources, or None if it has neither."""
     learner = _Learner(rows, counts, sourced, "auto" not in seasons)
     sources = np.arange(min(rows.sources.max(), MOST_SOURCES) + 1 if sourced else 0)
     terms, eras = terms_for(seasons, learner.step), np.column_stack([sources, np.zeros_like(sources)])

@@ -13,7 +13,7 @@ _WEEKLY = 30  # days in a year; a name that comes so often is that of a weekday,
 
 
 def public_holidays(code: str, year: int) -> list[datetime.date]:
-    """The dates in one year, for a code like "US" or "DE-BY". An unknown code raises NotImplementedError."""
+    """Return the dates in one year, for a code like "US" or "DE-BY". An unknown code raises NotImplementedError."""
     import holidays
 
     country, _, region = code.partition("-")
@@ -30,7 +30,7 @@ def _days_off(calendar: tuple[str, ...], year: int) -> list[int]:
 
 
 def on_holiday(calendar: tuple[str, ...], days: Array) -> Array:
-    """Whether each of these times, in days since 1970, falls on a holiday."""
+    """Return whether each of these times, in days since 1970, falls on a holiday."""
     dates = np.floor(days[np.isfinite(days)]).astype(np.int64).view("datetime64[D]")
     years = np.unique(dates.astype("datetime64[Y]").view(np.int64)) + _EPOCH.year
     return np.isin(np.floor(days), [day for year in years.tolist() for day in _days_off(calendar, year)])

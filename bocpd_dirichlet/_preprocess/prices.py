@@ -22,7 +22,7 @@ class Growth(NamedTuple):
 
 
 def untraded(changes: Array) -> Array:
-    """The change of quantity that the middle holding shows: it is the change of the whole, as weights hide that."""
+    """Return the middle holding's change of quantity. It is the change of the whole, which weights hide."""
     ordered, held = np.sort(changes, axis=1), (~np.isnan(changes)).sum(axis=1, keepdims=True)
     low, high = (np.take_along_axis(ordered, np.maximum(place, 0), 1) for place in ((held - 1) // 2, held // 2))
     return np.where(np.abs(low) < np.abs(high), low, high)

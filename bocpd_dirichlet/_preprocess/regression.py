@@ -50,7 +50,7 @@ def _add_multiple(target: Array, factor: float, source: Array) -> None:
 
 @helper
 def _absorbed(columns: Array, column: int) -> float:
-    """How much of the column the runs' level holds. A short season averages out, whatever its phase is now."""
+    """Return how much of the column the runs' level holds. A short season averages out, whatever its phase is now."""
     return columns[FILTERED, column] * (1.0 - columns[SHORT, column])
 
 
@@ -176,7 +176,7 @@ def refit(
 
 @helper
 def source_noise(sources: Array, source: int, all_rows: float) -> float:
-    """A source's long-run variance over that of all sources. A mean of k days is worth one row in k.
+    """Return a source's long-run variance over that of all sources. A mean of k days is worth one row in k.
 
     The overlap of a source that gives nearly all the rows is left to the runs, as AR noise.
     """

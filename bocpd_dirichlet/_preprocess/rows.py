@@ -42,7 +42,7 @@ class Rows(NamedTuple):
         return self if len(positions) == len(self.totals) else self.take(np.searchsorted(self.positions, positions))
 
     def evened(self, offsets: Array | None = None) -> Array:
-        """The shares less these offsets of their logs, with missing parts filled in from the rows around them."""
+        """Return the shares less these offsets of their logs, with missing parts filled in from nearby rows."""
         shares = self.shares if offsets is None else self.shares * np.exp(-offsets)
         if math.isnan(shares.sum()):
             missing, index = np.isnan(shares), np.arange(len(shares))

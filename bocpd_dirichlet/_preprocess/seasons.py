@@ -81,14 +81,14 @@ def _fill(
 
 
 def _turn_of_month(days: Array) -> Array:
-    """A column for each of a month's last and first days, less its mean."""
+    """Return a column for each of a month's last and first days, less its mean."""
     dates = (np.floor(np.nan_to_num(days)).astype(np.int64) + TURN).view("datetime64[D]")
     since = (dates - dates.astype("datetime64[M]")).view(np.int64)
     return ((since[:, None] == np.arange(2 * TURN)) - 1 / MONTH) * np.isfinite(days)[:, None]
 
 
 def design(terms: Sequence[Term], days: Array, positions: Array) -> Array:
-    """The terms' columns, scaled so that one prior variance suits them all. A row without a date gets zeros."""
+    """Return the terms' columns, scaled so that one prior variance suits them all. A row without a date gets zeros."""
     widths = [term.width for term in terms]
     out, first = np.zeros((len(days), sum(widths))), 0
     for (cycle, period, waves, weekend, knots), width in zip(terms, widths, strict=True):
@@ -106,7 +106,7 @@ def _waves(cycle: str, period: float, step: float) -> int:
 
 
 def likely_periods(residuals: Array, positions: Array) -> list[float]:
-    """The period of the clearest peak in the spectrum, and those of which it could be an overtone."""
+    """Return the period of the clearest peak in the spectrum, and those of which it could be an overtone."""
     count = int(positions[-1] - positions[0]) + 1
     if count < 2 * _LEAST_REPEATS or count > _THINNEST * len(positions):
         return []
@@ -128,7 +128,10 @@ def likely_periods(residuals: Array, positions: Array) -> list[float]:
 
 
 def terms_for(seasons: Sequence[str | float], step: float) -> list[Term]:
-    """The terms of the seasons asked for, or of all that rows `step` days apart could show. 0 is an unknown step."""
+    """Return the terms of the seasons asked for, or of all that rows `step` days apart could show.
+
+    0 is an unknown step.
+    """
     terms = []
     if "day" in seasons or ("auto" in seasons and 0 < step <= 0.5):
         waves = max(_waves("day", 1.0, step or 1 / 24), 1)
@@ -151,7 +154,7 @@ def rows_needed(term: Term, step: float) -> float:
 
 
 def shifting(term: Term, days: Array, positions: Array) -> list[Term]:
-    """The term by which this one changes over the series, if that is long enough."""
+    """Return the term by which this one changes over the series, if that is long enough."""
     if term.cycle == "month":
         return []
     times = positions if term.cycle == "rows" else days[np.isfinite(days)]
@@ -163,6 +166,6 @@ def shifting(term: Term, days: Array, positions: Array) -> list[Term]:
 
 
 def spacing(days: Array) -> float:
-    """The usual days from one date to the next, or 0."""
+    """Return the usual days from one date to the next, or 0."""
     gaps = np.diff(np.sort(days, kind="stable"))  # that kind is quick on days that are in order
     return float(np.median(gaps)) if len(gaps := gaps[gaps > 0]) else 0.0

@@ -58,7 +58,7 @@ class Reader(Stage):
         self.market = np.zeros(3)  # rows; on how many more the prices helped than harmed; the sum of their moves
 
     def read(self, rows: Rows) -> tuple[Observations, Array]:
-        """The observations, and which rows they are."""
+        """Return the observations, and which rows they are."""
         read, kept = empty_observations(*rows.shares.shape), np.empty(len(rows.totals), np.int64)
         given = rows.shares, rows.totals, rows.days
         count = reading.read(self.state, self.parts, self.counts, self.every_row, *given, *read, kept)
@@ -74,7 +74,10 @@ class Reader(Stage):
         return read, kept
 
     def _priced(self, rows: Rows) -> tuple[Array, Array, Array]:
-        """The growth so far, the variance of a row's price moves, and the slack. Prices count while they help."""
+        """Return the growth so far, the variance of a row's price moves, and the slack.
+
+        Prices count while they help.
+        """
         last_shares, last_prices, quoted, grown = self.holdings
         shares = np.vstack([last_shares, np.nan_to_num(rows.shares)])
         prices = np.vstack([np.where(last_prices > 0, last_prices, np.nan), rows.prices])
@@ -156,7 +159,7 @@ class Regression(Stage):
         return kept
 
     def design(self, rows: Rows) -> tuple[Array, Array]:
-        """The rows' columns, and their sources' numbers. Sources beyond the most are taken for one."""
+        """Return the rows' columns, and their sources' numbers. Sources beyond the most are taken for one."""
         columns, numbers = design(self.terms, rows.days, rows.positions), np.minimum(rows.sources, MOST_SOURCES)
         if self.sourced:
             self.add_sources(int(numbers.max(initial=0)) + 1)

@@ -86,14 +86,14 @@ def _carry_boojums(live: Live, old: dict[str, Array], chi: Array, before: Array,
 
 
 def _is_off(counts: Array, shares: Array) -> bool:
-    """Whether the counts as a whole speak against the split."""
+    """Return whether the counts as a whole speak against the split."""
     return split.SplitTest.begun(len(shares)).after(counts[None], shares[None], np.zeros(1, np.int64), 0)[0].p_value < 1
 
 
 def _carry_split(
     live: Live, totals: Any, p_value: float, stage: int = -1, began: int = 0, earlier: float = 0.0
 ) -> None:
-    """These versions had one test, with one alarm. A mismatch that has had it is known."""
+    """Carry over the split test of version 1 or 2, which had only one alarm. A mismatch that has had it is known."""
     (state, cells), plan = live.split, live.settings.expected_shares
     state["p_value"], state["began"] = number(p_value, 0, 1), number(began, 0, live.position)
     state["stage"] = stage = int(number(stage, -1, -1 if plan is None else len(plan) - 1))
@@ -110,7 +110,7 @@ def _carry_split(
 
 
 def _recent_rows(saved: Document, counts: bool) -> tuple[Array, Array]:
-    """The rows that version 1 kept, by input column, and their positions."""
+    """Return the rows that version 1 kept, by input column, and their positions."""
     if saved["warming"]:
         rows = np.array(saved["held_rows"], float).reshape(-1, len(saved["split_totals"]))
         return rows, np.array(saved["held_positions"], np.int64)

@@ -31,7 +31,7 @@ _MAY_BE_NEGATIVE = ("day", "lagged", "persistence", "offset", "motion", "loading
 
 
 def _flat(array: Array) -> Array:
-    """A view of a record of floats as an array of them."""
+    """Return a view of a record of floats as an array of them."""
     return array.view(float) if array.dtype.names else array
 
 
@@ -111,7 +111,7 @@ def restore_stage(name: str, stage: Stage, saved: Document) -> None:
 
 
 def opened(saved: Document, settings: Settings, width: int) -> Live:
-    """A filter with no runs yet, and with what every format from 2 on holds."""
+    """Return a filter with no runs yet, and with what every format from 2 on holds."""
     live, latest = Live(settings, width), saved["latest"]
     require(width > 1)
     live.position = position = int(number(saved["position"], 0, LAST_POSITION))

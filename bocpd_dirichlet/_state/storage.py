@@ -176,7 +176,7 @@ def from_document(document: Document, decode: Coder) -> Stream:
 
 
 def frozen(stream: Stream) -> str:
-    """The stream without its options, as text that costs nothing to carry until it is thawed."""
+    """Return the stream without its options, as text that costs nothing to carry until it is thawed."""
     return _canonical(_stream_document(stream, label_codec.encode))
 
 
