@@ -7,6 +7,8 @@ import sys
 import numpy as np
 import pytest
 from river.base import DriftDetector
+from river.drift import DriftRetrainingClassifier
+from river.dummy import PriorClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import check_estimator
@@ -70,3 +72,11 @@ assert not {"river", "sktime", "skchange", "sklearn"} & set(sys.modules)
 sys.modules["river"] = None
 adapters.RiverDetector"""
     assert "[river]" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+
+
+def test_river_warns_before_a_drift_and_retrains_a_model():
+    model, rng, warned = DriftRetrainingClassifier(PriorClassifier(), RiverDetector()), np.random.default_rng(0), []
+    for row in range(900):
+        model.learn_one({}, bool(rng.random() < (0.95 if row < 600 else 0.2)))
+        warned += [row] * model.drift_detector.warning_detected
+    assert any(600 <= row < 620 for row in warned) and model.predict_one({}) is False

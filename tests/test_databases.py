@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import sqlalchemy
+from sqlalchemy.orm import Session
 
 from bocpd_dirichlet import detect, read_table
 
@@ -74,6 +75,8 @@ def test_connections_are_read_and_left_open(tmp_path):
     with closing(sqlite3.connect(path)) as plain, engine.connect() as connected, duck:
         for connection in [plain, engine, connected, duck] * 2:
             assert_as_written(read_table(connection, query=query), columns)
+        with Session(engine) as session:
+            assert_as_written(read_table(session, query=sqlalchemy.text("select * from one")))
         with pytest.raises(ValueError, match="needs a query"):
             read_table(plain)
     engine.dispose()
@@ -89,6 +92,7 @@ def test_a_monitor_sees_rows_that_are_still_in_the_log_and_remembers_its_query(t
         assert command("monitor", path, "--state", state, "--query", "select * from mix").stdout == ""
         ROWS[50:].to_sql("mix", connection, if_exists="append")
         assert json.loads(command("monitor", path, "--state", state).stdout)["position"] == 60
+        assert command("monitor", path, "--state", state, "--query", "select * from mix where 0").returncode == 0
         assert command("detect", path, "--query", "select * from mix").stdout.startswith("1 change")
 
 

@@ -113,3 +113,9 @@ def test_stock_numba_gives_the_same_answers(tmp_path):
     is_stock, lines = answers(BOCPD_STOCK_NUMBA="1", NUMBA_CACHE_DIR=str(tmp_path))
     assert is_stock and list(tmp_path.rglob("*.nbi"))
     np.testing.assert_allclose(lines, answers()[1], atol=1e-9)
+
+
+def test_shares_that_fall_short_of_the_whole_are_missing_from_the_first_gap_on():
+    frame = pd.DataFrame(100 * shares((120, BEFORE), (80, AFTER)), pd.date_range("2024", periods=200))
+    frame.iloc[[1, 2, 3, 6, 18, 35, 46, 47], 2] = np.nan
+    assert detect(frame).alarms["position"].tolist() == [120]

@@ -209,3 +209,37 @@ def test_dates_as_babel_writes_them_in_every_listed_language(form):
             joined(f'"{format_date(day, form, locale=language)}"', *row) for day, row in zip(days, COUNTS, strict=True)
         ]
         assert list(read([joined("date", *NAMES), *lines]).index) == list(days), language
+
+
+def test_prometheus_counters_with_missed_scrapes_and_without_names(tmp_path):
+    def answer(**name):
+        rows = [[row for row in range(40) if k or not 10 <= row < 14] for k in range(4)]
+        values = [[[1.7e9 + 60 * row, str(COUNTS[: row + 1, k].sum())] for row in rows[k]] for k in range(4)]
+        result = [{"metric": name | {"code": NAMES[k]}, "values": values[k]} for k in range(4)]
+        (path := tmp_path / "answer.json").write_text(json.dumps({"resultType": "matrix", "result": result}))
+        return command("detect", path)
+
+    named = answer(__name__="requests_total")
+    assert named.stdout.startswith("1 change") and "Set aside 4 times" in named.stderr
+    assert "--cumulative" in answer().stderr
+
+
+def test_an_export_of_several_tables_and_one_with_direct_traffic():
+    table = [
+        "# All users",
+        "# Start date: 20250101",
+        joined("Date", *NAMES),
+        *(joined(f"{day:%Y%m%d}", *row) for day, row in zip(DAYS, COUNTS, strict=True)),
+    ]
+    assert_read(read([*table, "", *table[:2], "Country,Users", "Chad,5", "Peru,7"]), times=DAYS)
+    lines = long("date,source,visitors", lambda t, k, n: f"{t:%F},{k},{n}", names=["", *NAMES[1:]])
+    assert_read(read(lines), times=DAYS, names=["(none)", *NAMES[1:]])
+
+
+def test_continents_among_countries_do_not_count_twice():
+    table = pd.DataFrame(COUNTS, YEARS, NAMES)
+    table = table.assign(
+        Asia=table["North"] + table["South"], Europe=table["West"] + table["East"], World=table.sum(axis=1)
+    )
+    frame = read(["Year,Entity,Output", *(joined(*key, value) for key, value in table.stack().items())])
+    assert frame.sum(axis=1).tolist() == table["World"].tolist()

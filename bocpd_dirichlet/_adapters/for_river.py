@@ -4,7 +4,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from river.base import DriftDetector
+from river.base import DriftAndWarningDetector
 
 from .._detector import Alarm, Detector
 
@@ -12,7 +12,7 @@ from .._detector import Alarm, Detector
 _THRESHOLD_FOR_OUTCOMES = 0.9999
 
 
-class RiverDetector(DriftDetector):
+class RiverDetector(DriftAndWarningDetector):
     """Watch a stream of outcomes, or of mixes, as a drift detector of river.
 
     Parameters
@@ -46,7 +46,7 @@ class RiverDetector(DriftDetector):
         super().__init__()
         self.counts, self.threshold, self.options = counts, threshold, options
         self.alarm: Alarm | None = None
-        self._has_outcomes = False
+        self._has_outcomes, self._last_drift = False, 0
         self._detector = self._new_detector()
 
     def _new_detector(self) -> Detector:
@@ -59,6 +59,8 @@ class RiverDetector(DriftDetector):
 
     def update(self, x: Any) -> None:
         """Take in one outcome or one row, and set `drift_detected`.
+
+        `warning_detected` is set while the likeliest regime began after the last drift, and has had no alarm.
 
         Parameters
         ----------
@@ -76,5 +78,7 @@ class RiverDetector(DriftDetector):
                     " For shares, give each row as a pair, like [0.3, 0.7]."
                 )
             x = {"true": int(x), "false": 1 - int(x)}
-        self.alarm = self._detector.update(x).alarm
-        self._drift_detected = self.alarm is not None
+        step = self._detector.update(x)
+        self.alarm, self._drift_detected = step.alarm, step.alarm is not None
+        self._last_drift = step.position if step.alarm else self._last_drift
+        self._warning_detected = step.position - step.run_length > self._last_drift

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .._input.column_names import SAMPLE_SIZE, TOTAL, names_a_source, unit_of
+from .._input.column_names import SAMPLE_SIZE, TOTAL, hints, names_a_source, unit_of
 from .._input.limits import check_size
 from .._notices import counted, listed, quoted
 from .arms import ARM, stacked, with_its_rest, with_trials
@@ -81,6 +81,10 @@ def _from_long(reading: Reading, spec: Spec, times: pd.Series | None, free: list
     reading.notices += may_be_measures(spec.part, spec)
     used = identify(reading, spec, times, free)
     names = reading.frame[spec.part]
+    if "referrer" in hints(spec.part) and (direct := names.isna() | (names == "")).any():
+        names = names.astype(object).mask(direct, "(none)")
+        reading.frame = reading.frame.assign(**{str(spec.part): names})
+        reading.notices.append(f"A blank {quoted(spec.part)} is taken as the part '(none)', as direct traffic is.")
     times = times[set_aside(reading, names.isna() | (names == ""), spec.part, "the part has no name")]
     if spec.group is not None:
         reading.groups = groups_in(reading, spec, times)
@@ -160,6 +164,8 @@ def _from_wide(reading: Reading, spec: Spec, times: pd.Series | None, free: list
 
 
 def arrange(reading: Reading, spec: Spec) -> Reading:
+    if reading.frame.empty and spec.piecewise and spec.query is not None:  # a monitor's query found nothing new
+        return reading
     if reading.frame.empty:
         raise ValueError("the table has no rows: give at least one row of numbers")
     split_dimensions(reading)

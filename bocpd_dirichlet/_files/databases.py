@@ -40,9 +40,9 @@ def is_database_file(path: str) -> bool:
 
 
 def is_connection(source: Any) -> bool:
-    """Return whether this is a DB-API connection, or a connection or engine of SQLAlchemy's."""
+    """Return whether this is a DB-API connection, or a connection, engine or session of SQLAlchemy's."""
     return not isinstance(source, pd.DataFrame) and any(
-        hasattr(source, name) for name in ("cursor", "exec_driver_sql", "raw_connection")
+        hasattr(source, name) for name in ("cursor", "exec_driver_sql", "raw_connection", "get_bind")
     )
 
 
@@ -76,14 +76,19 @@ def _explaining() -> Iterator[None]:
         raise ValueError(f"the database could not be read ({error}). Check the query, which may only read.") from error
 
 
-def from_connection(connection: Any, query: str | None) -> pd.DataFrame:
+def from_connection(connection: Any, query: Any) -> pd.DataFrame:
     """Return the rows of the query. The connection is left open, and nothing is committed."""
     if query is None:
         raise ValueError("a connection needs a query: say which rows to read, as in query='select * from weights'")
     with _explaining():
+        if hasattr(connection, "get_bind"):  # a session
+            connection = connection.connection()
         if hasattr(connection, "raw_connection"):
             with connection.connect() as opened:
                 return from_connection(opened, query)
+        if hasattr(connection, "exec_driver_sql") and not isinstance(query, str):
+            with closing(connection.execute(query)) as result:
+                return _fetched(result, list(result.keys()))
         if hasattr(connection, "exec_driver_sql"):
             with closing(connection.exec_driver_sql(query, execution_options={"no_parameters": True})) as result:
                 return _fetched(result, list(result.keys()))

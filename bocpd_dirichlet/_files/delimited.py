@@ -177,6 +177,16 @@ def _regular(file: IO[bytes], head: str, delimiter: str, spec: Spec, lines_befor
     return None
 
 
+def _first_table(rows: list[Row], lines: list[int], notices: list[str]) -> tuple[list[Row], list[int]]:
+    """Return the rows up to a second block of comments. Google Analytics puts one over each table of an export."""
+    is_comment = [row[0].startswith("#") and not any(row[1:]) for row in rows]
+    for end in range(2, len(rows) - 3):
+        if is_comment[end] and is_comment[end + 1] and not (is_comment[end - 1] or is_comment[end - 2]):
+            notices.append(f"Only the first table was read. Another begins at line {lines[end]}.")
+            return rows[:end], lines[:end]
+    return rows, lines
+
+
 def from_delimited(file: IO[bytes], spec: Spec, notices: list[str], lines_before: int = 0) -> Reading:
     """Return the table in a file of delimited UTF-8 text."""
     start = file.read(_HEAD_BYTES)
@@ -189,4 +199,6 @@ def from_delimited(file: IO[bytes], spec: Spec, notices: list[str], lines_before
         return reading
     file.seek(0)
     rows, lines = _cells(file.read().decode().lstrip("\ufeff").rstrip("\x1a")[skipped:], delimiter, width, lines_before)
+    if rows and rows[0][0].startswith("#"):
+        rows, lines = _first_table(rows, lines, notices)
     return Reading(table_in(rows, lines, "line", notices, spec.streaming), "line", delimiter, notices)

@@ -91,7 +91,7 @@ def _named_sums(sample: _Sample) -> None:
     sample.leave_out([name for name in hinted if name in covers], TOTAL)
     if not covers or leaves in covers.values():
         return
-    if whole := [covers[name] for name in stated if name in covers]:
+    if whole := [covers[name] for name in covers if name in stated or words_of(name) == ["world"]]:
         return sample.keep(whole[0], "outside the total")
     first, *rest = covers.values()
     parallel = rest and all(set(words_of(a)) & set(words_of(b)) for a, b in zip(first, rest[0], strict=False))

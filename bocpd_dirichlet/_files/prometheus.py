@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._input.limits import check_size
-from .._notices import printable, quoted
+from .._notices import counted, printable, quoted
 from .spec import Reading
 
 _COUNTERS = ("_total", "_count", "_bucket", "_sum")  # how the names of metrics that only ever rise end
 _MOSTLY = 0.9  # of a counter's steps do not fall; the others are restarts
+_ENOUGH_ROWS = 10  # for series that never fall to be no accident
 _BOUND = "le"  # the label of a histogram's bucket
 
 
@@ -49,11 +50,10 @@ def _own_buckets(labels: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
     return own
 
 
-def _are_counters(labels: pd.DataFrame, values: pd.DataFrame) -> bool:
-    """Return whether the series are raw counters. A rate or an increase of one has lost its name."""
-    is_named = "__name__" in labels and labels["__name__"].astype(str).str.endswith(_COUNTERS).all()
+def _only_rise(values: pd.DataFrame) -> bool:
+    """Return whether the series rise as raw counters do."""
     steps = values.diff().to_numpy()
-    return bool(is_named and (steps > 0).any() and (steps >= 0).sum() > _MOSTLY * np.isfinite(steps).sum())
+    return bool((steps > 0).any() and (steps >= 0).sum() > _MOSTLY * np.isfinite(steps).sum())
 
 
 def from_prometheus(answer: dict[str, Any]) -> Reading:
@@ -62,7 +62,17 @@ def from_prometheus(answer: dict[str, Any]) -> Reading:
     reading = Reading(values, "record")
     warnings = [*(answer.get("warnings") or ()), *(answer.get("infos") or ())]
     reading.notices += [f"Prometheus warns: {printable(warning)}" for warning in warnings]
-    if _are_counters(labels, values):
+    if _BOUND in labels and (others := labels[_BOUND] == "").any():
+        labels, values = labels[~others], values.loc[:, ~others]
+        reading.notices.append(f"Left out {others.sum():,} series, such as a sum or a count, that are no buckets.")
+    is_named = "__name__" in labels and labels["__name__"].astype(str).str.endswith(_COUNTERS).all()
+    if _only_rise(values) and not is_named and len(values) >= _ENOUGH_ROWS:
+        reading.notices.append("The series only rise. If they are counters, pass cumulative=True (--cumulative).")
+    elif _only_rise(values) and is_named:
+        # What a counter gains while it is not scraped would otherwise seem to come all at once.
+        if (missed := (values.isna() & values.ffill().notna() & values.bfill().notna()).any(axis=1)).any():
+            values = values[~missed]
+            reading.notices.append(f"Set aside {counted(missed.sum(), 'time')} at which a counter was not scraped.")
         reading.options = {"cumulative": True, "counts": not (values % 1).any(axis=None)}
         reading.notices.append(
             "These are counters, so the commands use what each row adds. In Python, pass cumulative=True."

@@ -105,7 +105,10 @@ def products(values: Array) -> list[tuple[int, int, int]]:
 
 
 def rate_beside_an_amount(names: Sequence[Hashable], values: Array) -> str | None:
-    """Return words for a part that is named like a rate, if another is far too large to be one."""
+    """Return words for a part that is named like a rate, if another is not and cannot be one."""
+    per_head, others = ([name for name in names if ("capita" in words_of(name)) == side] for side in (True, False))
+    if per_head and others:
+        return f"{quoted(per_head[0])} is a rate, and {quoted(others[0])} an amount"
     usual = np.median(values[values.any(axis=1)], axis=0) if values.any() else values[0]
     is_rate = (
         np.array(["rate" in hints(name) or "%" in str(name) for name in names])

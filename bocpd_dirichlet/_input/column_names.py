@@ -34,6 +34,7 @@ _HINTS = {
     " arm sector category issuer sedol figi",
     "place": "geo country countries entity area",
     "measure": "unit uom indicator metric measure kpi",
+    "referrer": "source referrer utm medium",
     "code": "cusip isin sedol figi wkn",
     "title": "name issuer ticker symbol security holding description company",
     "class": "class",

@@ -13,6 +13,7 @@ _LONGEST_GAP, _NEARBY = 15, 100  # rows: of a gap; and within which other gaps c
 _EARLIER_GAPS = 2  # that show a part to be often unread
 _LEAST_SHARE, _LEAST_COUNT = 0.01, 10  # a part with less may well be blank because it rounded to nothing, or had none
 _ROUNDED = 0.005  # of the whole
+_HALF, _SHORT = 0.5, 0.97  # of the whole; a row of shares between these lacks a part
 MEMORY_FIELDS = 1 + _EARLIER_GAPS
 
 
@@ -63,12 +64,16 @@ def unread_so_far(table: Table, counts: bool) -> tuple[Array | None, Array | Non
     memory, unread = grown(memory, blank.shape[1] - memory.shape[1]).copy(), np.zeros(blank.shape, bool)
     lengths, counts_until, rows = memory[0], memory[1:], np.flatnonzero(totals > 0)
     is_whole = (np.abs(totals - 1) < _ROUNDED) | (np.abs(totals / 100 - 1) < _ROUNDED)
+    # Had the part been sold, the other shares would have made up for it.
+    falls_short = np.any([(_HALF * whole < totals) & (totals < _SHORT * whole) for whole in (1, 100)], axis=0) & (
+        not counts
+    )
     has_blanks = np.count_nonzero(blank[rows], axis=1) > 0
     for row in rows[has_blanks | np.append(True, has_blanks[:-1])[: len(rows)]].tolist():
         position, is_short = table.first_position + row, lengths <= _LONGEST_GAP
         if (ends := (shares[row] > 0) & (lengths > 0) & is_short).any():
             counts_until[:, ends] = np.vstack([counts_until[1:, ends], np.full(ends.sum(), position + _NEARBY)])
-        unread[row] = blank[row] & is_short & (counts_until[0] > position) & ~is_whole[row]
+        unread[row] = blank[row] & is_short & ((counts_until[0] > position) | falls_short[row]) & ~is_whole[row]
         lengths[:] = (lengths + 1) * blank[row]
     return unread, memory
 
