@@ -211,7 +211,8 @@ class Detector:
             and (values := self._plain(row, day := math.nan if time is None else day_of(time))) is not None
         ):
             self._warned.discard(EMPTY_ROW)
-            array, run = np.array([values], float), run.copy()
+            # A checked row can fail only in the Newton solve of a given prior, so only then is a copy fed.
+            array, run = np.array([values], float), run if run.settings.prior is None else run.copy()
             output = run.feed(array, closed(array, day, position))
             self._stream.filter = run
         else:

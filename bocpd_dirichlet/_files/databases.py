@@ -18,11 +18,11 @@ from .._notices import listed, optional
 
 _SQLITE, _DUCKDB = b"SQLite format 3\0", b"DUCK"
 _ROWS_AT_ONCE = 50_000
-# SQLite takes no parameter for a table's name, so it writes the statement for each of its own tables itself.
+# A table's name cannot be a parameter, so each database writes the statement that reads each of its own tables.
 _SQLITE_TABLES = """select name, printf('select * from "%w"', name) from sqlite_master
     where type in ('table', 'view') and name not like 'sqlite!_%' escape '!'"""
 _DUCKDB_TABLES = """select table_name,
-    format('"{}"."{}"', replace(table_schema, '"', '""'), replace(table_name, '"', '""'))
+    format('select * from "{}"."{}"', replace(table_schema, '"', '""'), replace(table_name, '"', '""'))
     from information_schema.tables"""
 
 
@@ -100,7 +100,7 @@ def from_connection(connection: Any, query: Any) -> pd.DataFrame:
 
 
 def _only(tables: list[tuple[str, str]]) -> str:
-    """Return what stands beside the name of the only table."""
+    """Return the statement that reads the only table."""
     if len(tables) != 1:
         held = f"the tables {listed(name for name, _ in tables)}" if tables else "no table"
         raise ValueError(f"the database holds {held}. Choose the rows with --query, as in 'select * from weights'.")
@@ -117,10 +117,7 @@ def _from_sqlite(path: Path, query: str | None) -> pd.DataFrame:
 def _from_duckdb(path: Path, query: str | None) -> pd.DataFrame:
     duckdb = optional("duckdb", "duckdb")
     with duckdb.connect(str(path.resolve()), read_only=True, config={"enable_external_access": False}) as connection:
-        if query is None:
-            table = _only(connection.execute(_DUCKDB_TABLES).fetchall())
-            return _from_cursor(connection.execute("select * from query_table(?)", [table]))
-        return _from_cursor(connection.execute(query))
+        return _from_cursor(connection.execute(query or _only(connection.execute(_DUCKDB_TABLES).fetchall())))
 
 
 def from_database(file: IO[bytes], query: str | None) -> pd.DataFrame:
