@@ -58,7 +58,7 @@ def detect(
     cumulative : bool, default False
         Whether the rows are running totals.
     min_shift : float, default 0
-        The least fraction of the whole that a change of level must move.
+        The least fraction of the whole that a change of level must move. A change of spread is reported in any case.
     threshold : float, default 0.95
         The probability of a change at which an alarm is raised.
     false_alarm_every : float, default None

@@ -16,7 +16,7 @@ def angles(shares: Array) -> Array:
 
 
 def reach(coverage: float) -> float:
-    """In standard errors."""
+    """Return the half-width of a band with this coverage, in standard errors."""
     from scipy.special import stdtrit
 
     return float(HELD_WITHIN * stdtrit(_TAILS, (1 + coverage) / 2) / stdtrit(_TAILS, (1 + HELD) / 2))
@@ -48,7 +48,7 @@ class Band(NamedTuple):
         return np.minimum(edge(-1), self.means), np.maximum(edge(1), self.means)
 
     def variances(self) -> Array:
-        """Of the shares themselves."""
+        """Return the variances of the shares themselves, converted from the arcsine scale."""
         return 4 * self.errors**2 * (self.means * (1 - self.means) + self.errors**2)
 
 

@@ -8,7 +8,7 @@ There are seven rules. Each gives the reason for which a move is set aside, and 
     ROUTINE     It is small, and this series often makes lasting moves of about its size. With prices, the ledger
                 has already said which trades are routine.
     FOLLOWS     It takes the mix toward the `target`.
-    SLIGHT      It is under `min_shift`, or neither the level nor the spread has notably changed.
+    SLIGHT      Neither the level nor the spread has notably changed, or only the level, by less than `min_shift`.
     UNLIKELY    It is less probable than not, or live, than `threshold`.
 
 Hindsight sees whether a move passed. Live, a move waits for as long as like ones have taken to pass.
@@ -59,12 +59,12 @@ class Move(NamedTuple):
 
     @property
     def vector(self) -> Array:
-        """The move of the root shares, doubled so that its length is the Hellinger distance."""
+        """The move of the root shares, doubled so that its length is in Hellinger units."""
         return 2 * (np.sqrt(self.after) - np.sqrt(self.before))
 
     @property
     def length(self) -> float:
-        """The Hellinger distance from before to after."""
+        """The distance from before to after in Hellinger units, of which disjoint mixes are 2.83 apart."""
         return float(np.linalg.norm(self.vector))
 
     def overlaps(self, other: "Move") -> bool:

@@ -63,7 +63,7 @@ def _probability(evidence: float) -> float:
 
 
 def least_threshold(rows: float) -> float:
-    """Whatever the series."""
+    """Return the least threshold that any series needs, for one false alarm in so many rows."""
     return _probability(_evidence(rows, Dynamics(), _MOST_DIMENSIONS) / _WORST)
 
 

@@ -50,7 +50,7 @@ class Filter:
             stage.hold(places, width)
 
     def add_regression(self, step: float, priced: bool) -> None:
-        """For rows that are this many days apart."""
+        """Add the regression on any seasons and sources that are to be learnt, for rows `step` days apart."""
         terms = [] if priced else terms_for(self.settings.seasons, step)
         if self.learning and (terms or self.settings.sourced):
             self.regression = Regression(self.posterior.width, terms, step, self.settings.sourced)

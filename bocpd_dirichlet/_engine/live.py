@@ -124,7 +124,10 @@ class Live:
         targets: Array | None = None,
         expecting: bool = False,
     ) -> Output:
-        """Take in checked values, of which `rows` are those that are not blank. The next two have a line for each."""
+        """Take in checked values, of which `rows` are those that are not blank.
+
+        `stages` and `targets` have a line for each row of `values`.
+        """
         output = Output(np.zeros(len(values), STEP), [], None, empty_band(*values.shape) if expecting else None)
         self.days, rows = with_days(self.days, rows.days), self.settings.without_holidays(rows)
         if self.settings.expected_shares is not None:

@@ -49,7 +49,8 @@ MEMBER = block_type(
         "evidence",  # the log predictive density of the row
         "leader",  # the slot of the likeliest path
         "way",  # of the run that begins
-        *("best", "mass", "unalarmed", "carried", "recent", "outliers", "stray"),  # sums and maxima over the slots
+        # `best` is the highest path score, and is kept between rows. The rest is scratch for sums over the slots.
+        *("best", "mass", "unalarmed", "carried", "recent", "outliers", "stray"),
     ),
     LANES,
 )

@@ -1,7 +1,9 @@
 """All that the recursion knows of a model: on each row it predicts, scores and updates.
 
 A model is a named tuple of arrays that holds one belief in each of its slots, and the recursion decides which run a
-slot stands for. To add a model, define its tuple, and write these three functions with the `implements` decorator.
+slot stands for. To add a model to the plain filter, define its tuple, and write these three functions with
+`implements`. A member of the bank is added to `dynamics.BANK` instead.
+
 Outside the kernels, the tuple's own methods `resized`, `belief` and `saved` let a filter grow, show and save its runs.
 """
 
