@@ -60,7 +60,10 @@ def warn(notices: Iterable[str]) -> None:
 
 
 def attach_account(frame: Any, account: Iterable[str], file: Any) -> None:
-    """`read_table` returns a plain DataFrame, so its notices have no other way into `Result.notices`."""
+    """Attach the reader's account to a table.
+
+    `read_table` returns a plain DataFrame, so its notices have no other way into `Result.notices`.
+    """
     frame.attrs = {"bocpd_notices": tuple(account), "bocpd_columns": tuple(map(str, frame.columns))}
     frame.attrs |= {"bocpd_title": file_title(file), "bocpd_rows": _some_labels(frame)}
 

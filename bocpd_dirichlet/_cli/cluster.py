@@ -61,7 +61,10 @@ def _parquet(dataframe: Any, paths: list[str], by: tuple[Hashable, ...]) -> tupl
 def on_cluster(
     source: str | tuple[str, ...], address: str, spec: Spec, chosen: dict[str, Any], flags: dict[str, Any]
 ) -> tuple[ManyResult, Options, list[str]]:
-    """Parquet is read by the workers, which must see the same path. Other formats are read here and sent."""
+    """Return the result of a run on a Dask cluster, with its options and notices.
+
+    Parquet is read by the workers, which must see the same path. Other formats are read here and sent.
+    """
     if not spec.by:
         raise ValueError("--scheduler spreads many series over a cluster: say which with --by")
     dataframe, distributed = optional("dask.dataframe", "dask"), optional("distributed", "dask")

@@ -15,7 +15,7 @@ REBALANCE = 380
 
 
 def simulated_portfolio() -> pd.DataFrame:
-    """Three years of daily weights that drift with heavy-tailed returns between the reallocations."""
+    """Return three years of daily weights that drift with heavy-tailed returns between the reallocations."""
     days = pd.bdate_range("2022-01-03", periods=780, name="date")
     returns = np.random.default_rng(0).standard_t(5, (len(days), len(_HOLDINGS))) * _VOLATILITY
     weights, held, began = np.empty_like(returns), np.array(_START), 0

@@ -31,7 +31,10 @@ def mark_at(read: Observations, row: int, position: int | None = None) -> Mark:
 
 
 def _variance(variances: Array) -> Array:
-    """Of the share of the whole that has moved. It is exact for two parts, and errs high for more."""
+    """Return the variance of the share of the whole that has moved.
+
+    It is exact for two parts, and errs high for more.
+    """
     return 0.5 * variances.sum(axis=-1)
 
 

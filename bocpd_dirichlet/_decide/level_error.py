@@ -17,7 +17,10 @@ _UNSURE_DYNAMICS = 1.06  # on the errors, as the smoother takes its dynamics for
 
 @kernel
 def _smoothed_variances(motion: Array, starts: Array, forecasts: Array, variances: Array) -> None:
-    """Durbin and Koopman's backward recursion for N, the information that later rows hold on the level and slope."""
+    """Write the smoothed variances of the level.
+
+    This is Durbin and Koopman's backward recursion for N, the information that later rows hold on the level and slope.
+    """
     for run in range(len(starts)):
         on_level = on_both = on_slope = 0.0
         for row in range((starts[run + 1] if run + 1 < len(starts) else len(motion)) - 1, starts[run] - 1, -1):
@@ -32,7 +35,7 @@ def _smoothed_variances(motion: Array, starts: Array, forecasts: Array, variance
 
 
 def level_variances(smoother: Smoother) -> Array:
-    """By row, in the smoother's own units."""
+    """Return the variance of the smoothed level at each row, in the smoother's own units."""
     variances = np.empty(len(smoother.motion))
     _, forecasts = smoothed(smoother._replace(shares=smoother.shares[:, :1].copy()))
     _smoothed_variances(smoother.motion, smoother.starts, forecasts, variances)
@@ -72,7 +75,10 @@ def _band(smoother: Smoother, level: Array) -> Band:
 
 
 def with_unsure_dates(band: Band, shares: Array, starts: Array, intervals: Array, probability: Array) -> Band:
-    """Wider toward the other side of a change, where a row may lie there. `probability` is that one begins, by row."""
+    """Return the band, widened toward the other side of a change wherever a row may lie on that side.
+
+    `probability` is that of a regime beginning, by row.
+    """
     skews = np.zeros_like(band.errors)
     for start, (low, high) in zip(starts.tolist(), intervals.tolist(), strict=True):
         early, begun = np.arange(low, high + 1) < start, np.minimum(probability[low : high + 1].cumsum(), 1.0)

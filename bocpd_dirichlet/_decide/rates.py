@@ -25,7 +25,10 @@ _CHANGE = 2.5  # medians; a longer step counts as no longer
 
 @lru_cache
 def _block_variance(dynamics: Dynamics) -> float:
-    """Of the step between two blocks' means, over that of white noise with the same steps between rows."""
+    """Return the variance of the step between two blocks' means, relative to white noise.
+
+    That noise has the same steps between rows.
+    """
     lags, contrast = np.abs(np.subtract.outer(*[np.arange(2 * _BLOCK)] * 2)), np.repeat([1.0, -1.0], _BLOCK)
     noise = (1 - dynamics.ar**lags) / (1 - dynamics.ar)
     return float(-contrast @ ((1 - dynamics.walk) * noise + dynamics.walk * lags) @ contrast) / (2 * _BLOCK)
@@ -70,7 +73,11 @@ def least_threshold(rows: float) -> float:
 def threshold_for(
     rows: float, settings: tuple[Dynamics, ...], weights: Array, shares: Array, precisions: Array
 ) -> float:
-    """`weights` are the probabilities of these settings of the dynamics. The others describe the recent rows."""
+    """Return the threshold that gives about one false alarm in so many rows.
+
+    `weights` are the probabilities of these settings of the dynamics. The shares and precisions describe the recent
+    rows.
+    """
     dimensions = min(max(int(shares[-_BLOCK:].any(axis=0).sum()) - 1, 1), _MOST_DIMENSIONS)
     lines = [(_evidence(rows, each, dimensions), math.log(_block_variance(each))) for each in settings]
     evidence, log_variance = weights @ lines / weights.sum()

@@ -43,7 +43,7 @@ def _add_up(values: Array, level: Array, weights: Array, starts: Array, spread: 
 
 
 def moments(values: Array, weights: Array, starts: Array, level: Array = _OWN_MEANS, spread: bool = True) -> Moments:
-    """Without `spread`, `squares` and `room` are zero."""
+    """Return the weighted moments of each stretch of rows. Without `spread`, `squares` and `room` are zero."""
     count = len(starts)
     out = Moments(np.zeros((count, values.shape[1])), *np.empty((4, count)))
     _add_up(values, level, weights, starts, spread, out)
@@ -53,7 +53,7 @@ def moments(values: Array, weights: Array, starts: Array, level: Array = _OWN_ME
 def scatter(
     shares: Array, totals: Array | None, stray: Array, starts: Array, level: Array = _OWN_MEANS
 ) -> tuple[Array, Array, Array, Array]:
-    """For each stretch: its mean, its rows, their variance per dimension about the level, and sampling's part in it."""
+    """Return each stretch's mean, rows, variance per dimension about the level, and sampling's part in that."""
     means, rows, squares, room, weight = moments(shares, ~stray * (1.0 if totals is None else totals), starts, level)
     sampling = np.zeros(len(starts)) if totals is None else np.minimum(rows / weight, 1.0)
     variance = np.maximum(squares / room * rows / np.maximum(rows - 1, 1), sampling + _LEAST_VARIANCE)
@@ -61,6 +61,6 @@ def scatter(
 
 
 def describe(shares: Array, totals: Array | None, stray: Array, starts: Array) -> tuple[Array, Array]:
-    """Each stretch's mean shares, and the concentration of its noise beyond sampling."""
+    """Return each stretch's mean shares, and the concentration of its noise beyond sampling."""
     means, _, variance, sampling = scatter(shares, totals, stray, starts)
     return means, np.maximum(1 / np.maximum(variance - sampling, _LEAST_VARIANCE) - 1, 0.0)

@@ -60,7 +60,10 @@ def log_factor(counts: Array, split: Array) -> float:
 
 @routine
 def _compare(counts: Array, split: Array, known: Array) -> tuple[float, float, float, float]:
-    """Their total in the open arms and, in the chi-squared metric, the products of their mismatch and the known one."""
+    """Return the counts' total in the open arms, and the three products of their mismatch and the known one.
+
+    The products are in the chi-squared metric.
+    """
     total = own = both = told = 0.0
     for k in range(len(split)):
         total += counts[k] * (split[k] > 0.0)

@@ -31,7 +31,10 @@ _FIRST_HINTED = 4  # rows
 
 @helper
 def _learn(tuning: Record, sums: Array, hints: Array, error: float) -> None:
-    """Least absolute deviations, by reweighting and a Gauss-Seidel sweep. The last line of `hints` is the miss."""
+    """Take one row into a fit by least absolute deviations, by reweighting and a Gauss-Seidel sweep.
+
+    The last line of `hints` is the miss.
+    """
     size, tuning.error = 0.0, tuning.error + RATE * (error - tuning.error) if tuning.error else error
     for i in range(HINTS):
         for k in range(hints.shape[1]):

@@ -65,7 +65,7 @@ def _between_sources(shares: Array, leans: Array, rows: Array) -> Array:
 
 
 def forecast(live: Live, days: Array) -> Band:
-    """For the next rows, at these times, if nothing changes. Their sources and prices are not known."""
+    """Return the band for the next rows, at these times, if nothing changes. Their sources and prices are not known."""
     if not live.filter.posterior.count and len(live.held.totals) < LEAST_ROWS:
         raise ValueError(f"a forecast needs at least {LEAST_ROWS} rows that are not blank: give more rows")
     run = live.filter if live.filter.posterior.count else _opened(live.held, live.settings)

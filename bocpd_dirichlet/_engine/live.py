@@ -111,7 +111,7 @@ class Live:
         return 1 / sampling if sampling else float(self.held.totals[-1:].sum())
 
     def copy(self) -> "Live":
-        """One that can take rows without altering this one, so that an error leaves nothing half done."""
+        """Return a copy that can take rows without altering this one, so that an error leaves nothing half done."""
         other = copied(self)
         other.filter = self.filter.copy()
         return other

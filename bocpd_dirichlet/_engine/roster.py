@@ -17,13 +17,13 @@ class Roster(NamedTuple):
     sources: tuple[int, ...] = ()  # the series' numbers for them, in the order of the regression's columns
 
     def returns(self, rows: Rows) -> Array:
-        """[row, part]: whether a part that is not held has a share."""
+        """Return, by row and part, whether a part that the filter does not hold has a share."""
         found = rows.shares > 0
         found[:, self.parts] = False
         return found
 
     def places(self, parts: Array) -> Array:
-        """Where each of these is held, or -1."""
+        """Return the place of each of these parts among those that the filter holds, or -1."""
         return np.where(np.isin(parts, self.parts), np.searchsorted(self.parts, parts), -1)
 
     def with_sources(self, rows: Rows) -> "Roster":
@@ -40,7 +40,7 @@ class Roster(NamedTuple):
         return rows._replace(shares=rows.shares.take(self.parts, axis=1), prices=prices)
 
     def spread(self, values: Array, fill: Array | float = 0.0) -> Array:
-        """Values by held part, along the last axis, as values by the series' parts."""
+        """Return values whose last axis runs over the held parts as values over all the series' parts."""
         if len(self.parts) == self.width:
             return values
         wide = np.full((*values.shape[:-1], self.width), fill)

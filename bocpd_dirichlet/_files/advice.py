@@ -17,7 +17,7 @@ _NEEDS = "It needs a row for each time, and the same parts of one whole in each 
 def _outcomes(
     cells: Reading, spec: Spec, question: Unsettled, flags: Flags, depth: int
 ) -> Iterator[Flags | ValueError]:
-    """For each way of answering the question and those that follow it, all the flags or what is wrong with them."""
+    """Yield, for each way of answering this question and those that follow it, all the flags or their error."""
     for proposal in question.proposals:
         if (answers := flags | proposal) == flags:
             continue

@@ -24,7 +24,7 @@ _COMMON = {
 
 
 def wide_encoding(content: bytes) -> str | None:
-    """UTF-16 or UTF-32, from a byte-order mark or from where the zero bytes fall."""
+    """Return the name of UTF-16 or UTF-32 if a byte-order mark or the zero bytes show it, or else None."""
     for mark, name in _MARKS:
         if content.startswith(mark):
             return name

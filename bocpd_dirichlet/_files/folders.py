@@ -26,7 +26,7 @@ _DATE_IN_NAME = re.compile(
 
 
 def _naturally(path: str) -> list[Any]:
-    """So that part.2 comes before part.10."""
+    """Return a key for sorting paths under which part.2 comes before part.10."""
     return [int(piece) if k % 2 else piece for k, piece in enumerate(re.split(r"(\d+)", path))]
 
 
@@ -35,7 +35,7 @@ def is_parquet(path: str) -> bool:
 
 
 def files_of(source: Any) -> list[str] | None:
-    """In natural order; None if the source is one file."""
+    """Return the files of a folder or a pattern in natural order, or None if the source is one file."""
     if isinstance(source, list | tuple):
         return sorted(map(os.fspath, source), key=_naturally)
     if not isinstance(source, str | os.PathLike):
@@ -82,7 +82,7 @@ def _date_in(path: str) -> str | None:
 
 
 def later_parts(frames: list[pd.DataFrame]) -> list[list[Hashable]]:
-    """For each file, the numeric columns that only later files have. They were zero until then, not blank."""
+    """Return, for each file, the numeric columns that only later files have. They were zero until then, not blank."""
     first: dict[Hashable, int] = {}
     for number, frame in enumerate(frames):
         first |= {name: number if looks_numeric(frame[name]) else 0 for name in frame.columns if name not in first}
@@ -91,7 +91,10 @@ def later_parts(frames: list[pd.DataFrame]) -> list[list[Hashable]]:
 
 
 def _side_by_side(readings: dict[str, Reading]) -> pd.DataFrame | None:
-    """If each file has a time and one column of numbers, and they share their times, a column for each."""
+    """Return a table with a column for each file, or None.
+
+    Each file must have one column of numbers, and they must share their times.
+    """
     frames = [reading.frame for reading in readings.values()]
     if len(frames) < 2 or any(frame.shape[1] != 2 or not looks_numeric(frame.iloc[:, 1]) for frame in frames):
         return None
@@ -115,7 +118,10 @@ def _side_by_side(readings: dict[str, Reading]) -> pd.DataFrame | None:
 
 
 def joined(readings: dict[str, Reading]) -> Reading:
-    """With the union of their columns. Files without a time get the date in their name."""
+    """Return the files as one table with the union of their columns.
+
+    Files without a time get the date in their name.
+    """
     readings = {path: reading for path, reading in readings.items() if not reading.frame.empty}
     if not readings:
         return Reading(pd.DataFrame())

@@ -21,7 +21,10 @@ def _bare(name: Hashable, marks: re.Pattern[str]) -> Hashable:
 
 
 def bare_header(reading: Reading, spec: Spec) -> None:
-    """Unless the marks are all that tells columns apart, or the user has named a column with its own."""
+    """Drop footnote marks from the header.
+
+    They stay if they are all that tells columns apart, or if the user has named a column with its mark.
+    """
     names, named = list(reading.frame.columns), {*spec.named, *spec.known_parts, *spec.ignored}
     bare = [name if name in named else _bare(name, _ON_A_NAME) for name in names]
     if bare != names and len(set(bare)) == len(set(names)):

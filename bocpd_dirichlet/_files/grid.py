@@ -74,7 +74,7 @@ def _prose(frame: pd.DataFrame, numeric: list[int]) -> list[int]:
 
 
 def _extras(frame: pd.DataFrame, header: list[Row], streaming: bool) -> dict[int, str]:
-    """Rows that are not data, with what they are."""
+    """Return the rows that are not data, each with a word for what it is."""
     tests, found = column_tests(_as_rows(frame[:100])), {}
     dated = [column for column, test in tests.items() if test is is_date]
     label = dated[0] if dated else 0
@@ -106,7 +106,10 @@ def _extras(frame: pd.DataFrame, header: list[Row], streaming: bool) -> dict[int
 
 
 def _refuse_stacked(frame: pd.DataFrame, headers: list[int], unit: str) -> None:
-    """Tables one under another, over the same times, with no column that tells them apart."""
+    """Raise a ValueError for tables that stand one under another with no column that tells them apart.
+
+    They are known by having the same times.
+    """
     if len(frame) < _LAST_ROWS**2 and not headers:  # a second header may have other names
         numeric = [k for k, test in column_tests(_as_rows(frame[:100])).items() if test is is_number]
         named = (
@@ -146,7 +149,7 @@ def _is_empty(cells: pd.Series) -> pd.Series:
 
 
 def framed(cells: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """With names for its numbered columns, and without rows or nameless columns that are empty."""
+    """Return the cells with names for their numbered columns, and without empty rows or empty nameless columns."""
     maybe = cells[_is_empty(cells[0]).to_numpy(bool)]
     cells = cells.drop(maybe.index[(maybe.isna() | (maybe == "")).all(axis=1)]) if len(maybe) else cells
     kept = [k for k, name in enumerate(names) if name or not _is_empty(cells[k]).all()]

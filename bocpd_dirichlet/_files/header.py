@@ -23,7 +23,7 @@ def filled(row: Row) -> int:
 
 
 def are_years(cells: Row) -> bool:
-    """Years in steps of at most ten, all one way."""
+    """Return whether the cells are years that run one way, in steps of at most ten."""
     cells = [FOOTNOTES.sub("", str(cell)) for cell in cells]
     if not all(re.fullmatch(r"(18|19|20)\d\d", cell) for cell in cells):
         return False
@@ -32,7 +32,7 @@ def are_years(cells: Row) -> bool:
 
 
 def column_tests(rows: list[Row]) -> dict[int, Any]:
-    """For each column that mostly holds numbers or dates, the test for that."""
+    """Return, for each column that mostly holds numbers or dates, the function that tests a cell for that."""
     votes: dict[int, Counter[Any]] = {}
     rows = rows[:_LOOK_AHEAD]
     for row in rows[len(rows) // 2 :][:40]:
@@ -126,7 +126,10 @@ def _texts(row: Row, width: int) -> list[str]:
 
 
 def _names(main: Row, above: Row | None, below: list[Row]) -> list[str]:
-    """Other rows of the header fill its gaps, and tell apart names that it has twice."""
+    """Return the columns' names.
+
+    Other rows of the header fill the gaps in the main one, and tell apart names that it has twice.
+    """
     width = max(map(len, [main, *below]))
     names, lower = _texts(main, width), [_texts(row, width) for row in below if filled(row) == 1 or not _is_units(row)]
     upper = _texts(above or [], width)

@@ -32,7 +32,7 @@ def _quantities(reading: Reading, free: list[Hashable]) -> list[Hashable]:
 
 
 def _filled(cells: pd.Series) -> pd.Series:
-    """As text, with "" for a blank."""
+    """Return the cells as text, with "" for a blank."""
     return (
         cells.astype(object)
         .map({cell: "" if is_blank(cell) else str(cell) for cell in cells.dropna().unique()})
@@ -112,7 +112,7 @@ def identify(reading: Reading, spec: Spec, times: pd.Series, free: list[Hashable
 
 
 def _moves(reading: Reading, spec: Spec, times: pd.Series, numbers: np.ndarray) -> pd.DataFrame:
-    """By time and part, the log of each number over the one before."""
+    """Return, by time and part, the log of each number over the one before."""
     keys = [*(reading.frame[key] for key in spec.by), reading.frame[spec.part].astype(str)]
     logs = pd.Series(np.log(np.where(np.abs(numbers) > 0, np.abs(numbers), np.nan)), times.index)
     return logs.groupby([times, *keys], observed=True).first().unstack(list(range(1, len(keys) + 1))).diff()
@@ -165,7 +165,10 @@ def exchanged(
 
 
 def in_one_unit(reading: Reading, frame: pd.DataFrame, parts: list[Hashable]) -> pd.DataFrame:
-    """Filings once gave values in thousands. Where all prices jump so far, earlier ones get the later unit."""
+    """Return the holdings with their values in one unit throughout.
+
+    Filings once gave values in thousands. Where all prices jump so far, earlier ones get the later unit.
+    """
     assert reading.prices is not None
     jumps = (reading.prices / reading.prices.shift()).median(axis=1).to_numpy()[:, None] / _UNITS
     for row, unit in np.argwhere((jumps < _WITHIN) & (jumps > 1 / _WITHIN)):

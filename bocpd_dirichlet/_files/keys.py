@@ -24,5 +24,5 @@ def repeats(*codes: Array) -> float:
 
 
 def first_rows(codes: Array) -> Array:
-    """Of codes that are numbered as they appear."""
+    """Return the row at which each code first stands. The codes must be numbered as they appear."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))

@@ -168,7 +168,10 @@ class _Table:
 
 
 def _long(table: _Table, part: Hashable, moments: Array, *further: Flags) -> Spec:
-    """`further` are ways to tell its repeated rows apart, which only the user can confirm."""
+    """Return the spec of a long table whose parts are named in this column.
+
+    `further` are ways to tell its repeated rows apart, which only the user can confirm.
+    """
     amounts = table.amounts(moments)
     if len(amounts) == 1 and not further:
         return replace(table.spec, part=part, **amounts[0])
@@ -264,7 +267,7 @@ def _a_row_per_name(table: _Table) -> Spec | None:
 
 
 def _names_stages(cells: pd.Series) -> bool:
-    """As a column of metrics does: visitors, conversions."""
+    """Return whether the cells name stages of a funnel, such as visitors and conversions."""
     return all(map(stages_in, cells.unique()))
 
 
@@ -304,7 +307,10 @@ def _several_rows_per_name(table: _Table) -> Spec | None:
 
 
 def _polls_of_several_questions(table: _Table) -> None:
-    """Where the user has named the source, the table is taken as it is."""
+    """Ask which question is meant, if the table holds polls of several.
+
+    Where the user has named the source, the table is taken as it is.
+    """
     percentages = [name for name, top in zip(table.numeric, table.sample.max(axis=0), strict=True) if top <= 100]
     if percentages and (flags := table.questions(percentages)):
         name = flags["where"][len(table.spec.where)][0]
@@ -322,7 +328,10 @@ def _a_row_per_two_names(table: _Table) -> None:
 
 
 def _series_in_blocks(table: _Table) -> None:
-    """Each name's rows stand together and run one way, while the table as a whole does not."""
+    """Ask about the key, if the table holds several series one under another.
+
+    Each name's rows then stand together and run one way, while the table as a whole does not.
+    """
     steps = np.diff(pd.factorize(table.times, sort=True)[0])
     series = joined(np.zeros(len(table.frame), int), *(codes_of(table.frame[key]) for key in table.spec.by))
     for name, codes in table.labels.items():
@@ -335,7 +344,10 @@ def _series_in_blocks(table: _Table) -> None:
 
 
 def _layouts(table: _Table) -> Iterator[Callable[[_Table], Spec | None]]:
-    """In the order of trial. Each gives its reading, asks, or returns None for a table of another kind."""
+    """Yield the layouts in the order in which they are tried.
+
+    Each gives its reading, asks, or returns None for a table of another kind.
+    """
     yield from (_pairwise_votes, _log_of_trials, _one_column_of_text, _no_numbers)
     if table.times is None or table.spec.period or not table.labels:
         return

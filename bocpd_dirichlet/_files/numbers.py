@@ -228,7 +228,10 @@ def _marked(reading: Reading, numbers: pd.DataFrame, cells: dict[Hashable, list[
 
 
 def _with_marks_read(reading: Reading, numbers: pd.DataFrame, notices: list[str], mixes: Any = None) -> pd.DataFrame:
-    """Brackets mean a loss in accounts, and an aside in polls, whose rows make 100% with it."""
+    """Return the numbers with their brackets read.
+
+    Brackets mean a loss in accounts, and an aside in polls, whose rows make 100% with it.
+    """
     odd = _written(reading, numbers.columns, r"[^\d\s.,%$+-]")
     for test, told in (
         (_is_trace, "Cells like {} count as half of that bound."),
@@ -251,7 +254,7 @@ def _with_marks_read(reading: Reading, numbers: pd.DataFrame, notices: list[str]
 
 
 def check_percent_signs(reading: Reading, numbers: pd.DataFrame) -> None:
-    """45% beside 0.55 or beside 55 cannot both be read rightly."""
+    """Check that percent signs are used alike, since 45% beside 0.55 or beside 55 cannot both be read rightly."""
     if not (with_signs := _written(reading, numbers.columns, "[%\uff05]")):
         return
     signed = _marked(reading, numbers, with_signs)
@@ -308,7 +311,7 @@ def parse_numbers(reading: Reading, names: list[Hashable], spec: Spec, mixes: An
 
 
 def sample_of(reading: Reading, names: list[Hashable], spec: Spec, most: int | None = 1000) -> pd.DataFrame:
-    """Rows from all over the table, indexed by their place, with NaN for whatever is not a number."""
+    """Return rows from all over the table, indexed by their place, with NaN for whatever is not a number."""
     places = np.arange(0, len(reading.frame), max(1, len(reading.frame) // most) if most else 1)
     sample = reading.copy()
     sample.frame = reading.frame[names].take(places).set_axis(places)

@@ -75,7 +75,7 @@ def _counters_and_leads(sample: _Sample) -> None:
 
 
 def _named_sums(sample: _Sample) -> None:
-    """Totals and subtotals: columns named somewhat like one, which are the sum of others."""
+    """Leave out totals and subtotals, which are columns that are named somewhat like one and are the sum of others."""
     stated = [name for name, role in sample.left_out.items() if role == TOTAL]
     hinted = [name for name in sample.names if "total" in hints(name)]
     leaves = [name for name in sample.names if name not in hinted]
@@ -174,7 +174,7 @@ def _check(sample: _Sample, notices: list[str]) -> None:
 
 
 def totals_among(numbers: pd.DataFrame) -> list[Hashable]:
-    """Of the parts of a long table, those that are its totals."""
+    """Return those parts of a long table that are totals of others."""
     hinted = [name for name in numbers.columns if "total" in hints(name)]
     if not hinted:
         return []

@@ -16,7 +16,10 @@ _MOST_COLUMNS = 2
 
 
 def _distance(answers: pd.DataFrame, cells: Array, polls: Array | None, usual: Array, others: Array) -> float:
-    """`cells` number the rows that should agree. What all parts of one of the `polls` miss by is only its undecided."""
+    """Return how far apart the answers are that should agree.
+
+    `cells` number the rows that should agree. What all parts of one of the `polls` miss by is only its undecided.
+    """
     misses = answers - answers.where(np.broadcast_to(usual[:, None], answers.shape)).groupby(cells).transform("mean")
     misses = misses.where(np.broadcast_to((usual | others)[:, None], answers.shape))
     if misses[others].notna().any(axis=1).mean() < _LEAST_KEPT:  # a label that took over is a later method

@@ -111,7 +111,7 @@ def _times_across(frame: pd.DataFrame, spec: Spec) -> list[Hashable]:
 
 
 def turned(reading: Reading, spec: Spec) -> Spec:
-    """If the times are the header, make them the rows. Returns the spec for the table as it then is."""
+    """Make the times the rows if they are the header, and return the spec for the table as it then is."""
     if not (times := _times_across(reading.frame, spec)):
         return spec
     frame, across = reading.frame, set(times)

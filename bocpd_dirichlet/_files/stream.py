@@ -83,7 +83,7 @@ class TableStream:
         return readings
 
     def _texts(self, read: Callable[[], bytes]) -> Iterator[str]:
-        """Whole lines, as they arrive."""
+        """Yield the text in whole lines, as they arrive."""
         content = read()
         wide = self.spec.encoding or wide_encoding(content)
         # One-byte encodings pass through Latin-1 unharmed, so that they are judged on whole lines.

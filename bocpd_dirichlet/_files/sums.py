@@ -21,7 +21,7 @@ _SEARCHED, _TRIPLES = 60, 12  # columns, among which groups are looked for; and 
 
 
 def whole_of(values: Array, short_by: float = _ROUNDED) -> float | None:
-    """1 or 100, if nearly every row that is not empty adds up to that."""
+    """Return 1 or 100 if nearly every row that is not empty adds up to that, or else None."""
     totals = values.sum(axis=1)[values.any(axis=1)]
     for whole in _WHOLES if len(totals) else ():
         if np.mean((totals > whole * (1 - short_by)) & (totals < whole * (1 + _ROUNDED))) > 0.98 - short_by:
@@ -48,7 +48,10 @@ def movement(values: Array) -> tuple[float, float]:
 
 
 def equal(left: Array, right: Array, terms: int) -> bool:
-    """Equal but for rounding. Whole numbers must match exactly, since a 50/25/25 split comes close."""
+    """Return whether two columns are equal but for rounding.
+
+    Whole numbers must match exactly, since a 50/25/25 split comes close.
+    """
     if not left.any() or np.median(np.abs(left - right) - 0.011 * np.abs(left)) > 0:
         return False
     decimals = next((places for places in range(7) if np.allclose(left, left.round(places), rtol=0, atol=1e-9)), 7)
@@ -92,7 +95,7 @@ def is_a_lead(column: Array, others: Array) -> bool:
 
 
 def products(values: Array) -> list[tuple[int, int, int]]:
-    """Each column that is the product of two others, as value is of price and quantity, and those two."""
+    """Return each column that is the product of two others, as value is of price and quantity, with those two."""
     values = values[:200]
     varied = np.flatnonzero(np.ptp(values, axis=0) > 0.1 * np.abs(values).mean(axis=0))[:_TRIPLES].tolist()
     found = []

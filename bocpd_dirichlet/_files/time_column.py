@@ -109,7 +109,10 @@ def _calendar(frame: pd.DataFrame, names: list[Hashable]) -> dict[str, tuple[Has
 
 
 def find_time(reading: Reading, spec: Spec, free: list[Hashable]) -> Hashable | None:
-    """Among the `free` columns: dates; else a year and its parts; else numbers that count time; else labels."""
+    """Return the name of the time column, chosen among the `free` columns, or None.
+
+    Dates come first, then a year and its parts, then numbers that count time, and then labels.
+    """
     frame, by_name = reading.frame, roles(free)
     named = [name for name in free if by_name.get(name) == TIME]
     dated = [name for name in dict.fromkeys([*named, *free]) if holds_dates(frame[name])]
@@ -163,7 +166,7 @@ def _whole_dates(reading: Reading, name: Hashable, free: list[Hashable]) -> tupl
 
 
 def _since_midnight(cells: pd.Series) -> pd.Series:
-    """NaT where a cell is no time of day."""
+    """Return each time of day as the span since midnight, and NaT where a cell is no time of day."""
     clocks = {cell: CLOCK.fullmatch(str(cell).lower()) for cell in cells.unique()}
     spans = {cell: pd.Timedelta(time_of_day(clock)[1:]) for cell, clock in clocks.items() if clock}
     return pd.to_timedelta(cells.astype(object).map(spans))
@@ -184,7 +187,10 @@ def _hours(reading: Reading, free: list[Hashable]) -> tuple[pd.Series, list[Hash
 
 
 def _label_order(labels: pd.Series) -> pd.Series | None:
-    """For months' names, and for labels that differ in one number, like Week 9 and Week 10."""
+    """Return numbers that put the labels in order, or None.
+
+    There are such for months' names, and for labels that differ in one number, like Week 9 and Week 10.
+    """
     distinct = labels.unique().tolist()
     if all(label[:1].isalpha() and not re.search(r"\d", label) and is_month(folded(label)) for label in distinct):
         months = month_numbers(set(map(folded, distinct)))
@@ -200,7 +206,7 @@ def _label_order(labels: pd.Series) -> pd.Series | None:
 
 
 def _ordered_labels(reading: Reading, spec: Spec, labels: pd.Series, order: pd.Series | None) -> pd.Series:
-    """Labels stay as they are written, so their rows are put in order here."""
+    """Return the labels as they are written, having put their rows in order."""
     if order is None:
         named = roles([labels.name]).get(labels.name) == TIME
         if spec.time is None and re.search(r"\d" if named else r"(?<!\d)(19|20)\d\d(?!\d)", labels.iloc[0]):
@@ -234,7 +240,7 @@ def _undated(cells: pd.Series, numeric: bool) -> pd.Series:
 def _completed(
     reading: Reading, spec: Spec, cells: pd.Series, free: list[Hashable]
 ) -> tuple[pd.Series, list[Hashable]]:
-    """Dates whose gaps are filled from another column that otherwise agrees with them, and that column."""
+    """Return the dates with their gaps filled from another column that otherwise agrees with them, and that column."""
     frame = reading.frame
     others = [name for name in free if holds_dates(frame[name])]
     if not others or not holds_dates(cells) or not (gaps := _undated(cells, False)).any():
@@ -255,7 +261,7 @@ def _completed(
 
 
 def _filled_down(reading: Reading, cells: pd.Series) -> pd.Series:
-    """As merged cells are saved: each time once, on the first of its rows."""
+    """Return the times with blanks filled from above, if each stands only on its first row as merged cells do."""
     sample = cells.iloc[:1000].map(is_blank).astype(bool)
     if sample.iloc[0] or sample.mean() < 0.4 or not cells.iloc[:1000][~sample].is_unique:
         return cells
@@ -291,7 +297,7 @@ def parse_time(reading: Reading, spec: Spec, name: Hashable, free: list[Hashable
 
 
 def in_time_order(frame: pd.DataFrame, spec: Spec, notices: list[str]) -> pd.DataFrame:
-    """Oldest first. Rows that share a time keep their order, or have it reversed with the rest."""
+    """Return the rows oldest first. Rows that share a time keep their order, or have it reversed with the rest."""
     if frame.index.dtype.kind not in "Mfiu" and not isinstance(frame.index, pd.PeriodIndex):
         return frame
     if frame.index.is_monotonic_increasing:

@@ -59,7 +59,7 @@ def _unreadable(error: Exception) -> ValueError:
 
 
 def _cells(book: Any, name: Any, engine: str, file: IO[bytes]) -> list[Row]:
-    """With errors by their names: pandas has NaN for them."""
+    """Return the sheet's rows with errors by their names, where pandas would have NaN."""
     if engine == "openpyxl":
         book.book[name].reset_dimensions()  # exports often state them wrongly
         return _calculated(book.book[name], file)

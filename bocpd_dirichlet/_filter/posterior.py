@@ -160,7 +160,7 @@ class Posterior:
         return other
 
     def hold(self, places: Array, width: int) -> None:
-        """Of its `width` parts, keep those at these places. A place of -1 is a part that was zero until now."""
+        """Keep the parts at these places, out of `width`. A place of -1 is a part that was zero until now."""
         arrays = self.arrays()
         arrays["parts"] = with_parts(arrays["parts"], places, width)
         held = np.where(places < 0, -1, arrays["places"][places])  # where the conjugate model had each part

@@ -79,7 +79,10 @@ def _batch_for(caller: int, work: Work, groups: Groups, first: int) -> Lines:
 
 
 def _cuts(groups: Groups, first: int, workers: int, seconds: float) -> list[int]:
-    """Batches shrink toward the end, so that the workers finish together."""
+    """Return the places at which the series are cut into batches.
+
+    Batches shrink toward the end, so that the workers finish together.
+    """
     count, cuts = len(groups), [first]
     least = math.ceil(count * _SHORTEST_BATCH / seconds) if seconds else 1
     most = math.ceil(count * _LARGEST_BATCH / groups.edges[-1])

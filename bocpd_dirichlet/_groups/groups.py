@@ -103,7 +103,7 @@ def _in_order(cells: pd.DataFrame, order: Array | slice) -> Array | pd.DataFrame
 
 
 def _plain(keys: pd.Series) -> Any:
-    """Through a list, so that categories and Arrow strings come out as plain types. Integers stay so beside a null."""
+    """Return the keys as plain types, not categories or Arrow strings. Integers stay so beside a null."""
     values = keys.tolist()
     return pd.array(values) if keys.hasnans and pd.api.types.infer_dtype(values) == "integer" else values
 

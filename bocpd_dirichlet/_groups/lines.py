@@ -48,7 +48,7 @@ def in_hindsight(options: Options, groups: Groups) -> Iterator[Lines]:
 
 
 def opened(options: Options, groups: Groups, series: int) -> tuple[Analysis, list[str]]:
-    """One series as `detect` would have it, and its notices."""
+    """Return the analysis of one series as `detect` would have it, and its notices."""
     table, options = groups.one(series, options)
     analysis = Analysis(
         table.with_columns(shorts_in_use(table.values)) if options.negatives == "split" else table, options

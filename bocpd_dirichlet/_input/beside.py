@@ -27,7 +27,10 @@ class Beside(NamedTuple):
 
 
 def _by_label(given: pd.Series, labels: Sequence[pd.Index], what: str) -> pd.Series | None:
-    """None if the labels have nothing in common, as those of a plain list made into a Series do not."""
+    """Return the values lined up with the labels, or None if they have no label in common.
+
+    That is so for a plain list that was made into a Series.
+    """
     if any(given.index.equals(index) for index in labels):
         return given
     for index in labels:
@@ -74,7 +77,7 @@ def source_labels(sources: pd.Series) -> Array:
 
 
 def numbered(sources: Array | None, known: list[Hashable]) -> tuple[Array | None, list[Hashable]]:
-    """Each row's source as a number, in order of first appearance, and the sources with those that are new."""
+    """Return each row's source as a number, in order of first appearance, and all the sources known by now."""
     if sources is None:
         return None, known
     numbers = {name: number for number, name in enumerate(known)}

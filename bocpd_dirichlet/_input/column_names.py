@@ -129,7 +129,10 @@ def without_stages(name: Hashable) -> str:
 
 
 def is_stage_of(inner: Hashable, outer: Hashable) -> bool:
-    """As control_conversions is of control_visitors, but not new_users of old_users, nor errors of successes."""
+    """Return whether one name reads as a later stage of the other.
+
+    So control_conversions is of control_visitors, but not new_users of old_users, nor errors of successes.
+    """
     stages = stages_in(inner), stages_in(outer)
     if not all(stages) or stages[0] == stages[1] or "success" in stages[1]:
         return False

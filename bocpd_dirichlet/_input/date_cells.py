@@ -80,7 +80,7 @@ def _single(text: str) -> Day | None:
 
 
 def _end_of_range(start: str, end: str) -> Day | None:
-    """Either end may leave out what it shares with the other."""
+    """Return the last day of a range of dates, or None. Either end may leave out what it shares with the other."""
     first, last = _single(start), _single(end)
     if last and (first or re.fullmatch(r"\d\d?(?:\.|st|nd|rd|th|er)?", start)):
         last = last._replace(doubt="") if isinstance(last.month, str) else last

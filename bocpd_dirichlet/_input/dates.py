@@ -30,7 +30,7 @@ def looks_like_dates(cells: pd.Series) -> bool:
 
 
 def plain_dates(cells: pd.Series) -> pd.Series:
-    """Arrow's dates and timestamps as NumPy's."""
+    """Return the cells with Arrow's dates and timestamps as NumPy's."""
     if not isinstance(cells.dtype, pd.ArrowDtype) or cells.dtype.kind != "M":
         return cells
     return cells.astype(object).pipe(pd.to_datetime)
@@ -41,7 +41,10 @@ def _place(text: pd.Series, unit: str, cell: str) -> str:
 
 
 def _day_comes_first(days: Days, text: pd.Series, unit: str) -> bool | None:
-    """None if every date reads the same both ways, which settles nothing for later ones."""
+    """Return whether the day is written before the month.
+
+    It is None if every date reads the same both ways, which settles nothing for later ones.
+    """
     day_first = [cell for cell, day in days.items() if int(day.month) > 12]
     month_first = [cell for cell, day in days.items() if day.day > 12]
     if day_first and month_first:
@@ -69,7 +72,7 @@ def _one_way(keys: list[tuple[int, ...]]) -> bool:
 
 
 def _year_comes_first(days: Days) -> bool:
-    """As in 24-03-31, if that alone puts the dates in order."""
+    """Return whether the year is written first, as in 24-03-31, because that alone puts the dates in order."""
     if not all(len(day.year) == 2 and day.day <= 12 and 0 < int(day.year) <= 31 for day in days.values()):
         return False
     written = [(int(day.month), day.day, int(day.year)) for day in days.values()]
@@ -91,7 +94,10 @@ def _are_years(days: Days) -> bool:
 
 
 def _centuries(years: set[str]) -> dict[str, str]:
-    """Two-digit years are one stretch, which begins after their widest gap."""
+    """Return the full year for each year of two digits.
+
+    They are taken as one stretch, which begins after their widest gap.
+    """
     short = sorted(int(year) for year in years if len(year) == 2)
     if not short:
         return {}
@@ -135,7 +141,10 @@ def _all_iso(text: pd.Series) -> pd.Series | None:
 
 
 def _running_days(dates: pd.Series) -> pd.Series:
-    """Without years, each date is taken to be the one nearest to that of the row before."""
+    """Return a running count of days for dates without years.
+
+    Each is taken to be the one nearest to that of the row before.
+    """
     days = (dates - dates.iloc[0]) / pd.Timedelta(days=1)
     return pd.Series(np.unwrap(days.to_numpy(float), period=_ITS_DAYS), dates.index)
 

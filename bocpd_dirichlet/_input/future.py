@@ -28,7 +28,10 @@ def checked_steps(steps: Any) -> int:
 
 
 def _by_months(past: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex | None:
-    """On the day of the month that the recent rows keep to: its first or last, a working one, or the same."""
+    """Return the next dates of a series that steps by months, or None.
+
+    They fall on the day of the month that the recent rows keep to: its first or last, a working one, or the same.
+    """
     months = (past := past[-_RECENT:]).year * 12 + past.month
     if not (gap := int(np.median(np.diff(months)))):
         return None
@@ -70,7 +73,10 @@ def _wall_clock(days: Array, steps: int, weekdays: Array) -> pd.DatetimeIndex:
 
 
 def future_labels(last: pd.Index, days: Array, position: int, steps: int) -> pd.Index:
-    """From the `last` few labels and the `days` of many more. Labels that show no pace give way to positions."""
+    """Return labels for the next rows, from the `last` few labels and the `days` of many more.
+
+    Labels that show no pace give way to positions.
+    """
     every_day, later = np.unique(days[np.isfinite(days)]), np.arange(1, steps + 1)
     days = np.unique(days[-CALENDAR_ROWS:][np.isfinite(days[-CALENDAR_ROWS:])])
     if isinstance(last, pd.PeriodIndex):

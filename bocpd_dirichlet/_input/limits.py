@@ -10,7 +10,10 @@ MAX_TRACED_RUNS = 2 * 20_000**2  # over all rows and members of the bank; hindsi
 
 
 def check_size(rows: int, parts: int, more: bool = False) -> None:
-    """`more` says that the rows are only those read so far."""
+    """Raise an error if a table of this size is past the limits.
+
+    `more` says that the rows are only those read so far.
+    """
     if parts > MAX_PARTS:
         raise ValueError(
             f"{parts:,} columns is over the limit of {MAX_PARTS:,} parts."

@@ -21,13 +21,13 @@ _UNTIL = "Until then, the difference may be reported as trades."
 
 
 def _usual(moves: Array) -> Array:
-    """Each part's median absolute move, among those that are known."""
+    """Return each part's median absolute move, among those that are known."""
     ordered, known = np.sort(np.abs(moves), axis=0), (~np.isnan(moves)).sum(axis=0)
     return np.where(known >= _LEAST_ROWS - 2, ordered[np.maximum(known - 1, 0) // 2, np.arange(len(known))], np.nan)
 
 
 def _rounding(numbers: Array) -> Array:
-    """By part, about the error that it gives to a log."""
+    """Return, by part, about the error that rounding gives to a log."""
     given = np.where(numbers > 0, numbers, np.nan)[-_MOST_ROWS:]
     errors = (np.nan_to_num(np.abs(given - given.round(decimals)) / given).max() for decimals in range(_MOST_DECIMALS))
     return 0.3 * 10.0 ** -next((decimals for decimals, error in enumerate(errors) if error < 1e-9), 15) / _usual(given)

@@ -13,7 +13,7 @@ _CATALAN_AUGUST = "ag"  # the one that has fewer
 
 
 def folded(word: str) -> str:
-    """Without case or accents."""
+    """Return the word's letters without case or accents."""
     letters = unicodedata.normalize("NFKD", word.casefold().replace("\u0131", "i"))
     return "".join(letter for letter in letters if letter.isalpha())
 
@@ -67,7 +67,10 @@ def is_weekday(word: str) -> bool:
 
 
 def month_numbers(words: set[str]) -> dict[str, int]:
-    """Of folded words, in the language that knows most of them: listopad is November in Polish, October in Croatian."""
+    """Return the months' numbers by name, in the language that knows most of these folded words.
+
+    The language matters, since listopad is November in Polish and October in Croatian.
+    """
     if words <= _ENGLISH[0].keys():
         return _ENGLISH[0]
     ranked = sorted((months for months, _ in _languages()), key=lambda months: -len(words & months.keys()))

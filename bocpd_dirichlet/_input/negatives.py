@@ -34,7 +34,10 @@ def sums_to_zero(values: Array) -> bool:
 
 
 def without_negatives(table: Table, policy: str, counts: bool) -> Table:
-    """Under "split" every part gets a short side, held or not, so that the parts never depend on the rows."""
+    """Return the table with its negative values treated as the policy says.
+
+    Under "split" every part gets a short side, held or not, so that the parts never depend on the rows.
+    """
     values, notices = table.values, list(table.notices)
     if any_negative := (negative := values < 0).any():
         if not counts and sums_to_zero(values):

@@ -78,7 +78,7 @@ class Options(_Fields):
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any], trials: Any = None) -> "Options":
-        """Outcomes among `trials` are counts."""
+        """Return the options for these keywords. Outcomes among `trials` are counts."""
         known = list(Keywords.__annotations__)
         for name in keywords.keys() - known:
             close = difflib.get_close_matches(name, known, 1) or known

@@ -120,7 +120,7 @@ def lined_up(prices: Any, table: Table, holidays: tuple[str, ...]) -> pd.DataFra
 
 
 def checked_prices(table: Table, values: Array, notices: list[str]) -> Array:
-    """With NaN for a price that is not known. Long tables write that as zero."""
+    """Return the prices with NaN for one that is not known. Long tables write that as zero."""
     assert table.prices is not None
     for row, column in np.argwhere((table.prices < 0) | np.isinf(table.prices))[:1]:
         raise ValueError(

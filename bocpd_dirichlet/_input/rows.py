@@ -129,7 +129,10 @@ def as_table(
     whole: float | None = None,
     holidays: tuple[str, ...] | None = None,
 ) -> Table:
-    """`whole` is what a single column is a share of: 1, 100, or None to go by its values."""
+    """Return the user's data as a checked table.
+
+    `whole` is what a single column is a share of: 1, 100, or None to go by its values.
+    """
     frame, notices = _as_frame(as_pandas(data)), []
     if len(frame) == 0:
         raise ValueError("the data has no rows: give at least one")

@@ -26,7 +26,7 @@ def look_cumulative(values: Array) -> bool:
 
 
 def _restarts(totals: Array) -> Array:
-    """By row but the first and part, whether the total fell as one does that starts again from zero.
+    """Return, by part and for each row but the first, whether the total fell as one does that starts again from zero.
 
     A small fall is a correction, and one that the next row undoes is a mistake.
     """

@@ -145,7 +145,7 @@ def arms_of(split: Split | None) -> list[Hashable]:
 
 
 def by_stage(split: Split, names: Sequence[Hashable]) -> Array:
-    """[stage, part]: the intended shares of these parts."""
+    """Return the intended shares of these parts, by stage and part."""
     split = (1.0,) * len(names) if split == EQUAL else split
     shares = np.array(
         split.shares if isinstance(split, Schedule) else [list(split.values()) if isinstance(split, dict) else split]

@@ -61,7 +61,7 @@ class Table:
         return replace(self, values=grown(self.values, len(names)), names=[*self.names, *names], prices=prices)
 
     def rows(self, sources: Array | None, live: bool) -> Rows:
-        """For the filter. Live, a blank is missing only if the rows before it show that."""
+        """Return the rows as the filter takes them. Live, a blank is missing only if the rows before it show that."""
         hidden = self.unasked if live else self.missing
         values = self.values if hidden is None else np.where(hidden, np.nan, self.values)
         rows = closed(values, days_of(self.labels), self.first_position)

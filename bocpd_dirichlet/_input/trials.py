@@ -53,7 +53,7 @@ def with_rest(table: Table, trials: Array) -> Table:
 
 
 def nested(names: Sequence[Hashable], values: Array) -> list[tuple[int, int]]:
-    """Each pair of columns whose second counts some of its first, the largest first.
+    """Return each pair of columns whose second counts some of its first, the largest first.
 
     A split of 90 to 10 has the values of a rate of 11%, so their names must say so too.
     """

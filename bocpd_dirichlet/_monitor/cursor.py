@@ -11,7 +11,7 @@ from .._numerics.blocks import Array
 
 
 def fingerprints(frame: pd.DataFrame) -> list[str]:
-    """Of each row's positive cells by name, so that column order and new columns do not matter."""
+    """Return a hash of each row's positive cells by name, so that column order and new columns do not matter."""
     frame = frame.select_dtypes("number")
     names = [str(name) for name in frame.columns]
     rows = (

@@ -27,7 +27,7 @@ class Batch(NamedTuple):
         return Batch(self.times[chosen], self.marks[chosen], self.values[chosen], self.sources[chosen], self.names)
 
     def over(self, names: list[Hashable]) -> "Batch":
-        """With these columns, of which those that it lacks are blank."""
+        """Return the batch with these columns, of which those that it lacks are blank."""
         if names == self.names:
             return self
         place = {name: column for column, name in enumerate(self.names)}
@@ -53,7 +53,10 @@ def _mixed(bits: Array) -> Array:
 
 
 def _marks(times: Array, values: Array, sources: Array, names: list[Hashable]) -> Array:
-    """By name, and of the cells that hold something, so that column order and new columns do not matter."""
+    """Return a hash of each row's time, source and cells.
+
+    Cells count by name, and only if they hold something, so that column order and new columns do not matter.
+    """
     cells = _mixed(np.ascontiguousarray(values).view(np.uint64) ^ _mixed(_codes(names)))
     marks = np.where(np.nan_to_num(values) != 0, cells, np.uint64(0)).sum(axis=1, dtype=np.uint64)
     numbers, distinct = pd.factorize(sources, use_na_sentinel=False)
@@ -88,7 +91,7 @@ def batch_of(frame: pd.DataFrame, spec: Spec) -> Batch:
 
 
 def batches(frame: pd.DataFrame, spec: Spec) -> Iterator[tuple[tuple[Any, ...], Array, Batch | ValueError]]:
-    """Each series' key, its rows in the frame, and those rows or what is wrong with them."""
+    """Yield each series' key, the places of its rows in the frame, and those rows or what is wrong with them."""
     if not spec.by:
         yield (), np.arange(len(frame)), batch_of(frame, spec)
         return

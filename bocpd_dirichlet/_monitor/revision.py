@@ -25,7 +25,10 @@ def shares_times(rows: Batch) -> bool:
 
 
 def without_repeats(rows: Batch) -> Batch:
-    """Where each time has one row, the same row again was sent twice."""
+    """Return the rows without any that was sent twice.
+
+    Where each time has one row, that is what the same row again means.
+    """
     if (np.diff(rows.times) > 0).all() or shares_times(rows):
         return rows
     return rows.take(np.sort(np.unique(rows.marks, return_index=True)[1]))
@@ -43,7 +46,10 @@ def _as_export(rows: Batch, held: dict[float, list[int]], sent: dict[float, list
 
 
 def _as_news(rows: Batch, held: dict[float, list[int]], sent: range, counts: bool, sharing: bool) -> bool:
-    """Other input only adds rows, or restates the one of the same time and source."""
+    """Take in rows that are no whole export. They only add rows, or restate the one of the same time and source.
+
+    Return whether rows of one source are by now known to share a time, which `sharing` says of the earlier rows.
+    """
     newest = max(held, default=-np.inf)
     for row in sent:
         time = float(rows.times[row])

@@ -147,7 +147,7 @@ class Series:
         return self
 
     def take_in_order(self, frame: pd.DataFrame, context: Context) -> Iterator[list[Alarm]]:
-        """Rows without times, which can only be added to."""
+        """Take in rows without times, which can only be added to, and yield their alarms."""
         notices: list[str] = []
         self._cursor = self._cursor or CountCursor(self._saved_cursor, context.piped)
         frame, detector = frame[self._cursor.fresh(frame, notices)], self.detector(context.options)
@@ -316,13 +316,13 @@ class Series:
         )
 
     def begin_at(self, detector: Detector) -> "Series":
-        """For a detector whose rows are not at hand."""
+        """Return the series, set to go on from a detector whose rows are not at hand."""
         if not len(self._recent.times) and detector.rows_seen:
             self._checkpoint = self._freeze(detector)
         return self
 
     def _unprinted(self, alarms: list[Alarm]) -> list[Alarm]:
-        """Those that are not an earlier alarm raised again, perhaps a row sooner or later."""
+        """Return the alarms that are not an earlier one raised again, perhaps a row sooner or later."""
         fresh = []
         for alarm in alarms:
             split = alarm.kind in ("split", DIFFERENCE)

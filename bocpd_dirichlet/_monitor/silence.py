@@ -56,7 +56,10 @@ class Silence:
             self._heard[key] = Heard(float(rows.times[row]), float(totals[row]), bool(told))
 
     def outages(self, like: pd.Timestamp) -> Iterator[tuple[Key, float]]:
-        """Each series that has newly fallen silent, and the time of its last row. It counts as told from then on."""
+        """Yield each series that has newly fallen silent, and the time of its last row.
+
+        Its silence then counts as reported.
+        """
         now = _now(like)[1]
         for key, heard in self._heard.items():
             if not heard.told and now - heard.time > self.seconds * MICROSECONDS:
@@ -65,6 +68,9 @@ class Silence:
 
 
 def silence_alarm(position: int, time: float, like: pd.Timestamp) -> Alarm:
-    """`position` is that of the first row after the last that was not empty, which came at `time`."""
+    """Return the alarm for a series that has fallen silent.
+
+    `position` is that of the first row after the last that was not empty, which came at `time`.
+    """
     last = labels_of(np.array([time]), like)[0]
     return Alarm(position, _now(like)[0], position, last, 1.0, 0.0, "silence", f"nothing has come since {when(last)}")

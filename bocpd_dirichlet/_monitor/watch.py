@@ -148,7 +148,10 @@ class Watch:
             storage.save(self._path, replace(stream, monitor=saved))
 
     def limit_silence(self, seconds: float) -> None:
-        """Unlike the options, this may differ from run to run. 0 turns it off."""
+        """Set how long a series may be silent, or turn the check off with 0.
+
+        Unlike the options, this may differ from run to run.
+        """
         self.silence = (self.silence or Silence(seconds, [])) if seconds else None
         if self.silence:
             self.silence.seconds = seconds

@@ -25,7 +25,7 @@ def copied(owner: Owner, names: Iterable[str] = ()) -> Owner:
 
 
 def grown(array: Array, *more: int) -> Array:
-    """With so many more zeros along each of its last axes."""
+    """Return a copy of the array with so many more zeros along each of its last axes."""
     more = (0,) * (array.ndim - len(more)) + more
     larger = np.zeros([size + added for size, added in zip(array.shape, more, strict=True)], array.dtype)
     larger[tuple(map(slice, array.shape))] = array

@@ -59,7 +59,7 @@ def laplace(nu: float, chi: Array) -> float:
 
 
 def _propose(nu: float, chi: Array, points: Array) -> tuple[Array, Array]:
-    """Draws of alpha from uniform points, and the log density of log(alpha) that they follow."""
+    """Return draws of alpha made from uniform points, and the log density of log(alpha) that they follow."""
     from scipy import special, stats
 
     if nu <= 0:

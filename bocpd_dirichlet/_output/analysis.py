@@ -196,7 +196,7 @@ class Analysis(Online):
         self.last_observed, self.last_day = int(at[-1]), float(np.fmax.reduce(rows.days))
 
     def _latest_observed(self) -> Array:
-        """For each input row, its place among the observations."""
+        """Return, for each input row, the place of the latest observation up to it."""
         return np.maximum(np.searchsorted(self.positions, np.arange(len(self.table.values)), "right") - 1, 0)
 
     @cached_property
@@ -250,7 +250,7 @@ class Analysis(Online):
         return states_of(self._found, self._level_given_dates) if len(self.changes.starts) else np.zeros(1, np.int64)
 
     def move_errors(self) -> Array:
-        """[change, part]: the standard error of `after` less `before`."""
+        """Return the standard error of `after` less `before`, by change and part."""
         changes, band = self._found.changes, self._level_given_dates
         return np.sqrt(band.take(changes.starts - 1).variances() + band.take(changes.ends).variances())
 

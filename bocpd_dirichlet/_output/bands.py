@@ -30,6 +30,6 @@ def band_table(band: Band, coverage: Any, labels: pd.Index, names: Sequence[Hash
 
 
 def forecast_table(live: Live, last: pd.Index, names: Sequence[Hashable], steps: Any, coverage: Any) -> pd.DataFrame:
-    """`last` are the labels of the last few rows."""
+    """Return the forecast for the next rows as a table. `last` are the labels of the last few rows."""
     labels = future_labels(last, live.days, live.position, checked_steps(steps)).rename(last.name)
     return band_table(forecast(live, days_of(labels)), coverage, labels, names)

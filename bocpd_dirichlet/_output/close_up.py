@@ -22,7 +22,10 @@ def _points(x: Array, y: Array) -> str:
 
 
 def _picture(x: Array, shares: Array, band: Band, changing: tuple[float, float], colour: str) -> str:
-    """`x` and the `changing` span run from 0 to 1."""
+    """Return a small picture of one part's shares and band around a change.
+
+    `x` and the `changing` span run from 0 to 1.
+    """
     seen = ~np.isnan(shares)
     bottom, top = (extreme(np.append(shares[seen], band.means)) for extreme in (np.min, np.max))
 

@@ -46,7 +46,7 @@ class Timeline:
         )
 
     def keys(self, series: Array) -> list[Any]:
-        """Tuples, if the key has several columns."""
+        """Return the keys of these series, as tuples if the key has several columns."""
         rows = self._keys.iloc[series]
         return rows.iloc[:, 0].tolist() if rows.shape[1] == 1 else list(rows.itertuples(index=False, name=None))
 

@@ -27,7 +27,7 @@ Drawing = Callable[["Figure"], object]  # it sets the figure's height
 
 
 def time_axis(labels: pd.Index) -> tuple[Array, str]:
-    """Where each row stands along the bottom, and what that is called."""
+    """Return where each row stands along the bottom of a plot, and that axis's title."""
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
     if labels.dtype.kind in "Mfiu" and labels.is_monotonic_increasing and labels[0] != labels[-1]:
@@ -55,7 +55,7 @@ def _family_with(letter: str) -> str | None:
 
 
 def as_written(text: object, inches: float, size: float, lines: int = 2) -> dict[str, Any]:
-    """Properties that show a user's text as text, in fonts that have its script, wrapped to this width."""
+    """Return properties that show a user's text as text, in fonts that have its script, wrapped to this width."""
     from matplotlib import rcParams
 
     text = printable(text)
@@ -71,7 +71,7 @@ def name_panel(axes: Any, name: object, colour: str = INK) -> None:
 
 
 def stack(figure: "Figure", heights: list[float], title: str | None = None) -> list[Any]:
-    """Panels of these heights in inches, over one time axis."""
+    """Return panels of these heights in inches, over one time axis."""
     figure.set_figheight(sum(heights) + 0.3 * len(heights) + 0.4 + 0.4 * bool(title))
     if title:
         figure.suptitle("", x=0.01, ha="left").set(**as_written(title, figure.get_figwidth() - 0.2, 12, 3))
@@ -95,7 +95,7 @@ def label_time(axes: Any, x: Array, name: str) -> None:
 
 
 def shown(drawing: Drawing) -> "Figure":
-    """Made through pyplot, so that notebooks and `pyplot.show()` display it."""
+    """Return the drawing as a figure made through pyplot, so that notebooks and `pyplot.show()` display it."""
     pyplot = optional("matplotlib.pyplot", "plot")
     figure: Figure = pyplot.figure(figsize=(WIDE, WIDE), layout="constrained")
     try:

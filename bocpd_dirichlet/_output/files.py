@@ -32,7 +32,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def band_records(band: pd.DataFrame) -> list[dict[str, Any]]:
-    """For each row its `time`, and `mean`, `lower` and `upper` by part."""
+    """Return a record for each row with its `time`, and `mean`, `lower` and `upper` by part."""
     sides = {side: band[side].astype(object).where(band[side].notna(), None) for side in band.columns.unique(0)}
     names, lines = [str(name) for name in band["mean"].columns], [{"time": plain(time)} for time in band.index]
     for side, table in sides.items():
@@ -60,7 +60,10 @@ def to_json(document: Any) -> str:
 
 
 def _inert(cell: Any) -> Any:
-    """Spreadsheets run text that starts like a formula, unless an apostrophe comes first."""
+    """Return the cell so that a spreadsheet shows it as text.
+
+    Text that starts like a formula is run, unless an apostrophe comes first.
+    """
     if not isinstance(cell, str):
         return cell
     return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)

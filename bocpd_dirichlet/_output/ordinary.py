@@ -34,7 +34,7 @@ def baseline_in_words(analysis: Analysis) -> str:
 
 
 def _motion_in_words(analysis: Analysis) -> str:
-    """Of the dynamics that held for most rows."""
+    """Return a description of the dynamics that held for most rows."""
     if analysis.priced:
         return "Between trades the holdings follow their prices."
     dynamics, (uneven, together) = analysis.dynamics, analysis.shaped
@@ -71,7 +71,7 @@ def _long_seasons(analysis: Online) -> list[str]:
 
 
 def notices_of(analysis: Online, settled: Settled = UNSETTLED) -> list[str]:
-    """All that was doubted or assumed of a series."""
+    """Return the notices of all that was doubted or assumed of a series."""
     table = analysis.table
     found = clock_changes(table.labels, table.values) + _renamings(analysis) + _long_seasons(analysis)
     return doubts(table, settled) + table.notices + found

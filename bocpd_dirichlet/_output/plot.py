@@ -36,7 +36,10 @@ class View(NamedTuple):
 
 
 def _span(labels: pd.Index, start: Any, end: Any) -> slice:
-    """Both ends are included. Among labels that are no numbers, a whole number is a position."""
+    """Return the rows from `start` to `end`, both included.
+
+    Among labels that are no numbers, a whole number is a position.
+    """
     bounds = []
     for label, side in (start, "left"), (end, "right"):
         try:
@@ -87,7 +90,7 @@ def _draw_rows(axes: Any, x: Array, values: Array, colour: str, dots: bool) -> N
 
 
 def _fit_height(axes: Any, rows: Array, whole: Array) -> float:
-    """To most of the `rows` and all of the `whole`. Returns the height."""
+    """Fit the axes' height to most of the `rows` and all of the `whole`, and return that height."""
     ends = np.append(np.quantile(seen, [_SPIKES, 1 - _SPIKES]) if len(seen := rows[~np.isnan(rows)]) else [], whole)
     height = max(float(np.ptp(ends)), _LEAST_HEIGHT)
     axes.set_ylim((middle := (ends.min() + ends.max()) / 2) - 0.57 * height, middle + 0.57 * height)
@@ -98,7 +101,7 @@ def _fit_height(axes: Any, rows: Array, whole: Array) -> float:
 
 
 def _draw_part(axes: Any, story: Story, x: Array, rows: slice, shares: Array, parts: list[int], colour: str) -> None:
-    """Several parts are drawn as their sum, with no band."""
+    """Draw one part's shares and band. Several parts are drawn as their sum, with no band."""
     changes, band, values = story.analysis.changes, story.analysis.level_band, shares[rows][:, parts].sum(axis=1)
     at = np.unique(
         np.r_[np.linspace(rows.start, rows.stop - 1, POINTS).astype(int), changes.starts - 1, changes.starts]

@@ -55,7 +55,7 @@ def draw_details(story: Story, figure: "Figure") -> None:
 
 
 def draw_cycles(story: Story, colours: dict[int, str], figure: "Figure") -> None:
-    """`colours` are by part."""
+    """Draw the series' cycles, with `colours` by part."""
     found = cycles(story.analysis)
     figure.set_figheight(2.4 * len(found))
     for axes, cycle in zip(figure.subplots(len(found), squeeze=False)[:, 0], found, strict=True):

@@ -177,7 +177,7 @@ def _lean(lean: Any) -> str:
 
 
 def _known(story: Story) -> str:
-    """Sections on the seasons and the sources."""
+    """Return the report's sections on the seasons and the sources."""
     body = ""
     if cycles(story.analysis):
         caption = "How far each part usually lies from its level, in the colours above."

@@ -143,7 +143,7 @@ class Story:
         return remarks
 
     def leading(self) -> list[Any]:
-        """Where the changes are too many to take in, the largest."""
+        """Return the largest changes, where there are too many to take in."""
         many = len(self.result.changepoints) > _MANY_CHANGES
         return list(self.result.changepoints.nlargest(_LEADING_CHANGES, "shift").itertuples()) if many else []
 

@@ -48,13 +48,16 @@ def moves_in_words(names: Sequence[Hashable], moves: Sequence[float], first: int
 
 
 def in_percent(shares: Sequence[float], difference: float) -> list[str]:
-    """With the decimals that it takes to show this difference."""
+    """Return the shares in percent, with the decimals that it takes to show this difference."""
     decimals = 1 if abs(difference) >= 0.003 or not difference else min(-math.floor(math.log10(abs(difference))) - 1, 5)
     return [f"{share:.{decimals}%}" for share in shares]
 
 
 def beside_expected(names: Sequence[Hashable], expected: Array, came: Array, moves: Array) -> str:
-    """For the part that moved most, among those that were given."""
+    """Return words that set the part that moved most beside what was expected of it.
+
+    Only parts that were given count.
+    """
     k = int(np.argmax(np.abs(moves).round(9) * (expected + came > 0)))
     return "{} was {}, expected {}".format(names[k], *in_percent([came[k], expected[k]], came[k] - expected[k]))
 
@@ -80,12 +83,15 @@ def _as_a_book(
 
 
 def style_for(counts: bool, priced: bool, rates: bool) -> str:
-    """RATES, or what the share of the whole that moved is called. Only prices show that a series is a portfolio."""
+    """Return RATES, or the words for the share of the whole that moved.
+
+    Only prices show that a series is a portfolio.
+    """
     return RATES if rates else "" if counts else "turnover" if priced else "of the whole moved"
 
 
 def rates_in_words(names: Sequence[Hashable], before: Sequence[float], after: Sequence[float]) -> str:
-    """Of the outcomes that moved most."""
+    """Return the rates before and after in words, for the outcomes that moved most."""
     sizes = {k: abs(after[k] - before[k]) for k, name in enumerate(names) if name != rest_among(names)}
     told = [k for k in sorted(sizes, key=lambda k: -sizes[k])[:_NAMED_PARTS] if sizes[k] >= 0.2 * max(sizes.values())]
     return ", ".join("{} {} to {}".format(names[k], *in_percent([before[k], after[k]], sizes[k])) for k in told)
@@ -152,7 +158,7 @@ def time_phrase(label: Any, position: int) -> str:
 
 
 def chance(probability: float) -> str:
-    """Never rounded up to certainty."""
+    """Return a probability as text, never rounded up to certainty."""
     return "p > 0.99" if probability > 0.995 else f"p = {probability:.2f}"
 
 
@@ -175,7 +181,7 @@ def split_alarm(alarm: Any) -> str:
 
 
 def period(first: Any, last: Any) -> str:
-    """From one label to another, with dates in words.
+    """Return the span from one label to another as text, with dates in words.
 
     >>> period(pd.Timestamp("2024-02-26"), pd.Timestamp("2024-03-01"))
     '26 February to 1 March 2024'

@@ -19,7 +19,7 @@ _SCALES = (1e12, "tn"), (1e9, "bn"), (1e6, "m")
 
 
 def money(amount: float) -> str:
-    """Three figures, in the values' own unit.
+    """Return an amount as text with three figures, in the values' own unit.
 
     >>> money(-19_924_000_000), money(5012.4), money(12.34)
     ('19.9bn', '5,010', '12.3')

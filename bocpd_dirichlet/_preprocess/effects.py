@@ -121,7 +121,10 @@ class _Learner:
         return _Fit(fit, eras, positions[:done], numbers[:done], residuals[:done])
 
     def with_period(self, terms: list[Term], eras: Array) -> _Fit | None:
-        """Without dates, the spectrum proposes a period. Of its multiples, a longer one must explain clearly more."""
+        """Return the best fit with a period that the spectrum proposes for rows without dates, or None.
+
+        Of its multiples, a longer one must explain clearly more.
+        """
         rows, best, least = self.rows.take(slice(_SPECTRUM_ROWS)), None, np.inf
         steps = np.diff(np.sqrt(rows.evened()), axis=0)
         for period in likely_periods(steps, rows.positions[1:]) if len(steps) else ():

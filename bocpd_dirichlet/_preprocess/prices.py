@@ -29,7 +29,10 @@ def untraded(changes: Array) -> Array:
 
 
 def growth(shares: Array, prices: Array, quoted: Array) -> Growth:
-    """For all but the first row. A part keeps its price, as cash does, until it is `quoted`, by row and part."""
+    """Return the growth of the parts' prices into each row but the first.
+
+    A part keeps its price, as cash does, until it is `quoted`, by row and part.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         earlier, later = shares[:-1], shares[1:]
         logs, held = np.log(prices[1:] / prices[:-1]), (earlier > 0) & (later > 0)
@@ -50,7 +53,7 @@ def growth(shares: Array, prices: Array, quoted: Array) -> Growth:
 
 
 def carried(shares: Array, logs: Array) -> Array:
-    """Where holdings stand after this growth."""
+    """Return the shares as they stand after this growth."""
     grown = shares * np.exp(logs - logs.max(axis=-1, keepdims=True))
     return grown / grown.sum(axis=-1, keepdims=True)
 

@@ -32,13 +32,13 @@ class Rows(NamedTuple):
         return Rows(*map(np.concatenate, zip(self, later, strict=True))) if len(self.totals) else later
 
     def widened(self, width: int) -> "Rows":
-        """With more parts, which are zero and have no price."""
+        """Return the rows with more parts, which are zero and have no price."""
         more = width - self.shares.shape[1]
         prices = np.hstack([self.prices, np.full((len(self.prices), more if self.prices.shape[1] else 0), np.nan)])
         return self._replace(shares=grown(self.shares, more), prices=prices)
 
     def at(self, positions: Array) -> "Rows":
-        """`positions` are some of the rows', in order."""
+        """Return the rows at these positions, which must be among theirs and in order."""
         return self if len(positions) == len(self.totals) else self.take(np.searchsorted(self.positions, positions))
 
     def evened(self, offsets: Array | None = None) -> Array:

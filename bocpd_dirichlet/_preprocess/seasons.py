@@ -51,8 +51,9 @@ class Term(NamedTuple):
 def _fill(
     times: Array, period: float, waves: int, weekend_only: bool, weekly: bool, knots: Array, out: Array, first: int
 ) -> None:
-    """Cosines, then sines, each over its order; with knots, each is shared between the two around the row.
+    """Write a season's regressors: cosines and then sines, each over its order.
 
+    With knots, each is shared between the two around the row.
     With no waves, the one column is the weekend's flag.
     """
     shifts = max(len(knots), 1)
@@ -147,7 +148,10 @@ def terms_for(seasons: Sequence[str | float], step: float) -> list[Term]:
 
 
 def rows_needed(term: Term, step: float) -> float:
-    """Before the term is used. Among hours, the first weekend is expected before it has been seen twice."""
+    """Return the number of rows that must be seen before the term is used.
+
+    Among hours, the first weekend is expected before it has been seen twice.
+    """
     if term.weekend or not term.waves or term.cycle == "month":
         return 0.0
     return _LEAST_CYCLES * term.period / (1.0 if term.cycle == "rows" else step or term.period)

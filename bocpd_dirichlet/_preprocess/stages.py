@@ -42,7 +42,7 @@ class Stage:
         return {name: getattr(self, name) for name in self.BY_PART + self.OTHERS}
 
     def hold(self, places: Array, width: int) -> None:
-        """Of its `width` parts, keep those at these places. A place of -1 is a part that was zero until now."""
+        """Keep the parts at these places, out of `width`. A place of -1 is a part that was zero until now."""
         for name in self.BY_PART:
             setattr(self, name, with_parts(getattr(self, name), places, width))
 
@@ -183,7 +183,7 @@ class Regression(Stage):
         return residuals
 
     def mean_variance(self) -> float:
-        """Of the residuals of all rows so far."""
+        """Return the variance of the residuals of all rows so far."""
         return max(float(self.state["squares"][0] / self.state["rows"][0]), LEAST_VARIANCE)
 
     def settle(self) -> None:

@@ -31,7 +31,10 @@ def number(value: Any, low: float, high: float) -> float:
 
 
 def floats(values: Any, *shape: int, low: float = -LARGEST, high: float = LARGEST, blanks: bool = False) -> Array:
-    """Kernels check nothing, so every saved array is held to its shape and its range. It may be packed, or a list."""
+    """Return a saved array, packed or a list, after checking its shape and its range.
+
+    Kernels check nothing, so it must be done here.
+    """
     array = (unpacked(values) if isinstance(values, str) else np.array(values, float)).reshape(shape)
     within = (low <= array) & (array <= high)
     require((within | np.isnan(array) if blanks else within).all())

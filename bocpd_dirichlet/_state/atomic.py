@@ -23,7 +23,7 @@ def remove_drafts(path: str | os.PathLike[str]) -> None:
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """After a crash or a full disk, `path` holds either its old content or all of the new."""
+    """Write a file so that, after a crash or a full disk, it holds either its old content or all of the new."""
     if _STREAM.fullmatch(os.path.abspath(path)) or (os.path.exists(path) and not os.path.isfile(path)):
         with open(path, "ab") as stream:  # neither a device nor the log behind standard output may be replaced
             stream.write(content)
