@@ -113,12 +113,12 @@ def detect(
     1 change in 40 rows of 2 parts
     row 20 (p > 0.99): stocks +10 points, bonds -10
     """
-    (told, settled), trials = account_of(data), trials_of(data, trials, sample_size)
+    (read_notices, settled), trials = account_of(data), trials_of(data, trials, sample_size)
     analysis, notices = analysed(
         data, Beside(sample_size, source, prices, trials), Options.from_keywords(options, trials), settled
     )
     warn(notices)
-    return Result(analysis, [*told, *notices], title_of(data))
+    return Result(analysis, [*read_notices, *notices], title_of(data))
 
 
 def analysed(

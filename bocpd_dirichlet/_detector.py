@@ -14,10 +14,8 @@ from ._boojum import Boojum
 from ._engine.live import Live, Output
 from ._filter.posterior import LEAST_LOG
 from ._input.beside import Beside, numbered
-from ._input.clock import day_of
 from ._input.direction import is_wanted
 from ._input.empty_rows import EMPTY_ROW
-from ._input.future import LAST_LABELS
 from ._input.limits import check_size
 from ._input.options import Keywords, Options, with_options
 from ._input.rows import Table, as_table, checked, doubts, is_records, one_row
@@ -34,6 +32,8 @@ from ._output.text import finding, style_for
 from ._preprocess.rows import closed
 from ._state import storage
 from ._state.labels import opened
+from ._times.clock import day_of
+from ._times.future import LAST_LABELS
 
 LIFT, DIFFERENCE = "lift", "difference"  # the kinds of alarm that come of comparing an arm with its control
 _MOST_LABELS = 256  # then those that no alarm can name are dropped
@@ -319,7 +319,7 @@ class Detector:
         columns: dict[str, Any] = {"run_length": np.empty(0, np.int64), "probability": np.empty(0), "boojum": []}
         if (run := self._stream.filter) is not None and run.filter.posterior.count:
             onsets, probability, nu, chi = run.filter.posterior.boojums()
-            chi = run.roster.spread(chi, LEAST_LOG * nu[:, None])
+            chi = run.active_set.spread(chi, LEAST_LOG * nu[:, None])
             boojums = [Boojum(*pair) for pair in zip(nu.tolist(), chi, strict=True)]
             columns = {"run_length": run.position - 1 - onsets, "probability": probability, "boojum": boojums}
         return pd.DataFrame(columns).sort_values("probability", ascending=False, kind="stable", ignore_index=True)

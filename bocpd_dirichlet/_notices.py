@@ -91,11 +91,11 @@ def title_of(data: Any) -> str | None:
 def account_of(data: Any) -> tuple[tuple[str, ...], Settled]:
     """Return what `read_table` said of the data, and whether its columns and order are still the settled ones."""
     attached = getattr(data, "attrs", {})
-    told = tuple(attached.get("bocpd_notices", ()))
-    if not told:
-        return told, UNSETTLED
+    read_notices = tuple(attached.get("bocpd_notices", ()))
+    if not read_notices:
+        return read_notices, UNSETTLED
     columns = attached.get("bocpd_columns") == tuple(map(str, getattr(data, "columns", ())))
-    return told, Settled(columns, attached.get("bocpd_rows") == _some_labels(data))
+    return read_notices, Settled(columns, attached.get("bocpd_rows") == _some_labels(data))
 
 
 def printable(text: object) -> str:

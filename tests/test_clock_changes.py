@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bocpd_dirichlet import DataWarning, detect
-from bocpd_dirichlet._input.clock_changes import clock_changes
+from bocpd_dirichlet._times.clock_changes import clock_changes
 
 from .support import monitor
 

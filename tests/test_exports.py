@@ -378,7 +378,7 @@ def test_newest_first_in_python_is_noticed(index):
 
 
 def test_reading_leaves_the_warning_filters_alone(monkeypatch):
-    from bocpd_dirichlet._input import dates
+    from bocpd_dirichlet._times import dates
 
     monkeypatch.setattr(
         pd, "to_datetime", lambda *a, parse=pd.to_datetime, **k: seen.append(list(warnings.filters)) or parse(*a, **k)

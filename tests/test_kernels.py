@@ -12,11 +12,11 @@ from scipy import special, stats
 from bocpd_dirichlet import Detector
 from bocpd_dirichlet._decide.level import MOTION, Smoother, smoothed
 from bocpd_dirichlet._decide.regimes import moments
-from bocpd_dirichlet._input.clock import days_of
 from bocpd_dirichlet._preprocess import regression
 from bocpd_dirichlet._preprocess.rows import closed
 from bocpd_dirichlet._preprocess.seasons import Term, design
 from bocpd_dirichlet._preprocess.stages import NoiseStage, Reader, Regression
+from bocpd_dirichlet._times.clock import days_of
 
 from .support import BEFORE, shares
 from .twin import noise_of

@@ -10,8 +10,8 @@ import pytest
 from babel.dates import format_date
 
 from bocpd_dirichlet import DataWarning, read_table
-from bocpd_dirichlet._input.month_names import _LANGUAGES
 from bocpd_dirichlet._notices import Unsettled
+from bocpd_dirichlet._times.month_names import _LANGUAGES
 
 from .support import command, traffic
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from .._input.dates import is_date, parse_dates
 from .._output.contrasts import row_at
 from .._output.leads import STRETCH_HEAD, latest_lead, points_between, race_of, stretches
 from .._output.other_moves import verdict
 from .._output.story import Story
 from .._output.text import in_percent, percent, span, time_phrase
+from .._times.dates import is_date, parse_dates
 from .console import table
 from .outputs import Flags, is_styled
 

@@ -12,10 +12,10 @@ from .._files import load_keyed
 from .._files.decoding import decode
 from .._files.side_tables import read_groups, read_target
 from .._files.spec import Spec
-from .._input.dates import is_date, parse_dates
 from .._input.options import Options
 from .._input.splits import by_key
 from .._input.targets import checked_target
+from .._times.dates import is_date, parse_dates
 
 
 def given(flags: dict[str, Any], kind: Any) -> dict[str, Any]:

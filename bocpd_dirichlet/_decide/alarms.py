@@ -55,7 +55,7 @@ def alarm_for(run: Run, origin: int, row: Array, fact: Record, probability: floa
     # The first variance is a guess, and learning an effect leaves less noise.
     if run.onset - origin < PATIENCE or (ratio < 1 and fact["effect_variance"] > _UNSETTLED * fact["scale"]):
         ratio = 1.0
-    if run.way == RAMP and rows >= LEAST_GRADUAL:
+    if run.change_type == RAMP and rows >= LEAST_GRADUAL:
         kind = GRADUAL
     elif run.dynamics.lasting > policy.HALF or fact["market"]:
         kind = OF_LEVEL
@@ -92,7 +92,7 @@ class Recent(NamedTuple):
     """The recent rows, the last move that had an alarm, and the last that was left waiting to see if it would pass."""
 
     rows: Array
-    told: Move | None = None
+    reported: Move | None = None
     waiting: Move | None = None
     faded: int = 0  # the last position at which the move that was told was seen fading
 
@@ -128,11 +128,12 @@ class Recent(NamedTuple):
             return self, None, True
 
         so_far = move._replace(last=alarm.raised_position)
-        if told := self.told:
-            if policy.is_fading(told, move, self.faded):
+        if reported := self.reported:
+            if policy.is_fading(reported, move, self.faded):
                 return self._replace(faded=so_far.last), Reason.JOINED, True
-            if policy.carries_on(told, so_far, settings.brief):
-                return self._replace(told=told._replace(last=so_far.last, after=move.after)), Reason.JOINED, True
+            if policy.carries_on(reported, so_far, settings.brief):
+                longer = reported._replace(last=so_far.last, after=move.after)
+                return self._replace(reported=longer), Reason.JOINED, True
         size, rows[first, MOVED] = rows[first, MOVED], 0.0  # until it is known to last
         if self.waiting and self.waiting.first < move.first and policy.undoes(self.waiting, move):
             return self._replace(waiting=None), Reason.EXCURSION, True

@@ -73,23 +73,23 @@ def _move(trellis: Trellis, level: Array, first: int, last: int) -> Move:
 def _without_excursions(trellis: Trellis, brief: int, set_aside: list[tuple[Move, Reason]]) -> Path:
     """Return the path, with outliers in the place of regimes that are too short. Those at either end are among them."""
     path, shares = trellis.path, trellis.rows.shares
-    starts, ways, outliers = path.starts, path.ways.copy(), path.outliers.copy()
+    starts, change_types, outliers = path.starts, path.change_types.copy(), path.outliers.copy()
     dropped = np.zeros(len(starts), bool)
     for run in range(1, len(starts)):
         row, earlier = int(starts[run]), int(starts[run - 1])
         away, back = (_move(trellis, shares, *rows) for rows in ((earlier, row - 1), (row, row)))
-        is_back = earlier and not dropped[run - 1] and ways[run - 1] != REST and policy.undoes(away, back)
-        if row <= brief + 1 and ways[run] == RAMP:
-            if run + 1 == len(starts) or ways[run + 1] != REST or starts[run + 1] > policy.LONGEST_CHANGE:
-                ways[0], dropped[1 : run + 1] = RAMP, True  # the series opens on a trend
-        elif row <= brief + (ways[run] == REST):
-            outliers[:row], dropped[1 : run + 1], ways[0] = True, True, JUMP
-        elif row == len(shares) - 1 and ways[run] != REST:
+        is_back = earlier and not dropped[run - 1] and change_types[run - 1] != REST and policy.undoes(away, back)
+        if row <= brief + 1 and change_types[run] == RAMP:
+            if run + 1 == len(starts) or change_types[run + 1] != REST or starts[run + 1] > policy.LONGEST_CHANGE:
+                change_types[0], dropped[1 : run + 1] = RAMP, True  # the series opens on a trend
+        elif row <= brief + (change_types[run] == REST):
+            outliers[:row], dropped[1 : run + 1], change_types[0] = True, True, JUMP
+        elif row == len(shares) - 1 and change_types[run] != REST:
             outliers[row], dropped[run] = True, True
         elif is_back and (away.rows <= brief or policy.is_like_bursts(away, away.rows, shares, outliers)):
             outliers[earlier:row], dropped[run - 1 : run + 1] = True, True
             set_aside.append((away, Reason.EXCURSION))
-    return Path(starts, ways, path.members, outliers).without(dropped)
+    return Path(starts, change_types, path.members, outliers).without(dropped)
 
 
 def _is_undone(shares: Array, row: int) -> bool:
@@ -103,42 +103,44 @@ def _with_switches(trellis: Trellis, path: Path, settings: Settings) -> Path:
     Between two steady members, the spread may have changed. After an outlier that did not go back, the level has.
     """
     is_steady = np.array([not (each.gain or each.ar) for each in settings.dynamics])[path.members]
-    starts, ways = path.starts, path.ways
+    starts, change_types = path.starts, path.change_types
     for row in np.flatnonzero(np.diff(path.members, prepend=path.members[0])).tolist():
         nearest = np.abs(starts - row).min()
         has_stayed = row > 1 and path.outliers[row - 1] and not _is_undone(trellis.rows.shares, row - 1)
         if (has_stayed and nearest) or (is_steady[row - 1 : row + 1].all() and nearest > PATIENCE):
             place = np.searchsorted(starts, row)
-            starts, ways = np.insert(starts, place, row), np.insert(ways, place, JUMP)
-    return path._replace(starts=starts, ways=ways)
+            starts, change_types = np.insert(starts, place, row), np.insert(change_types, place, JUMP)
+    return path._replace(starts=starts, change_types=change_types)
 
 
 def _with_first_steps(trellis: Trellis, path: Path, settings: Settings) -> Path:
     """Return the path with a jump at each outlier that lies on the way to a new level."""
-    starts, ways, outliers, shares = path.starts, path.ways, path.outliers.copy(), trellis.rows.shares
+    starts, change_types, outliers, shares = path.starts, path.change_types, path.outliers.copy(), trellis.rows.shares
     is_off = outliers | (trellis.probability > policy.HALF)  # the likeliest path may have taken it for an outlier
-    for run in np.flatnonzero(is_off[starts - 1] & (ways != REST) & (starts > 0))[::-1]:
+    for run in np.flatnonzero(is_off[starts - 1] & (change_types != REST) & (starts > 0))[::-1]:
         while (row := starts[run] - 1) > starts[run - 1] and is_off[row] and not _is_undone(shares, row):
-            starts, ways, outliers[row] = np.insert(starts, run, row), np.insert(ways, run, JUMP), False
+            starts, change_types, outliers[row] = np.insert(starts, run, row), np.insert(change_types, run, JUMP), False
     is_alone = outliers[1:-1] & ~outliers[2:] & ~outliers[:-2]
     for row in (np.flatnonzero(is_alone) + 1).tolist():  # a walk keeps its long steps
         outliers[row] = settings.dynamics[path.members[row]].lasting < policy.HALF or _is_undone(shares, row)
-    return Path(starts, ways, path.members, outliers)
+    return Path(starts, change_types, path.members, outliers)
 
 
 def _with_trades_as_jumps(trellis: Trellis, path: Path) -> Path:
     """Return the path with a jump at each trade, in the place of any ramp that runs mostly over routine rows."""
     is_routine, edges = trellis.rows.slack >= ANYWHERE, np.append(path.starts, len(path.members))
-    ways = dict(zip(path.starts.tolist(), path.ways.tolist(), strict=True))
-    for run in np.flatnonzero(path.ways == RAMP).tolist():
+    change_types = dict(zip(path.starts.tolist(), path.change_types.tolist(), strict=True))
+    for run in np.flatnonzero(path.change_types == RAMP).tolist():
         first, end = edges[run : run + 2].tolist()
         if first and is_routine[first:end].mean() >= policy.HALF:
-            del ways[first]
-            if ways.get(end) == REST:
-                del ways[end]
-            ways |= dict.fromkeys((first + np.flatnonzero(~is_routine[first:end])).tolist(), JUMP)
-    starts = sorted(ways)
-    return path._replace(starts=np.array(starts), ways=np.array([ways[row] for row in starts], path.ways.dtype))
+            del change_types[first]
+            if change_types.get(end) == REST:
+                del change_types[end]
+            change_types |= dict.fromkeys((first + np.flatnonzero(~is_routine[first:end])).tolist(), JUMP)
+    starts = sorted(change_types)
+    return path._replace(
+        starts=np.array(starts), change_types=np.array([change_types[row] for row in starts], path.change_types.dtype)
+    )
 
 
 def _trimmed(trellis: Trellis, level: Array, move: Move) -> Move:
@@ -156,11 +158,14 @@ def _moves(trellis: Trellis, path: Path, level: Array, brief: int) -> tuple[list
     moves: list[Move] = []
     fading: list[Move] = []
     last_pieces: list[Move] = []  # of each of those, the last of the path's own moves
-    edges, ways, faded = [*path.starts.tolist(), len(level)], [*path.ways.tolist(), JUMP], 0
-    for run in range(1, len(path.ways)):
-        if ways[run] == REST:
+    edges, change_types, faded = [*path.starts.tolist(), len(level)], [*path.change_types.tolist(), JUMP], 0
+    for run in range(1, len(path.change_types)):
+        if change_types[run] == REST:
             continue
-        first, last = edges[run], edges[run + 1] - (ways[run + 1] != REST) if ways[run] == RAMP else edges[run]
+        first, last = (
+            edges[run],
+            edges[run + 1] - (change_types[run + 1] != REST) if change_types[run] == RAMP else edges[run],
+        )
         move = _move(trellis, level, first, min(last, first + policy.LONGEST_CHANGE - 1))
         may_fade = moves and trellis.growth is None and (move.rows > 1 or first - moves[-1].last > brief)
         if may_fade and policy.is_fading(moves[-1], move, faded):

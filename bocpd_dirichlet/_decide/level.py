@@ -96,7 +96,7 @@ def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
         (each.long_run_variance, each.variance, 2 * each.walk, each.slope_variance) for each in settings.dynamics
     ]
     motion, lengths = lines[path.members], np.diff(path.starts, append=count)
-    ramp, unit = np.repeat(path.ways == RAMP, lengths), variance + facts["usual_sampling"]
+    ramp, unit = np.repeat(path.change_types == RAMP, lengths), variance + facts["usual_sampling"]
     if settings.counts:
         motion["unit"] = unit
         for name in "noise", "scatter":

@@ -51,16 +51,18 @@ def moments(values: Array, weights: Array, starts: Array, level: Array = _OWN_ME
 
 
 def scatter(
-    shares: Array, totals: Array | None, stray: Array, starts: Array, level: Array = _OWN_MEANS
+    shares: Array, totals: Array | None, is_outlier: Array, starts: Array, level: Array = _OWN_MEANS
 ) -> tuple[Array, Array, Array, Array]:
     """Return each stretch's mean, rows, variance per dimension about the level, and sampling's part in that."""
-    means, rows, squares, room, weight = moments(shares, ~stray * (1.0 if totals is None else totals), starts, level)
+    means, rows, squares, room, weight = moments(
+        shares, ~is_outlier * (1.0 if totals is None else totals), starts, level
+    )
     sampling = np.zeros(len(starts)) if totals is None else np.minimum(rows / weight, 1.0)
     variance = np.maximum(squares / room * rows / np.maximum(rows - 1, 1), sampling + _LEAST_VARIANCE)
     return means, rows, variance, sampling
 
 
-def describe(shares: Array, totals: Array | None, stray: Array, starts: Array) -> tuple[Array, Array]:
+def describe(shares: Array, totals: Array | None, is_outlier: Array, starts: Array) -> tuple[Array, Array]:
     """Return each stretch's mean shares, and the concentration of its noise beyond sampling."""
-    means, _, variance, sampling = scatter(shares, totals, stray, starts)
+    means, _, variance, sampling = scatter(shares, totals, is_outlier, starts)
     return means, np.maximum(1 / np.maximum(variance - sampling, _LEAST_VARIANCE) - 1, 0.0)

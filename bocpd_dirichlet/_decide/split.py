@@ -64,14 +64,16 @@ def _compare(counts: Array, split: Array, known: Array) -> tuple[float, float, f
 
     The products are in the chi-squared metric.
     """
-    total = own = both = told = 0.0
+    total = own = both = earlier_size = 0.0
     for k in range(len(split)):
         total += counts[k] * (split[k] > 0.0)
     for k in range(len(split)):
         if split[k] > 0.0 and total:
             miss, other = counts[k] / total - split[k], known[k] - split[k]
-            own, both, told = own + miss**2 / split[k], both + miss * other / split[k], told + other**2 / split[k]
-    return total, own, both, told
+            own += miss**2 / split[k]
+            both += miss * other / split[k]
+            earlier_size += other**2 / split[k]
+    return total, own, both, earlier_size
 
 
 @helper
@@ -108,20 +110,25 @@ def _watch(test: Record, cells: Array, counts: Array, split: Array, position: in
             test.rejections = 0
             _restart(test, cells, position)
         return 0.0
-    total, own, both, told = _compare(cells[WATCHED], split, known)
+    total, own, both, earlier_size = _compare(cells[WATCHED], split, known)
     # The first rejection may rest on counts that were mostly fair, so it does not give the mismatch's size.
-    other = both < _ALIKE * math.sqrt(own * told) or (test.rejections > 1 and own > FAR_LARGER**2 * told)
-    news = not test.rejections or (other and log_factor(cells[WATCHED], known) >= bar)
+    other = both < _ALIKE * math.sqrt(own * earlier_size) or (
+        test.rejections > 1 and own > FAR_LARGER**2 * earlier_size
+    )
+    is_reportable = not test.rejections or (other and log_factor(cells[WATCHED], known) >= bar)
     last_total, last, _, _ = _compare(counts, split, known)
-    alone = news and last_total * last > total * own  # as after an hour of bots
-    kept = not news and test.rejections > 1
+    alone = is_reportable and last_total * last > total * own  # as after an hour of bots
+    kept = not is_reportable and test.rejections > 1
     for k in range(len(split)):
         cells[SEEN, k] = kept * cells[SEEN, k] + (counts[k] * (split[k] > 0.0) if alone else cells[WATCHED, k])
         cells[DUE, k] = kept * cells[DUE, k] + split[k] * (last_total if alone else total)
-    test.rejections, test.alarms = 1 if news else test.rejections + 1, alarms + 1 if news else test.alarms
-    if not news:
+    if is_reportable:
+        test.rejections, test.alarms = 1, alarms + 1
+    else:
+        test.rejections += 1
+    if not is_reportable:
         _restart(test, cells, position)
-    return evidence * news
+    return evidence * is_reportable
 
 
 @kernel

@@ -48,19 +48,19 @@ def expect_first_rows(band: Band, rows: Rows, settings: Settings) -> None:
 
 def _like_the_last(live: Live, run: Filter, day: float) -> Rows:
     """Return a next row of the usual size, at the last prices."""
-    row = empty_rows(1, len(live.roster.parts), priced=bool(run.reader.holdings.any()))
+    row = empty_rows(1, len(live.active_set.parts), priced=bool(run.reader.holdings.any()))
     shares, prices, sampling = run.reader.parts["last"], run.reader.holdings[1], run.noise.state["sampling"][0]
     if live.settings.sourced:  # a part that no source has given lately has left
-        asked = np.vstack([live.recent.rows[-PATIENCE:, SHARES:], live.held.shares[:, live.roster.parts]]) > 0
+        asked = np.vstack([live.recent.rows[-PATIENCE:, SHARES:], live.held.shares[:, live.active_set.parts]]) > 0
         shares = np.where(asked.any(axis=0), shares, np.nan)
     row.shares[0], row.totals[0], row.days[0], row.positions[0] = shares, 1 / (sampling or 1.0), day, live.position
     row.prices[0] = np.where(prices > 0, prices, np.nan)[: row.prices.shape[1]]
     return row
 
 
-def _between_sources(shares: Array, leans: Array, rows: Array) -> Array:
+def _between_sources(shares: Array, house_effects: Array, rows: Array) -> Array:
     """Return the variance that the next row has from its source, in a band's units."""
-    misses = angles(carried(shares, leans)) - angles(shares)
+    misses = angles(carried(shares, house_effects)) - angles(shares)
     return np.asarray(np.average(misses**2, axis=0, weights=rows + 1e-9))
 
 
@@ -72,14 +72,14 @@ def forecast(live: Live, days: Array) -> Band:
     if (first := _expect(run, _like_the_last(live, run, days[0]))) is None:
         raise ValueError("a forecast needs two parts in the recent rows: give more rows")
     bank, fit, steps = run.posterior.bank, run.regression, np.arange(1, len(days) + 1)
-    read, unknown = first.take(np.zeros(len(days), int)), np.zeros((len(days), len(live.roster.parts)))
+    read, unknown = first.take(np.zeros(len(days), int)), np.zeros((len(days), len(live.active_set.parts)))
     if fit is not None:
         seasons = design(fit.terms, days, live.position + steps - 1)
-        weights, leans = np.split(fit.weights, [seasons.shape[1]])
-        read.cells["growth"] *= np.exp((seasons - seasons[0]) @ weights - leans[:1].sum(axis=0))
-        if len(leans):
+        weights, house_effects = np.split(fit.weights, [seasons.shape[1]])
+        read.cells["growth"] *= np.exp((seasons - seasons[0]) @ weights - house_effects[:1].sum(axis=0))
+        if len(house_effects):
             read.facts["sampling"] = read.facts["usual_sampling"]
-            unknown += _between_sources(first.cells["expected"][0], leans, fit.sources[:, ROWS])
+            unknown += _between_sources(first.cells["expected"][0], house_effects, fit.sources[:, ROWS])
     if first.facts["market"][0]:
         unknown += np.outer(steps, run.reader.volatility) / (1 - KEPT ** run.reader.market[0])
     weights = bank.members["weight"][0, : 2 * len(live.settings.dynamics)]
@@ -92,4 +92,5 @@ def forecast(live: Live, days: Array) -> Band:
     # The hints tell of the next row. Later ones keep its correction, in proportion.
     read.cells["expected"] = untuned * (read.cells["expected"][0] / (untuned[0] + 1e-300))
     band = expected_of(read)
-    return Band(live.roster.spread(np.nan_to_num(band.means)), live.roster.spread(np.sqrt(band.errors**2 + unknown)))
+    means, errors = np.nan_to_num(band.means), np.sqrt(band.errors**2 + unknown)
+    return Band(live.active_set.spread(means), live.active_set.spread(errors))

@@ -22,9 +22,9 @@ from .._preprocess.calendar_days import with_days
 from .._preprocess.observations import Observations
 from .._preprocess.reading import WEEK
 from .._preprocess.rows import Rows, empty_rows
+from .active_set import REVIEW_EVERY, ActiveSet
 from .filter import Filter
 from .opening import opening_rows
-from .roster import REVIEW_EVERY, Roster
 
 _CYCLES_TO_LEARN = 3  # until then, a daily or weekly season would pass for drift
 _LOOKS = 12  # at a change that waits, over as many rows as it is old
@@ -39,7 +39,8 @@ class Output(NamedTuple):
 
 class Live:
     def __init__(self, settings: Settings, width: int) -> None:
-        self.settings, self.roster, self.filter = settings, Roster(width, np.arange(width)), Filter(settings, width)
+        self.settings, self.filter = settings, Filter(settings, width)
+        self.active_set = ActiveSet(width, np.arange(width))
         self.position = 0  # rows taken in
         self.held = empty_rows(0, width)  # the first rows, until they are enough to tell the size of the noise
         self.latest, self.split = np.zeros(1, STEP), SplitTest.begun(width)
@@ -50,33 +51,34 @@ class Live:
 
     @property
     def width(self) -> int:
-        return self.roster.width
+        return self.active_set.width
 
     def widen(self, width: int) -> None:
         """Add parts that were zero until now."""
         self.split = self.split._replace(cells=grown(self.split.cells, width - self.width))
-        self._hold(np.append(self.roster.parts, np.arange(self.width, width)))
-        self.held, self.roster = self.held.widened(width), self.roster._replace(width=width)
+        self._hold(np.append(self.active_set.parts, np.arange(self.width, width)))
+        self.held, self.active_set = self.held.widened(width), self.active_set._replace(width=width)
 
     def _hold(self, parts: Array) -> None:
         """Have the filter hold these of the series' parts."""
-        places, width = self.roster.places(parts), len(self.roster.parts)
+        places, width = self.active_set.places(parts), len(self.active_set.parts)
         self.filter.hold(places)
         rows, *moves, faded = self.recent
         moves = [move and Move(*move[:2], *(with_parts(each, places, width) for each in move[2:])) for move in moves]
         self.recent = Recent(with_parts(rows, places, width), moves[0], moves[1], faded)
         self.mark = self.mark and Mark(self.mark.position, *(with_parts(each, places, width) for each in self.mark[1:]))
-        self.roster = self.roster._replace(parts=parts)
+        self.active_set = self.active_set._replace(parts=parts)
 
     def _review(self) -> None:
         """Let go of the parts that no recent row holds, and of the sources that the regression has forgotten."""
         held = np.asarray(self.recent.rows[:, SHARES:].any(axis=0))
         if self.settings.prior is None and len(self.recent.rows) >= LEAST_ROWS and 1 < held.sum() < len(held):
-            self._hold(self.roster.parts[held])
+            self._hold(self.active_set.parts[held])
         if self.settings.sourced and self.filter.regression:
             kept = self.filter.regression.forget_sources().tolist()
-            kept += kept[-1:] * (len(self.roster.sources) - len(kept))  # those beyond the most share the last column
-            self.roster = self.roster._replace(sources=tuple(compress(self.roster.sources, kept)))
+            # Sources beyond the most that the regression holds share its last column.
+            kept += kept[-1:] * (len(self.active_set.sources) - len(kept))
+            self.active_set = self.active_set._replace(sources=tuple(compress(self.active_set.sources, kept)))
 
     def _stretches(self, rows: Rows) -> Iterator[Rows]:
         """Yield the rows as the filter takes them, in stretches over which it holds the same parts."""
@@ -85,10 +87,10 @@ class Live:
             if len(self.recent.rows) and self.recent.rows[-1, POSITION] < review:
                 self._review()
             end = int(rows.positions.searchsorted(review + REVIEW_EVERY))
-            if len(self.roster.parts) < self.width:
-                if len(back := np.flatnonzero(self.roster.returns(rows.take(slice(1))))):
-                    self._hold(np.union1d(self.roster.parts, back))
-                end = int(self.roster.returns(rows.take(slice(end))).any(axis=1).argmax()) or end
+            if len(self.active_set.parts) < self.width:
+                if len(back := np.flatnonzero(self.active_set.returns(rows.take(slice(1))))):
+                    self._hold(np.union1d(self.active_set.parts, back))
+                end = int(self.active_set.returns(rows.take(slice(end))).any(axis=1).argmax()) or end
             yield self._narrowed(rows if end == count else rows.take(slice(end)))
             if end == count:
                 return
@@ -96,8 +98,8 @@ class Live:
 
     def _narrowed(self, rows: Rows) -> Rows:
         if self.settings.sourced:
-            self.roster = self.roster.with_sources(rows)
-        return self.roster.narrowed(rows)
+            self.active_set = self.active_set.with_sources(rows)
+        return self.active_set.narrowed(rows)
 
     def possible_onsets(self) -> set[int]:
         """Return the positions that a later alarm may name."""
@@ -189,7 +191,8 @@ class Live:
             self._tell(left, steps, unalarmed, output)
             if output.expected is not None:
                 positions = read.facts["position"].astype(np.int64)
-                (means, errors, _), shares, spread = expected_of(read), rows.at(positions).shares, self.roster.spread
+                means, errors, _ = expected_of(read)
+                shares, spread = rows.at(positions).shares, self.active_set.spread
                 output.expected.put(positions - self.position, Band(spread(means, shares), spread(errors)))
 
     def _week(self) -> int:
@@ -214,7 +217,7 @@ class Live:
             read = read.take(~np.isin(read.facts["position"], [alarm.raised_position for alarm in output.alarms]))
         self.mark, alarms = drifts(mark, read, self.settings.max_drift, ready)
         if output is not None:
-            output.alarms.extend(map(self.roster.spread_alarm, alarms))
+            output.alarms.extend(map(self.active_set.spread_alarm, alarms))
 
     def _tell(self, read: Observations, steps: Array, unalarmed: float, output: Output) -> None:
         """Write the steps of these rows, and raise their alarms. Only the last can have that of a change."""
@@ -256,6 +259,6 @@ class Live:
         if is_final:
             posterior.claim(position)
         if reason is None:
-            output.alarms.append(self.roster.spread_alarm(alarm))
+            output.alarms.append(self.active_set.spread_alarm(alarm))
             self.mark = self.mark and mark_at(read, 0)
         return reason is None or (not is_final and age < max(LONGEST_BURST, week / 2))

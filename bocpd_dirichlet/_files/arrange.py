@@ -207,15 +207,15 @@ def arrange(reading: Reading, spec: Spec) -> Reading:
     if times is not None and (not spec.streaming or spec.part is not None):
         frame = in_time_order(frame, spec, reading.notices)
     parts = [name for name in frame.columns if name not in spec.beside]
-    told = [
+    phrases = [
         f"Time: {'the row number' if time is None else quoted(time)}" + (f", per {spec.period}" if spec.period else "")
     ]
-    told += [f"series: {listed(spec.by)}"] if spec.by else []
-    told += [f"sample size: {quoted(spec.sample_size)}"] if spec.sample_size is not None else []
-    told += [f"trials: {quoted(spec.trials)}"] if spec.trials is not None else []
-    told += [f"source: {quoted(spec.source)}"] if spec.source is not None else []
+    phrases += [f"series: {listed(spec.by)}"] if spec.by else []
+    phrases += [f"sample size: {quoted(spec.sample_size)}"] if spec.sample_size is not None else []
+    phrases += [f"trials: {quoted(spec.trials)}"] if spec.trials is not None else []
+    phrases += [f"source: {quoted(spec.source)}"] if spec.source is not None else []
     check_size(len(frame), len(parts))
     reading.notices += [] if spec.columns else aggregates(frame, parts)
-    reading.columns_used = "; ".join([*told, f"{counted(len(parts), 'part')}{origin}: {listed(parts)}."])
+    reading.columns_used = "; ".join([*phrases, f"{counted(len(parts), 'part')}{origin}: {listed(parts)}."])
     reading.frame = frame
     return reading

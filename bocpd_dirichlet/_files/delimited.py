@@ -9,8 +9,8 @@ from typing import IO, Any
 
 import pandas as pd
 
-from .._input.dates import ISO
 from .._input.limits import MAX_LINE_BYTES, check_size
+from .._times.dates import ISO
 from .grid import framed, table_in, without_extras
 from .header import Row, find_header
 from .numbers import is_value, shown_mark

@@ -11,8 +11,8 @@ from urllib.parse import unquote
 import pandas as pd
 
 from .._input.column_names import TIME, roles
-from .._input.dates import is_date
 from .._notices import counted, listed
+from .._times.dates import is_date
 from .numbers import looks_numeric
 from .spec import Reading
 from .time_column import holds_dates

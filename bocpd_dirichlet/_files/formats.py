@@ -9,10 +9,10 @@ from typing import IO, Any
 
 import pandas as pd
 
-from .._input.dates import plain_dates
 from .._input.limits import check_size
 from .._input.other_frames import as_pandas
 from .._notices import optional
+from .._times.dates import plain_dates
 from .containers import PARQUET, beginning, is_text, opened
 from .databases import from_connection, from_database, is_connection, is_database
 from .decoding import decode, is_json, wide_encoding

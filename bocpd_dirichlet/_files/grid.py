@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from .._input.dates import is_date
 from .._input.limits import check_size
 from .._notices import quoted
+from .._times.dates import is_date
 from .header import Row, column_tests, filled, find_header, is_data
 from .numbers import is_blank, is_number, is_value
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 from .._input.column_names import TIME, roles
-from .._input.date_cells import FOOTNOTES
-from .._input.dates import is_date
 from .._notices import counted
+from .._times.date_cells import FOOTNOTES
+from .._times.dates import is_date
 from .numbers import is_blank, is_number, is_value
 
 Row = list[Any]

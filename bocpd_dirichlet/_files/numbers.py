@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.date_cells import FOOTNOTES
-from .._input.dates import is_date
 from .._notices import Unsettled, quoted
+from .._times.date_cells import FOOTNOTES
+from .._times.dates import is_date
 from .spec import Reading, Spec
 from .sums import miss, nearly_whole
 
@@ -233,11 +233,11 @@ def _with_marks_read(reading: Reading, numbers: pd.DataFrame, notices: list[str]
     Brackets mean a loss in accounts, and an aside in polls, whose rows make 100% with it.
     """
     odd = _written(reading, numbers.columns, r"[^\d\s.,%$+-]")
-    for test, told in (
+    for test, wording in (
         (_is_trace, "Cells like {} count as half of that bound."),
         (lambda cell: _unmarked(cell) != cell.strip(), "Footnotes and asides, as in {}, were ignored."),
     ):
-        notices += [told.format(quoted(cell)) for cells in odd.values() for cell in cells if test(cell)][:1]
+        notices += [wording.format(quoted(cell)) for cells in odd.values() for cell in cells if test(cell)][:1]
     bracketed = {
         name: found for name, cells in odd.items() if (found := [cell for cell in cells if cell[0] in "(\uff08"])
     }
@@ -295,9 +295,9 @@ def _parsed(reading: Reading, names: list[Hashable], spec: Spec, lenient: bool) 
         name: _converted(frame[name], marks[name] or common or ".", reading.unit, lenient, phrases) for name in names
     }
     if phrases:
-        told = dict(reversed([(phrase.rpartition(" in column ")[0], phrase) for phrase in phrases]))
+        wording = dict(reversed([(phrase.rpartition(" in column ")[0], phrase) for phrase in phrases]))
         reading.notices.append(
-            f"Words among the numbers count as blank: {', '.join(list(told.values())[:_MANY_WRONG])}."
+            f"Words among the numbers count as blank: {', '.join(list(wording.values())[:_MANY_WRONG])}."
         )
     return pd.DataFrame(columns, index=frame.index)
 

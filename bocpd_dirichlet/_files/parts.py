@@ -243,11 +243,11 @@ def explain(left_out: dict[Hashable, str], frame: pd.DataFrame) -> list[str]:
             groups.setdefault(role, []).append(name)
     if not groups:
         return []
-    told = "; ".join(f"{listed(names)} ({role})" for role, names in groups.items())
+    phrases = "; ".join(f"{listed(names)} ({role})" for role, names in groups.items())
     advice = [f"--sample-size {quoted(name)} weighs the rows" for name in groups.get(SAMPLE_SIZE, [])[:1]]
     keys = (
         name for name in groups.get("text", []) + groups.get(ID, []) if 1 < frame[name].nunique() <= len(frame) / 10
     )
     if (key := next(keys, None)) is not None:
         advice.append(f"--by {quoted(key)} makes a series of each, and --source takes out their leans")
-    return [f"Left out: {told}. " + "; ".join(["--columns chooses the parts", *advice]) + "."]
+    return [f"Left out: {phrases}. " + "; ".join(["--columns chooses the parts", *advice]) + "."]

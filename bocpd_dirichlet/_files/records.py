@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from .._input.column_names import roles
-from .._input.dates import is_date
 from .._input.limits import check_size
 from .._notices import quoted
+from .._times.dates import is_date
 from .prometheus import from_prometheus, is_from_prometheus
 from .spec import Reading, Spec
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._input.column_names import hints, likeness_to_a_part, words_of
-from .._input.dates import is_date
 from .._notices import Unsettled, listed, quoted
+from .._times.dates import is_date
 from .header import are_years
 from .numbers import is_blank, looks_numeric
 from .spec import Reading, Spec, set_aside

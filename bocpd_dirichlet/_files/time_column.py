@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .._input.column_names import ID, TIME, calendar_field, hints, roles
-from .._input.date_cells import CLOCK, taken_apart, time_of_day
-from .._input.dates import is_date, looks_like_dates, parse_dates
-from .._input.month_names import folded, is_month, month_numbers
 from .._notices import Unsettled, counted, listed, quoted
+from .._times.date_cells import CLOCK, taken_apart, time_of_day
+from .._times.dates import is_date, looks_like_dates, parse_dates
+from .._times.month_names import folded, is_month, month_numbers
 from .keys import codes_of, repeats
 from .numbers import is_blank, looks_numeric
 from .spec import Reading, Spec, set_aside

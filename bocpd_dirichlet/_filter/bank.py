@@ -33,9 +33,9 @@ HISTORY = (
     "name",  # twice the number of the observation at which it began, plus one if it is a ramp
     "start",  # its first position
     "onset",  # the position at which its change began, which is earlier if it carries a change on
-    "way",  # in which that change began
+    "change_type",  # of that change: a jump or a ramp
 )
-RUN = block_type((*HISTORY, "score", "stray", "taken"), LANES)
+RUN = block_type((*HISTORY, "score", "outlier_score", "taken"), LANES)
 # By lane. What belongs to a member is kept in both of its lanes.
 MEMBER = block_type(
     (
@@ -48,9 +48,9 @@ MEMBER = block_type(
         "switched",  # the share of its weight that came from other members on this row
         "evidence",  # the log predictive density of the row
         "leader",  # the slot of the likeliest path
-        "way",  # of the run that begins
+        "change_type",  # of the run that begins
         # `best` is the highest path score, and is kept between rows. The rest is scratch for sums over the slots.
-        *("best", "mass", "unalarmed", "carried", "recent", "outliers", "stray"),
+        *("best", "mass", "unalarmed", "carried", "recent", "outliers", "outlier_score"),
     ),
     LANES,
 )
@@ -104,7 +104,7 @@ class Trace(NamedTuple):
 
 TRACED_MEMBER = np.dtype(
     [(name, np.float32) for name in ("weight", "switched", "evidence", "variance")]
-    + [(name, np.int32) for name in ("leader", "resting", "way")],  # the first two are names of runs
+    + [(name, np.int32) for name in ("leader", "resting", "change_type")],  # the first two are names of runs
     align=True,
 )
 TRACED_SLOT = np.dtype(
@@ -140,7 +140,7 @@ def _free_slot(bank: Bank, lanes: int) -> tuple[int, int]:
         kept.name[r] = freed.name[r] if is_better else kept.name[r]
         kept.start[r] = freed.start[r] if is_better else kept.start[r]
         kept.onset[r] = freed.onset[r] if is_better else kept.onset[r]
-        kept.way[r] = freed.way[r] if is_better else kept.way[r]
+        kept.change_type[r] = freed.change_type[r] if is_better else kept.change_type[r]
         bank.members[0].leader[r] = older if bank.members[0].leader[r] == younger else bank.members[0].leader[r]
     state_space.copy(bank.model, younger, older, lanes, freed.taken)
     if clock.is_conjugate and freed.taken[0]:
@@ -170,30 +170,30 @@ def _begin_runs(bank: Bank, new: int, lanes: int, row: Array, fact: Record) -> N
     for m in range(size):
         ramp, leading = m + size, _leading_lane(members, m, size)
         on_ramps, hazard = members.mass[ramp], members.hazard[m]
-        surprise = state_space.surprise(bank.model, int(members.leader[ramp]), ramp, fact)
-        is_cliff = surprise > dimensions + _CLIFF * math.sqrt(2.0 * dimensions) + _CLIFF
+        squared_innovation = state_space.squared_innovation(bank.model, int(members.leader[ramp]), ramp, fact)
+        is_cliff = squared_innovation > dimensions + _CLIFF * math.sqrt(2.0 * dimensions) + _CLIFF
         rests = on_ramps * RAMP_ENDING > _LEAST_RESTING * hazard and not is_cliff
         for lane in m, ramp:
-            way = members.way[lane] = RAMP if lane == ramp else REST if rests else JUMP
-            old_lane = ramp if way == REST else leading
+            change_type = members.change_type[lane] = RAMP if lane == ramp else REST if rests else JUMP
+            old_lane = ramp if change_type == REST else leading
             old = int(members.leader[old_lane])
             parent = bank.runs[old]
-            goes_on = way == REST or (way == RAMP and old_lane == ramp)
+            goes_on = change_type == REST or (change_type == RAMP and old_lane == ramp)
             goes_on |= (
                 max(clock.origin, clock.claimed) < parent.onset[old_lane] and position - parent.start[old_lane] <= brief
             )
             state_space.begin(
-                bank.model, new, lane, old, old_lane, way, not goes_on, members.weight[m] > _IN_PLAY, row, fact
+                bank.model, new, lane, old, old_lane, change_type, not goes_on, members.weight[m] > _IN_PLAY, row, fact
             )
-            chance = RAMP_ENDING if way == REST else members.hazard[lane]
-            born.probability[lane] = chance * on_ramps if way == REST else chance
+            chance = RAMP_ENDING if change_type == REST else members.hazard[lane]
+            born.probability[lane] = chance * on_ramps if change_type == REST else chance
             born.path_score[lane] = parent.path_score[old_lane] + log_or_never(chance)
             born.name[lane], born.start[lane] = 2.0 * clock.rows + (lane == ramp), position
             born.onset[lane] = parent.onset[old_lane] if goes_on else position
-            born.way[lane] = parent.way[old_lane] if way == REST else way
+            born.change_type[lane] = parent.change_type[old_lane] if change_type == REST else change_type
             # A ramp that only carries on one that has had its alarm needs none of its own.
-            unalarmed = 1.0 - (on_ramps - members.unalarmed[ramp]) * (way == RAMP)
-            unalarmed = members.unalarmed[ramp] / on_ramps if way == REST else max(unalarmed, 0.0)
+            unalarmed = 1.0 - (on_ramps - members.unalarmed[ramp]) * (change_type == RAMP)
+            unalarmed = members.unalarmed[ramp] / on_ramps if change_type == REST else max(unalarmed, 0.0)
             born.unalarmed[lane] = unalarmed * (position > clock.claimed)
         members.mass[m] = members.survival[m]  # from here on, the chance that a run goes on
         members.mass[ramp] = members.mass[m] * (1.0 - RAMP_ENDING)
@@ -211,7 +211,7 @@ def _score(bank: Bank, new: int, lanes: int, row: Array, fact: Record) -> bool:
     """Score the row for every run, and as an outlier. Return whether the conjugate member could score it."""
     clock, member, count = bank.clock[0], bank.conjugate, int(bank.clock[0].count)
     for slot in range(count):
-        state_space.score(bank.model, slot, lanes, fact, bank.runs[slot].score, bank.runs[slot].stray)
+        state_space.score(bank.model, slot, lanes, fact, bank.runs[slot].score, bank.runs[slot].outlier_score)
     is_known = clock.is_conjugate > 0.0 and conjugate.admit(member, row, fact)
     can_score = is_known and fact.is_plain > 0.0 and fact.slack < _NO_SLACK * fact.scale and member.state[0].size > 1.0
     if not (can_score or member.state[0].is_given):
@@ -233,24 +233,26 @@ def _weigh(bank: Bank, new: int, lanes: int, log_odds: float) -> None:
     members, count, size, born = bank.members[0], int(bank.clock[0].count), lanes // 2, bank.runs[new]
     for m in range(size):  # a change explains its first row no better than an outlier does, so it needs a second
         lane = _leading_lane(members, m, size)
-        lead = max(born.score[m], born.score[m + size]) - bank.runs[int(members.leader[lane])].stray[lane]
-        members.stray[m] = members.stray[m + size] = log_odds + max(lead, 0.0) * (members.way[m] != REST)
+        lead = max(born.score[m], born.score[m + size]) - bank.runs[int(members.leader[lane])].outlier_score[lane]
+        members.outlier_score[m] = members.outlier_score[m + size] = log_odds + max(lead, 0.0) * (
+            members.change_type[m] != REST
+        )
     for r in range(lanes):
-        born.stray[r] = born.stray[r] if members.way[r] == REST else NEVER
+        born.outlier_score[r] = born.outlier_score[r] if members.change_type[r] == REST else NEVER
         members.evidence[r], members.mass[r], members.best[r] = NEVER, 0.0, -math.inf
     for run in bank.runs[:count]:
         for r in range(lanes):
-            run.stray[r] += members.stray[r]
-            best = max(run.score[r], run.stray[r]) if run.probability[r] > _NEGLIGIBLE else NEVER
+            run.outlier_score[r] += members.outlier_score[r]
+            best = max(run.score[r], run.outlier_score[r]) if run.probability[r] > _NEGLIGIBLE else NEVER
             members.evidence[r] = max(members.evidence[r], best)
     for m in range(size):
         members.evidence[m] = members.evidence[m + size] = max(members.evidence[m], members.evidence[m + size])
     for slot in range(count):
         run = bank.runs[slot]
         for r in range(lanes):
-            run.taken[r], top = run.score[r] >= run.stray[r], members.evidence[r]
-            run.probability[r] *= exp(min(run.score[r] - top, 0.0)) + exp(min(run.stray[r] - top, 0.0))
-            run.path_score[r] += max(run.score[r], run.stray[r])
+            run.taken[r], top = run.score[r] >= run.outlier_score[r], members.evidence[r]
+            run.probability[r] *= exp(min(run.score[r] - top, 0.0)) + exp(min(run.outlier_score[r] - top, 0.0))
+            run.path_score[r] += max(run.score[r], run.outlier_score[r])
             members.mass[r] += run.probability[r]
             members.leader[r] = slot if run.path_score[r] > members.best[r] else members.leader[r]
             members.best[r] = max(members.best[r], run.path_score[r])
@@ -319,7 +321,7 @@ def _record(bank: Bank, lanes: int, trace: Trace, t: int) -> None:
     for m, line in enumerate(trace.members[t]):
         lane, ramp = _leading_lane(members, m, size), m + size
         leader = int(members.leader[lane])
-        line.weight, line.switched, line.way = members.weight[m], members.switched[m], members.way[m]
+        line.weight, line.switched, line.change_type = members.weight[m], members.switched[m], members.change_type[m]
         line.evidence, line.variance = members.evidence[m], bank.model.runs[leader].variance[lane]
         line.leader, line.resting = bank.runs[leader].name[lane], bank.runs[int(members.leader[ramp])].name[ramp]
     for slot, run in enumerate(bank.runs[: int(bank.clock[0].count)]):

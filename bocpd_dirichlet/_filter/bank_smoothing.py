@@ -16,20 +16,20 @@ from .._numerics.jit import borrowed, kernel
 from .bank import SWITCH, Trace
 
 SMOOTHED = float_record("change", "switch", "outlier")  # the probability of each at a row, given all the rows
-SUMS = block_type(("staying", "arriving", "strays"), LANES)  # over the slots
+SUMS = block_type(("staying", "arriving", "outliers"), LANES)  # over the slots
 
 
 class Path(NamedTuple):
-    """The likeliest path. `starts` and `ways` are those of its runs, and the others have a line for each row."""
+    """The likeliest path. `starts` and `change_types` are by run, and the others have a line for each row."""
 
     starts: Array
-    ways: Array
+    change_types: Array
     members: Array
     outliers: Array
 
     def without(self, runs: Array) -> "Path":
         """Return the path without the runs that are marked."""
-        return self._replace(starts=self.starts[~runs], ways=self.ways[~runs])
+        return self._replace(starts=self.starts[~runs], change_types=self.change_types[~runs])
 
 
 @kernel
@@ -40,25 +40,25 @@ def smooth(trace: Trace, first_row: int, occupancy: Array, sums: Array, by_row: 
     """
     trace, occupancy, sums = borrowed((trace, occupancy, sums))
     last, size = len(trace.merges) - 1, trace.members.shape[1]
-    lanes, staying, arriving, strays = 2 * size, sums[0].staying, sums[0].arriving, sums[0].strays
+    lanes, staying, arriving, outliers = 2 * size, sums[0].staying, sums[0].arriving, sums[0].outliers
     for slot in range(len(occupancy)):
         for r in range(lanes):
             occupancy[slot, r] = trace.members[last, r % size].weight * abs(trace.probabilities[last, slot, r])
     for t in range(last, -1, -1):
         count, members = min(first_row + t + 1, len(occupancy)), trace.members[t]
         for r in range(lanes):
-            staying[r] = strays[r] = 0.0
+            staying[r] = outliers[r] = 0.0
         for slot in range(count):
             own, filtered, total = occupancy[slot], trace.probabilities[t, slot], 0.0
             for r in range(lanes):
                 staying[r] += own[r]
-                strays[r] += own[r] * (filtered[r] < 0.0)
+                outliers[r] += own[r] * (filtered[r] < 0.0)
             for r in range(lanes):
                 total += own[r]
             trace.slots[t, slot].smoothed = total
         by_row[t].outlier = 0.0
         for r in range(lanes):
-            by_row[t].outlier += strays[r]
+            by_row[t].outlier += outliers[r]
         if t == 0:
             break
 
@@ -68,7 +68,7 @@ def smooth(trace: Trace, first_row: int, occupancy: Array, sums: Array, by_row: 
         count -= kept == new
         for m, member in enumerate(members):
             ramp = m + size
-            resting = occupancy[new, m] * (member.way == REST)
+            resting = occupancy[new, m] * (member.change_type == REST)
             changed = occupancy[new, m] + occupancy[new, ramp] - resting
             line.change += changed
             line.switch += member.switched * (staying[m] + staying[ramp])
@@ -117,16 +117,16 @@ def likeliest_path(lines: Array, log_priors: Array, outliers: Array) -> Path:
     while end > 0:
         member = members[end - 1]
         first = int(np.flatnonzero(members[:end] != member).max(initial=-1)) + 1
-        leaders, resting, ways = (lines[name][:, member] for name in ("leader", "resting", "way"))
+        leaders, resting, change_types = (lines[name][:, member] for name in ("leader", "resting", "change_type"))
         row, is_ramp = divmod(int(leaders[end - 1]), 2)
         if is_ramp and end < len(lines) and not (runs and runs[-1][0] == end):
             runs.append((end, REST))
         while row >= max(first, 1):
-            way = RAMP if is_ramp else int(ways[row])
-            runs.append((row, way))
-            row, is_ramp = divmod(int((resting if way == REST else leaders)[row - 1]), 2)
+            change_type = RAMP if is_ramp else int(change_types[row])
+            runs.append((row, change_type))
+            row, is_ramp = divmod(int((resting if change_type == REST else leaders)[row - 1]), 2)
         if is_ramp and first and not (runs and runs[-1][0] == first):  # the member takes over amid a ramp
             runs.append((first, RAMP))
         end = first
-    starts, ways = np.array([(0, JUMP), *reversed(runs)], np.int64).T.copy()
-    return Path(starts, ways, members, outliers > 0.5)
+    starts, change_types = np.array([(0, JUMP), *reversed(runs)], np.int64).T.copy()
+    return Path(starts, change_types, members, outliers > 0.5)

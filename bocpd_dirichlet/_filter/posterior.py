@@ -60,7 +60,7 @@ class Run(NamedTuple):
     """What one run believes of its change. Its levels leave out all offsets, and do not sum to one."""
 
     onset: int
-    way: int
+    change_type: int
     is_on_ramp: bool
     dynamics: Dynamics
     before: Array
@@ -198,7 +198,7 @@ class Posterior:
         size = len(self.dynamics)
         slot, lane = divmod(int((self.probabilities() * self.field("unalarmed")).argmax()), 2 * size)
         run, beliefs, parts = self.bank.runs[slot], self.bank.model.runs[slot], self.bank.model.parts[slot]
-        history = int(run["onset"][lane]), int(run["way"][lane]), lane >= size, self.dynamics[lane % size]
+        history = int(run["onset"][lane]), int(run["change_type"][lane]), lane >= size, self.dynamics[lane % size]
         levels = np.maximum(parts["before"][:, lane], 0.0), np.maximum(parts["level"][:, lane], 0.0)
         return Run(*history, *levels, float(beliefs["variance_before"][lane]), float(beliefs["variance"][lane]))
 

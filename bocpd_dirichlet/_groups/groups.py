@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from .._input.beside import Beside, source_labels, split_off
-from .._input.dates import with_time_index
 from .._input.limits import check_size
 from .._input.options import Options
 from .._input.other_frames import as_pandas
@@ -18,6 +17,7 @@ from .._input.splits import Schedules, own_split
 from .._input.targets import own_target, with_every_part
 from .._input.trials import with_rest
 from .._numerics.blocks import Array
+from .._times.dates import with_time_index
 
 
 @dataclass(frozen=True)

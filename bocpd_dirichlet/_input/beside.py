@@ -9,7 +9,7 @@ import pandas as pd
 from .._notices import listed, quoted
 from .._numerics.blocks import Array
 from .._preprocess.seasons import spacing
-from .clock import days_of
+from .._times.clock import days_of
 from .table import Table
 
 UNNAMED = "(no source)"

@@ -6,9 +6,9 @@ from .._notices import listed
 from .._numerics.blocks import Array
 from .._preprocess.prices import untraded
 from .._preprocess.seasons import spacing
-from .clock import days_of
+from .._times.clock import days_of
+from .._trades.trading import MOST_PERCENT
 from .table import Table
-from .trading import MOST_PERCENT
 
 _LEAST_ROWS, _MOST_ROWS, _MOST_DECIMALS = 12, 2000, 7
 _OFF, _FAR_BETTER = 0.1, 0.4  # of a price's usual move: a quantity's that is no rounding; of that, under a better fit

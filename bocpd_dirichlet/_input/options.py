@@ -16,7 +16,7 @@ from .._decide.split import ALARM_P_VALUE
 from .._filter.options import Prior, Settings
 from .._notices import listed
 from .._preprocess.seasons import NAMES as SEASONS
-from .calendar import checked_holidays
+from .._times.calendar import checked_holidays
 from .direction import checked_direction
 from .sectors import checked_groups
 from .splits import Schedule, by_stage, checked_split

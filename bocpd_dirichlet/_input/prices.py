@@ -10,9 +10,9 @@ import pandas as pd
 from .._notices import counted, listed, quoted
 from .._numerics.blocks import Array
 from .._preprocess.holidays import on_holiday
-from .clock import days_of
-from .dates import with_time_index
-from .ledger import ledger_of
+from .._times.clock import days_of
+from .._times.dates import with_time_index
+from .._trades.ledger import ledger_of
 from .table import Table
 
 _SATURDAY = 5

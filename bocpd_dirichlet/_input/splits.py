@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._notices import listed, quoted
 from .._numerics.blocks import Array
-from .clock import days_of
+from .._times.clock import days_of
 from .table import Table
 
 

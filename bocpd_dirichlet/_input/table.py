@@ -11,9 +11,9 @@ from .._notices import quoted
 from .._numerics.arrays import grown
 from .._numerics.blocks import Array
 from .._preprocess.rows import ANYWHERE, Rows, closed
-from .clock import days_of
+from .._times.clock import days_of
+from .._trades.ledger import Book, Ledger
 from .departures import NO_LISTING, Listing
-from .ledger import Book, Ledger
 
 
 @dataclass(frozen=True)

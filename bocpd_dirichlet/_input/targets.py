@@ -9,8 +9,8 @@ import pandas as pd
 
 from .._notices import listed, quoted
 from .._numerics.blocks import Array
-from .clock import days_of
-from .dates import looks_like_dates, parse_dates, with_time_index
+from .._times.clock import days_of
+from .._times.dates import looks_like_dates, parse_dates, with_time_index
 from .negatives import with_shorts
 from .other_frames import as_pandas
 from .splits import Schedule, Schedules, times_on

@@ -69,7 +69,7 @@ _ONE_PART_MARGIN = 2.0  # nats
 _LEAST_PART_GAIN = 0.02
 _LIGHTER_TAILS = 0.005  # among many parts a row tells its own scale well, so that heavy tails cost more
 _GUARD = 0.3  # of the level's variance, the least that a part is expected to have; it acts as a prior count
-_MOST_SURPRISE = 6.0  # that one row teaches a settled variance
+_MOST_SQUARED_INNOVATION = 6.0  # that one row teaches a settled variance
 
 
 class StateSpace(NamedTuple):
@@ -188,7 +188,7 @@ def predict(model: StateSpace, slot: int, lanes: int, row: Array, fact: Record) 
 
 
 @section
-def surprise(model: StateSpace, slot: int, lane: int, fact: Record) -> float:
+def squared_innovation(model: StateSpace, slot: int, lane: int, fact: Record) -> float:
     """Return about the chi-squared of the row for one run that has predicted it."""
     run = model.runs[slot]
     return run.square[lane] / (run.level_level[lane] + run.variance[lane] + fact.sampling)
@@ -250,7 +250,7 @@ def begin(
     lane: int,
     old: int,
     old_lane: int,
-    way: int,
+    change_type: int,
     is_new: bool,
     may_move_one: bool,
     row: Array,
@@ -262,7 +262,7 @@ def begin(
         model.run_lines[slot, field, to] = model.run_lines[old, field, source]
     run, setting, was_ramp = model.runs[slot], model.settings[0], model.settings[0].is_ramp[old_lane]
     stride = model.runs[old].stride[old_lane]
-    run.stride[lane] = 1.0 if way == RAMP else stride
+    run.stride[lane] = 1.0 if change_type == RAMP else stride
     for k, part in enumerate(model.parts[slot]):
         parent = model.parts[old, k]
         level, slope = parent.level[source] + stride * parent.slope[source], parent.slope[source] * (1.0 - was_ramp)
@@ -274,24 +274,24 @@ def begin(
         run.slope_slope[lane] = _FIRST_SLOPE * unit * (setting.slope_variance[lane] > 0.0)
     if is_new:
         run.variance_before[lane] = run.variance[lane]
-    if way != REST:
+    if change_type != REST:
         run.nu[lane] = min(run.nu[lane], 2.0 + _FREEDOM_AFTER_A_CHANGE / fact.dimensions)
 
-    if way == RAMP:
+    if change_type == RAMP:
         usual = (_RAMP_SIZE + _RAMP_SIZE_ON_A_WALK * walk) ** 2 * unit / fact.dimensions
     else:
-        usual = setting.jump_size[lane] ** 2 * unit / fact.dimensions * (_REST_SHARE if way == REST else 1.0)
+        usual = setting.jump_size[lane] ** 2 * unit / fact.dimensions * (_REST_SHARE if change_type == REST else 1.0)
     variance = _widened(usual, run.square[lane], run.level_level[lane] + unit, fact.dimensions)
     run.price[lane], run.part_gain[lane] = log(variance / usual), 0.0
-    if way == RAMP:  # its first step is on this row
+    if change_type == RAMP:  # its first step is on this row
         run.slope_slope[lane] += variance
         run.level_slope[lane] += variance
-    if not (way == JUMP and may_move_one and _moves_one_part(model, slot, lane, row, fact, variance)):
+    if not (change_type == JUMP and may_move_one and _moves_one_part(model, slot, lane, row, fact, variance)):
         run.level_level[lane] += variance
 
 
 @routine
-def score(model: StateSpace, slot: int, lanes: int, fact: Record, scores: Array, strays: Array) -> None:
+def score(model: StateSpace, slot: int, lanes: int, fact: Record, scores: Array, outlier_count: Array) -> None:
     """Set each lane's score to the log density of the row, and its stray to that of an outlier, drawn as a jump is.
 
     Both are relative to the saturated model.
@@ -313,7 +313,7 @@ def score(model: StateSpace, slot: int, lanes: int, fact: Record, scores: Array,
         usual = JUMP_SIZE**2 * (run.variance[r] + known) / dimensions
         variance = _widened(usual, run.square[r], run.spread[r], dimensions)
         wide = run.spread[r] + variance
-        strays[r] = log_volume - log(variance / usual) - 0.5 * (dimensions * log(wide) + run.square[r] / wide)
+        outlier_count[r] = log_volume - log(variance / usual) - 0.5 * (dimensions * log(wide) + run.square[r] / wide)
 
 
 @helper
@@ -349,7 +349,8 @@ def update(model: StateSpace, slot: int, lanes: int, row: Array, fact: Record, t
         settled = min(2.0 * (unit + excused) / run.spread[r], 1.0)  # a row teaches less while the level is in doubt
         weight = taken[r] * teaches * settled**2
         ratio = run.square[r] / (run.spread[r] * dimensions)
-        ratio = min(ratio / math.sqrt(max(run.scale[r], 1.0)), _MOST_SURPRISE) if run.nu[r] > _SETTLED_NU else ratio
+        capped = min(ratio / math.sqrt(max(run.scale[r], 1.0)), _MOST_SQUARED_INNOVATION)
+        ratio = capped if run.nu[r] > _SETTLED_NU else ratio
         learnt = run.variance[r] + weight / (run.nu[r] + weight) * unit * (ratio - 1.0)
         run.variance[r] = min(max(learnt, 0.5 * run.variance[r], LEAST_VARIANCE), 1.0)
         run.nu[r] = min(run.nu[r] + weight, setting.memory[r])

@@ -45,7 +45,7 @@ def _as_export(rows: Batch, held: dict[float, list[int]], sent: dict[float, list
             held[time] = group
 
 
-def _as_news(rows: Batch, held: dict[float, list[int]], sent: range, counts: bool, sharing: bool) -> bool:
+def _as_additions(rows: Batch, held: dict[float, list[int]], sent: range, counts: bool, sharing: bool) -> bool:
     """Take in rows that are no whole export. They only add rows, or restate the one of the same time and source.
 
     Return whether rows of one source are by now known to share a time, which `sharing` says of the earlier rows.
@@ -89,7 +89,7 @@ def revised(
     if not piped and sent and (overlaps or not held):
         _as_export(rows, held, sent, whole=older or first <= min(held, default=first))
     else:
-        sharing = _as_news(rows, held, range(known, len(rows.times)), counts, sharing)
+        sharing = _as_additions(rows, held, range(known, len(rows.times)), counts, sharing)
     return rows.take([row for time in sorted(held) for row in held[time]]), sharing
 
 

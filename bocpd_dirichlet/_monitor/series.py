@@ -9,7 +9,6 @@ import pandas as pd
 
 from .._detector import DIFFERENCE, Alarm, Detector
 from .._files.spec import Spec
-from .._input.clock_changes import clock_changes
 from .._input.options import Options
 from .._input.running_totals import HINT, look_cumulative
 from .._input.splits import arms_of, own_arms
@@ -19,6 +18,7 @@ from .._numerics.blocks import Array
 from .._output.text import when
 from .._state import labels, storage
 from .._state.arrays import packed, require, unpacked
+from .._times.clock_changes import clock_changes
 from .cursor import CountCursor, fingerprints
 from .delivery import MICROSECONDS, NOTHING, Batch, labels_of, times_of
 from .late_counts import late_counts

@@ -18,7 +18,7 @@ _AHEAD = 86_400 * MICROSECONDS  # a row from further in the future was mistyped;
 class Heard(NamedTuple):
     time: float  # of the newest row that was not empty, in microseconds
     total: float  # of that row; with running totals, a row with the same is empty
-    told: bool  # whether the outage since then has had its alarm
+    reported: bool  # whether the outage since then has had its alarm
 
 
 def _now(like: pd.Timestamp) -> tuple[pd.Timestamp, float]:
@@ -34,7 +34,7 @@ class Silence:
     def __init__(self, seconds: float, saved: list[Any]) -> None:
         self.seconds = seconds
         self._heard = {
-            labels.decode(key): Heard(float(time), float(total), bool(told)) for key, time, total, told in saved
+            labels.decode(key): Heard(float(time), float(total), bool(reported)) for key, time, total, reported in saved
         }
         self.caught_up = False  # whether the last delivery reached the present
 
@@ -52,8 +52,8 @@ class Silence:
         filled = (totals != 0) & (np.diff(totals, prepend=heard.total) != 0 if cumulative else True)
         for row in np.flatnonzero(filled)[-1:]:
             # A late row that is itself too old does not end an outage.
-            told = heard.told and now - rows.times[row] > self.seconds * MICROSECONDS
-            self._heard[key] = Heard(float(rows.times[row]), float(totals[row]), bool(told))
+            reported = heard.reported and now - rows.times[row] > self.seconds * MICROSECONDS
+            self._heard[key] = Heard(float(rows.times[row]), float(totals[row]), bool(reported))
 
     def outages(self, like: pd.Timestamp) -> Iterator[tuple[Key, float]]:
         """Yield each series that has newly fallen silent, and the time of its last row.
@@ -62,8 +62,8 @@ class Silence:
         """
         now = _now(like)[1]
         for key, heard in self._heard.items():
-            if not heard.told and now - heard.time > self.seconds * MICROSECONDS:
-                self._heard[key] = heard._replace(told=True)
+            if not heard.reported and now - heard.time > self.seconds * MICROSECONDS:
+                self._heard[key] = heard._replace(reported=True)
                 yield key, heard.time
 
 

@@ -18,7 +18,6 @@ from .._engine.hindsight import look_back
 from .._engine.live import Live, Output
 from .._filter.options import WARM_UP_ROWS, Prior
 from .._input.beside import check_spacing, numbered
-from .._input.clock import days_of
 from .._input.direction import is_wanted
 from .._input.limits import LEAST_JUDGED_ROWS, MAX_TRACED_RUNS
 from .._input.options import Options
@@ -34,6 +33,7 @@ from .._review.contrasts import Contrast, difference, lead
 from .._review.rival import rival_of
 from .._review.states import states_of
 from .._review.wander import Reading
+from .._times.clock import days_of
 from .outline import Columns, movement, outline_of
 from .sectors import among_groups
 from .text import beside_expected, style_for
@@ -179,7 +179,7 @@ class Analysis(Online):
         self.log_evidence, self._variance = seen.log_evidence, float(seen.trellis.variance[-1])
         self.priced, self.shaped = bool(seen.trellis.facts["market"].any()), seen.shaped
         self.dynamics: Dynamics = self.settings.dynamics[np.bincount(path.members).argmax()]
-        if path.ways[0] == RAMP and not self.dynamics.gain:  # a ramp with no start and no end is a trend
+        if path.change_types[0] == RAMP and not self.dynamics.gain:  # a ramp with no start and no end is a trend
             self.dynamics = TREND
         self.rebalances = at[rebalances], traded(seen.trellis, rebalances)
         if table.ledger is not None:
@@ -187,10 +187,10 @@ class Analysis(Online):
             self.rebalances = lines[:, 0].astype(np.int64), lines[:, 1]
         self.outline = outline_of(seen, self.settings)
         self.changes = self.outline.changes
-        self.probability, self.stray, self.level = self._probability, path.outliers, level
+        self.probability, self.is_outlier, self.level = self._probability, path.outliers, level
         if len(at) < (count := len(table.values)):
-            self.probability, self.stray = np.zeros(count), np.zeros(count, bool)
-            self.probability[at], self.stray[at] = self._probability, path.outliers
+            self.probability, self.is_outlier = np.zeros(count), np.zeros(count, bool)
+            self.probability[at], self.is_outlier[at] = self._probability, path.outliers
             self.level = level[self._latest_observed()]
         self.last_shares = rows.shares[-1].copy()
         self.last_observed, self.last_day = int(at[-1]), float(np.fmax.reduce(rows.days))

@@ -16,7 +16,7 @@ from .text import in_percent, lift_in_words, time_phrase
 VALIDITY = "The intervals are 95% ones that stay valid however often you look."
 NOT_COMPARED = "These rates are not compared with each other. For that, name one with control (--control)."
 MOST_ARMS = 24  # in all tests; more are series like any others
-_MOST_TOLD = 3  # changes of one lift
+_MOST_REPORTED = 3  # changes of one lift
 _TOGETHER, _APART = 5.0, 30.0  # usual gaps between rows: for changes that are one event, and for those that cannot be
 _MISLEADING = 0.02  # by which the ratio of the rates may differ from the lift's, before that needs a word
 
@@ -46,7 +46,7 @@ def lift_sentence(lift: Lift) -> str:
         if not lift.differs and (last.lower > 0 or last.upper < 0):
             sentence += f" If this is the one look that was planned, it is: {bounds_in_words(last.lower, last.upper)}."
         return sentence
-    earlier, stretches = max(len(stretches) - 1 - _MOST_TOLD, 0), stretches[-_MOST_TOLD - 1 :]
+    earlier, stretches = max(len(stretches) - 1 - _MOST_REPORTED, 0), stretches[-_MOST_REPORTED - 1 :]
     moves = [
         f"{'rose' if after.lift > before.lift else 'fell'} at {time_phrase(after.start_time, after.start)}"
         for before, after in pairwise(stretches)
@@ -65,7 +65,7 @@ def _moves_without_a_lift(line: Timeline, arms: dict[int, str], lifts: list[Lift
     is_compared = line.times <= line.clock(stretches["end_time"], stretches["end"]).max()
     changes = np.flatnonzero(np.isin(line.series, list(arms)) & (line.changes["kind"] != "spread") & is_compared)
     changes = changes[np.argsort(line.times[changes], kind="stable")]
-    moves, told = line.moves.iloc[:, :-1].sum(axis=1).to_numpy(), []
+    moves, sentences = line.moves.iloc[:, :-1].sum(axis=1).to_numpy(), []
     for some in np.split(changes, np.flatnonzero(np.diff(line.times[changes]) > _TOGETHER * line.gap) + 1):
         if not len(some) or (np.abs(lift_times[:, None] - line.times[some]) <= _APART * line.gap).any():
             continue
@@ -73,11 +73,13 @@ def _moves_without_a_lift(line: Timeline, arms: dict[int, str], lifts: list[Lift
         when, ways = time_phrase(first["time"], first["position"]), set(np.sign(moves[some]).tolist())
         if len(moved) == len(arms) and len(ways) == 1:
             way = "rose" if ways == {1} else "fell"
-            told.append(f"All arms {way} at {when} and no lift changed, so look for a cause outside the test.")
+            sentences.append(f"All arms {way} at {when} and no lift changed, so look for a cause outside the test.")
         else:
             names = ", ".join(arms[number] for number in moved)
-            told.append(f"The rate moved in {names} at {when}. No lift changed clearly, so all arms may have moved.")
-    return told
+            sentences.append(
+                f"The rate moved in {names} at {when}. No lift changed clearly, so all arms may have moved."
+            )
+    return sentences
 
 
 def _shared_moves(lifts: Lifts, line: Timeline) -> list[str]:
@@ -93,7 +95,7 @@ def _shared_moves(lifts: Lifts, line: Timeline) -> list[str]:
     every_lift = list(lifts)
     for test, own in arms.items():
         if compared := [lift for lift in every_lift if lift.test == test]:
-            for sentence in _moves_without_a_lift(line, own, compared)[-_MOST_TOLD:]:
+            for sentence in _moves_without_a_lift(line, own, compared)[-_MOST_REPORTED:]:
                 tests_by_sentence.setdefault(sentence, []).append(test)
     return [f"{'; '.join(tests)}: " * any(tests) + sentence for sentence, tests in tests_by_sentence.items()]
 
@@ -114,11 +116,11 @@ def rates_without_a_control(result: ManyFindings, width: int, line: Timeline) ->
         return []
     regimes = result.regimes.iloc[:, result.regimes.columns.get_loc("concentration") + 1 :].iloc[:, : len(parts) - 1]
     numbers = (result.regimes["start"] == 0).cumsum() - 1
-    told = [NOT_COMPARED]
+    sentences = [NOT_COMPARED]
     for number, key in enumerate(line.keys(np.arange(len(line.starts)))):
         rates = (
             f"{printable(name)} {', then '.join(in_percent(own.tolist(), own.min() / 10))}"
             for name, own in zip(parts, (column for _, column in regimes[numbers == number].items()), strict=False)
         )
-        told.append(f"  {key_of(key if width > 1 else (key,), width)}: {'; '.join(rates)}")
-    return told
+        sentences.append(f"  {key_of(key if width > 1 else (key,), width)}: {'; '.join(rates)}")
+    return sentences

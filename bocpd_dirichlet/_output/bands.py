@@ -10,8 +10,8 @@ import pandas as pd
 from .._decide.band import Band
 from .._engine.forecast import forecast
 from .._engine.live import Live
-from .._input.clock import days_of
-from .._input.future import checked_steps, future_labels
+from .._times.clock import days_of
+from .._times.future import checked_steps, future_labels
 
 SIDES = "mean", "lower", "upper"
 COVERAGE = 0.9

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._input.clock import days_of
 from .._numerics.blocks import Array
+from .._times.clock import days_of
 from .text import moves_in_words
 from .waves import Events, find_waves
 

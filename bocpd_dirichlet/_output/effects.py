@@ -37,10 +37,10 @@ def source_table(analysis: Analysis) -> pd.DataFrame | None:
         return None
     logs = np.zeros((len(analysis.source_names), len(table.names)))
     logs[effects.eras[:, 0]] = effects.houses
-    leans = _moves(analysis, logs)
+    house_effects = _moves(analysis, logs)
     if table.missing is not None:
-        leans[pd.DataFrame(table.missing).groupby(analysis.source_numbers).all().to_numpy()] = np.nan
-    return pd.DataFrame(leans, pd.Index(analysis.source_names, name="source", tupleize_cols=False), table.names)
+        house_effects[pd.DataFrame(table.missing).groupby(analysis.source_numbers).all().to_numpy()] = np.nan
+    return pd.DataFrame(house_effects, pd.Index(analysis.source_names, name="source", tupleize_cols=False), table.names)
 
 
 def changes_of_method(analysis: Analysis) -> list[tuple[Hashable, int]]:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from .._boojum import Boojum
 from .._decide.band import reach
-from .._input.future import LAST_LABELS
 from .._numerics.blocks import Array
+from .._times.future import LAST_LABELS
 from .analysis import Analysis
 from .bands import COVERAGE, band_table, forecast_table
 from .candidates import candidate_columns
@@ -137,7 +137,7 @@ class Findings:
     @cached_property
     def outliers(self) -> pd.Series:
         """True for each stray row, which is neither a change nor part of its regime."""
-        return self._series(self._analysis.stray, "outlier")
+        return self._series(self._analysis.is_outlier, "outlier")
 
     @cached_property
     def split_p_value(self) -> pd.Series | None:

@@ -115,6 +115,6 @@ def many_report(story: ManyStory, options: Options, notices: Sequence[str], titl
         latest = _latest(story, _MOST_LINES)
         body += "<h2>The latest change of each</h2>"
         body += folded(f"Show {changed:,} {story.noun}", latest) if changed > _OPEN_LINES else latest
-    if told := [*notices, *story.problems()]:
-        body += f"<h2>Data notices</h2>{bullets(told)}"
+    if listed_notices := [*notices, *story.problems()]:
+        body += f"<h2>Data notices</h2>{bullets(listed_notices)}"
     return page(title, story.headline(), _standing(story) + body + folded("Details", settings(options)))

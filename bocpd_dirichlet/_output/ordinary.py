@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._input.clock_changes import clock_changes
 from .._input.rows import doubts
 from .._notices import UNSETTLED, Settled, quoted
+from .._times.clock_changes import clock_changes
 from .analysis import Analysis, Online
 from .effects import changes_of_method, cycles
 from .text import time_phrase
@@ -14,12 +14,12 @@ _SHORT_MEMORY = 50  # rows, of the variance
 
 
 def known_in_words(analysis: Analysis, briefly: bool = False) -> list[str]:
-    effects, told = analysis.effects, []
+    effects, phrases = analysis.effects, []
     for cycle in cycles(analysis):
         swings = np.ptp(cycle.moves, axis=0)
         part = int(swings.round(9).argmax())
-        told.append(f"over the {cycle.name}, {analysis.table.names[part]} swings by {100 * swings[part]:.2g} points")
-    sentences = [f"Seasons are taken out: {'; '.join(told)}."] if told else []
+        phrases.append(f"over the {cycle.name}, {analysis.table.names[part]} swings by {100 * swings[part]:.2g} points")
+    sentences = [f"Seasons are taken out: {'; '.join(phrases)}."] if phrases else []
     if effects and len(effects.eras):
         changed = [
             f"{name} from {time_phrase(analysis.table.labels[row], row)}" for name, row in changes_of_method(analysis)
@@ -46,8 +46,8 @@ def _motion_in_words(analysis: Analysis) -> str:
     noise = [f"lingers ({dynamics.ar:.0%} is left a row later)"] * bool(dynamics.ar)
     noise += ["has calm and wild spells"] * (dynamics.memory < _SHORT_MEMORY)
     noise += ["has its own size in each part"] * uneven + ["moves parts together"] * together
-    told = " and ".join(filter(None, [", ".join(noise[:-1]), *noise[-1:]])) or "is independent from row to row"
-    return f"Between changes the level {' and '.join(motions) or 'is steady'}. The noise {told}."
+    phrases = " and ".join(filter(None, [", ".join(noise[:-1]), *noise[-1:]])) or "is independent from row to row"
+    return f"Between changes the level {' and '.join(motions) or 'is steady'}. The noise {phrases}."
 
 
 def _renamings(analysis: Online) -> list[str]:

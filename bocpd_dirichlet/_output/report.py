@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._input.flows import LEAST_FLOW
-from .._input.trading import MOST_PERCENT
 from .._notices import counted
+from .._trades.flows import LEAST_FLOW
+from .._trades.trading import MOST_PERCENT
 from .close_up import close_ups
 from .effects import cycles
 from .leads import STRETCH_HEAD, draw_lead, latest_lead, poll_parts, race_of, stretches
@@ -23,7 +23,7 @@ from .trades import money, securities
 
 _MOST_CHANGES, _OPEN_CHANGES, _MOST_SOURCES, _MOST_TRADES = 200, 12, 25, 15
 _MOST_RANKED = 30
-_LEAST_LEAN = 0.001
+_LEAST_HOUSE_EFFECT = 0.001
 
 
 def _largest(story: Story, most: int, skipped: int = 0) -> list[Any]:
@@ -171,9 +171,11 @@ def _groups(story: Story) -> str:
     return body + _changes_table(groups) + _other_moves(groups) + drawing + bullets(groups.standing)
 
 
-def _lean(lean: Any) -> str:
-    moves = np.nan_to_num(lean.to_numpy())
-    return moves_in_words(lean.index, moves) if np.abs(moves).max() >= _LEAST_LEAN else "none to speak of"
+def _house_effect(house_effect: Any) -> str:
+    moves = np.nan_to_num(house_effect.to_numpy())
+    return (
+        moves_in_words(house_effect.index, moves) if np.abs(moves).max() >= _LEAST_HOUSE_EFFECT else "none to speak of"
+    )
 
 
 def _known(story: Story) -> str:
@@ -183,14 +185,16 @@ def _known(story: Story) -> str:
         caption = "How far each part usually lies from its level, in the colours above."
         body += "<h2>Seasons</h2>"
         body += figure(partial(draw_cycles, story, drawn_parts(story)), "One turn of each season", caption)
-    if (leans := story.result.source_effects) is not None:
+    if (house_effects := story.result.source_effects) is not None:
         rows = np.bincount(np.asarray(story.analysis.source_numbers))
         lines = [
-            (leans.index[source], f"{rows[source]:,}", _lean(leans.iloc[source]))
+            (house_effects.index[source], f"{rows[source]:,}", _house_effect(house_effects.iloc[source]))
             for source in np.argsort(-rows, kind="stable")[:_MOST_SOURCES]
         ]
         body += f"<h2>Sources</h2>{table(('Source', 'Rows', 'Its lean from the level'), lines)}"
-        body += f"<p class=faint>These are the {_MOST_SOURCES} with most rows.</p>" * (len(leans) > _MOST_SOURCES)
+        body += f"<p class=faint>These are the {_MOST_SOURCES} with most rows.</p>" * (
+            len(house_effects) > _MOST_SOURCES
+        )
     return body
 
 

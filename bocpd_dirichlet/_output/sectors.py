@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from .._input.sectors import Grouping, groups_of, summed
-from .._input.trading import distance
 from .._numerics.blocks import Array
+from .._trades.trading import distance
 from .text import moves_in_words
 
 _NOTABLE = 0.25  # of a move; less of it between groups, or within them, goes unsaid

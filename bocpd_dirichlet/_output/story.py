@@ -19,7 +19,7 @@ from .targets import standing_in_words
 from .text import finding, in_percent, moves_in_words, split_alarm, time_phrase
 from .trades import flows_in_words
 
-_PRINTED_CHANGES, _NAMED_STRAYS = 30, 2
+_PRINTED_CHANGES, _NAMED_OUTLIERS = 30, 2
 _WORTH_TELLING = 0.04  # the sum of the parts' moves
 _WEIGHTS = 0.5  # of a step that lasts; in a series that keeps less, one return to an earlier mix is chance
 _MANY_CHANGES, _LEADING_CHANGES = 8, 3  # beyond the first, a summary leads with the largest few
@@ -94,11 +94,11 @@ class Story:
         assert self.result.by_group is not None
         return Story(self.result.by_group, self.result.by_group._analysis)
 
-    def _strays(self, count: int) -> str:
+    def _outliers_in_words(self, count: int) -> str:
         """Return the time of each stray row and how it stood out, if they are few."""
-        if count > _NAMED_STRAYS or self.analysis.effects:
+        if count > _NAMED_OUTLIERS or self.analysis.effects:
             return ""
-        rows = np.flatnonzero(self.analysis.stray)[:count]
+        rows = np.flatnonzero(self.analysis.is_outlier)[:count]
         moves = np.nan_to_num(self.shares()[rows] - self.analysis.level[rows]).tolist()
         return "".join(
             f" At {time_phrase(self.table.labels[row], row)}: {printable(moves_in_words(self.table.names, move))}."
@@ -109,14 +109,14 @@ class Story:
         """Return a sentence on how far the level went from the first row to the last, unless the changes tell that."""
         first, last = self.analysis.level[[0, -1]]
         changes, moves = self.analysis.changes, last - first
-        untold = np.abs(moves - (changes.after - changes.before).sum(axis=0)).sum()
-        if not self.other_moves or untold < max(0.5 * np.abs(moves).sum(), _WORTH_TELLING):
+        unreported = np.abs(moves - (changes.after - changes.before).sum(axis=0)).sum()
+        if not self.other_moves or unreported < max(0.5 * np.abs(moves).sum(), _WORTH_TELLING):
             return []
         parts = [k for k in np.argsort(-np.abs(moves), kind="stable")[:3] if abs(moves[k]) > 0.2 * np.abs(moves).max()]
-        told = (
+        phrases = (
             "{} from {} to {}".format(self.table.names[k], *in_percent([first[k], last[k]], moves[k])) for k in parts
         )
-        return [printable(f"Over the whole period: {', '.join(told)}.")]
+        return [printable(f"Over the whole period: {', '.join(phrases)}.")]
 
     def remarks(self) -> list[str]:
         analysis, names, remarks = self.analysis, self.table.names, self.split_remarks() + self.standing
@@ -125,7 +125,7 @@ class Story:
             remarks.append(
                 printable(f"Now: {', '.join(f'{name} {in_percent([share], share)[0]}' for name, share in outcomes)}.")
             )
-        if unconfirmed := analysis.stray[last := analysis.last_observed]:
+        if unconfirmed := analysis.is_outlier[last := analysis.last_observed]:
             moved = moves_in_words(names, analysis.last_shares - analysis.level[last])
             remarks.append(
                 f"The last row, {time_phrase(self.table.labels[last], last)}, jumped: {printable(moved)}."
@@ -138,8 +138,8 @@ class Story:
         remarks += [printable(sentence) for sentence in known_in_words(analysis, briefly=True)]
         if days_off := int(analysis.days_off.sum()):
             remarks.append(f"{counted(days_off, 'row')} on holidays set aside.")
-        if strays := int(analysis.stray.sum() - unconfirmed):
-            remarks.append(f"{counted(strays, 'stray row')} set aside.{self._strays(strays)}")
+        if outlier_count := int(analysis.is_outlier.sum() - unconfirmed):
+            remarks.append(f"{counted(outlier_count, 'stray row')} set aside.{self._outliers_in_words(outlier_count)}")
         return remarks
 
     def leading(self) -> list[Any]:

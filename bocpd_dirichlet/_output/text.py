@@ -43,8 +43,8 @@ def moves_in_words(names: Sequence[Hashable], moves: Sequence[float], first: int
     order = [k for k in order if sizes[k] <= 0.2 * sizes[order[0]]]
     if first is not None and moves[first]:
         order = [first, *(k for k in order if k != first)][:_NAMED_PARTS]
-    told = [f"{names[k]} {_points(moves[k])}" for k in order]
-    return ", ".join([told[0] + " points", *told[1:]])
+    named = [f"{names[k]} {_points(moves[k])}" for k in order]
+    return ", ".join([named[0] + " points", *named[1:]])
 
 
 def in_percent(shares: Sequence[float], difference: float) -> list[str]:
@@ -78,8 +78,8 @@ def _as_a_book(
     total = sum(sizes := list(map(abs, moves)))
     scattered = total > 2 * _NOTABLE and sum(sorted(sizes)[-_NAMED_PARTS:]) < _MOST * total
     sides = ("in", _newly_held(before, after)), ("out", _newly_held(after, before))
-    told = [f"{side}: {_some(names, chosen, sizes)}; " for side, chosen in sides if chosen]
-    return f"{_points(total / 2)[1:]}% {word}; {''.join(told)}" if told or scattered else ""
+    named = [f"{side}: {_some(names, chosen, sizes)}; " for side, chosen in sides if chosen]
+    return f"{_points(total / 2)[1:]}% {word}; {''.join(named)}" if named or scattered else ""
 
 
 def style_for(counts: bool, priced: bool, rates: bool) -> str:
@@ -93,8 +93,9 @@ def style_for(counts: bool, priced: bool, rates: bool) -> str:
 def rates_in_words(names: Sequence[Hashable], before: Sequence[float], after: Sequence[float]) -> str:
     """Return the rates before and after in words, for the outcomes that moved most."""
     sizes = {k: abs(after[k] - before[k]) for k, name in enumerate(names) if name != rest_among(names)}
-    told = [k for k in sorted(sizes, key=lambda k: -sizes[k])[:_NAMED_PARTS] if sizes[k] >= 0.2 * max(sizes.values())]
-    return ", ".join("{} {} to {}".format(names[k], *in_percent([before[k], after[k]], sizes[k])) for k in told)
+    largest = sorted(sizes, key=lambda k: -sizes[k])[:_NAMED_PARTS]
+    named = [k for k in largest if sizes[k] >= 0.2 * sizes[largest[0]]]
+    return ", ".join("{} {} to {}".format(names[k], *in_percent([before[k], after[k]], sizes[k])) for k in named)
 
 
 def lift_in_words(lift: float) -> str:

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._decide.changes import Changes
 from .._input.table import Table
-from .._input.trading import MOST_PERCENT
 from .._notices import counted
 from .._numerics.blocks import Array
+from .._trades.trading import MOST_PERCENT
 from .text import what_moved
 
 _NAMED, _NOTABLE = 3, 0.1  # holdings on each side; of the largest trade or move
@@ -41,7 +41,7 @@ def trades_in_words(names: Sequence[Hashable], traded: Array, whole: float) -> s
     least = max(_NOTABLE * np.abs(traded).max(), _DUST * whole)
     sides = [("bought", traded), ("sold", -traded)]
     sides.sort(key=lambda side: -side[1].max())
-    return "; ".join(f"{word} {told}" for word, amounts in sides if (told := _side(names, amounts, least)))
+    return "; ".join(f"{word} {words}" for word, amounts in sides if (words := _side(names, amounts, least)))
 
 
 def passive(moves: Array, traded: Array, whole: float) -> Array:
@@ -50,7 +50,7 @@ def passive(moves: Array, traded: Array, whole: float) -> Array:
 
 
 def passive_in_words(names: Sequence[Hashable], moves: Array, chosen: Array) -> str:
-    told, large = [], _WORTH_A_WORD * np.abs(moves).max()
+    words, large = [], _WORTH_A_WORD * np.abs(moves).max()
     for word, side in ("diluted", moves < 0), ("lifted", moves > 0):
         if len(
             some := [
@@ -58,8 +58,8 @@ def passive_in_words(names: Sequence[Hashable], moves: Array, chosen: Array) -> 
             ]
         ):
             more = f" and {len(some) - _NAMED} more" * (len(some) > _NAMED)
-            told.append(f"{', '.join(str(names[k]) for k in some[:_NAMED])}{more} only {word}")
-    return "; ".join(told)
+            words.append(f"{', '.join(str(names[k]) for k in some[:_NAMED])}{more} only {word}")
+    return "; ".join(words)
 
 
 def securities(table: Table) -> Array:
@@ -78,13 +78,13 @@ def with_trades(table: Table, changes: Changes, traded: Array) -> list[str]:
         born = [(parent, child) for row, parent, child in table.ledger.spin_offs if first <= row <= last]
         idle = passive(moves, own, whole) & priced & ~np.isin(np.arange(len(names)), [child for _, child in born])
         idle &= (np.abs(moves[~idle]).max(initial=0.0) > 0) & (not born)
-        told = what_moved(names, before[None], after[None], kinds, ratios, "turnover", idle)
-        told += [
+        words = what_moved(names, before[None], after[None], kinds, ratios, "turnover", idle)
+        words += [
             trades_in_words(names, own * priced, whole) * bool(whole > MOST_PERCENT),
             passive_in_words(names, moves, idle),
         ]
-        told += [f"{names[child]} seems to be a spin-off of {names[parent]}" for parent, child in born]
-        phrases.append("; ".join(filter(None, told)))
+        words += [f"{names[child]} seems to be a spin-off of {names[parent]}" for parent, child in born]
+        phrases.append("; ".join(filter(None, words)))
     return phrases
 
 
@@ -94,7 +94,7 @@ def flows_in_words(table: Table, flows: Array) -> str:
         for word, some in (("inflow", flows[flows > 0]), ("outflow", flows[flows < 0]))
         if len(some)
     ]
-    told = " and ".join(f"{count} of {amount}" for count, amount in sides)
+    words = " and ".join(f"{count} of {amount}" for count, amount in sides)
     if securities(table)[table.values.any(axis=0)].all():
-        return f"{told} in all. No part is cash, so these are the net purchases and sales."
-    return f"{told} in all. Money that arrives or leaves is no change in itself."
+        return f"{words} in all. No part is cash, so these are the net purchases and sales."
+    return f"{words} in all. Money that arrives or leaves is no change in itself."

@@ -30,7 +30,7 @@ class Events(NamedTuple):
 
 
 class _Crowd(NamedTuple):
-    surprise: float  # in nats, by the test of direction
+    evidence: float  # in nats, by the test of direction
     members: Array
     is_unopposed: bool  # whether nearly all the changes there are its own, where there are only two ways to go
 
@@ -117,9 +117,9 @@ def find_waves(events: Events, starts: Array, ends: Array) -> list[Array]:
     while crowds := [crowd for members in scan.classes for crowd in scan.crowds(members)]:
         occasions = len({int(scan.times[crowd.members[0]] // _NEAR) for crowd in crowds})
         bar = np.log(occasions * min(len(scan.classes), len(crowds)) / _FALSE)
-        if not (clear := [crowd for crowd in crowds if crowd.surprise > bar or crowd.is_unopposed]):
+        if not (clear := [crowd for crowd in crowds if crowd.evidence > bar or crowd.is_unopposed]):
             break
-        for crowd in sorted(clear, key=lambda each: -each.surprise):
+        for crowd in sorted(clear, key=lambda each: -each.evidence):
             if scan.free[crowd.members].all():  # otherwise it is weighed again without the wave that it overlaps
                 scan.free[wave := scan.wave(crowd.members)] = False
                 joined = next((place for place, other in enumerate(waves) if scan.continues(wave, other)), len(waves))

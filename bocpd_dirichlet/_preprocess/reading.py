@@ -19,7 +19,7 @@ READER = float_record(
     "moving",  # the share of the recent rows that differ from the one before,
     "leaping",  # and of those that differ by more than rounding
     "move",  # the usual size of the largest part's difference
-    "news",  # how many more repeats of the last row would tell something
+    "useful_repeats",  # how many more repeats of the last row would tell something
 )
 READER_PART = float_record(
     "last",  # share
@@ -34,7 +34,7 @@ _STAND_IN, _UNROUNDED = 0.4, 1e-3  # a zero is this much of the smallest share s
 _USUALLY = 0.1  # of rows; a series that leaps oftener does not repeat a row by chance
 DAILY = 4.0  # days; rows that are further apart than this do not follow the days of the week
 _FAR = 5.0  # times the usual move, or the unit of rounding
-_NEWS = 6.0  # repeats that count after a far move, and zeros after which a part has left
+_USEFUL_REPEATS = 6.0  # repeats that count after a far move, and zeros after which a part has left
 SAME = 1e-14  # what rescaling a row can do to a share
 
 
@@ -91,10 +91,10 @@ def _is_filled_forward(reader: Record, parts: Array, shares: Array, day: float) 
     reader.moving += rate * (1.0 - repeats - reader.moving)
     reader.leaping += rate * ((move > max(_FAR * reader.unit, SAME)) - reader.leaping)
     if not repeats:
-        reader.news = _NEWS * (move > _FAR * reader.move)
+        reader.useful_repeats = _USEFUL_REPEATS * (move > _FAR * reader.move)
         reader.move += _USUALLY * (min(move, _FAR * reader.move) - reader.move) if reader.move else move
-    elif reader.news and not weekday_of(day) >= WORKDAYS:
-        reader.news -= 1.0
+    elif reader.useful_repeats and not weekday_of(day) >= WORKDAYS:
+        reader.useful_repeats -= 1.0
         return False
     return repeats and reader.gap < DAILY and reader.leaping > max(_USUALLY, 0.7 * reader.moving)
 
@@ -158,7 +158,7 @@ def read(
             cell.is_held = part.seen * (share >= 0.0)
             if cell.is_held:
                 part.zeros = 0.0 if share else part.zeros + (min(1.0, part.mean * fact.total) if counts else 1.0)
-            if cell.is_held and part.zeros < _NEWS:
+            if cell.is_held and part.zeros < _USEFUL_REPEATS:
                 cell.log_share = (
                     _log_of_count(reader, part, share, fact) if counts else math.log(max(share, fact.stand_in))
                 )

@@ -280,9 +280,9 @@ def regress(
         # Thin counts may open with steps of nothing, which would make those rows seem all but exact.
         least = LEAST_VARIANCE if facts[row].stand_in or len(sources) else _LEAST_LEFT / facts[row].total
         fit.variance = max(fit.variance, least)
-        surprise = square / fit.variance if fit.rows > 1 else 1.0
+        squared_innovation = square / fit.variance if fit.rows > 1 else 1.0
         heavy = 1.0 + (_TAILS - 1.0) / max(dimensions, 1.0) + 1.0
-        calm = min(1.0, heavy / surprise)
+        calm = min(1.0, heavy / squared_innovation)
         weight = calm / noise * fit.rows / (fit.rows + 1.0)
         if fit.rows:
             rate = max(RATE, 1.0 / (fit.rows - fit.renewed))
@@ -296,7 +296,7 @@ def regress(
                 sources[source, PRODUCTS] += calm * repeated / fit.variance
                 sources[source, ROWS] += 1.0
         # A row far from the level that the next bears out is a jump, so the level follows such rows further.
-        gain = max(fit.gain / max(noise, 1.0), 1.0 / (fit.rows + 1.0), 1.0 - _BREAK / surprise)
+        gain = max(fit.gain / max(noise, 1.0), 1.0 / (fit.rows + 1.0), 1.0 - _BREAK / squared_innovation)
         shared = weight / (1.0 + weight * leverage) * learning
         for k in range(width):
             residuals[row, k] = residual[k] * math.sqrt(weight * parts[MEAN, k] / fit.variance) if weight else 0.0

@@ -152,15 +152,15 @@ def find_candidates(found: Found, probability: Array, ar: Array) -> Candidates:
         return Candidates([], np.empty(0, np.int64))
     yardstick = yardstick_of(found.smoother.shares)
     lasts = np.maximum(changes.ends, changes.intervals[:, 1])
-    told = list(zip(changes.intervals[:, 0].tolist(), lasts.tolist(), strict=True))
-    nearby = _nearby(probability * ~_marked(count, told))
+    reported = list(zip(changes.intervals[:, 0].tolist(), lasts.tolist(), strict=True))
+    nearby = _nearby(probability * ~_marked(count, reported))
     moves: list[tuple[Move, Reason | Unjudged]] = [*found.set_aside, *_single_rows(found)]
-    moves += _excursions(found, told + [move[:2] for move, _ in moves])
-    moves += _left_over(found, probability, told + [move[:2] for move, _ in moves])
+    moves += _excursions(found, reported + [move[:2] for move, _ in moves])
+    moves += _left_over(found, probability, reported + [move[:2] for move, _ in moves])
     others = [Other(move, reason, float(nearby[move.first : move.last + 1].max())) for move, reason in moves]
     least = _BEYOND_NOISE * yardstick.usual[0]
     others = [other for other in others if other.probability > _SURE or other.move.length > least]
-    nearby = _nearby(probability * ~_marked(count, told + [other.move[:2] for other in others]))
+    nearby = _nearby(probability * ~_marked(count, reported + [other.move[:2] for other in others]))
     lingers = ar > _LINGERING * (count > _SHORT_SERIES)
     for move in _ordinary_moves(found, lingers, yardstick, [other.move for other in others]):
         reason = Unjudged.LINGERING if lingers[move.first] else Unjudged.ORDINARY

@@ -7,7 +7,6 @@ import numpy as np
 from .._decide import split
 from .._engine.live import Live
 from .._filter.options import WARM_UP_ROWS, Settings
-from .._input.clock import day_of
 from .._numerics import normalizer
 from .._numerics.arrays import grown
 from .._numerics.blocks import Array
@@ -16,12 +15,13 @@ from .._preprocess.calendar_days import CALENDAR_ROWS
 from .._preprocess.observations import Observations
 from .._preprocess.rows import LARGEST_TOTAL, Rows, closed
 from .._preprocess.seasons import spacing
+from .._times.clock import day_of
 from .arrays import LARGEST, LAST_POSITION, floats, number, require
 from .snapshot import opened, restore_stage, rows_from, without_runs
 
 Document = dict[str, Any]
 _RING = 32  # the rows that version 1 kept
-_NEWS = 30  # rows; an older change that had no alarm gets none now
+_RECENT_ROWS = 30  # rows; an older change that had no alarm gets none now
 
 # Where the earlier versions kept what is read here.
 _RUN_FIELDS_2 = "start way onset unclaimed log_weight probability best_offset variance_before nu variance"
@@ -39,9 +39,9 @@ def _filter_again(live: Live, rows: Rows, claimed: float, first_rows: int | None
     if len(rows.totals) < first_rows:
         live.held = rows
         return
-    posterior.claim(int(max(number(claimed, 0, live.position), live.position - _NEWS)))
-    if live.settings.sourced and not live.roster.sources:
-        live.roster = live.roster._replace(sources=tuple(range(rows.sources.max() + 1)))
+    posterior.claim(int(max(number(claimed, 0, live.position), live.position - _RECENT_ROWS)))
+    if live.settings.sourced and not live.active_set.sources:
+        live.active_set = live.active_set._replace(sources=tuple(range(rows.sources.max() + 1)))
     for read in live.filter.observed(rows, first_rows):
         live.remember(read, live.filter.advance(read)[0])
     onsets = posterior.field("onset")  # the regime may have begun before these rows
@@ -101,12 +101,12 @@ def _carry_split(
     if plan is None:
         return
     shares = grown(plan[max(stage, 0)], live.width - plan.shape[1])
-    counts, told = cells[split.TOTALS] * (shares > 0), p_value <= split.ALARM_P_VALUE
+    counts, reported = cells[split.TOTALS] * (shares > 0), p_value <= split.ALARM_P_VALUE
     cells[split.LAST_STRAY] = live.position * (cells[split.TOTALS] > counts)
-    if told and _is_off(counts, shares):
+    if reported and _is_off(counts, shares):
         cells[split.SEEN], cells[split.DUE], state["rejections"], state["alarms"] = counts, shares * counts.sum(), 1, 1
     else:
-        cells[split.WATCHED], state["watched"] = counts, earlier * (not told)
+        cells[split.WATCHED], state["watched"] = counts, earlier * (not reported)
 
 
 def _recent_rows(saved: Document, counts: bool) -> tuple[Array, Array]:
@@ -181,7 +181,7 @@ class _FixedOffsets(NamedTuple):
 
 def _rows_of_version_3(running: Document, live: Live, priced: bool) -> Rows:
     """Return the recent rows that version 3 kept, less seasons and sources, with what it had left out of them."""
-    width, stages = len(live.roster.parts), running["stages"]
+    width, stages = len(live.active_set.parts), running["stages"]
     recent = floats(running["recent"]["rows"], -1, _SHARES_3 + width, low=0)
     reader, shape = floats(stages["reader"]["parts"], -1, width, low=0), floats(stages["shape"]["state"], -1)
     positions, shares = recent[:, _POSITION_3].astype(np.int64), recent[:, _SHARES_3:]
@@ -192,7 +192,7 @@ def _rows_of_version_3(running: Document, live: Live, priced: bool) -> Rows:
         positions = positions[-WARM_UP_ROWS:]
         shares = np.tile(reader[_LAST_3], (len(positions), 1))
     if live.settings.sourced:
-        shares = np.where((shares == 0) & (shares[-_NEWS:] > 0).any(axis=0), np.nan, shares)
+        shares = np.where((shares == 0) & (shares[-_RECENT_ROWS:] > 0).any(axis=0), np.nan, shares)
     rows = closed(np.ascontiguousarray(floats(shares, -1, width, low=0, blanks=True)), np.nan)
     require(len(rows.totals) == len(positions))
     if live.settings.counts:
@@ -208,7 +208,7 @@ def from_version_3(saved: Document, settings: Settings, width: int, priced: bool
     live = without_runs(saved, settings, width, priced)
     if not (running := saved["running"]):
         return live
-    run, stages, tally, width = live.filter, running["stages"], running["tally"], len(live.roster.parts)
+    run, stages, tally, width = live.filter, running["stages"], running["tally"], len(live.active_set.parts)
     fit, offsets = run.regression, floats(stages["reader"]["holdings"], -1, width, low=-1e308, high=1e308)[-1]
     if fit:
         old, size = dict(stages["regression"]), fit.columns.shape[1]

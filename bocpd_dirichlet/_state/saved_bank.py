@@ -43,7 +43,7 @@ def _check_beliefs(posterior: Posterior, arrays: dict[str, Array], position: int
     require(np.allclose(by_member, 1) and np.isclose(arrays["weight"].sum(), 2))
     floats([history["start"], history["onset"]], -1, low=0, high=position - 1)
     floats(history["path_score"], -1, low=-_LARGEST, high=1e-6)
-    require(np.isin(history["way"], (JUMP, RAMP)).all())
+    require(np.isin(history["change_type"], (JUMP, RAMP)).all())
     floats([beliefs[name] for name in ("variance", "variance_before", "nu")], -1, low=1e-300)
     floats([beliefs[name] for name in ("level_level", "slope_slope")], -1, low=0)
     floats([beliefs[name] for name in BELIEFS], -1)

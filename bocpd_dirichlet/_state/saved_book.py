@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._input.aims import REMEMBERED, Aims, Trades, first_aims
-from .._input.ledger import Book
 from .._numerics.blocks import Array
+from .._trades.aims import REMEMBERED, Aims, Trades, first_aims
+from .._trades.ledger import Book
 from .arrays import LAST_POSITION, floats, number, packed, require
 
 Document = dict[str, Any]

@@ -8,9 +8,9 @@ from .._decide import alarms, tuning
 from .._decide.drift import Mark
 from .._decide.policy import Move
 from .._decide.split import SPLIT_FIELDS, TEST, SplitTest
+from .._engine.active_set import ActiveSet
 from .._engine.filter import Filter
 from .._engine.live import Live
-from .._engine.roster import Roster
 from .._filter.options import WARM_UP_ROWS, Settings
 from .._numerics.blocks import Array
 from .._preprocess import reading, regression
@@ -45,9 +45,9 @@ def _saved_move(move: Move | None) -> Document | None:
 
 def _running(live: Live) -> Document:
     fit, stages, recent = live.filter.regression, live.filter.stages().items(), live.recent
-    moves = {"told": _saved_move(recent.told), "waiting": _saved_move(recent.waiting), "faded": recent.faded}
+    moves = {"told": _saved_move(recent.reported), "waiting": _saved_move(recent.waiting), "faded": recent.faded}
     return {
-        "roster": {"parts": live.roster.parts.tolist(), "sources": list(live.roster.sources)},
+        "roster": {"parts": live.active_set.parts.tolist(), "sources": list(live.active_set.sources)},
         "design": fit and {"step": fit.step, "sources": len(fit.sources)},
         "stages": {
             name: {key: packed(_flat(array)) for key, array in stage.arrays().items()} for name, stage in stages
@@ -138,7 +138,7 @@ def restored_mark(saved: Document | None, live: Live) -> Mark | None:
     """Return the level that drift is measured from."""
     if not saved:
         return None
-    shares = floats(saved["shares"], 2, len(live.roster.parts), low=0)
+    shares = floats(saved["shares"], 2, len(live.active_set.parts), low=0)
     return Mark(int(number(saved["position"], 0, live.position)), *shares)
 
 
@@ -146,22 +146,22 @@ def _move(saved: Document | None, live: Live) -> Move | None:
     if not saved:
         return None
     first = int(number(saved["first"], 0, live.position))
-    shares = floats(saved["shares"], 2, len(live.roster.parts), low=0, high=2)
+    shares = floats(saved["shares"], 2, len(live.active_set.parts), low=0, high=2)
     return Move(first, int(number(saved["last"], first, live.position)), *shares)
 
 
 def _recent(saved: Document, live: Live) -> alarms.Recent:
-    rows = floats(saved["rows"], -1, alarms.SHARES + len(live.roster.parts), low=0)
+    rows = floats(saved["rows"], -1, alarms.SHARES + len(live.active_set.parts), low=0)
     require(0 < len(rows) <= alarms.MOST_ROWS)
     require((np.diff(rows[:, alarms.POSITION], append=live.position) > 0).all())
     moves = _move(saved["told"], live), _move(saved["waiting"], live)
     return alarms.Recent(rows, *moves, int(number(saved["faded"], 0, live.position)))
 
 
-def _roster(saved: Document, width: int) -> Roster:
+def _active_set(saved: Document, width: int) -> ActiveSet:
     parts, sources = _whole(saved["parts"], -1, width - 1), _whole(saved["sources"], -1, _MOST_NAMES).tolist()
     require(len(parts) > 1 and (np.diff(parts) > 0).all() and len(set(sources)) == len(sources))
-    return Roster(width, parts, tuple(sources))
+    return ActiveSet(width, parts, tuple(sources))
 
 
 def without_runs(saved: Document, settings: Settings, width: int, priced: bool) -> Live:
@@ -173,16 +173,16 @@ def without_runs(saved: Document, settings: Settings, width: int, priced: bool) 
     require(len(live.held.totals) < WARM_UP_ROWS)
     if not (running := saved["running"]):
         return live
-    live.roster = roster = _roster(running["roster"], width)
-    live.filter = Filter(settings, len(roster.parts))
-    live.recent = alarms.Recent(np.empty((0, alarms.SHARES + len(roster.parts))))
-    require(settings.prior is None or len(roster.parts) == roster.width)
+    live.active_set = active_set = _active_set(running["roster"], width)
+    live.filter = Filter(settings, len(active_set.parts))
+    live.recent = alarms.Recent(np.empty((0, alarms.SHARES + len(active_set.parts))))
+    require(settings.prior is None or len(active_set.parts) == active_set.width)
     if design := running["design"]:
         live.filter.add_regression(number(design["step"], 0, 1e9), priced)
     require(bool(design) == bool(fit := live.filter.regression) and (fit or not settings.sourced))
     if fit:
         fit.add_sources(int(number(design["sources"], settings.sourced, (MOST_SOURCES + 1) * settings.sourced)))
-        require(len(fit.sources) <= len(roster.sources))
+        require(len(fit.sources) <= len(active_set.sources))
     live.mark = restored_mark(running["mark"], live)
     return live
 

@@ -14,12 +14,12 @@ import numpy as np
 from .._boojum import Boojum
 from .._engine.live import Live
 from .._input.departures import NO_LISTING, Listing
-from .._input.ledger import Book
 from .._input.negatives import with_shorts
 from .._input.options import Options
 from .._input.splits import Schedule, Schedules, arms_of
 from .._input.unread import MEMORY_FIELDS
 from .._numerics.blocks import Array
+from .._trades.ledger import Book
 from . import labels as label_codec
 from .arrays import floats, packed, require
 from .atomic import write_atomically

@@ -11,7 +11,7 @@ from .._preprocess.rows import Rows
 REVIEW_EVERY = 512  # rows; fixed places, so that it does not matter how the rows arrive
 
 
-class Roster(NamedTuple):
+class ActiveSet(NamedTuple):
     width: int  # of the series
     parts: Array  # the series' columns, in order
     sources: tuple[int, ...] = ()  # the series' numbers for them, in the order of the regression's columns
@@ -26,7 +26,7 @@ class Roster(NamedTuple):
         """Return the place of each of these parts among those that the filter holds, or -1."""
         return np.where(np.isin(parts, self.parts), np.searchsorted(self.parts, parts), -1)
 
-    def with_sources(self, rows: Rows) -> "Roster":
+    def with_sources(self, rows: Rows) -> "ActiveSet":
         return self._replace(sources=tuple(dict.fromkeys([*self.sources, *rows.sources.tolist()])))
 
     def narrowed(self, rows: Rows) -> Rows:
