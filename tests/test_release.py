@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bocpd_dirichlet import Boojum, Detector, read_table
+from bocpd_dirichlet import Boojum, Detector, detect_many, read_table
 
+from .data import make_many
 from .data.release_0_1 import make, make_monitors
 from .data.release_0_2 import make_result, make_textbook
 from .data.release_0_2 import make_states as second
@@ -113,3 +114,22 @@ def test_a_textbook_detector_of_version_2_carries_on_exactly():
 def test_a_migrated_detector_repeats_no_alarm():
     frame, _, seen = make.streams()["after_alarm"]
     assert not Detector.load(make.HERE / "after_alarm.json").update_many(frame[seen:])["alarm"].count()
+
+
+@pytest.mark.skipif(np.__version__.startswith("1.") or pd.__version__ < "3", reason="newer libraries pickled it")
+@pytest.mark.parametrize("release", [second, third], ids=["0.2", "0.3"])
+@pytest.mark.parametrize("which", ["fresh", "used"])
+def test_a_released_result_of_many_accounts_unpickles(release, which):
+    pickled = pickle.loads((release.HERE / "many.pickle").read_bytes())
+    many = pickled[which]
+    assert many.changepoints["position"].tolist() == many.alarms["position"].tolist() == [make_many.CHANGE] * 3
+    values, prices = make_many.book()
+    accounts = pd.concat([values.assign(account=name) for name in "xyz"])
+    today = detect_many(accounts, by="account", prices=prices, workers=1)
+    pd.testing.assert_frame_equal(many.common, today.common)
+    assert many.lifts.empty
+    assert "3 series" in repr(many) and "3 series" in many.to_html()
+    singles = [pickled["one"], many.result("y")] if release is third else [pickled["one"]]  # 0.2 had no `result`
+    for one in singles:
+        assert one.changepoints["position"].tolist() == [make_many.CHANGE] and "bought" in repr(one)
+    assert pickle.loads(pickle.dumps(many)).common.equals(many.common)

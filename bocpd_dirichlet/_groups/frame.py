@@ -39,12 +39,15 @@ def _alarms(
     keys: pd.DataFrame,
     groups: Groups,
     options: Options,
-    design: Design | None,
     workers: int,
     failed: object,
-    splits: Columns | None,
+    design: Design | None = None,
+    splits: Columns | None = None,
 ) -> pd.DataFrame:
-    """Return the alarms of each series and of its lift. `splits` are those of the tests' trials."""
+    """Return the alarms of each series and of its lift. `splits` are those of the tests' trials.
+
+    Results that earlier releases pickled call this by its name, with the first five arguments.
+    """
     found = for_each(partial(live, options), groups, workers)
     if "errors" in found and len(errors := _keyed(keys, groups, found["errors"], failed)):
         raise ValueError("no alarms for " + ": ".join(map(str, errors.iloc[0])))
@@ -109,5 +112,5 @@ def analyse_groups(
     tables["regimes"] = joined(tables["regimes"], means, names)
     tables["moves"] = pd.DataFrame(moves, columns=pd.Index(names, tupleize_cols=False))
     splits = found.get("split_alarms") if design and design.split is not None else None
-    alarms = partial(_alarms, keys, groups, options, design, workers, found["errors"][SERIES], splits)
+    alarms = partial(_alarms, keys, groups, options, workers, found["errors"][SERIES], design, splits)
     return Tables(**tables, alarms=alarms, opener=partial(open_series, keys, groups, options))

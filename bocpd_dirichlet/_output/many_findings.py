@@ -80,6 +80,10 @@ class ManyFindings:
         self.regimes = self._regimes([piece.regimes for piece in pieces if piece.regimes is not None])
         self.summary = self._summarised(self._merged(pieces, "series"))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Take on a pickled state. Its waves are found again, since earlier releases kept them in another form."""
+        vars(self).update({name: value for name, value in state.items() if name not in ("_timeline", "common")})
+
     @cached_property
     def alarms(self) -> pd.DataFrame:
         """The alarms that a `Detector` for each series would have raised, and those of lifts.
