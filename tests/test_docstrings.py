@@ -26,7 +26,7 @@ def entries(documented):
     return {name: kind for names, kind in lines for name in names.split(", ")}
 
 
-@pytest.mark.parametrize("documented", public())
+@pytest.mark.parametrize("documented", list(public()))
 def test_its_parameters_are_listed_and_it_has_an_example(documented):
     assert "\nExamples\n--------\n>>> " in inspect.getdoc(documented)
     if documented not in (bocpd_dirichlet.DataWarning, bocpd_dirichlet.Result, bocpd_dirichlet.ManyResult):
