@@ -14,7 +14,8 @@ from bocpd_dirichlet import Detector, detect
 from bocpd_dirichlet._decide import level as smoothing
 from bocpd_dirichlet._decide.level_error import level_variances
 from bocpd_dirichlet._decide.tuning import Tuning
-from bocpd_dirichlet._models.moments import moments
+from bocpd_dirichlet._filter.bank import moments
+from bocpd_dirichlet._models.state_space import LANES
 from bocpd_dirichlet._preprocess import observations as seen
 from bocpd_dirichlet._preprocess.prices import KEPT, add_fading
 
@@ -176,13 +177,14 @@ def test_the_runs_expect_the_mean_of_their_forecasts():
         detector._stream.filter.filter.posterior,
         (each[0] for each in seen.empty_observations(1, 3)),
     )
-    bank, count, row["weight"], row["growth"] = posterior.bank, posterior.count, 1.0, 1.0
-    moments(bank.model, bank.runs, bank.members["weight"][0, :4], count, row, fact, 1.0)
-    slots, lanes = np.nonzero(posterior.probabilities())
+    bank, row["weight"], row["growth"] = posterior.bank, 1.0, 1.0
+    moments(bank, row, fact, 1.0)
+    numbers, members = posterior._runs_awake()
+    slots, lanes = np.divmod(numbers, LANES)
     means, runs, weights = (
         bank.model.parts["level"][slots, :, lanes],
         bank.model.runs,
-        posterior.probabilities()[slots, lanes],
+        posterior.weights[members] * bank.runs["probability"][numbers],
     )
     means /= means.sum(axis=1, keepdims=True)
     np.testing.assert_allclose(row["expected"], weights @ means, atol=1e-4)

@@ -56,7 +56,7 @@ def test_pruning_keeps_the_cap_and_all_the_probability(cap):
     detector.update_many(shares((500, [0.5, 0.5])))
     posterior = detector._stream.filter.filter.posterior
     assert posterior.count == cap
-    assert posterior.probabilities().sum() == pytest.approx(1)
+    assert posterior.bank.runs["probability"][: 2 * cap].sum() == pytest.approx(1)
 
 
 @given(st.integers(0, 999), st.sampled_from([0, 0.3]), st.sampled_from([0, 0.01]), st.booleans())

@@ -72,8 +72,6 @@ class Run:
         usual = size**2 * unit / dimensions
         variance = widened(usual, run.square, run.covariance[0, 0] + unit, dimensions)
         run.price = np.log(variance / usual)
-        if 1e-4 * variance > unit:
-            run.variance, run.nu = 1e-4 * variance, 2.0
         if way == "ramp":
             run.covariance[:2, :2] += variance
         elif not (way == "jump" and may_move_one and run.moves_one_part(row, variance)):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._decide.tuning import Tuning
-from .._filter.bank import STEP, Trace
+from .._filter.bank_state import STEP, Trace
 from .._filter.options import Settings
 from .._filter.posterior import NO_TRACE, Posterior
 from .._numerics.arrays import copied

@@ -4,9 +4,8 @@ import numpy as np
 
 from .._decide.alarms import SHARES
 from .._decide.band import Band, angles, expected_of
-from .._filter.bank import PATIENCE
+from .._filter.bank import PATIENCE, moments
 from .._filter.options import Settings
-from .._models.moments import moments
 from .._numerics.blocks import Array
 from .._preprocess.observations import Observations
 from .._preprocess.prices import KEPT, carried
@@ -82,9 +81,8 @@ def forecast(live: Live, days: Array) -> Band:
             unknown += _between_sources(first.cells["expected"][0], house_effects, fit.sources[:, ROWS])
     if first.facts["market"][0]:
         unknown += np.outer(steps, run.reader.volatility) / (1 - KEPT ** run.reader.market[0])
-    weights = bank.members["weight"][0, : 2 * len(live.settings.dynamics)]
     for step, row, fact in zip(steps.tolist(), *read, strict=True):
-        moments(bank.model, bank.runs, weights, run.posterior.count, row, fact, step - 1 + fact["elapsed"])
+        moments(bank, row, fact, step - 1 + fact["elapsed"])
     untuned = read.cells["expected"].copy()
     assert run.tuning is not None
     for step in range(len(days)):

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._decide.changes import Found, find_changes
 from .._decide.trellis import NO_PLAN, Plan, Trellis
-from .._filter.bank import TRACED_MEMBER, TRACED_SLOT, Trace
-from .._filter.bank_smoothing import SMOOTHED, SUMS, likeliest_path, smooth
+from .._filter.bank_smoothing import SMOOTHED, likeliest_path, smooth
+from .._filter.bank_state import TRACED_MEMBER, TRACED_SLOT, Trace
 from .._filter.options import Settings
 from .._filter.posterior import empty_trace, log_priors
 from .._numerics.blocks import Array
@@ -49,7 +49,7 @@ class _Smoother:
     def smooth(self) -> None:
         """Smooth the rows in the trace."""
         trace = self.trace(self.rows)
-        scratch = np.zeros(trace.probabilities.shape[1:]), np.zeros(1, SUMS)
+        scratch = np.zeros(trace.probabilities.shape[1:]), np.zeros(trace.members.shape[1])
         smooth(trace, self.first, *scratch, self.by_row[self.first :])
 
     def make_room(self, rows: int) -> None:

@@ -14,7 +14,8 @@ from .._decide.policy import LONGEST_BURST, Move, could_have_been_missed, follow
 from .._decide.rates import threshold_for
 from .._decide.split import SplitTest, allow_steps
 from .._decide.target import off_target_alarms
-from .._filter.bank import PATIENCE, STEP
+from .._filter.bank import PATIENCE
+from .._filter.bank_state import STEP
 from .._filter.options import Settings
 from .._numerics.arrays import copied, copy_of, grown, with_parts
 from .._numerics.blocks import Array
@@ -103,7 +104,7 @@ class Live:
 
     def possible_onsets(self) -> set[int]:
         """Return the positions that a later alarm may name."""
-        onsets = self.filter.posterior.field("onset").astype(int).ravel().tolist()
+        onsets = self.filter.posterior.onsets().tolist()
         others = int(self.split.state["began"][0]), self.mark.position if self.mark else 0
         return {0, *others, *self.held.positions.tolist(), *onsets}
 

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.state_space import JUMP, LANES, RAMP, REST
-from .._numerics.blocks import Array, block_type, float_record
-from .._numerics.jit import borrowed, kernel
-from .bank import SWITCH, Trace
+from .._models.state_space import JUMP, RAMP, REST
+from .._numerics.blocks import Array, float_record
+from .._numerics.jit import borrowed, kernel, section
+from .bank import SWITCH
+from .bank_state import Trace
 
 SMOOTHED = float_record("change", "switch", "outlier")  # the probability of each at a row, given all the rows
-SUMS = block_type(("staying", "arriving", "outliers"), LANES)  # over the slots
+_NEGLIGIBLE = 1e-11  # a member that is less probable, given all the rows, is passed over
 
 
 class Path(NamedTuple):
@@ -32,62 +33,63 @@ class Path(NamedTuple):
         return self._replace(starts=self.starts[~runs], change_types=self.change_types[~runs])
 
 
+@section
+def _step_back(trace: Trace, t: int, m: int, count: int, own: Array, switching: float) -> float:
+    """Carry the probability of being on each of a member's runs from a row to the one before. Return their sum.
+
+    That row has `count` slots, and `switching` is the probability that the dynamics were drawn afresh in between.
+    """
+    member, earlier, (kept, new) = trace.members[t, m], trace.members[t - 1, m], trace.merges[t]
+    before, staying = trace.probabilities[t - 1, earlier.source], 1.0 - member.switched
+    resting, on_ramps = own[2 * new] * (member.change_type == REST), 0.0
+    arriving = (own[2 * new] + own[2 * new + 1] - resting) * staying + switching * earlier.weight
+    for slot in range(count):
+        on_ramps += abs(before[2 * slot + 1])
+    for is_ramp in range(2):
+        older, younger = 2 * kept + is_ramp, 2 * new + is_ramp
+        own[younger] = 0.0
+        if kept != new:
+            own[younger] = own[older] * abs(before[younger]) / (float(abs(before[younger])) + abs(before[older]))
+            own[older] -= own[younger]
+    total, arriving_from_ramps = 0.0, arriving + resting * staying / on_ramps
+    for n in range(2 * count):
+        own[n] = own[n] * staying + (arriving_from_ramps if n % 2 else arriving) * abs(before[n]) + 1e-200
+        total += own[n]
+    return total
+
+
 @kernel
-def smooth(trace: Trace, first_row: int, occupancy: Array, sums: Array, by_row: Array) -> None:
+def smooth(trace: Trace, first_row: int, occupancy: Array, masses: Array, by_row: Array) -> None:
     """Fill in each line of `by_row`, and the `smoothed` probability of its slots.
 
-    The trace's first line is the series' `first_row`. `occupancy` is scratch by slot and lane, and `sums` one SUMS.
+    The trace's first line is the series' `first_row`. `occupancy` is scratch for the probability of being on each run,
+    by member, and `masses` for each member's sum of those.
     """
-    trace, occupancy, sums = borrowed((trace, occupancy, sums))
-    last, size = len(trace.merges) - 1, trace.members.shape[1]
-    lanes, staying, arriving, outliers = 2 * size, sums[0].staying, sums[0].arriving, sums[0].outliers
-    for slot in range(len(occupancy)):
-        for r in range(lanes):
-            occupancy[slot, r] = trace.members[last, r % size].weight * abs(trace.probabilities[last, slot, r])
+    trace, occupancy, masses = borrowed((trace, occupancy, masses))
+    last, slots = len(trace.merges) - 1, trace.slots.shape[1]
+    for m, member in enumerate(trace.members[last]):
+        masses[m] = member.weight
+        for n in range(2 * min(first_row + last + 1, slots)):
+            occupancy[m, n] = member.weight * abs(trace.probabilities[last, member.source, n])
     for t in range(last, -1, -1):
-        count, members = min(first_row + t + 1, len(occupancy)), trace.members[t]
-        for r in range(lanes):
-            staying[r] = outliers[r] = 0.0
+        count, line, new = min(first_row + t + 1, slots), by_row[t], trace.merges[t, 1]
+        change = switch = outlier = 0.0
         for slot in range(count):
-            own, filtered, total = occupancy[slot], trace.probabilities[t, slot], 0.0
-            for r in range(lanes):
-                staying[r] += own[r]
-                outliers[r] += own[r] * (filtered[r] < 0.0)
-            for r in range(lanes):
-                total += own[r]
-            trace.slots[t, slot].smoothed = total
-        by_row[t].outlier = 0.0
-        for r in range(lanes):
-            by_row[t].outlier += outliers[r]
+            trace.slots[t, slot].smoothed = 0.0
+        for m, member in enumerate(trace.members[t]):
+            if masses[m] > _NEGLIGIBLE:
+                for n in range(2 * count):
+                    trace.slots[t, n // 2].smoothed += occupancy[m, n]
+                    outlier += occupancy[m, n] * (trace.probabilities[t, member.source, n] < 0.0)
+                change += occupancy[m, 2 * new] * (member.change_type != REST) + occupancy[m, 2 * new + 1]
+                switch += member.switched * masses[m]
+        line.outlier = outlier
         if t == 0:
             break
-
-        kept, new = trace.merges[t, 0], trace.merges[t, 1]
-        before, line = trace.probabilities[t - 1], by_row[t]
-        line.change = line.switch = 0.0
-        count -= kept == new
-        for m, member in enumerate(members):
-            ramp = m + size
-            resting = occupancy[new, m] * (member.change_type == REST)
-            changed = occupancy[new, m] + occupancy[new, ramp] - resting
-            line.change += changed
-            line.switch += member.switched * (staying[m] + staying[ramp])
-            staying[m] = staying[ramp] = 1.0 - member.switched
-            arriving[m] = arriving[ramp] = changed * staying[m]
-            if resting > 0.0:
-                on_ramps = 0.0
-                for slot in range(count):
-                    on_ramps += abs(before[slot, ramp])
-                arriving[ramp] += resting * staying[m] / on_ramps
-        for r in range(lanes):
-            arriving[r] += line.switch * trace.members[t - 1, r - size * (r >= size)].weight
-            younger = float(abs(before[new, r])) * (kept != new)
-            occupancy[new, r] = occupancy[kept, r] * younger / (younger + abs(before[kept, r]) + 1e-300)
-            occupancy[kept, r] -= occupancy[new, r] * (kept != new)
-        for slot in range(count):
-            own, filtered = occupancy[slot], before[slot]
-            for r in range(lanes):
-                own[r] = own[r] * staying[r] + arriving[r] * abs(filtered[r]) + 1e-200
+        line.change, line.switch = change, switch
+        for m in range(len(masses)):
+            if max(masses[m], switch * trace.members[t - 1, m].weight) > _NEGLIGIBLE:
+                masses[m] = _step_back(trace, t, m, min(first_row + t, slots), occupancy[m], switch)
 
 
 @kernel
@@ -109,7 +111,7 @@ def _follow_members(lines: Array, log_priors: Array, scores: Array, came_from: A
 
 
 def likeliest_path(lines: Array, log_priors: Array, outliers: Array) -> Path:
-    """Return the path, given the trace's lines for the members at every row, and each row's chance of being stray."""
+    """Return the path, given the members' lines of the trace and each row's probability of being an outlier."""
     members = np.zeros(len(lines), np.int64)
     _follow_members(lines, log_priors, log_priors.copy(), np.empty(lines.shape, np.int8), members)
     runs: list[tuple[int, int]] = []
@@ -117,7 +119,7 @@ def likeliest_path(lines: Array, log_priors: Array, outliers: Array) -> Path:
     while end > 0:
         member = members[end - 1]
         first = int(np.flatnonzero(members[:end] != member).max(initial=-1)) + 1
-        leaders, resting, change_types = (lines[name][:, member] for name in ("leader", "resting", "change_type"))
+        leaders, resting, change_types = (lines[name][:, member] for name in ("leader", "ramp_leader", "change_type"))
         row, is_ramp = divmod(int(leaders[end - 1]), 2)
         if is_ramp and end < len(lines) and not (runs and runs[-1][0] == end):
             runs.append((end, REST))

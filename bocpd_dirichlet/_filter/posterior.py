@@ -9,24 +9,36 @@ import numpy as np
 from .._models import state_space
 from .._models.conjugate_member import conjugate_member
 from .._models.dynamics import Dynamics
+from .._models.state_space import BELIEFS, LANES, PART_BELIEFS
 from .._numerics import normalizer
 from .._numerics.arrays import copied, copy_of, with_parts
-from .._numerics.blocks import Array, zeros
+from .._numerics.blocks import Array
 from .._numerics.jit import call
 from .._preprocess.observations import Observations
-from .bank import CLOCK, HISTORY, MEMBER, PATIENCE, RUN, TRACED_MEMBER, TRACED_SLOT, Bank, Trace, advance
+from .bank import PATIENCE, advance
+from .bank_state import (
+    CARRIED_BY_MEMBER,
+    CLOCK,
+    HISTORY,
+    MEMBER,
+    RUN,
+    SCRATCH_LINES,
+    TRACED_MEMBER,
+    TRACED_SLOT,
+    Bank,
+    Trace,
+)
 from .options import Settings
 
 LEAST_LOG = -500.0  # of a part that is not in the mix
 _FIRST_SLOTS = 64  # a bank that may keep more doubles its slots as it needs them
 _RAMP_HAZARD, _RAMP_HAZARD_ON_A_WALK = 0.15, 0.01  # times a jump's; a walk often seems to keep its direction
 _MEMORIES = 5.0  # of a moving level; by then its runs agree
-_KEPT_BY_MEMBER = ("weight", "leader", "best")
 
 
 def empty_trace(rows: int, slots: int, members: int) -> Trace:
     """Return a trace with room for so many rows."""
-    probabilities, merges = np.zeros((rows, slots, 2 * members), np.float32), np.zeros((rows, 2), np.int64)
+    probabilities, merges = np.zeros((rows, members, 2 * slots), np.float32), np.zeros((rows, 2), np.int64)
     return Trace(probabilities, merges, np.zeros((rows, members), TRACED_MEMBER), np.zeros((rows, slots), TRACED_SLOT))
 
 
@@ -42,18 +54,31 @@ def log_priors(dynamics: tuple[Dynamics, ...]) -> Array:
 @lru_cache
 def _members(dynamics: tuple[Dynamics, ...], hazard: float, moving: bool) -> Array:
     """Return the record of the members before the first row."""
-    members, lanes = np.zeros(1, MEMBER), 2 * len(dynamics)
+    members = np.zeros(len(dynamics), MEMBER)
     share = [_RAMP_HAZARD * _RAMP_HAZARD_ON_A_WALK**each.walk * (moving and not each.is_conjugate) for each in dynamics]
-    horizons = [max(_MEMORIES / each.gain, PATIENCE) if each.gain else math.inf for each in dynamics]
-    members["prior"][0, :lanes] = members["weight"][0, :lanes] = np.tile(np.exp(log_priors(dynamics)), 2)
-    jumps = 1 - (1 - hazard) ** np.array([each.haste for each in dynamics])
-    ramps = jumps * (1 - jumps) * np.array(share)
-    members["hazard"][0, :lanes] = np.append(jumps, ramps)
+    members["prior"] = members["weight"] = np.exp(log_priors(dynamics))
+    members["hazard"] = jumps = 1 - (1 - hazard) ** np.array([each.haste for each in dynamics])
+    members["ramp_hazard"] = ramps = jumps * (1 - jumps) * np.array(share)
     # A member that expects fewer changes gains nothing by it, or it would outweigh the others in every long lull.
-    members["survival"][0, :lanes] = np.tile(1 - np.maximum(jumps + ramps, hazard), 2)
-    members["lasting"][0, : len(dynamics)] = [each.lasting for each in dynamics]
-    members["horizon"][0, :lanes] = horizons + [math.inf] * len(dynamics)
+    members["survival"] = 1 - np.maximum(jumps + ramps, hazard)
+    members["lasting"] = [each.lasting for each in dynamics]
+    members["horizon"] = [max(_MEMORIES / each.gain, PATIENCE) if each.gain else math.inf for each in dynamics]
+    members["ramp_leader"] = 1
     return members
+
+
+def _whole_blocks(runs: int) -> int:
+    """Return the number of runs, rounded up to whole blocks."""
+    return -(-runs // LANES) * LANES
+
+
+@lru_cache(maxsize=8)
+def _settings(dynamics: tuple[Dynamics, ...], room: int) -> Array:
+    """Return the settings of all runs, where each member has room for so many. They never change."""
+    size = len(dynamics)
+    members = np.append(np.arange(size).repeat(room), np.arange(_whole_blocks(size)) % size)
+    runs = np.arange(len(members))
+    return state_space.settings_for(dynamics, members, (runs % 2 == 1) & (runs < size * room))
 
 
 class Run(NamedTuple):
@@ -78,7 +103,7 @@ class Posterior:
 
     def _empty(self, slots: int, width: int) -> Bank:
         settings, clock = self.settings, np.zeros(1, CLOCK)
-        clock["members"], clock["is_conjugate"] = len(self.dynamics), self.dynamics[0].is_conjugate
+        clock["is_conjugate"] = self.dynamics[0].is_conjugate
         clock["outliers"], clock["brief"], clock["claimed"] = settings.outliers, settings.brief, -1.0
         member = conjugate_member(settings.counts, slots, width, not settings.plug_in)
         if (prior := settings.prior) is not None:
@@ -89,14 +114,17 @@ class Posterior:
             member.boojum.log_z[:] = normalizer.laplace(prior.nu, prior.chi)
             member.dirichlet.alpha[:], member.dirichlet.total[:] = prior.nu * mode[:, None], prior.nu * mode.sum()
         members = _members(self.dynamics, self.hazard, settings.moving).copy()
-        model = state_space.state_space(self.dynamics, slots, width)
+        size, room = len(members), _whole_blocks(2 * slots)
+        members["first"], members["stand_in"] = room * np.arange(size), room * size + np.arange(size)
+        model = state_space.state_space(_settings(self.dynamics, room), width)
         order, starts = np.zeros((2, slots), np.int64)
-        return Bank(zeros((slots,), RUN), members, clock, order, starts, model, member)
+        runs, scratch = np.zeros(LANES * len(model.runs), RUN), np.zeros((SCRATCH_LINES, room))
+        return Bank(runs, members, clock, order, starts, scratch, model, member)
 
     def set_hazard(self, hazard: float) -> None:
         """Set the prior probability of a jump on each row."""
         self.hazard = hazard
-        for name in "hazard", "survival":
+        for name in "hazard", "ramp_hazard", "survival":
             self.bank.members[name] = _members(self.dynamics, hazard, self.settings.moving)[name]
 
     @property
@@ -114,34 +142,55 @@ class Posterior:
         """The number of parts that the runs hold."""
         return int(self.bank.model.parts.shape[1])
 
-    def arrays(self) -> dict[str, Array]:
-        """Return views of all that is carried from row to row. Those named for parts have them on the last axis."""
-        bank, count, lanes, member = self.bank, self.count, 2 * len(self.dynamics), self.bank.conjugate
-        parts = bank.model.part_lines.reshape(len(bank.order), self.width, -1, state_space.LANES)
-        histories = bank.runs.view(float).reshape(len(bank.order), -1, state_space.LANES)
+    def _runs_awake(self) -> tuple[Array, Array]:
+        """Return the numbers of the runs of the members that are awake, and the member of each."""
+        members, each = np.flatnonzero(self.bank.members["is_asleep"] == 0), 2 * self.count
+        return (self.bank.members["first"][members, None] + np.arange(each)).ravel(), members.repeat(each)
+
+    def _runs_in_use(self) -> Array:
+        """Return the numbers of the runs of the members that are awake, and then those of the others' stand-ins."""
+        members = self.bank.members
+        return np.append(self._runs_awake()[0], members["stand_in"][members["is_asleep"] > 0])
+
+    def _views(self) -> dict[str, Array]:
+        """Return views of what is carried from row to row, apart from the runs' histories and state-space beliefs."""
+        bank, count, member = self.bank, self.count, self.bank.conjugate
+        views = {name: bank.members[name] for name in CARRIED_BY_MEMBER}
+        views |= {"clock": bank.clock.view(float), "order": bank.order[:count], "starts": bank.starts[:count]}
+        views |= {"conjugate": member.state.view(float), "places": member.places}
         if self.settings.counts:
-            conjugate = {"total": member.dirichlet.total[:count], "placed_alpha": member.dirichlet.alpha[:, :count].T}
-        else:
-            conjugate = {"nu": member.boojum.nu[:count], "log_z": member.boojum.log_z[0, :count]}
-            conjugate |= {"placed_chi": member.boojum.chi[:, :count].T, "placed_pooled": member.pooled}
-        return conjugate | {name: bank.members[name][0, :lanes] for name in _KEPT_BY_MEMBER} | {
-            "clock": bank.clock.view(float),
-            "order": bank.order[:count],
-            "starts": bank.starts[:count],
-            "history": histories[:count, : len(HISTORY), :lanes],
-            "beliefs": bank.model.run_lines[:count, : len(state_space.BELIEFS), :lanes],
-            "parts": np.moveaxis(parts[:count, :, :, :lanes], 1, -1),
-            "conjugate": member.state.view(float),
-            "places": member.places,
-        }  # fmt: skip
+            return views | {
+                "total": member.dirichlet.total[:count],
+                "placed_alpha": member.dirichlet.alpha[:, :count].T,
+            }
+        views |= {"nu": member.boojum.nu[:count], "log_z": member.boojum.log_z[0, :count]}
+        return views | {"placed_chi": member.boojum.chi[:, :count].T, "placed_pooled": member.pooled}
+
+    def _by_run(self) -> dict[str, Array]:
+        """Return views of the runs' histories and state-space beliefs, whose first two axes are the block and lane."""
+        bank, blocks = self.bank, len(self.bank.model.runs)
+        return {
+            "history": bank.runs.view(float).reshape(blocks, LANES, -1)[..., : len(HISTORY)],
+            "beliefs": bank.model.run_lines[:, : len(BELIEFS)].swapaxes(1, 2),
+            "parts": bank.model.part_lines.reshape(blocks, self.width, len(PART_BELIEFS), LANES).swapaxes(1, 3),
+        }
+
+    def arrays(self) -> dict[str, Array]:
+        """Return all that is carried from row to row. Those named for parts have them on the last axis."""
+        in_use = np.divmod(self._runs_in_use(), LANES)
+        return self._views() | {name: values[in_use] for name, values in self._by_run().items()}
 
     def restore(self, arrays: dict[str, Array], slots: int = 0) -> None:
         """Take on arrays like those that `arrays` returns, with room for at least so many slots."""
         count = len(arrays["order"])
         self.bank = self._empty(max(slots, count, min(self.settings.slots, _FIRST_SLOTS)), len(arrays["places"]))
         self.bank.clock["count"] = count
-        for name, own in self.arrays().items():
+        for name, own in self._views().items():
             own[...] = arrays[name]
+        self.bank.clock["count"] = count
+        in_use = np.divmod(self._runs_in_use(), LANES)
+        for name, own in self._by_run().items():
+            own[in_use] = arrays[name]
 
     def make_room(self, count: int) -> None:
         """Make sure that there are slots for so many starts, as far as the options allow."""
@@ -168,8 +217,8 @@ class Posterior:
         for name in (name for name in arrays if name.startswith("placed")):
             arrays[name] = with_parts(arrays[name], np.append(kept, np.full(len(places) - len(kept), -1)), width)
         arrays["places"] = np.where(held < 0, -1, np.searchsorted(kept, held))
-        jumped = arrays["beliefs"][:, state_space.BELIEFS.index("part") :][:, :2]  # that part, and its gain
-        is_held = jumped[:, 0, :, None] == places
+        jumped = arrays["beliefs"][:, BELIEFS.index("part") :][:, :2]  # that part, and its gain
+        is_held = jumped[:, 0, None] == places
         jumped[:, 0], jumped[:, 1] = is_held.argmax(axis=-1), jumped[:, 1] * is_held.any(axis=-1)
         was_seen = int(self.bank.conjugate.state["size"][0])
         self.restore(arrays, len(self.bank.order))
@@ -180,25 +229,23 @@ class Posterior:
         elif len(kept) < was_seen:
             member.state["rows"] = 0.0  # so that the Boojums begin again
 
-    def field(self, name: str) -> Array:
-        """Return a view of one field of the runs' histories, by slot and lane."""
-        return self.bank.runs[name][: self.count, : 2 * len(self.dynamics)]
+    def onsets(self) -> Array:
+        """Return the position at which each run's change began."""
+        return self.bank.runs["onset"][self._runs_in_use()].astype(np.int64)
 
     @property
     def weights(self) -> Array:
         """The probability of each member."""
-        return self.bank.members["weight"][0, : len(self.dynamics)]
-
-    def probabilities(self) -> Array:
-        """Return the probability of each run, by slot and lane."""
-        return self.field("probability") * self.bank.members["weight"][0, : 2 * len(self.dynamics)]
+        return self.bank.members["weight"]
 
     def likeliest_unalarmed(self) -> Run:
         """Return the run that most probably holds a change that has had no alarm."""
-        size = len(self.dynamics)
-        slot, lane = divmod(int((self.probabilities() * self.field("unalarmed")).argmax()), 2 * size)
-        run, beliefs, parts = self.bank.runs[slot], self.bank.model.runs[slot], self.bank.model.parts[slot]
-        history = int(run["onset"][lane]), int(run["change_type"][lane]), lane >= size, self.dynamics[lane % size]
+        numbers, members = self._runs_awake()
+        runs = self.bank.runs[numbers]
+        best = int((self.weights[members] * runs["probability"] * runs["unalarmed"]).argmax())
+        block, lane = divmod(int(numbers[best]), LANES)
+        beliefs, parts = self.bank.model.runs[block], self.bank.model.parts[block]
+        history = int(runs["onset"][best]), int(runs["change_type"][best]), lane % 2 == 1, self.dynamics[members[best]]
         levels = np.maximum(parts["before"][:, lane], 0.0), np.maximum(parts["level"][:, lane], 0.0)
         return Run(*history, *levels, float(beliefs["variance_before"][lane]), float(beliefs["variance"][lane]))
 
@@ -211,19 +258,21 @@ class Posterior:
 
         The conjugate member's runs hold theirs. For any other run, they are matched to its level and its variance.
         """
-        joint, model, member = self.probabilities(), self.bank.model, self.bank.conjugate
-        slots, lanes = np.nonzero(joint > 0)
-        level = np.maximum(model.parts["level"][slots, :, lanes], 0.0)
+        model, member, (numbers, members) = self.bank.model, self.bank.conjugate, self._runs_awake()
+        joint = self.weights[members] * self.bank.runs["probability"][numbers]
+        numbers, members, joint = numbers[joint > 0], members[joint > 0], joint[joint > 0]
+        blocks, lanes = np.divmod(numbers, LANES)
+        level = np.maximum(model.parts["level"][blocks, :, lanes], 0.0)
         logs = np.maximum(np.log(level / (level.sum(axis=1, keepdims=True) + 1e-300) + 1e-300), LEAST_LOG)
-        gaps = 0.5 * np.maximum((level > 0).sum(axis=1) - 1, 1) * model.runs["variance"][slots, lanes]
-        nu = model.runs["nu"][slots, lanes]
+        gaps = 0.5 * np.maximum((level > 0).sum(axis=1) - 1, 1) * model.runs["variance"][blocks, lanes]
+        nu = model.runs["nu"][blocks, lanes]
         chi = nu[:, None] * (logs - gaps[:, None])
         if self.dynamics[0].is_conjugate and not self.settings.counts and self.weights[0] > 1e-100:
-            own = slots[lanes == 0]
-            nu[lanes == 0] = member.boojum.nu[own]
-            held = member.boojum.chi[member.places][:, own].T
-            chi[lanes == 0] = np.where(member.places >= 0, held, LEAST_LOG * member.boojum.nu[own, None])
-        return self.field("onset")[slots, lanes].astype(np.int64), joint[slots, lanes] / joint.sum(), nu, chi
+            slots = numbers[members == 0] // 2
+            nu[members == 0] = member.boojum.nu[slots]
+            held = member.boojum.chi[member.places][:, slots].T
+            chi[members == 0] = np.where(member.places >= 0, held, LEAST_LOG * member.boojum.nu[slots, None])
+        return self.bank.runs["onset"][numbers].astype(np.int64), joint / joint.sum(), nu, chi
 
     def advance(
         self, read: Observations, steps: Array, threshold: float, levels: bool, trace: Trace = NO_TRACE, line: int = 0
@@ -234,7 +283,7 @@ class Posterior:
         """
         self.make_room(self.count + len(steps))
         done, unalarmed = call(advance, self.bank, *read, float(threshold), levels, steps, trace, line)
-        if not math.isfinite(self.bank.members["weight"][0, 0]):
+        if not math.isfinite(self.bank.members["weight"][0]):
             raise ValueError(
                 f"row {int(read.facts['position'][done - 1])} or one before it cannot be scored: the Newton solve for"
                 " the Boojum's mode did not converge. Use a weaker prior, or leave it out."

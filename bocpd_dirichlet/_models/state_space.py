@@ -11,8 +11,8 @@ All parts share one covariance of the three, in units that grow with a part's sh
 costs one scalar Kalman filter, and a few multiplications for each part. The squared innovation is measured by the
 multinomial deviance, which suits rare parts and zeros, and has Student's tails up to a bound.
 
-The runs that began at one time share a slot. A slot has two lanes for each kind of dynamics: the first lanes hold
-runs that began with a jump or a rest, and the second those that are on a ramp. Each inner loop goes over the lanes.
+Runs are kept in blocks, with one in each lane, so run n is in lane n % LANES of block n // LANES. The loops over the
+lanes become vector instructions. A lane that holds no run is worked on all the same, and is never read.
 """
 
 import math
@@ -24,9 +24,9 @@ from .._numerics.blocks import Array, Record, block_type, zeros
 from .._numerics.jit import helper, routine, section
 from .._numerics.special import log
 from .._preprocess.observations import LEAST_VARIANCE
-from .dynamics import BANK, Dynamics
+from .dynamics import Dynamics
 
-LANES = 2 * len(BANK)
+LANES = 20  # a member's runs by default: ten that are on a ramp, and ten that are not
 JUMP, RAMP, REST = range(3)  # the ways in which a run begins; a rest is the end of a ramp, and is no change
 
 COVARIANCE = ("level_level", "level_slope", "level_ar", "slope_slope", "slope_ar", "ar_ar")
@@ -75,20 +75,24 @@ _MOST_SQUARED_INNOVATION = 6.0  # that one row teaches a settled variance
 class StateSpace(NamedTuple):
     """The beliefs of all runs. The last two are the same memory as the first two, for copying whole runs."""
 
-    runs: Array  # (slots,) of RUN
-    parts: Array  # (slots, parts) of PART
-    settings: Array  # (1,) of SETTING
-    run_lines: Array  # (slots, fields, LANES)
-    part_lines: Array  # (slots, parts * fields, LANES)
+    runs: Array  # (blocks,) of RUN
+    parts: Array  # (blocks, parts) of PART
+    settings: Array  # (blocks,) of SETTING
+    run_lines: Array  # (blocks, fields, LANES)
+    part_lines: Array  # (blocks, parts * fields, LANES)
 
 
-def state_space(dynamics: tuple[Dynamics, ...], slots: int, width: int) -> StateSpace:
-    """Return a model with room for so many slots and parts."""
-    runs, parts, settings = zeros((slots,), RUN), zeros((slots, width), PART), zeros((1,), SETTING)
-    lines = settings.view(float).reshape(-1, LANES)
-    lines[:-1, : 2 * len(dynamics)] = np.tile(np.array(dynamics).T, 2)
-    lines[-1, len(dynamics) :] = 1.0
-    return _with_lines(runs, parts, settings)
+def settings_for(dynamics: tuple[Dynamics, ...], members: Array, on_ramps: Array) -> Array:
+    """Return the settings of runs that belong to these members, of which those that are marked are on ramps."""
+    by_run = np.column_stack([np.array(dynamics)[members], on_ramps])
+    settings = zeros((len(members) // LANES,), SETTING)
+    settings.view(float).reshape(len(settings), -1, LANES)[:] = by_run.reshape(len(settings), LANES, -1).swapaxes(1, 2)
+    return settings
+
+
+def state_space(settings: Array, width: int) -> StateSpace:
+    """Return a model for runs with these settings and so many parts."""
+    return _with_lines(zeros(settings.shape, RUN), zeros((len(settings), width), PART), settings)
 
 
 def _with_lines(runs: Array, parts: Array, settings: Array) -> StateSpace:
@@ -98,23 +102,43 @@ def _with_lines(runs: Array, parts: Array, settings: Array) -> StateSpace:
 
 def copied(model: StateSpace) -> StateSpace:
     """Return a model with its own copy of these beliefs."""
-    other = _with_lines(zeros(model.runs.shape, RUN), zeros(model.parts.shape, PART), model.settings)
+    other = state_space(model.settings, model.parts.shape[1])
     other.run_lines[:], other.part_lines[:] = model.run_lines, model.part_lines
     return other
 
 
+@helper
+def locate(run: int) -> tuple[int, int]:
+    """Return a run's block and lane. They are unsigned, so that no time is spent on counting from the end."""
+    return np.uint64(run) // np.uint64(LANES), np.uint64(run) % np.uint64(LANES)  # type: ignore[return-value]
+
+
+@helper
+def variance(model: StateSpace, run: int) -> float:
+    """Return a run's variance."""
+    block, lane = locate(run)
+    return model.runs[block].variance[lane]
+
+
+@helper
+def price(model: StateSpace, run: int) -> float:
+    """Return the nats that a new run pays for a change of more than the usual size."""
+    block, lane = locate(run)
+    return model.runs[block].price[lane]
+
+
 @routine
-def begin_series(model: StateSpace, lanes: int, row: Array, fact: Record, variance: float) -> None:
-    """Let the runs in the first slot believe that the level is near this row, and that the noise has this variance."""
-    run, setting = model.runs[0], model.settings[0]
+def begin_series(model: StateSpace, block: int, row: Array, fact: Record, variance: float) -> None:
+    """Let the runs in a block believe that the level is near this row, and that the noise has this variance."""
+    run, setting = model.runs[block], model.settings[block]
     variance = max(variance - fact.usual_sampling, _FIRST_SLOPE * fact.usual_sampling, LEAST_VARIANCE)
-    for r in range(lanes):
+    for r in range(LANES):
         unit = variance + fact.sampling
         run.variance[r] = run.variance_before[r] = variance
         run.nu[r], run.level_level[r] = 2.0, JUMP_SIZE**2 * unit
         run.slope_slope[r] = unit * (setting.slope_variance[r] > 0.0)  # the steps may be all trend
         run.ar_ar[r] = (1.0 - setting.walk[r]) * (setting.ar[r] > 0.0) * variance / (1.0 - setting.ar[r])
-        for k, part in enumerate(model.parts[0]):
+        for k, part in enumerate(model.parts[block]):
             part.level[r] = row[k].share if row[k].share > 0.0 else 0.0
             part.before[r] = part.level[r] * row[k].deflator
             part.level[r] /= row[k].growth  # which `predict` is about to apply
@@ -127,9 +151,9 @@ def _forecast(run: Record, part: Record, setting: Record, r: int) -> float:
 
 
 @section
-def _predict_covariance(run: Record, setting: Record, lanes: int, fact: Record) -> None:
+def _predict_covariance(run: Record, setting: Record, fact: Record) -> None:
     elapsed, slack, sampling, is_renewed = fact.elapsed, fact.slack, fact.usual_sampling, fact.renewed > 0.0
-    for r in range(lanes):
+    for r in range(LANES):
         unit, ar = run.variance[r] + sampling, setting.ar[r]
         stride = run.stride[r] = 1.0 if setting.is_ramp[r] else elapsed  # a ramp moves on by the row
         run.level_level[r] += stride * (2.0 * run.level_slope[r] + stride * run.slope_slope[r])
@@ -145,52 +169,53 @@ def _predict_covariance(run: Record, setting: Record, lanes: int, fact: Record) 
 
 
 @section
-def _allow_for_the_factor(model: StateSpace, slot: int, lanes: int, row: Array, factor: float) -> None:
+def _allow_for_the_factor(model: StateSpace, block: int, row: Array, factor: float) -> None:
     """Take from each deviance the share of Pearson's statistic that is put down to the factor."""
-    run, setting = model.runs[slot], model.settings[0]
-    for r in range(lanes):
+    run, setting = model.runs[block], model.settings[block]
+    for r in range(LANES):
         run.cross[r], run.pearson[r] = 0.0, 1e-300
-    for k, part in enumerate(model.parts[slot]):
+    for k, part in enumerate(model.parts[block]):
         share, growth = row[k].share if row[k].share > 0.0 else 0.0, row[k].growth
         loading, precision = row[k].loading, row[k].precision
-        for r in range(lanes):
-            miss = share - run.rescaling[r] * growth * _forecast(run, part, setting, r)
-            run.cross[r] += loading * miss
-            run.pearson[r] += precision * miss * miss
-    for r in range(lanes):
+        for r in range(LANES):
+            innovation = share - run.rescaling[r] * growth * _forecast(run, part, setting, r)
+            run.cross[r] += loading * innovation
+            run.pearson[r] += precision * innovation * innovation
+    for r in range(LANES):
         run.square[r] *= 1.0 - factor * min(run.cross[r] ** 2 / run.pearson[r], 1.0)
 
 
 @routine
-def predict(model: StateSpace, slot: int, lanes: int, row: Array, fact: Record) -> None:
-    """Carry the covariances in a slot on to this row, and measure the row's deviance from each forecast.
+def predict(model: StateSpace, block: int, row: Array, fact: Record) -> None:
+    """Carry the covariances in a block on to this row, and measure the row's deviance from each forecast.
 
     A forecast is first rescaled to suit the row, since only the ratios of its parts matter. The means are left for
     `update` to carry on, which saves storing them twice.
     """
-    run, setting, one_count = model.runs[slot], model.settings[0], 0.0 if fact.stand_in else fact.sampling
-    _predict_covariance(run, setting, lanes, fact)
+    run, setting, one_count = model.runs[block], model.settings[block], 0.0 if fact.stand_in else fact.sampling
+    _predict_covariance(run, setting, fact)
     total = entropy = 0.0
-    for k, part in enumerate(model.parts[slot]):
+    for k, part in enumerate(model.parts[block]):
         share, growth, weight = row[k].share if row[k].share > 0.0 else 0.0, row[k].growth, row[k].weight
         guard, greatest_guard = _GUARD / (weight + 1e-300), max(share, one_count * (row[k].precision > 0.0), 1e-300)
         total, entropy = total + weight * share, entropy + weight * share * log(share + 1e-300)
-        for r in range(lanes):
+        for r in range(LANES):
             least = min(guard * run.level_level[r], greatest_guard)
             forecast = max(_forecast(run, part, setting, r) * growth, least)
             run.rescaling[r] += weight * forecast
             run.cross[r] += weight * share * log(forecast)
-    for r in range(lanes):
+    for r in range(LANES):
         run.rescaling[r] = (total + 1e-30) / (run.rescaling[r] + 1e-30)
         run.square[r] = max(2.0 * (entropy - run.cross[r] - total * log(run.rescaling[r])), 0.0)
     if fact.factor:
-        _allow_for_the_factor(model, slot, lanes, row, fact.factor)
+        _allow_for_the_factor(model, block, row, fact.factor)
 
 
 @section
-def squared_innovation(model: StateSpace, slot: int, lane: int, fact: Record) -> float:
+def squared_innovation(model: StateSpace, number: int, fact: Record) -> float:
     """Return about the chi-squared of the row for one run that has predicted it."""
-    run = model.runs[slot]
+    block, lane = locate(number)
+    run = model.runs[block]
     return run.square[lane] / (run.level_level[lane] + run.variance[lane] + fact.sampling)
 
 
@@ -205,25 +230,25 @@ def _widened(usual: float, square: float, spread: float, dimensions: float) -> f
 
 
 @section
-def _moves_one_part(model: StateSpace, slot: int, lane: int, row: Array, fact: Record, variance: float) -> bool:
+def _moves_one_part(model: StateSpace, block: int, lane: int, row: Array, fact: Record, variance: float) -> bool:
     """Make a new run's jump one of a single part, if that explains the row clearly better than one of this variance.
 
     The part is the one that explains most of the deviance, and its jump has Cauchy's tails. Return whether it was made.
     """
-    run, dimensions = model.runs[slot], fact.dimensions
+    run, dimensions = model.runs[block], fact.dimensions
     spread, total = run.level_level[lane] + run.variance[lane] + fact.sampling, 1e-300
     if dimensions < 2.0 or run.square[lane] < (dimensions + _ONE_PART_MARGIN) * spread:
         return False
     for cell in row:
         total += cell.weight * cell.share if cell.share > 0.0 else 0.0
     explained, chosen, rescaling = 0.0, 0, 1.0
-    for k, part in enumerate(model.parts[slot]):
+    for k, part in enumerate(model.parts[block]):
         came = row[k].weight * row[k].share if row[k].share > 0.0 else 0.0
         expected = (
             row[k].weight
             * run.rescaling[lane]
             * row[k].growth
-            * max(_forecast(run, part, model.settings[0], lane), 0.0)
+            * max(_forecast(run, part, model.settings[block], lane), 0.0)
         )
         middle = 0.5 * (came + expected)
         own = (came - expected) ** 2 / (middle * (1.0 - middle / total) + 1e-300)
@@ -243,31 +268,29 @@ def _moves_one_part(model: StateSpace, slot: int, lane: int, row: Array, fact: R
     return True
 
 
-@section
+@routine
 def begin(
     model: StateSpace,
-    slot: int,
-    lane: int,
+    child: int,
     old: int,
-    old_lane: int,
     change_type: int,
     is_new: bool,
     may_move_one: bool,
     row: Array,
     fact: Record,
 ) -> None:
-    """Begin a run from a parent that has predicted the row. `is_new` is false if it carries the parent's change on."""
-    to, source = np.uint64(lane), np.uint64(old_lane)  # unsigned, so never counted from the end
+    """Begin a run from an old one that has predicted the row. `is_new` is false if it carries that one's change on."""
+    (block, lane), (old_block, source) = locate(child), locate(old)
     for field in range(_INHERITED):
-        model.run_lines[slot, field, to] = model.run_lines[old, field, source]
-    run, setting, was_ramp = model.runs[slot], model.settings[0], model.settings[0].is_ramp[old_lane]
-    stride = model.runs[old].stride[old_lane]
+        model.run_lines[block, field, lane] = model.run_lines[old_block, field, source]
+    run, setting, was_ramp = model.runs[block], model.settings[block], model.settings[old_block].is_ramp[source]
+    stride = model.runs[old_block].stride[source]
     run.stride[lane] = 1.0 if change_type == RAMP else stride
-    for k, part in enumerate(model.parts[slot]):
-        parent = model.parts[old, k]
+    for k, part in enumerate(model.parts[block]):
+        parent = model.parts[old_block, k]
         level, slope = parent.level[source] + stride * parent.slope[source], parent.slope[source] * (1.0 - was_ramp)
-        part.level[to], part.slope[to], part.ar[to] = level - run.stride[to] * slope, slope, parent.ar[source]
-        part.before[to] = level * row[k].growth * row[k].deflator if is_new else parent.before[source]
+        part.level[lane], part.slope[lane], part.ar[lane] = level - run.stride[lane] * slope, slope, parent.ar[source]
+        part.before[lane] = level * row[k].growth * row[k].deflator if is_new else parent.before[source]
     unit, walk = run.variance[lane] + fact.sampling, setting.walk[lane]
     if was_ramp:
         run.level_slope[lane] = run.slope_ar[lane] = 0.0
@@ -286,19 +309,19 @@ def begin(
     if change_type == RAMP:  # its first step is on this row
         run.slope_slope[lane] += variance
         run.level_slope[lane] += variance
-    if not (change_type == JUMP and may_move_one and _moves_one_part(model, slot, lane, row, fact, variance)):
+    if not (change_type == JUMP and may_move_one and _moves_one_part(model, block, lane, row, fact, variance)):
         run.level_level[lane] += variance
 
 
 @routine
-def score(model: StateSpace, slot: int, lanes: int, fact: Record, scores: Array, outlier_count: Array) -> None:
-    """Set each lane's score to the log density of the row, and its stray to that of an outlier, drawn as a jump is.
+def score(model: StateSpace, block: int, fact: Record, scores: Array, outlier_scores: Array) -> None:
+    """Set each lane's score to the log density of the row, and its outlier score to that of an outlier.
 
-    Both are relative to the saturated model.
+    An outlier is drawn as a jump is. Both are relative to the saturated model.
     """
-    run, setting = model.runs[slot], model.settings[0]
+    run, setting = model.runs[block], model.settings[block]
     dimensions, known, log_volume = fact.dimensions, fact.sampling + fact.effect_variance, fact.log_volume
-    for r in range(lanes):
+    for r in range(LANES):
         white = 0.0 if setting.ar[r] > 0.0 else (1.0 - setting.walk[r]) * run.variance[r]
         run.spread[r] = run.level_level[r] + 2.0 * run.level_ar[r] + run.ar_ar[r] + white + known
         own = run.variance[r] / (run.variance[r] + known)  # the variance of sampling is certain
@@ -309,11 +332,11 @@ def score(model: StateSpace, slot: int, lanes: int, fact: Record, scores: Array,
         scale = run.scale[r] = min((tails + chi_squared) / (tails + dimensions), bound)
         deviance = dimensions * log(run.spread[r]) + (dimensions + tails) * log(scale) + (chi_squared + tails) / scale
         scores[r] = log_volume - run.price[r] - 0.5 * (deviance - tails + log(1.0 + dimensions / tails))
-    for r in range(lanes):
+    for r in range(LANES):
         usual = JUMP_SIZE**2 * (run.variance[r] + known) / dimensions
         variance = _widened(usual, run.square[r], run.spread[r], dimensions)
         wide = run.spread[r] + variance
-        outlier_count[r] = log_volume - log(variance / usual) - 0.5 * (dimensions * log(wide) + run.square[r] / wide)
+        outlier_scores[r] = log_volume - log(variance / usual) - 0.5 * (dimensions * log(wide) + run.square[r] / wide)
 
 
 @helper
@@ -324,13 +347,13 @@ def _follow(run: Record, part: Record, setting: Record, r: int, cell: Record, ga
 
 
 @routine
-def update(model: StateSpace, slot: int, lanes: int, row: Array, fact: Record, taken: Array) -> None:
+def update(model: StateSpace, block: int, row: Array, fact: Record, taken: Array) -> None:
     """Apply the Kalman update and learn the variance, in the lanes where `taken` is 1."""
-    run, setting, dimensions, sampling = model.runs[slot], model.settings[0], fact.dimensions, fact.usual_sampling
+    run, setting, dimensions, sampling = model.runs[block], model.settings[block], fact.dimensions, fact.usual_sampling
     excused, teaches = fact.slack + fact.effect_variance, 1.0
     for cell in row:  # a mix that stays all in one part cannot show its noise
         teaches *= cell.share < 1.0 or fact.step > 0.0
-    for r in range(lanes):
+    for r in range(LANES):
         spread = run.spread[r]
         excess = max(run.scale[r] - 1.0, 0.0) * spread  # a wild row's extra variance is the level's, as far as it walks
         run.level_level[r] += taken[r] * excess * setting.walk[r]
@@ -344,7 +367,7 @@ def update(model: StateSpace, slot: int, lanes: int, row: Array, fact: Record, t
         run.slope_slope[r] = max(run.slope_slope[r] - slope * slope * precision, 0.0)
         run.slope_ar[r] -= slope * ar * precision
         run.ar_ar[r] -= ar * ar * precision
-    for r in range(lanes):
+    for r in range(LANES):
         unit = run.variance[r] + sampling
         settled = min(2.0 * (unit + excused) / run.spread[r], 1.0)  # a row teaches less while the level is in doubt
         weight = taken[r] * teaches * settled**2
@@ -354,19 +377,20 @@ def update(model: StateSpace, slot: int, lanes: int, row: Array, fact: Record, t
         learnt = run.variance[r] + weight / (run.nu[r] + weight) * unit * (ratio - 1.0)
         run.variance[r] = min(max(learnt, 0.5 * run.variance[r], LEAST_VARIANCE), 1.0)
         run.nu[r] = min(run.nu[r] + weight, setting.memory[r])
-    for r in range(lanes):
+    for r in range(LANES):
         run.rescaling[r] = run.rescaling[r] if taken[r] else 1.0
-    for r in range(lanes):
+    for r in range(LANES):
         if run.part_gain[r] > 0.0 and taken[r] > 0.0:
             k = int(run.part[r])
-            _follow(run, model.parts[slot, k], setting, r, row[k], run.part_gain[r])
+            _follow(run, model.parts[block, k], setting, r, row[k], run.part_gain[r])
             run.part_gain[r] *= (run.part_gain[r] > _LEAST_PART_GAIN) / (1.0 + run.part_gain[r])
-    for k, part in enumerate(model.parts[slot]):
+    for k, part in enumerate(model.parts[block]):
         is_given, growth = 1.0 * (row[k].share >= 0.0), row[k].growth
         share = row[k].share if is_given else 0.0
-        for r in range(lanes if row[k].least_gain > 0.0 else 0):
-            _follow(run, part, setting, r, row[k], row[k].least_gain * taken[r])
-        for r in range(lanes):
+        if row[k].least_gain > 0.0:
+            for r in range(LANES):
+                _follow(run, part, setting, r, row[k], row[k].least_gain * taken[r])
+        for r in range(LANES):
             scaling = run.rescaling[r] * growth
             level = scaling * max(part.level[r] + run.stride[r] * part.slope[r], 0.0)
             noise = scaling * setting.ar[r] * part.ar[r]
@@ -378,11 +402,25 @@ def update(model: StateSpace, slot: int, lanes: int, row: Array, fact: Record, t
 
 
 @routine
-def copy(model: StateSpace, source: int, target: int, lanes: int, chosen: Array) -> None:
-    """Copy the beliefs in the chosen lanes from one slot to another."""
-    for lines, fields in (model.run_lines, len(BELIEFS)), (model.part_lines, model.part_lines.shape[1]):
-        for field in range(fields):
-            new, old = lines[source, field], lines[target, field]
-            for r in range(lanes):
-                either = old[r], new[r]  # both are loaded, so that the choice needs no branch
-                old[r] = either[1] if chosen[r] > 0.0 else either[0]
+def copy(model: StateSpace, source: int, target: int) -> None:
+    """Copy the beliefs of one run to another."""
+    (old_block, old_lane), (block, lane) = locate(source), locate(target)
+    for field in range(len(BELIEFS)):
+        model.run_lines[block, field, lane] = model.run_lines[old_block, field, old_lane]
+    for field in range(model.part_lines.shape[1]):
+        model.part_lines[block, field, lane] = model.part_lines[old_block, field, old_lane]
+
+
+@routine
+def take_level(model: StateSpace, source: int, target: int, fact: Record) -> None:
+    """Give a run the level of one with other dynamics, as if it had jumped there. It keeps its own variance."""
+    (old_block, old_lane), (block, lane) = locate(source), locate(target)
+    old, run = model.runs[old_block], model.runs[block]
+    run.level_level[lane] = old.level_level[old_lane]
+    run.part[lane], run.part_gain[lane] = old.part[old_lane], old.part_gain[old_lane]
+    run.variance_before[lane] = old.variance_before[old_lane]
+    run.level_slope[lane] = run.level_ar[lane] = 0.0
+    run.nu[lane] = min(run.nu[lane], 2.0 + _FREEDOM_AFTER_A_CHANGE / fact.dimensions)
+    for k, part in enumerate(model.parts[block]):
+        known = model.parts[old_block, k]
+        part.level[lane], part.before[lane] = known.level[old_lane], known.before[old_lane]

@@ -7,6 +7,7 @@ import numpy as np
 from .._decide import split
 from .._engine.live import Live
 from .._filter.options import WARM_UP_ROWS, Settings
+from .._models.state_space import LANES
 from .._numerics import normalizer
 from .._numerics.arrays import grown
 from .._numerics.blocks import Array
@@ -44,7 +45,7 @@ def _filter_again(live: Live, rows: Rows, claimed: float, first_rows: int | None
         live.active_set = live.active_set._replace(sources=tuple(range(rows.sources.max() + 1)))
     for read in live.filter.observed(rows, first_rows):
         live.remember(read, live.filter.advance(read)[0])
-    onsets = posterior.field("onset")  # the regime may have begun before these rows
+    onsets = posterior.bank.runs["onset"]  # the regime may have begun before these rows
     onsets[onsets == rows.positions[0]] = min(live.latest["run_start"][0], rows.positions[0])
 
 
@@ -67,22 +68,24 @@ def _carry_boojums(live: Live, old: dict[str, Array], chi: Array, before: Array,
     bank.clock["count"], bank.clock["rows"] = count, live.position
     bank.clock["claimed"], bank.clock["origin"] = claimed, number(origin, 0, live.position)
     bank.order[:count], bank.starts[:count] = np.arange(count), old["start"]
-    bank.members["leader"], bank.members["best"][0, :2] = path_scores.argmax(), [0.0, -LARGEST]
+    bank.members["leader"] = 2 * path_scores.argmax()
     bank.conjugate.boojum.nu[:count], bank.conjugate.boojum.log_z[0, :count] = old["nu"], log_z
     bank.conjugate.boojum.chi[:, :count] = chi.T
 
-    def fill(records: Array, **fields: Any) -> None:
-        records[:count] = np.zeros((), records.dtype)
-        for name, values in fields.items():
-            records[name][:count] = np.asarray(values)[..., None]
-
-    start, variance = old["start"], 1 / totals
-    fill(bank.runs, start=start, onset=start, unalarmed=start > claimed, path_score=-LARGEST)
-    bank.runs["probability"][:count, 0] = probability / probability.sum()
-    bank.runs["path_score"][:count, 0] = np.maximum(path_scores - path_scores.max(), -LARGEST)
+    # The filter has one member. Each run is given a ramp beside it, of no probability.
+    bank.model.run_lines[:] = bank.model.part_lines[:] = 0.0  # lanes that held no run may hold anything
+    runs, in_use = bank.runs[: 2 * count], np.divmod(np.arange(2 * count), LANES)
+    runs["start"] = runs["onset"] = old["start"].repeat(2)
+    runs["unalarmed"], runs["path_score"] = runs["start"] > claimed, -LARGEST
+    runs["probability"][::2] = probability / probability.sum()
+    runs["path_score"][::2] = np.maximum(path_scores - path_scores.max(), -LARGEST)
+    variance = 1 / totals
     earlier = np.where(old["variance_before"] > 0, old["variance_before"], variance)
-    fill(bank.model.runs, variance=variance, variance_before=earlier, nu=old["nu"], level_level=variance / old["nu"])
-    fill(bank.model.parts, level=np.divide(modes, totals[:, None]), before=np.exp(np.minimum(before, 0.0)))
+    beliefs = {"variance": variance, "variance_before": earlier, "nu": old["nu"], "level_level": variance / old["nu"]}
+    for name, values in beliefs.items():
+        bank.model.runs[name][in_use] = values.repeat(2)
+    for name, values in ("level", np.divide(modes, totals[:, None])), ("before", np.exp(np.minimum(before, 0.0))):
+        bank.model.parts[name].swapaxes(1, 2)[in_use] = values.repeat(2, axis=0)
 
 
 def _is_off(counts: Array, shares: Array) -> bool:

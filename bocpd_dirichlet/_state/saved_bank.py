@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._filter.bank import HISTORY
+from .._filter.bank_state import HISTORY
 from .._filter.posterior import Posterior
+from .._filter.sleep import AWAKE_ABOVE
 from .._models.state_space import BELIEFS, JUMP, RAMP
 from .._numerics.blocks import Array
 from .arrays import floats, number, packed, require
 
-_FROM_THE_OPTIONS = ["members", "outliers", "brief", "first_variance", "is_conjugate"]  # of the clock's fields
+_FROM_THE_OPTIONS = ["outliers", "brief", "first_variance", "is_conjugate"]  # of the clock's fields
 _LARGEST = 1e300  # a level less the growth of its price may be far from a share
 
 
@@ -25,7 +26,9 @@ def _check_indices(posterior: Posterior, arrays: dict[str, Array]) -> None:
     """Refuse any number with which a kernel would read outside an array."""
     count, places = posterior.count, arrays["places"]
     size = np.count_nonzero(places >= 0)
-    require(sorted(arrays["order"]) == list(range(count)) and np.isin(arrays["leader"], range(count)).all())
+    require(sorted(arrays["order"]) == list(range(count)))
+    require(np.isin(arrays["leader"], range(2 * count)).all())
+    require(np.isin(arrays["ramp_leader"], range(1, 2 * count, 2)).all())
     require(sorted(places[places != -1]) == list(range(size)) and posterior.bank.conjugate.state["size"] == size)
     require(np.isin(arrays["beliefs"][:, BELIEFS.index("part")], range(posterior.width)).all())
     require((np.diff(arrays["starts"], append=posterior.bank.clock["rows"]) > 0).all())
@@ -39,8 +42,10 @@ def _check_beliefs(posterior: Posterior, arrays: dict[str, Array], position: int
     )
     for values in history["probability"], history["unalarmed"], arrays["weight"], beliefs["part_gain"]:
         floats(values, -1, low=0, high=1 + 1e-6)
-    by_member = history["probability"].reshape(2 * posterior.count, -1).sum(axis=0)
-    require(np.allclose(by_member, 1) and np.isclose(arrays["weight"].sum(), 2))
+    awake, each = arrays["is_asleep"] == 0, 2 * posterior.count
+    by_member = history["probability"][: awake.sum() * each].reshape(-1, each).sum(axis=1)
+    require(np.allclose(by_member, 1) and np.isclose(arrays["weight"].sum(), 1))
+    require((arrays["weight"][~awake] <= AWAKE_ABOVE).all() and (arrays["deficit"] >= 0).all())
     floats([history["start"], history["onset"]], -1, low=0, high=position - 1)
     floats(history["path_score"], -1, low=-_LARGEST, high=1e-6)
     require(np.isin(history["change_type"], (JUMP, RAMP)).all())
@@ -59,6 +64,9 @@ def restore_bank(posterior: Posterior, saved: dict[str, Any], position: int) -> 
     clock, conjugate = posterior.bank.clock.copy(), posterior.bank.conjugate.state.copy()
     posterior.make_room(count)
     posterior.bank.clock["count"] = count
+    is_asleep = floats(saved["is_asleep"], len(posterior.dynamics))
+    require(np.isin(is_asleep, (0, 1)).all() and not is_asleep[0] * clock["is_conjugate"])
+    posterior.bank.members["is_asleep"] = is_asleep  # which says how many runs there are
     shapes = {name: values.shape for name, values in posterior.arrays().items()}
     arrays = {name: floats(saved[name], *shape, low=-_LARGEST, high=_LARGEST) for name, shape in shapes.items()}
     posterior.restore(arrays)
@@ -69,7 +77,10 @@ def restore_bank(posterior: Posterior, saved: dict[str, Any], position: int) -> 
     for name in _FROM_THE_OPTIONS:
         bank.clock[name] = clock[name]
     floats(
-        [bank.clock[name] for name in ("rows", "origin")] + [bank.clock["claimed"] + 1], -1, low=0, high=position + 1
+        [bank.clock[name] for name in ("rows", "origin", "surprised")] + [bank.clock["claimed"] + 1],
+        -1,
+        low=0,
+        high=position + 1,
     )
     _check_indices(posterior, arrays)
     _check_beliefs(posterior, arrays, position)
