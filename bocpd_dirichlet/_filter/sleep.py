@@ -14,8 +14,8 @@ from .bank_state import OUTLIER_SCORE, SCORE, TAKEN, Bank
 from .member import blocks_for
 from .runs import NEVER
 
-# A member's weight. Switching alone keeps it at about 1e-10, so a member sleeps only when it is near that floor.
-ASLEEP_BELOW, AWAKE_ABOVE = 1e-7, 3e-7
+# A member's weight over its prior. Switching alone keeps that near 1e-8, so only a member near this floor sleeps.
+ASLEEP_BELOW, AWAKE_ABOVE = 1e-6, 3e-6
 WAKEFUL_ROWS = 30  # after a surprise; with under 20, a member may not have learnt the new regime's variance
 _LOST = 10.0  # nats; a stand-in that has fallen so far behind may have missed a change
 _LOST_AFTER_A_CHANGE = 2.0  # fewer will do if the bank's likeliest run began on another row
@@ -71,12 +71,12 @@ def review(bank: Bank, heaviest: Record, log_predictive: float, fact: Record) ->
     is_calm = clock.rows >= clock.surprised + WAKEFUL_ROWS
     for member in bank.members[int(clock.is_conjugate) :]:  # a stand-in could not hold the conjugate member's beliefs
         if not member.is_asleep:
-            if is_calm and member.weight < ASLEEP_BELOW:
+            if is_calm and member.weight < ASLEEP_BELOW * member.prior:
                 _fall_asleep(bank, member)
             continue
         member.deficit = max(member.deficit + log_predictive - member.evidence, 0.0)
         has_changed = bank.runs[member.stand_in].name != bank.runs[likeliest].name
-        if member.weight > AWAKE_ABOVE:
+        if member.weight > AWAKE_ABOVE * member.prior:
             wake(bank, member)
         elif member.deficit > (_LOST_AFTER_A_CHANGE if has_changed else _LOST) and heaviest.leader % 2 == 0:
             state_space.take_level(bank.model, likeliest, member.stand_in, fact)

@@ -413,14 +413,17 @@ def copy(model: StateSpace, source: int, target: int) -> None:
 
 @routine
 def take_level(model: StateSpace, source: int, target: int, fact: Record) -> None:
-    """Give a run the level of one with other dynamics, as if it had jumped there. It keeps its own variance."""
+    """Give a run the level of one with other dynamics, as if it had come to rest there. It keeps its variance."""
     (old_block, old_lane), (block, lane) = locate(source), locate(target)
     old, run = model.runs[old_block], model.runs[block]
     run.level_level[lane] = old.level_level[old_lane]
     run.part[lane], run.part_gain[lane] = old.part[old_lane], old.part_gain[old_lane]
     run.variance_before[lane] = old.variance_before[old_lane]
-    run.level_slope[lane] = run.level_ar[lane] = 0.0
+    run.level_slope[lane] = run.level_ar[lane] = run.slope_ar[lane] = 0.0
+    has_trend = model.settings[block].slope_variance[lane] > 0.0
+    run.slope_slope[lane] = _FIRST_SLOPE * (run.variance[lane] + fact.sampling) * has_trend
     run.nu[lane] = min(run.nu[lane], 2.0 + _FREEDOM_AFTER_A_CHANGE / fact.dimensions)
     for k, part in enumerate(model.parts[block]):
         known = model.parts[old_block, k]
         part.level[lane], part.before[lane] = known.level[old_lane], known.before[old_lane]
+        part.slope[lane] = 0.0
