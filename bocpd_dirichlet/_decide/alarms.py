@@ -10,7 +10,7 @@ from .._filter.options import Settings
 from .._filter.posterior import Run
 from .._models.state_space import RAMP
 from .._numerics.blocks import Array, Record
-from .._numerics.jit import borrowed, call, kernel
+from .._numerics.jit import call, kernel
 from .._preprocess.observations import LEAST_VARIANCE, Observations
 from .._preprocess.prices import carried
 from . import policy
@@ -72,7 +72,6 @@ def alarm_for(run: Run, origin: int, row: Array, fact: Record, probability: floa
 @kernel
 def _note(cells: Array, facts: Array, steps: Array, lines: Array) -> None:
     """Write the last lines of the recent rows, one for each observation."""
-    cells, lines = borrowed((cells, lines))
     for t, fact in enumerate(facts):
         line, step, total = lines[len(lines) - len(facts) + t], steps[t], 1e-300
         for earlier in range(len(lines) - len(facts) + t if fact.renewed else 0):  # those moves were the season

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .._numerics.blocks import Array, Record, float_record
-from .._numerics.jit import borrowed, call, helper, kernel
+from .._numerics.jit import call, helper, kernel
 from .._preprocess.observations import RATE, SLOW_RATE, Observations
 from .._preprocess.stages import Stage
 
@@ -56,7 +56,6 @@ def _learn(tuning: Record, sums: Array, hints: Array, error: float) -> None:
 @kernel
 def tune(state: Array, parts: Array, sums: Array, cells: Array, facts: Array, hints: Array) -> None:
     """Correct what was expected of each row and write its band's error, and then learn from the row."""
-    parts, sums, hints = borrowed((parts, sums, hints))
     tuning, width = state[0], parts.shape[1]
     for row in range(len(facts)):
         error, hinted = 0.0, tuning.rows >= _FIRST_HINTED

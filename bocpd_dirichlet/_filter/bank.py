@@ -14,7 +14,7 @@ from .._models import state_space
 from .._models.moments import add_moments, begin_moments, end_moments
 from .._models.state_space import LANES
 from .._numerics.blocks import Array, Record
-from .._numerics.jit import borrowed, helper, kernel, routine, section
+from .._numerics.jit import helper, kernel, routine, section
 from .._numerics.special import exp, log
 from . import member as recursion
 from . import sleep
@@ -158,7 +158,6 @@ def moments(bank: Bank, row: Array, fact: Record, ahead: float) -> None:
 
     Those are shares of the parts that the row holds. With `ahead` 0, write the level and its variance instead.
     """
-    bank, row = borrowed((bank, row))
     count, whole = int(bank.clock[0].count), 0.0
     begin_moments(row)
     for member in bank.members:
@@ -179,7 +178,6 @@ def advance(
     Return how many were filtered, and that probability. A trace is written from its `line` on. Without one, each row
     is given what was expected of it and, with `levels`, the level after it.
     """
-    bank, cells, trace = borrowed((bank, cells, trace))
     clock, unalarmed, is_traced = bank.clock[0], 0.0, len(trace.merges) > 0
     for t in range(len(facts)):
         row, fact = cells[t], facts[t]

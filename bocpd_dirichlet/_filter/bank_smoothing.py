@@ -12,7 +12,7 @@ import numpy as np
 
 from .._models.state_space import JUMP, RAMP, REST
 from .._numerics.blocks import Array, float_record
-from .._numerics.jit import borrowed, kernel, section
+from .._numerics.jit import kernel, section
 from .bank import SWITCH
 from .bank_state import Trace
 
@@ -65,7 +65,6 @@ def smooth(trace: Trace, first_row: int, occupancy: Array, masses: Array, by_row
     The trace's first line is the series' `first_row`. `occupancy` is scratch for the probability of being on each run,
     by member, and `masses` for each member's sum of those.
     """
-    trace, occupancy, masses = borrowed((trace, occupancy, masses))
     last, slots = len(trace.merges) - 1, trace.slots.shape[1]
     for m, member in enumerate(trace.members[last]):
         masses[m] = member.weight

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._models.interface import Model, predict, score, update
 from .._numerics.blocks import Array, Record
-from .._numerics.jit import borrowed, kernel, section
+from .._numerics.jit import kernel, section
 from .._numerics.reductions import place_of_largest, total
 from .._numerics.special import LEAST_EXPONENT, exp, log
 from .hazard import hazard_at, log_or_never
@@ -88,7 +88,6 @@ def filter_rows(
 
     A row of NaN is blank. If `posteriors` has a line for each row, the runs after that row are kept there.
     """
-    model, table, hazards, rows = borrowed((model, table, hazards, rows))
     runs, clock, live = runs_of(table), clocks[0], 0.0
     for t in range(len(rows)):
         row, step = rows[t], steps[t]

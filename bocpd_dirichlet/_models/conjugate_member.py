@@ -88,7 +88,8 @@ def _set_prior(member: ConjugateMember, parent: int, fact: Record, price: float)
         own = boojum.chi[k, parent] / boojum.nu[parent] if parent >= 0 else member.pooled[k]
         boojum.chi[k, -1] = boojum.nu[-1] * (own + sparsity * (member.pooled[k] - own))
         boojum.solver_parts[k].chi[0] = boojum.chi[k, -1]
-    newton.solve(newton.Solver(boojum.solver_runs, boojum.solver_parts[:size]), 1, TOLERANCE, MAX_CONCENTRATION, True)
+    solver = newton.Solver(boojum.solver_runs, boojum.solver_parts[:size])
+    newton.solve(solver, np.int64(1), TOLERANCE, MAX_CONCENTRATION, np.bool_(True))  # literals would compile it again
     boojum.log_z[0, -1] = solved.log_z[0]
     return price * (1.0 - sparsity)
 

@@ -17,7 +17,7 @@ class Internals(NamedTuple):
     """What is built on Numba's private parts."""
 
     cache: Callable[..., Any]
-    borrowed: Any
+    options: dict[str, bool]
 
 
 def tested_internals() -> Internals | None:
@@ -25,8 +25,8 @@ def tested_internals() -> Internals | None:
     if os.environ.get(STOCK) or ".".join(numba.__version__.split(".")[:2]) not in TESTED_VERSIONS:
         return None
     try:
-        from .borrowing import borrowed
         from .cache import Cache
     except (ImportError, AttributeError, TypeError, ValueError):
         return None
-    return Internals(Cache, borrowed)
+    # Kernels allocate nothing, so they need not count references, which takes an atomic instruction for each slice.
+    return Internals(Cache, {"_nrt": False, "no_cfunc_wrapper": True})

@@ -15,15 +15,17 @@ from .internals import tested_internals
 
 Function = Callable[..., Any]
 
+_INTERNALS = tested_internals()
+
 # Division by zero follows NumPy, since Python's check would keep loops from being vectorised.
 # Of the fast-math liberties only fused multiply-adds are taken, so that NaN stays visible.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}} | (
+    _INTERNALS.options if _INTERNALS else {}
+)
 
 _FOLDERS = ("_numerics", "_preprocess", "_models", "_filter", "_decide")  # a kernel calls only into earlier ones
 
 _ENTRY_POINTS: dict[Any, Function] = {}  # by kernel
-
-_INTERNALS = tested_internals()
 
 
 def _refuse(*_arguments: Any) -> None:
@@ -47,7 +49,7 @@ def kernel(function: Function) -> Any:
         return _refuse
     sources = _digest(Path(function.__code__.co_filename).parent.name)
     function.__qualname__ += sources
-    compiled = njit(nogil=True, **_OPTIONS, **({"no_cfunc_wrapper": True} if _INTERNALS else {}))(function)
+    compiled = njit(nogil=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError, AttributeError, TypeError):  # no folder, or no working cache
         if _INTERNALS:
             compiled._cache = _INTERNALS.cache(function, sources)
@@ -89,7 +91,7 @@ def section(function: Function) -> Any:
 
 def reduction(function: Function) -> Any:
     """Let kernels call a function that may add or compare finite numbers in any order, as vector instructions do."""
-    return register_jitable(forceinline=True, error_model="numpy", fastmath={"reassoc", "nnan", "nsz"})(function)
+    return register_jitable(forceinline=True, **_OPTIONS | {"fastmath": {"reassoc", "nnan", "nsz"}})(function)
 
 
 def implements(generic: Function, model: type) -> Callable[[Function], Function]:
@@ -103,11 +105,3 @@ def implements(generic: Function, model: type) -> Callable[[Function], Function]
         return function
 
     return register
-
-
-def _as_they_are(arguments: Any) -> Any:
-    return arguments
-
-
-# A kernel passes its arrays through this, so that it need not count the references to them.
-borrowed = _INTERNALS.borrowed if _INTERNALS else helper(_as_they_are)

@@ -14,7 +14,7 @@ goes over the runs, so LLVM vectorises it. A caller sets `nu` and `chi`, and rea
 from typing import NamedTuple
 
 from .blocks import Array, Record, block_type, zeros
-from .jit import Function, borrowed, helper, kernel, section
+from .jit import Function, helper, kernel, section
 from .special import LOG_TWO_PI, exp, gamma_functions, gamma_series, log, stirling_remainder
 
 _RUN_FIELDS = (
@@ -214,7 +214,7 @@ def solve(solver: Solver, count: int, tolerance: float, max_total: float, with_l
 
     Convergence is quadratic, so the relative error that is left is about the square of the tolerance.
     """
-    runs, parts = solver.runs[0], borrowed(solver.parts)
+    runs, parts = solver.runs[0], solver.parts
     _start(runs, parts, count, max_total)
     converged, steps = False, 0
     while not converged and steps < MAX_STEPS:

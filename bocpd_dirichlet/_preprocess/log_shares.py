@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._numerics.blocks import Array
-from .._numerics.jit import borrowed, kernel, section
+from .._numerics.jit import kernel, section
 from .._numerics.special import log
 
 MAX_COUNT = 2.0**53  # beyond it, a float cannot tell whether a number is whole
@@ -57,7 +57,6 @@ def observe(values: Array, counts: bool, log_smallest: Array, observations: Arra
 
     `log_smallest` is the log of each part's smallest positive share so far, or infinity if it has had none.
     """
-    values, log_smallest, observations = borrowed((values, log_smallest, observations))
     if not _are_valid(values, counts):
         return False
     for t in range(len(values)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.blocks import Array, Record, float_record
-from .._numerics.jit import borrowed, kernel, routine, section
+from .._numerics.jit import kernel, routine, section
 from .observations import LEAST_VARIANCE, ROUNDING_VARIANCE
 from .reading import SAME
 from .regression import LARGEST_POLL
@@ -355,7 +355,6 @@ def learn_noise(noise: Noise, counts: bool, polled: bool, first_rows: int, cells
 
     If a series opens here, its `first_rows` are gone through twice: once to learn from, and then to be described.
     """
-    noise, cells = borrowed((noise, cells))
     state = noise.state[0]
     for t in range(-first_rows, len(facts)):
         is_rehearsal = t < 0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._numerics.blocks import Array, Record, float_record
-from .._numerics.jit import borrowed, helper, kernel, section
+from .._numerics.jit import helper, kernel, section
 from .observations import RATE, SLOW_RATE
 
 WEEK, WORKDAYS, THURSDAY = 7.0, 5.0, 3.0  # the days are counted from a Thursday
@@ -131,7 +131,6 @@ def read(
 
     `kept` gets those rows' numbers. With `every_row`, none is left out.
     """
-    parts, shares, cells = borrowed((parts, shares, cells))
     reader, count = state[0], 0
     for t in range(len(shares)):
         if reader.rows and not (counts or every_row) and _is_filled_forward(reader, parts, shares[t], days[t]):

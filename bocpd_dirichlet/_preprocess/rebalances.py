@@ -7,7 +7,7 @@ With prices the trades are known, and the ledger does this job.
 import math
 
 from .._numerics.blocks import Array, Record, float_record
-from .._numerics.jit import borrowed, kernel, section
+from .._numerics.jit import kernel, section
 from .observations import LEAST_VARIANCE, ROUNDING_VARIANCE, SLOW_RATE
 
 LANDINGS = 6  # the first is the target, once a rebalance has shown it, and until then the series' first row
@@ -55,7 +55,6 @@ def find_rebalances(landings: Array, roots: Array, jumps: Array, cells: Array, f
 
     `roots` has the root shares of each landing, and `jumps` the sum of their extraordinary steps since then.
     """
-    landings, roots, jumps, cells = borrowed((landings, roots, jumps, cells))
     for t in range(len(facts)):
         row, fact, found, least = cells[t], facts[t], -1, 1
         daily = 2.0 * fact.scale / (1.0 - fact.factor) ** (1.0 / fact.dimensions)

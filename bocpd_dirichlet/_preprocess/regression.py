@@ -7,7 +7,7 @@ level. Each block of columns has a prior variance, which is learnt, and is zero 
 import math
 
 from .._numerics.blocks import Array, Record, float_record
-from .._numerics.jit import borrowed, helper, kernel, routine
+from .._numerics.jit import helper, kernel, routine
 from .observations import LEAST_VARIANCE, RATE
 
 REGRESSION = float_record(
@@ -210,8 +210,6 @@ def regress(
     `numbers` are the rows' sources, if there are any.
     Unless `learning`, the weights stay as they are, and the sums are only gathered.
     """
-    parts, columns, squares, products, weights = borrowed((parts, columns, squares, products, weights))
-    covariance, sources, work = borrowed((covariance, sources, work))
     fit, size, width = state[0], columns.shape[1], parts.shape[1]
     # By column: the design less its own level, and that times the covariance.
     contrast, lever = work[0], work[1]
