@@ -28,7 +28,8 @@ class Result(Findings):
     """The changes in one series, as `detect` returns them. Print it, plot it, or read its tables.
 
     Positions count the input's rows from 0, and beside each column of them stands one of their times. `alarms`,
-    `live_probability`, `expected` and `forecast` take a second pass over the rows, which is made on first use.
+    `live_probability`, `expected` and `forecast` take a second pass over the rows, which is made on first use, and
+    `run_lengths` takes another.
 
     Attributes
     ----------

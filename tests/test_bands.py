@@ -155,7 +155,7 @@ def test_the_command_has_the_bands(tmp_path):
 
 def test_the_smoother_s_variances_are_those_of_the_joint_normal():
     rng, count = np.random.default_rng(0), 12
-    motion = rng.uniform(0.1, 2, (count, len(smoothing.MOTION))).view(smoothing.MOTION)[:, 0]
+    motion = rng.uniform(0.1, 2, (count, len(smoothing.MOTION))).astype(np.float32).view(smoothing.MOTION)[:, 0]
     motion["has_slope"], motion["noise"][4] = 1, np.inf
     precision = np.zeros((2 * count, 2 * count))
     precision[0, 0], precision[1, 1] = 1e-7, 1e-4

@@ -64,10 +64,10 @@ class Found(NamedTuple):
 
 def _move(trellis: Trellis, level: Array, first: int, last: int) -> Move:
     """Return the move over these rows. With prices, both levels are at the last row's, so that it was traded."""
-    before, growth = level[first - 1], trellis.growth
-    return Move(
-        first, last, before if growth is None else carried(before, growth[last] - growth[first - 1]), level[last]
-    )
+    before, after = level[first - 1].copy(), level[last].copy()  # views would keep the whole level in memory
+    if (growth := trellis.growth) is not None:
+        before = carried(before, growth[last] - growth[first - 1])
+    return Move(first, last, before, after)
 
 
 def _without_excursions(trellis: Trellis, brief: int, set_aside: list[tuple[Move, Reason]]) -> Path:
@@ -195,10 +195,8 @@ def _with_transitions(trellis: Trellis, level: Array, moves: list[Move]) -> list
     return moves
 
 
-def _holidays(trellis: Trellis, moves: list[Move], settings: Settings) -> list[Move]:
+def _holidays(trellis: Trellis, moves: list[Move]) -> list[Move]:
     """Return the moves that passed as holidays do."""
-    if settings.sourced or not any(term.cycle in ("day", "week") for term in trellis.seasons):
-        return []
     rows, sizes = trellis.rows, trellis.facts["effect_size"]
     passed = [move for move in moves if policy.has_passed(move, rows.shares, rows.days)]
     around = [sizes[slice(*policy.week_around(move, rows.days))] for move in passed]
@@ -218,6 +216,20 @@ def _without_holidays(trellis: Trellis, path: Path, level: Array, moves: list[Mo
         passing[move.first : move.last + 2] = True
         outliers[low:high] |= near & (np.abs(drawn - np.median(along)) > policy.HALF)
     return path._replace(outliers=outliers).without(passing[path.starts])
+
+
+def _past_holidays(trellis: Trellis, path: Path, settings: Settings) -> tuple[Path, list[Move]]:
+    """Return the path of a series with a daily or weekly season less the moves that passed, and those moves."""
+    level = level_of(smoother_for(path, trellis, settings))
+    moves, _ = _moves(trellis, path, level, settings.brief)
+    if not (passed := _holidays(trellis, moves)):
+        return path, []
+    # A long spell fills so much of a week that its other end may seem to last, until the spell is taken out.
+    calm = level_of(smoother_for(_without_holidays(trellis, path, level, moves, passed), trellis, settings))
+    gone = {move.first for move in passed}
+    lasting = [move for move in moves if move.first not in gone]
+    passed += [move for move in lasting if _move(trellis, calm, *move[:2]).shift < policy.SLIGHT_STEP * move.shift]
+    return _without_holidays(trellis, path, level, moves, passed), passed
 
 
 @kernel
@@ -339,19 +351,11 @@ def find_changes(trellis: Trellis, settings: Settings) -> Found:
     elif settings.brief:
         path = _with_switches(trellis, _without_excursions(trellis, settings.brief, set_aside), settings)
         path = _with_first_steps(trellis, path, settings)
+    if not settings.sourced and any(term.cycle in ("day", "week") for term in trellis.seasons):
+        path, passed = _past_holidays(trellis, path, settings)
+        set_aside += [(move, Reason.SEASONAL) for move in passed]
     level = level_of(smoother := smoother_for(path, trellis, settings))
     moves, fading = _moves(trellis, path, level, settings.brief)
-    if passed := _holidays(trellis, moves, settings):
-        # A long spell fills so much of a week that its other end may seem to last, until the spell is taken out.
-        calm = level_of(smoother_for(_without_holidays(trellis, path, level, moves, passed), trellis, settings))
-        gone = {move.first for move in passed}
-        lasting = [move for move in moves if move.first not in gone]
-        passed += [move for move in lasting if _move(trellis, calm, *move[:2]).shift < policy.SLIGHT_STEP * move.shift]
-        set_aside += [(move, Reason.SEASONAL) for move in passed]
-        path = _without_holidays(trellis, path, level, moves, passed)
-        level = level_of(smoother := smoother_for(path, trellis, settings))
-        moves, fading = _moves(trellis, path, level, settings.brief)
-
     set_aside += [(move, Reason.JOINED) for move in fading]
     moves = _with_transitions(trellis, level, moves)
     changes = _described(trellis, path, level, moves, settings)

@@ -25,6 +25,7 @@ MOTION = float_record(  # by row; the variances are in its unit
     "walk",  # the variance of the level's step,
     "bend",  # and of the slope's
     "has_slope",  # 1 if a run that begins here has an unknown slope
+    kind=np.float32,  # a result keeps a line for every row
 )
 FORECAST = float_record("level_level", "level_slope", "precision")  # by row; the last is the innovation's
 _STATE = float_record("level", "slope", "level_pull", "slope_pull")  # by part; the pulls are those of later rows
@@ -43,7 +44,7 @@ class Smoother(NamedTuple):
         """Return the smoother for the parts that wander alone."""
         motion = self.motion.copy()
         motion["walk"] += self.wander
-        return self._replace(shares=np.ascontiguousarray(self.shares[:, self.wanderers]), motion=motion)
+        return self._replace(shares=self.shares.compress(self.wanderers, axis=1), motion=motion)
 
 
 @kernel
@@ -81,16 +82,19 @@ def _wanderers(path: Path, trellis: Trellis) -> Array:
     """Return the parts that wander alone. Frequent jumps can pass for that, so it must show within the runs."""
     wanderers, count = trellis.wanderers.copy(), len(path.members)
     if wanderers.any():
-        shares, regular = np.ascontiguousarray(trellis.rows.shares[:, wanderers]), ~path.outliers
+        shares, regular = trellis.rows.shares.compress(wanderers, axis=1), ~path.outliers
         means = moments(shares, 1.0 * regular, path.starts, spread=False).means
-        left = (shares - np.repeat(means, np.diff(path.starts, append=count), axis=0)) * regular[:, None]
-        wanderers[wanderers] = (left[1:] * left[:-1]).sum(axis=0) > 2 / np.sqrt(count) * (left * left).sum(axis=0)
+        shares -= np.repeat(means, np.diff(path.starts, append=count), axis=0)
+        shares *= regular[:, None]
+        lagged, squares = np.einsum("tk,tk->k", shares[1:], shares[:-1]), np.einsum("tk,tk->k", shares, shares)
+        wanderers[wanderers] = lagged > 2 / np.sqrt(count) * squares
     return wanderers
 
 
 def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
     """Return how the level may move at each row, under the dynamics that the path has there."""
     facts, count, variance = trellis.facts, len(trellis.facts), trellis.variance
+    wanderers = _wanderers(path, trellis)
     lines = np.ones(len(settings.dynamics), MOTION)
     lines[["noise", "scatter", "walk", "bend"]] = [
         (each.long_run_variance, each.variance, 2 * each.walk, each.slope_variance) for each in settings.dynamics
@@ -107,7 +111,7 @@ def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
     motion["stride"], motion["has_slope"] = np.where(ramp, 1.0, facts["elapsed"]), ramp | (motion["bend"] > 0)
     motion["bend"] = motion["bend"] * facts["elapsed"] + _RAMP_BEND * ramp
     wander = facts["wander"] ** 2 / (1 - facts["wander"]) * facts["elapsed"]
-    return Smoother(np.ascontiguousarray(trellis.rows.shares), motion, path.starts, _wanderers(path, trellis), wander)
+    return Smoother(np.ascontiguousarray(trellis.rows.shares), motion, path.starts, wanderers, wander)
 
 
 def smoothed(smoother: Smoother) -> tuple[Array, Array]:
@@ -123,9 +127,10 @@ def level_of(smoother: Smoother) -> Array:
     if not (motion["walk"].any() or motion["bend"].any() or wanderers.any()):
         means = moments(shares, 1 / (motion["noise"] * motion["unit"]), starts, spread=False).means
         return np.repeat(means, np.diff(starts, append=len(shares)), axis=0)
-    level = np.maximum(smoothed(smoother)[0], 0.0)
-    if wanderers.any():  # the other parts share what those leave
-        own = np.clip(smoothed(smoother.of_wanderers())[0], 0.0, 1.0)
+    own = np.clip(smoothed(smoother.of_wanderers())[0], 0.0, 1.0) if wanderers.any() else None
+    level = smoothed(smoother)[0]
+    np.maximum(level, 0.0, out=level)
+    if own is not None:  # the other parts share what the wanderers leave
         level *= (np.maximum(1 - own.sum(axis=1), 0.0) / (level @ ~wanderers + 1e-300))[:, None]
         level[:, wanderers] = own
     return np.divide(level, (level @ np.ones(level.shape[1]))[:, None], out=level)

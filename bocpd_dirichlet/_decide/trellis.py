@@ -2,10 +2,20 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._filter.bank_smoothing import Path
 from .._numerics.blocks import Array
 from .._preprocess.rows import Rows
 from .._preprocess.seasons import Term
+
+# A long series' memory is mostly these, so they hold only what is read again, and most of it in single precision.
+KEPT_SLOT = np.dtype([("start", np.int32), ("smoothed", np.float32)])
+KEPT_FACT = np.dtype(
+    [("total", float), ("usual_sampling", float)]
+    + [(name, np.float32) for name in ("elapsed", "slack", "market", "effect_size")]
+    + [(name, np.float32) for name in ("dimensions", "stride", "wander", "rebalanced")]
+)
 
 
 class Plan(NamedTuple):
@@ -22,7 +32,7 @@ class Trellis(NamedTuple):
     """The bank's view of a whole series. Arrays have a line for each observation."""
 
     rows: Rows  # less seasons and house effects, and with no part missing
-    facts: Array
+    facts: Array  # of KEPT_FACT
     weights: Array  # of the parts
     wanderers: Array  # marks the parts that have wandered among steady ones
     growth: Array | None  # with prices, the logs of what they have multiplied each holding by
@@ -30,6 +40,6 @@ class Trellis(NamedTuple):
     path: Path
     probability: Array  # that a change begins
     switches: Array  # the probability that the dynamics become others
-    slots: Array  # each slot's start and probability
+    slots: Array  # of KEPT_SLOT: each slot's start, and its probability given all the rows
     variance: Array  # of the likeliest run of the path's member
     plan: Plan

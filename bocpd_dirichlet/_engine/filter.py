@@ -62,7 +62,7 @@ class Filter:
         """
         size = rows_at_once(rows.shares.shape[1])
         for first in range(0, len(rows.totals), size):
-            opens = not self.reader.state["rows"][0]
+            opens = not self.reader.state["rows"].item()
             some = rows.take(slice(first, first + size)) if len(rows.totals) > size else rows
             read, kept = self.reader.read(some)
             if not len(kept):
@@ -74,7 +74,7 @@ class Filter:
                 self.posterior.set_hazard(self.settings.hazard_for(length, step, total))
             if effects := self.regression or self.effects:
                 effects.take(some, read)
-            self.noise.take(read, min(first_rows, len(kept)) * opens)
+            self.noise.take(read, min(first_rows, len(kept)) if opens else 0)
             if self.rebalances and not some.prices.shape[1]:  # with prices, the ledger knows them
                 self.rebalances.take(read)
             yield read

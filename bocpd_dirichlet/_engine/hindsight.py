@@ -1,18 +1,19 @@
 """A whole series, from its rows to its changes. Its effects are learnt first, and then it is filtered once."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._decide.changes import Found, find_changes
-from .._decide.trellis import NO_PLAN, Plan, Trellis
-from .._filter.bank_smoothing import SMOOTHED, likeliest_path, smooth
-from .._filter.bank_state import TRACED_MEMBER, TRACED_SLOT, Trace
+from .._decide.trellis import KEPT_FACT, KEPT_SLOT, NO_PLAN, Plan, Trellis
+from .._filter.bank_smoothing import LINK, SMOOTHED, likeliest_members, likeliest_path, links_of, smooth
+from .._filter.bank_state import Trace
 from .._filter.options import Settings
 from .._filter.posterior import empty_trace, log_priors
 from .._numerics.blocks import Array
 from .._preprocess.effects import Effects, learn_effects
-from .._preprocess.observations import FACT
+from .._preprocess.observations import Observations
 from .._preprocess.rows import Rows
 from .._preprocess.stages import FIRST_ROWS
 from .filter import Filter, Progress
@@ -26,53 +27,66 @@ class Hindsight(NamedTuple):
     trellis: Trellis
     effects: Effects | None
     found: Found
-    member_lines: Array  # of the bank's trace, by row and member
+    member_lines: Array | None  # of the bank's trace, by row and member; none if it was smoothed in stretches
     hazard: float
     log_evidence: float
     shaped: tuple[bool, bool]  # whether parts differ in noise, and whether they share a factor
 
 
 class _Smoother:
-    """It holds the runs' probabilities for the latest rows alone, since they are larger than all else together."""
+    """It holds the trace of the latest rows alone, since that is larger than all else together."""
 
-    def __init__(self, rows: int, slots: int, members: int) -> None:
+    def __init__(self, rows: int, settings: Settings) -> None:
         self.first, self.rows = 0, 0  # the row of the trace's first line, and the number that have been filtered
-        self.window = empty_trace(min(rows, 3 * _LAG), slots, members)[:2]
-        self.members, self.slots = np.zeros((rows, members), TRACED_MEMBER), np.zeros((rows, slots), TRACED_SLOT)
-        self.by_row = np.zeros(rows, SMOOTHED)
+        self.log_priors, slots = log_priors(settings.dynamics), min(settings.slots, rows)
+        self.window = empty_trace(min(rows, 3 * _LAG), slots, len(settings.dynamics))
+        self.by_row, self.slots = np.zeros(rows, SMOOTHED), np.zeros((rows, slots), KEPT_SLOT)
+        self.members, self.links = np.zeros(rows, np.int8), np.zeros(rows, LINK)
 
-    def trace(self, end: int | None = None) -> Trace:
-        """Return the trace from its first line up to this row."""
-        lines = slice(None if end is None else end - self.first)
-        return Trace(*(each[lines] for each in (*self.window, self.members[self.first :], self.slots[self.first :])))
+    def trace(self) -> Trace:
+        """Return the lines of the trace that have been written."""
+        return Trace(*(each[: self.rows - self.first] for each in self.window))
 
     def smooth(self) -> None:
-        """Smooth the rows in the trace."""
-        trace = self.trace(self.rows)
+        """Smooth the rows in the trace, and keep what hindsight needs of them."""
+        trace = self.trace()
         scratch = np.zeros(trace.probabilities.shape[1:]), np.zeros(trace.members.shape[1])
         smooth(trace, self.first, *scratch, self.by_row[self.first :])
+        members = likeliest_members(trace.members, self.log_priors, self.members[self.first] if self.first else None)
+        settled = int(self.first > 0)  # the first line was kept with the stretch before
+        some = slice(self.first + settled, self.rows)
+        self.members[some], self.links[some] = members[settled:], links_of(trace.members, members)[settled:]
+        for name in "start", "smoothed":
+            self.slots[name][some] = trace.slots[name][settled:]
 
     def make_room(self, rows: int) -> None:
         """If so many more rows do not fit, smooth the trace and let go of all but its latest lines."""
-        if (lines := self.rows - self.first) + rows > len(self.window[0]):
+        if (lines := self.rows - self.first) + rows > len(self.window.merges):
             self.smooth()
             for each in self.window:
                 each[:_LAG] = each[lines - _LAG : lines]
             self.first = self.rows - _LAG
 
 
-def _trellis(written: Rows, run: Filter, plan: Plan, progress: Progress | None) -> tuple[Trellis, Array]:
-    """Filter and smooth the rows. Also return the members' lines of the trace."""
-    (count, width), settings, effects = written.shares.shape, run.settings, run.effects
-    smoother = _Smoother(count, min(settings.slots, count), len(settings.dynamics))
-    facts, weights = np.empty(count, FACT), np.empty((count, width), np.float32)
+def _observed(written: Rows, run: Filter) -> Iterator[Observations]:
+    """Yield the rows as hindsight observes them, which lets it learn their noise from the first few hundred."""
+    return run.observed(written, FIRST_ROWS if run.settings.prior is None or run.settings.moving else 1)
+
+
+def _trellis(written: Rows, run: Filter, plan: Plan, progress: Progress | None) -> tuple[Trellis, Array | None]:
+    """Return the trellis, whose rows still hold their effects, and the members' lines if the trace has them all."""
+    (count, width), effects = written.shares.shape, run.effects
+    smoother, positions = _Smoother(count, run.settings), np.empty(count, np.int64)
+    facts, weights = np.empty(count, KEPT_FACT), np.empty((count, width), np.float32)
     growth: Array | None = np.empty((count, width)) if written.prices.shape[1] else None
     wanderers = np.zeros(width, bool)
-    for read in run.observed(written, FIRST_ROWS if settings.prior is None or settings.moving else 1):
+    for read in _observed(written, run):
         smoother.make_room(len(read.facts))
-        run.advance(read, trace=smoother.trace(), line=smoother.rows - smoother.first)
+        run.advance(read, trace=smoother.window, line=smoother.rows - smoother.first)
         some = slice(smoother.rows, smoother.rows + len(read.facts))
-        facts[some], weights[some], smoother.rows = read.facts, read.cells["weight"], some.stop
+        positions[some], weights[some], smoother.rows = read.facts["position"], read.cells["weight"], some.stop
+        for name in KEPT_FACT.names or ():
+            facts[name][some] = read.facts[name]
         if (wander := read.facts["wander"][:, None]).any():
             wanderers |= ((read.cells["least_gain"] == wander) & (wander > 0)).any(axis=0)
         if growth is not None:
@@ -82,23 +96,33 @@ def _trellis(written: Rows, run: Filter, plan: Plan, progress: Progress | None) 
     smoother.smooth()
 
     kept = slice(smoother.rows)
-    path = likeliest_path(smoother.members[kept], log_priors(settings.dynamics), smoother.by_row["outlier"][kept])
-    rows = written.at(facts["position"][kept].astype(np.int64))
+    by_row, links = smoother.by_row[kept], smoother.links[kept]
     trellis = Trellis(
-        rows._replace(shares=rows.evened(effects.offsets(rows) if effects else None)),
+        written.at(positions[kept]),
         facts[kept],
         weights[kept],
         wanderers,
         None if growth is None else growth[kept],
         effects.terms if effects else (),
-        path,
-        np.clip(smoother.by_row["change"][kept], 0.0, 1.0),
-        smoother.by_row["switch"][kept],
+        likeliest_path(links, smoother.members[kept], by_row["outlier"] > 0.5),
+        np.clip(by_row["change"], 0.0, 1.0),
+        by_row["switch"].copy(),
         smoother.slots[kept],
-        smoother.members["variance"][np.arange(smoother.rows), path.members].astype(float),
+        links["variance"].astype(float),
         plan,
     )
-    return trellis, smoother.members[kept]
+    return trellis, None if smoother.first else smoother.trace().members
+
+
+def filtered_slots(written: Rows, settings: Settings, effects: Effects | None, every: int) -> Array:
+    """Filter the rows again, and return the trace's slots at the first observation and at every so many after it."""
+    run, kept, done = Filter(settings, written.shares.shape[1], False, effects), [], 0
+    for read in _observed(written, run):
+        trace = empty_trace(len(read.facts), min(settings.slots, len(written.totals)), len(settings.dynamics))
+        run.advance(read, trace=trace)
+        kept.append(trace.slots[-done % every :: every].copy())
+        done += len(read.facts)
+    return np.concatenate(kept)
 
 
 def look_back(written: Rows, settings: Settings, progress: Progress | None, plan: Plan = NO_PLAN) -> Hindsight:
@@ -107,6 +131,9 @@ def look_back(written: Rows, settings: Settings, progress: Progress | None, plan
     effects = None if priced else learn_effects(written, settings.counts, settings.seasons, settings.sourced)
     run = Filter(settings, written.shares.shape[1], False, effects)
     trellis, lines = _trellis(written, run, plan, progress)
+    written = trellis.rows
+    written = written._replace(shares=written.evened(effects.offsets(written) if effects else None))
+    trellis = trellis._replace(rows=written)
     log_evidence = float(run.posterior.bank.clock["log_evidence"][0])
     found, hazard = find_changes(trellis, settings), run.posterior.hazard
     return Hindsight(trellis, effects, found, lines, hazard, log_evidence, run.noise.findings())

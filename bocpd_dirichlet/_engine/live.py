@@ -17,7 +17,7 @@ from .._decide.target import off_target_alarms
 from .._filter.bank import PATIENCE
 from .._filter.bank_state import STEP
 from .._filter.options import Settings
-from .._numerics.arrays import copied, copy_of, grown, with_parts
+from .._numerics.arrays import copied, grown, with_parts
 from .._numerics.blocks import Array
 from .._preprocess.calendar_days import with_days
 from .._preprocess.observations import Observations
@@ -28,6 +28,7 @@ from .filter import Filter
 from .opening import opening_rows
 
 _CYCLES_TO_LEARN = 3  # until then, a daily or weekly season would pass for drift
+_UNTOLD = np.array([(0.0, -1, False, 0.0)], STEP)  # the step of a row that is no observation
 _LOOKS = 12  # at a change that waits, over as many rows as it is old
 
 
@@ -36,6 +37,15 @@ class Output(NamedTuple):
     alarms: list[Raised]
     split_p_values: Array | None
     expected: Band | None
+
+
+def _fill_forward(steps: Array, earlier: Array) -> None:
+    """Let each row that was no observation say what the one before it said. `earlier` is the step before them all."""
+    is_told = steps["run_start"] >= 0
+    untold, told = np.flatnonzero(~is_told), np.flatnonzero(is_told)
+    sources = np.append(-1, told)[told.searchsorted(untold)]
+    for field in "live_probability", "run_start":
+        steps[field][untold] = np.where(sources < 0, earlier[field], steps[field][sources])
 
 
 class Live:
@@ -84,10 +94,10 @@ class Live:
     def _stretches(self, rows: Rows) -> Iterator[Rows]:
         """Yield the rows as the filter takes them, in stretches over which it holds the same parts."""
         while count := len(rows.totals):
-            review = int(rows.positions[0]) // REVIEW_EVERY * REVIEW_EVERY
-            if len(self.recent.rows) and self.recent.rows[-1, POSITION] < review:
+            review = rows.positions.item(0) // REVIEW_EVERY * REVIEW_EVERY
+            if len(self.recent.rows) and self.recent.rows.item(-1, POSITION) < review:
                 self._review()
-            end = int(rows.positions.searchsorted(review + REVIEW_EVERY))
+            end = count if count == 1 else int(rows.positions.searchsorted(review + REVIEW_EVERY))
             if len(self.active_set.parts) < self.width:
                 if len(back := np.flatnonzero(self.active_set.returns(rows.take(slice(1))))):
                     self._hold(np.union1d(self.active_set.parts, back))
@@ -131,7 +141,7 @@ class Live:
 
         `stages` and `targets` have a line for each row of `values`.
         """
-        output = Output(np.zeros(len(values), STEP), [], None, empty_band(*values.shape) if expecting else None)
+        output = Output(_UNTOLD.repeat(len(values)), [], None, empty_band(*values.shape) if expecting else None)
         self.days, rows = with_days(self.days, rows.days), self.settings.without_holidays(rows)
         if self.settings.expected_shares is not None:
             if stages is None:
@@ -146,14 +156,10 @@ class Live:
             own, limit = targets[rows.positions - self.position], self.settings.most_off_target
             alarms, self.is_off_target = off_target_alarms(rows, own, limit, self.is_off_target)
             output.alarms.extend(alarms)
-        (starts := output.steps["run_start"]).fill(-1)
         earlier = self.latest
         self.take(rows, output)
-        if starts[starts.argmin()] < 0:  # a row that is no observation says what the one before it said
-            steps = np.concatenate([earlier, output.steps])
-            source = np.maximum.accumulate(np.arange(len(steps)) * (steps["run_start"] >= 0))[1:]
-            for field in "live_probability", "run_start":
-                output.steps[field] = steps[field][source]
+        if len(values) != 1 or output.steps["run_start"].item() < 0:
+            _fill_forward(output.steps, earlier)
         if targets is not None:
             output.alarms[:] = [
                 alarm
@@ -161,11 +167,12 @@ class Live:
                 if not follows(alarm.move, targets[alarm.raised_position - self.position])
             ]
         self.position += len(values)
-        output.alarms.sort(key=lambda alarm: alarm.raised_position)
+        if output.alarms:
+            output.alarms.sort(key=lambda alarm: alarm.raised_position)
         return output
 
     def take(self, rows: Rows, output: Output) -> None:
-        watching = self.settings.max_drift is not None
+        """Filter the rows and write their output. The first are held until they are enough to open the series."""
         while not self.filter.posterior.count:
             rows = self.held.followed_by(rows)
             if not (first_rows := opening_rows(rows, self.settings)):
@@ -175,26 +182,29 @@ class Live:
             self.held = empty_rows(0, self.width)
             # Nothing is said of these rows until the last.
             for read in self.filter.observed(self._narrowed(opening), first_rows):
-                steps, unalarmed = self.filter.advance(read, levels=watching)
+                steps, unalarmed = self.filter.advance(read, levels=self.settings.max_drift is not None)
                 self.remember(read.take(slice(-1)), steps[:-1])
                 self._follow_level(read.take(slice(-1)), None)
                 last = read.take(slice(-1, None))
                 last.facts["position"][0] = opening.positions[-1]
                 self._tell(last, steps[-1:], unalarmed, output)
-        for read in (read for some in self._stretches(rows) for read in self.filter.observed(some, 0)):
-            left = read
-            while True:
-                steps, unalarmed = self.filter.advance(left, self.settings.threshold, watching)
-                if len(steps) == len(left.facts):
-                    break
-                self._tell(left.take(slice(len(steps))), steps, unalarmed, output)
-                left = left.take(slice(len(steps), None))
-            self._tell(left, steps, unalarmed, output)
-            if output.expected is not None:
-                positions = read.facts["position"].astype(np.int64)
-                means, errors, _ = expected_of(read)
-                shares, spread = rows.at(positions).shares, self.active_set.spread
-                output.expected.put(positions - self.position, Band(spread(means, shares), spread(errors)))
+        for some in self._stretches(rows):
+            for read in self.filter.observed(some, 0):
+                self._filter(read, output)
+                if output.expected is not None:
+                    positions = read.facts["position"].astype(np.int64)
+                    means, errors, _ = expected_of(read)
+                    shares, spread = rows.at(positions).shares, self.active_set.spread
+                    output.expected.put(positions - self.position, Band(spread(means, shares), spread(errors)))
+
+    def _filter(self, read: Observations, output: Output) -> None:
+        """Filter these observations, stopping at each one that may call for an alarm."""
+        while True:
+            steps, unalarmed = self.filter.advance(read, self.settings.threshold, self.settings.max_drift is not None)
+            if len(steps) == len(read.facts):
+                return self._tell(read, steps, unalarmed, output)
+            self._tell(read.take(slice(len(steps))), steps, unalarmed, output)
+            read = read.take(slice(len(steps), None))
 
     def _week(self) -> int:
         """Return the number of rows in a week, or 0 if they are too far apart to show one."""
@@ -222,10 +232,10 @@ class Live:
 
     def _tell(self, read: Observations, steps: Array, unalarmed: float, output: Output) -> None:
         """Write the steps of these rows, and raise their alarms. Only the last can have that of a change."""
-        positions, self.latest = read.facts["position"].astype(np.int64), copy_of(steps[-1:])
-        first, position = int(positions[0]) - self.position, int(positions[-1])
+        positions, self.latest = read.facts["position"], steps[-1:]
+        first, position = int(positions.item(0)) - self.position, int(positions.item(-1))
         unbroken = position - self.position - first < len(steps)  # a slice is far quicker
-        output.steps[slice(first, first + len(steps)) if unbroken else positions - self.position] = steps
+        output.steps[slice(first, first + len(steps)) if unbroken else positions.astype(int) - self.position] = steps
         self.remember(read, steps)
         # One alarm a row: beside one about a split or a target, the others wait for the next.
         if self._is_due(unalarmed) and all(alarm.raised_position != position for alarm in output.alarms):

@@ -6,6 +6,7 @@ the stretch of rows that the Viterbi algorithm gives to that member.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,15 @@ from .bank import SWITCH
 from .bank_state import Trace
 
 SMOOTHED = float_record("change", "switch", "outlier")  # the probability of each at a row, given all the rows
+LINK = np.dtype(  # what the path needs of one member at one row
+    [
+        ("leader", np.int32),  # the name of its likeliest run
+        ("parent", np.int32),  # that of the row before, from which a jump or a ramp begins
+        ("ramp_parent", np.int32),  # and of the ramp from which a rest does
+        ("change_type", np.int32),
+        ("variance", np.float32),
+    ]
+)
 _NEGLIGIBLE = 1e-11  # a member that is less probable, given all the rows, is passed over
 
 
@@ -109,25 +119,36 @@ def _follow_members(lines: Array, log_priors: Array, scores: Array, came_from: A
         members[t - 1] = came_from[t, members[t]]
 
 
-def likeliest_path(lines: Array, log_priors: Array, outliers: Array) -> Path:
-    """Return the path, given the members' lines of the trace and each row's probability of being an outlier."""
+def likeliest_members(lines: Array, log_priors: Array, first: int | None = None) -> Array:
+    """Return the member that explains each row, given their lines of the trace and perhaps that of the `first` row."""
     members = np.zeros(len(lines), np.int64)
-    _follow_members(lines, log_priors, log_priors.copy(), np.empty(lines.shape, np.int8), members)
+    scores = log_priors.copy() if first is None else np.where(np.arange(len(log_priors)) == first, 0.0, -np.inf)
+    _follow_members(lines, log_priors, scores, np.empty(lines.shape, np.int8), members)
+    return members
+
+
+def links_of(lines: Array, members: Array) -> Array:
+    """Return a LINK for each row, from the line of the trace that its member wrote."""
+    links, rows = np.empty(len(lines), LINK), np.arange(len(lines))
+    for name in "leader", "change_type", "variance":
+        links[name] = lines[name][rows, members]
+    links["parent"], links["ramp_parent"] = (lines[name][rows - 1, members] for name in ("leader", "ramp_leader"))
+    return links
+
+
+def likeliest_path(links: Array, members: Array, outliers: Array) -> Path:
+    """Return the path, by following the links back from the end of each member's stretch of rows."""
     runs: list[tuple[int, int]] = []
-    end = len(lines)
-    while end > 0:
-        member = members[end - 1]
-        first = int(np.flatnonzero(members[:end] != member).max(initial=-1)) + 1
-        leaders, resting, change_types = (lines[name][:, member] for name in ("leader", "ramp_leader", "change_type"))
-        row, is_ramp = divmod(int(leaders[end - 1]), 2)
-        if is_ramp and end < len(lines) and not (runs and runs[-1][0] == end):
+    edges = [0, *(np.flatnonzero(members[1:] != members[:-1]) + 1).tolist(), len(links)]
+    for end, first in pairwise(reversed(edges)):
+        row, is_ramp = divmod(int(links["leader"][end - 1]), 2)
+        if is_ramp and end < len(links) and not (runs and runs[-1][0] == end):
             runs.append((end, REST))
         while row >= max(first, 1):
-            change_type = RAMP if is_ramp else int(change_types[row])
+            change_type = RAMP if is_ramp else int(links["change_type"][row])
             runs.append((row, change_type))
-            row, is_ramp = divmod(int((resting if change_type == REST else leaders)[row - 1]), 2)
+            row, is_ramp = divmod(int(links["ramp_parent" if change_type == REST else "parent"][row]), 2)
         if is_ramp and first and not (runs and runs[-1][0] == first):  # the member takes over amid a ramp
             runs.append((first, RAMP))
-        end = first
     starts, change_types = np.array([(0, JUMP), *reversed(runs)], np.int64).T.copy()
-    return Path(starts, change_types, members, outliers > 0.5)
+    return Path(starts, change_types, members, outliers)

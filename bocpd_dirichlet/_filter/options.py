@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from .._models.dynamics import BANK, CONJUGATE, STEADY, Dynamics
@@ -64,7 +65,7 @@ class Settings:
             return self.bank
         return (CONJUGATE,) if self.exact and not self.counts else (CONJUGATE, STEADY)
 
-    @property
+    @cached_property
     def slots(self) -> int:
         """The most starts that each member keeps."""
         if self.max_runs is None:

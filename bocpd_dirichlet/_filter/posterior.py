@@ -130,7 +130,7 @@ class Posterior:
     @property
     def count(self) -> int:
         """The number of slots in use, which is 0 before the first row."""
-        return int(self.bank.clock["count"][0])
+        return int(self.bank.clock["count"].item())
 
     @property
     def origin(self) -> int:
@@ -281,9 +281,10 @@ class Posterior:
 
         Return how many rows that was, and that probability. A trace is written from its `line` on.
         """
-        self.make_room(self.count + len(steps))
+        if len(self.bank.order) < self.settings.slots:
+            self.make_room(self.count + len(steps))
         done, unalarmed = call(advance, self.bank, *read, float(threshold), levels, steps, trace, line)
-        if not math.isfinite(self.bank.members["weight"][0]):
+        if not math.isfinite(self.bank.members["weight"].item(0)):
             raise ValueError(
                 f"row {int(read.facts['position'][done - 1])} or one before it cannot be scored: the Newton solve for"
                 " the Boojum's mode did not converge. Use a weaker prior, or leave it out."

@@ -23,9 +23,9 @@ def block_type(fields: Iterable[str], width: int = WIDTH) -> np.dtype[Any]:
     return np.dtype([(name, float, (width,)) for name in fields], align=True)
 
 
-def float_record(*fields: str) -> np.dtype[Any]:
+def float_record(*fields: str, kind: type = float) -> np.dtype[Any]:
     """Return the type of a record that has one float in each of these fields."""
-    return np.dtype([(name, float) for name in fields], align=True)
+    return np.dtype([(name, kind) for name in fields], align=True)
 
 
 def zeros(shape: tuple[int, ...], kind: np.dtype[Any]) -> Array:

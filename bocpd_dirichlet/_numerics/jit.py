@@ -69,9 +69,9 @@ def entry_point(compiled: Any, *examples: Any) -> Function:
 
 def call(compiled: Any, *arguments: Any) -> Any:
     """Call a kernel whose arguments always have the same types, with their arrays C-contiguous and writable."""
-    if compiled not in _ENTRY_POINTS:
-        _ENTRY_POINTS[compiled] = entry_point(compiled, *arguments)
-    return _ENTRY_POINTS[compiled](*arguments)
+    if (entry := _ENTRY_POINTS.get(compiled)) is None:
+        entry = _ENTRY_POINTS[compiled] = entry_point(compiled, *arguments)
+    return entry(*arguments)
 
 
 def helper(function: Function) -> Any:

@@ -14,7 +14,7 @@ from .._decide.split import SplitTest, allow_steps
 from .._decide.trellis import Plan
 from .._engine.filter import Progress
 from .._engine.forecast import expect_first_rows
-from .._engine.hindsight import look_back
+from .._engine.hindsight import filtered_slots, look_back
 from .._engine.live import Live, Output
 from .._filter.options import WARM_UP_ROWS, Prior
 from .._input.beside import check_spacing, numbered
@@ -172,8 +172,7 @@ class Analysis(Online):
         plan = Plan(table.targets, table.ledger.transitions if table.ledger else ())
         seen = look_back(self.rows_in_hindsight(), self.settings, progress, plan)
         path, level, rebalances, rows = seen.found.path, seen.found.level, seen.found.rebalances, seen.trellis.rows
-        self._slots, self._probability = seen.trellis.slots, seen.trellis.probability
-        self._found, self.effects = seen.found, seen.effects
+        self._found, self._probability, self.effects = seen.found, seen.trellis.probability, seen.effects
         self._rival = rival_of(seen.trellis, seen.member_lines, seen.hazard, self.settings)
         self.positions = at = rows.positions
         self.log_evidence, self._variance = seen.log_evidence, float(seen.trellis.variance[-1])
@@ -257,7 +256,8 @@ class Analysis(Online):
     def run_lengths(self, most_rows: int | None = None) -> tuple[Array, Array, Array]:
         """Return the posterior as (position, run length, probability), at all rows or at evenly spaced ones."""
         every = -(-len(self.positions) // (most_rows or len(self.positions)))
-        slots, positions = self._slots[::every], self.positions[::every]
+        slots = filtered_slots(self.rows_in_hindsight(), self.settings, self.effects, every)
+        positions = self.positions[::every]
         rows, places = np.nonzero(slots["probability"] > _NEGLIGIBLE)
         onsets, probabilities, end = slots["onset"][rows, places], slots["probability"][rows, places], positions[-1] + 1
         pairs, line = np.unique(rows * end + onsets, return_inverse=True)  # several slots may share an onset

@@ -35,7 +35,9 @@ class Effects(NamedTuple):
         for first in range(0, len(logs) * bool(self.terms), MOST_AT_ONCE):
             some = slice(first, first + MOST_AT_ONCE)
             logs[some] = design(self.terms, rows.days[some], rows.positions[some]) @ self.weights
-        return logs + self.houses[_era_of(self.eras, rows)] if len(self.eras) else logs
+        if len(self.eras):
+            logs += self.houses[_era_of(self.eras, rows)]
+        return logs
 
     def take(self, rows: Rows, read: Observations) -> None:
         """Give the observations their offsets, and the totals that they are worth."""

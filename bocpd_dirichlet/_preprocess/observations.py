@@ -80,4 +80,6 @@ class Observations(NamedTuple):
 
 def empty_observations(count: int, width: int) -> Observations:
     """Return observations for the stages to fill in."""
-    return Observations(np.zeros((count, width), CELL), np.zeros(count, FACT))
+    # `np.zeros` would visit each field of the records, which takes longer than a stage does over a row.
+    cells = np.ndarray((count, width), CELL, bytearray(count * width * CELL.itemsize))
+    return Observations(cells, np.ndarray(count, FACT, bytearray(count * FACT.itemsize)))

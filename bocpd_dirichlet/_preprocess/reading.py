@@ -7,6 +7,7 @@ import numpy as np
 from .._numerics.blocks import Array, Record, float_record
 from .._numerics.jit import helper, kernel, section
 from .observations import RATE, SLOW_RATE
+from .rows import Rows
 
 WEEK, WORKDAYS, THURSDAY = 7.0, 5.0, 3.0  # the days are counted from a Thursday
 READER = float_record(
@@ -116,22 +117,13 @@ def _log_of_count(reader: Record, part: Record, share: float, fact: Record) -> f
 
 @kernel
 def read(
-    state: Array,
-    parts: Array,
-    counts: bool,
-    every_row: bool,
-    shares: Array,
-    totals: Array,
-    days: Array,
-    cells: Array,
-    facts: Array,
-    kept: Array,
+    state: Array, parts: Array, counts: bool, every_row: bool, rows: Rows, cells: Array, facts: Array, kept: Array
 ) -> int:
     """Fill in a line of `cells` and `facts` for each row that tells something, and return how many do.
 
     `kept` gets those rows' numbers. With `every_row`, none is left out.
     """
-    reader, count = state[0], 0
+    reader, shares, totals, days, count = state[0], rows.shares, rows.totals, rows.days, 0
     for t in range(len(shares)):
         if reader.rows and not (counts or every_row) and _is_filled_forward(reader, parts, shares[t], days[t]):
             continue
@@ -143,6 +135,7 @@ def read(
         if given < 2 and not every_row:
             continue
         fact = facts[count]
+        fact.position, fact.slack = rows.positions[t], rows.slack[t]
         fact.elapsed, fact.total = _elapsed(reader, days[t]), totals[t]
         if counts:
             fact.asked = totals[t]

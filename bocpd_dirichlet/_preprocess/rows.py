@@ -43,7 +43,11 @@ class Rows(NamedTuple):
 
     def evened(self, offsets: Array | None = None) -> Array:
         """Return the shares less these offsets of their logs, with missing parts filled in from nearby rows."""
-        shares = self.shares if offsets is None else self.shares * np.exp(-offsets)
+        shares = self.shares
+        if offsets is not None:
+            shares = np.negative(offsets)
+            np.exp(shares, out=shares)
+            shares *= self.shares
         if math.isnan(shares.sum()):
             missing, index = np.isnan(shares), np.arange(len(shares))
             shares = np.where(missing, 0.0, shares)
@@ -82,8 +86,10 @@ def empty_rows(count: int, width: int, priced: bool = False) -> Rows:
 
 
 def closed(values: Array, days: Array | float, first_position: int = 0) -> Rows:
+    """Return the rows that are not blank, as shares."""
     rows = empty_rows(*values.shape)
-    count, rows.days[:] = _close(values, first_position, rows.shares, rows.totals, rows.positions), days
+    rows.days[:] = days
+    count = _close(values, first_position, rows.shares, rows.totals, rows.positions)
     if count == len(values):
         return rows
     return rows.take(slice(count))._replace(days=rows.days[rows.positions[:count] - first_position])

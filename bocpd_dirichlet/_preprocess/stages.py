@@ -60,11 +60,9 @@ class Reader(Stage):
     def read(self, rows: Rows) -> tuple[Observations, Array]:
         """Return the observations, and which rows they are."""
         read, kept = empty_observations(*rows.shares.shape), np.empty(len(rows.totals), np.int64)
-        given = rows.shares, rows.totals, rows.days
-        count = reading.read(self.state, self.parts, self.counts, self.every_row, *given, *read, kept)
+        count = call(reading.read, self.state, self.parts, self.counts, self.every_row, rows, *read, kept)
         if count < len(kept):
             read, kept = read.take(slice(count)), kept[:count]
-        read.facts["position"], read.facts["slack"] = rows.positions[kept], rows.slack[kept]
         if rows.prices.shape[1]:
             offsets, market, slack = self._priced(rows)
             market = market[kept, 0] + market[kept, 1] / read.facts["elapsed"]
@@ -198,9 +196,11 @@ class NoiseStage(Stage):
     def __init__(self, width: int, counts: bool, polled: bool) -> None:
         self.counts, self.polled, self.state = counts, polled, np.zeros(1, noise.NOISE)
         self.parts, self.ring = np.zeros(width, noise.NOISE_PART), np.zeros((noise.STEPS, width), noise.STEP)
+        self._scratch = noise.scratch_for(width)
 
     def hold(self, places: Array, width: int) -> None:
         super().hold(places, width)
+        self._scratch = noise.scratch_for(len(places))
         self.parts["given"][places < 0], self.parts["motion"][places < 0] = self.state["rows"], noise.STILLEST
 
     def findings(self) -> tuple[bool, bool]:
@@ -210,7 +210,7 @@ class NoiseStage(Stage):
 
     def take(self, read: Observations, first_rows: int) -> None:
         """Describe the noise of each observation. If a series opens here, it learns from its `first_rows` first."""
-        arrays = noise.Noise(self.state, self.parts, self.ring, *noise.scratch_for(len(self.parts)))
+        arrays = noise.Noise(self.state, self.parts, self.ring, *self._scratch)
         call(noise.learn_noise, arrays, self.counts, self.polled, first_rows, *read)
 
 

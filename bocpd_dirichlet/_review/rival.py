@@ -11,7 +11,7 @@ import numpy as np
 
 from .._decide.level import Smoother, smoother_for
 from .._decide.trellis import Trellis
-from .._filter.bank_smoothing import likeliest_path
+from .._filter.bank_smoothing import likeliest_path, links_of
 from .._filter.options import USUAL_HAZARD, Settings
 from .._numerics.blocks import Array
 
@@ -25,8 +25,10 @@ class Rival(NamedTuple):
     probability: float
 
 
-def rival_of(trellis: Trellis, lines: Array, hazard: float, settings: Settings) -> Rival | None:
+def rival_of(trellis: Trellis, lines: Array | None, hazard: float, settings: Settings) -> Rival | None:
     """Return the best such reading, unless it is improbable. `lines` are the members' in the bank's trace."""
+    if lines is None:  # they are not kept for tens of thousands of rows, which tell a wander from steps
+        return None
     path, gains = trellis.path, np.array([each.gain for each in settings.dynamics])
     own = lines["evidence"][np.arange(len(lines)), path.members].sum(dtype=float)
     evidence = np.where(gains > gains[path.members].max(), lines["evidence"].sum(axis=0, dtype=float), -np.inf)
@@ -34,6 +36,7 @@ def rival_of(trellis: Trellis, lines: Array, hazard: float, settings: Settings) 
     log_odds = evidence[member] - own + favour * len(path.starts)
     if log_odds < _NEGLIGIBLE:
         return None
-    other = likeliest_path(np.ascontiguousarray(lines[:, member, None]), np.zeros(1), path.outliers)
+    members = np.full(len(lines), member)
+    other = likeliest_path(links_of(lines, members), members, path.outliers)
     probability = float(np.exp(-np.logaddexp(0.0, favour * len(other.starts) - log_odds)))
-    return Rival(smoother_for(other._replace(members=other.members + member), trellis, settings), probability)
+    return Rival(smoother_for(other, trellis, settings), probability)

@@ -95,6 +95,8 @@ def ledger_of(
 
     evenly = common * carried * (amounts & (flows.amounts != 0))[:, None]
     chosen = beside_a_flow(own, evenly, (later > 0) & ~cash, totals[1:])
+    splits = tuple((int(rows[row]), part, ratio) for row, part, ratio in unadjusted_splits(untouched, own, cash))
+    del carried, untouched, own, evenly  # each is as large as the table
     by_row = days[rows], first + rows, follow_gaps(days[rows], book.day), flows.is_deposit
     trading = trading_of(held, quotes[1:], logs, chosen, cash, by_row)
     # A book that is at its aim on every row never drifts, so the filter takes it for steady without any prices.
@@ -104,5 +106,5 @@ def ledger_of(
     return ledger._replace(
         spin_offs=[(int(rows[row]), parent, child) for row, parent, child in born],
         book=Book(later[-1], np.nan_to_num(quotes[-1]), 1.0 * quoted[-1], flows.waiting, float(days[rows[-1]]), aims),
-        splits=tuple((int(rows[row]), part, ratio) for row, part, ratio in unadjusted_splits(untouched, own, cash)),
+        splits=splits,
     )

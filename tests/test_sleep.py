@@ -1,0 +1,64 @@
+"""Members of the bank that sleep, and long series that are smoothed in stretches. All series are simulated."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from bocpd_dirichlet import Detector, detect
+from bocpd_dirichlet._engine import hindsight
+from bocpd_dirichlet._models.dynamics import BANK
+
+from .support import AFTER, BEFORE, positions, shares
+
+
+def members_of(detector):
+    return detector._stream.filter.filter.posterior.bank.members
+
+
+def after_a_lull(moves, seed=0):
+    """Return 600 steady rows, and then rows whose first log share has moved by so much."""
+    logs = np.log(BEFORE) + np.outer(np.append(np.zeros(600), moves), [1, 0, 0])
+    means = np.exp(logs) / np.exp(logs).sum(axis=1, keepdims=True)
+    draws = np.random.default_rng(seed).gamma(2000 * means)
+    return draws / draws.sum(axis=1, keepdims=True)
+
+
+def test_most_members_sleep_on_a_steady_series_and_all_wake_at_a_step():
+    rows, detector = shares((600, BEFORE), (2, AFTER)), Detector()
+    asleep = [detector.update(row) and members_of(detector)["is_asleep"].sum() for row in rows]
+    assert np.median(asleep[100:600]) > len(BANK) / 2 and asleep[-1] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_member_that_slept_takes_over_when_the_level_begins_to_walk(seed):
+    rows = after_a_lull(0.1 * np.random.default_rng(seed + 100).normal(size=300).cumsum(), seed)
+    detector = Detector()
+    detector.update_many(rows)
+    assert BANK[members_of(detector)["weight"].argmax()].walk
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_trend_that_begins_after_a_long_lull_is_no_staircase(seed):
+    found = positions(detect(after_a_lull(0.0005 * np.arange(1500), seed)))
+    assert len(found) <= 2 and all(position > 500 for position in found)
+
+
+def test_a_detector_that_is_saved_asleep_carries_on_exactly():
+    rows, whole, first = shares((300, BEFORE), (50, AFTER)), Detector(), Detector()
+    first.update_many(rows[:280])
+    assert members_of(first)["is_asleep"].any()
+    resumed = pickle.loads(pickle.dumps(first)).update_many(rows[280:])
+    np.testing.assert_array_equal(resumed["live_probability"], whole.update_many(rows)["live_probability"][280:])
+
+
+def test_smoothing_in_stretches_gives_what_smoothing_the_whole_series_does(monkeypatch):
+    walk = after_a_lull(0.03 * np.random.default_rng(1).normal(size=1400).cumsum())
+    rows = np.vstack([shares(*[(450, BEFORE), (450, AFTER)] * 3), walk, shares((700, BEFORE), (700, AFTER), seed=1)])
+    whole = detect(rows)
+    monkeypatch.setattr(hindsight, "_LAG", 512)
+    pieces = detect(rows)
+    assert set(range(450, 2700, 450)) <= set(positions(whole)) and positions(pieces) == positions(whole)
+    np.testing.assert_allclose(pieces.changepoints["probability"], whole.changepoints["probability"], atol=1e-3)
+    assert np.abs(pieces.probability - whole.probability).mean() < 1e-3  # later rows still say a little of the member
+    np.testing.assert_allclose(pieces.level, whole.level, atol=1e-3)
