@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ._boojum import Boojum
     from ._detect import detect
-    from ._detector import Alarm, Detector, Step
+    from ._detector import Detector
     from ._files import read_table
     from ._many import ManyResult, detect_many
     from ._notices import DataWarning
     from ._result import Result
     from ._run_length_filter import RunLengthFilter
+    from ._step import Alarm, Step
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Alarm",
     "Boojum",
@@ -30,14 +31,14 @@ __all__ = [
 
 # Names load on first use, so that `bocpd-dirichlet --help` need not wait for Numba and pandas.
 _HOMES = {
-    "Alarm": "_detector",
+    "Alarm": "_step",
     "Boojum": "_boojum",
     "DataWarning": "_notices",
     "Detector": "_detector",
     "ManyResult": "_many",
     "Result": "_result",
     "RunLengthFilter": "_run_length_filter",
-    "Step": "_detector",
+    "Step": "_step",
     "detect": "_detect",
     "detect_many": "_many",
     "read_table": "_files",

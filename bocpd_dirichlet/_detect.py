@@ -34,7 +34,7 @@ def detect(
     sample_size : str, float or array_like, optional
         The number of people or items behind each row: a column's name, one number for all rows, or a number per row.
     source : str or array_like, optional
-        Who measured each row, such as a pollster: a column's name, or a label per row. Their leans are taken out.
+        Who measured each row, such as a pollster: a column's name, or a label per row. House effects are taken out.
     prices : pandas.DataFrame or array_like, optional
         A portfolio's prices by time and part, so that only its trades show.
     trials : str, int or array_like, optional
@@ -85,7 +85,7 @@ def detect(
     drift : "auto" or 0, default "auto"
         With 0 the level is steady between jumps: there is no walk, trend, ramp or lingering noise.
     outliers : float, default 0.01
-        The prior probability of a stray row.
+        The prior probability that a row is an outlier.
     prior : Boojum, default None
         What each regime believes before its first row. Without one, a regime starts from a weak copy of the last. With
         one, `drift=0`, `outliers=0` and `max_runs=None`, positive shares get the textbook filter exactly.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import Any, Unpack
@@ -16,118 +16,26 @@ from ._filter.posterior import LEAST_LOG
 from ._input.beside import Beside, numbered
 from ._input.direction import is_wanted
 from ._input.empty_rows import EMPTY_ROW
-from ._input.limits import check_size
+from ._input.known_parts import with_known_parts
 from ._input.options import Keywords, Options, with_options
-from ._input.rows import Table, as_table, checked, doubts, is_records, one_row
+from ._input.rows import as_table, checked, doubts, is_records, one_row
 from ._input.running_totals import CORRECTION
 from ._input.splits import with_every_arm
 from ._input.targets import BEFORE_THE_TARGET, with_its_parts
 from ._input.trials import trials_of
 from ._input.unread import is_in_a_gap
-from ._notices import listed, warn
-from ._numerics.blocks import Array
+from ._notices import warn
 from ._output.analysis import alarm_columns
 from ._output.bands import COVERAGE, forecast_table
-from ._output.text import finding, style_for
+from ._output.text import style_for
 from ._preprocess.rows import closed
 from ._state import storage
 from ._state.labels import opened
+from ._step import Alarm, Step
 from ._times.clock import day_of
 from ._times.future import LAST_LABELS
 
-LIFT, DIFFERENCE = "lift", "difference"  # the kinds of alarm that come of comparing an arm with its control
 _MOST_LABELS = 256  # then those that no alarm can name are dropped
-
-
-@dataclass(frozen=True)
-class Alarm:
-    """A change, as it was known when its alarm was raised.
-
-    Attributes
-    ----------
-    raised_position, raised_time
-        The row at which the alarm was raised.
-    position, time
-        The row at which the change most likely began.
-    probability : float
-        The posterior probability of a change since the last alarm. For a split or a difference, it is one less the
-        p-value, and for being off target it is 1.
-    shift : float
-        The share of the whole that moved.
-    kind : str
-        One of "level", "spread", "both", "gradual", "drift", "off_target", "split", "lift", "difference" and "silence".
-    moved : str
-        Which parts moved, in words.
-    evidence : str
-        What came, beside what was expected.
-    before, after : dict or None
-        Each part's share. An alarm for silence has none.
-
-    Examples
-    --------
-    >>> detector = Detector()
-    >>> steps = detector.update_many([[60, 40]] * 20 + [[70, 30]] * 5)
-    >>> alarm = steps["alarm"].dropna().iloc[0]
-    >>> alarm.position, alarm.raised_position, alarm.kind
-    (20, 21, 'level')
-    """
-
-    raised_position: int
-    raised_time: Any
-    position: int
-    time: Any
-    probability: float
-    shift: float
-    kind: str
-    moved: str
-    evidence: str = ""
-    before: dict[Hashable, float] | None = field(default=None, repr=False, compare=False)
-    after: dict[Hashable, float] | None = field(default=None, repr=False, compare=False)
-
-    @property
-    def id(self) -> str:
-        """A name that is the same whenever the same rows are replayed, and differs for each alarm of a series."""
-        outcome = f"-{next(iter(self.after))}" if self.after and self.kind in (LIFT, DIFFERENCE) else ""
-        return f"{self.kind}-{self.position}-{self.raised_position}{outcome}"
-
-    def __str__(self) -> str:
-        return finding(self)
-
-
-@dataclass(slots=True)
-class Step:
-    """What is known after one row.
-
-    Attributes
-    ----------
-    position, time
-        The row's number from 0, and its time.
-    live_probability : float
-        The posterior probability that a regime began within the last ten rows.
-    run_length : int
-        The rows since the likeliest start of the present regime.
-    outlier : bool
-        Whether the row looks stray. So does the first row after a jump, until the next confirms it.
-    alarm : Alarm or None
-        The alarm that this row raised.
-    split_p_value : float or None
-        With `expected_shares`, the p-value of that split. It is valid however often you look.
-
-    Examples
-    --------
-    >>> detector = Detector()
-    >>> steps = detector.update_many([[60, 40]] * 20 + [[70, 30]] * 5)
-    >>> detector.update([70, 30]).run_length
-    5
-    """
-
-    position: int
-    time: Any
-    live_probability: float
-    run_length: int
-    outlier: bool
-    alarm: Alarm | None
-    split_p_value: float | None
 
 
 class Detector:
@@ -405,40 +313,6 @@ class Detector:
             return None
         return None if stream.options.counts and any(value % 1 for value in row) else row
 
-    def _matched(self, table: Table, named: bool) -> Table:
-        """Return the table with the known parts first, in their order. One that is missing is blank."""
-        known = self._stream.names
-        if table.names == known or not known:
-            return table
-        if not named or known == list(range(len(known))):
-            if len(table.names) != len(known):
-                raise ValueError(
-                    f"{table.place(0)} has {len(table.names)} values: give one for each of {listed(known)}"
-                )
-            if not named or set(table.names) != set(known):
-                return replace(table, names=table.names if named else known)
-        seen = set(known)
-        fresh = [name for name in table.names if name not in seen]
-        if len(fresh) == len(table.names) or (fresh and self._stream.options.prior):
-            raise ValueError(
-                f"{table.place(0)} has unknown parts {listed(fresh)}: name them as before, {listed(known)}"
-            )
-        names: list[Hashable] = [*known, *fresh]
-        check_size(len(table.values), len(names))
-        places = pd.Index(names, tupleize_cols=False).get_indexer(pd.Index(table.names, tupleize_cols=False))
-
-        def spread(cells: Array) -> Array:
-            wide = np.full((len(cells), len(names)), np.nan)
-            wide[:, places] = cells
-            return wide
-
-        return replace(
-            table,
-            values=spread(table.values),
-            names=names,
-            prices=None if table.prices is None else spread(table.prices),
-        )
-
     def _feed(self, data: Any, beside: Beside, named: bool) -> tuple[Output, pd.Index]:
         stream, first = self._stream, self.rows_seen
         if stream.filter is None or stream.rates:
@@ -458,7 +332,8 @@ class Detector:
         }
         for what in (what for what, differs in given.items() if differs and stream.filter is not None):
             raise ValueError(f"{table.place(0)}: give {what} with every row or with none")
-        table = self._matched(with_every_arm(table, options.expected_shares), named)
+        table = with_every_arm(table, options.expected_shares)
+        table = with_known_parts(table, stream.names, named, may_grow=not options.prior)
         names = (table := with_its_parts(table, options.target, options.negatives == "split")).names
         traffic = stream.filter.traffic() if stream.filter else 0.0
         table = checked(

@@ -210,7 +210,7 @@ def detect_many(
     sample_size : str, float or array_like, optional
         The number of people or items behind each row: a column's name, one number for all rows, or a number per row.
     source : str or array_like, optional
-        Who measured each row, such as a pollster: a column's name, or a label per row. Their leans are taken out.
+        Who measured each row, such as a pollster: a column's name, or a label per row. House effects are taken out.
     prices : pandas.DataFrame or array_like, optional
         A portfolio's prices by time and part, so that only its trades show.
     trials : str, int or array_like, optional

@@ -32,7 +32,7 @@ class RunLengthFilter:
     """Bayesian online changepoint detection with one Boojum, the Dirichlet's conjugate prior, for each run length.
 
     Within a regime, rows are independent draws from one Dirichlet, or with `counts` from one multinomial. Whatever
-    else moves a series, such as drift, seasons or stray rows, counts as a change. For such series, use `detect`.
+    else moves a series, such as drift, seasons or outliers, counts as a change. For such series, use `detect`.
 
     Parameters
     ----------

@@ -14,7 +14,8 @@ import polars as pl
 import psutil
 import pytest
 
-from bocpd_dirichlet import DataWarning, _cli, detect, detect_many, read_table
+from bocpd_dirichlet import DataWarning, detect, detect_many, read_table
+from bocpd_dirichlet._cli.suggestion import _for_windows
 from bocpd_dirichlet._groups import batches
 from bocpd_dirichlet._numerics import jit
 from bocpd_dirichlet._numerics.cache import _Files
@@ -133,7 +134,7 @@ def test_output_to_standard_output_keeps_the_log_behind_it(tmp_path):
 
 
 def test_windows_gets_quotes_around_what_its_shells_would_split():
-    assert [_cli._for_windows(word) for word in ("S&P", "a b", "a,b", "C:\\f.csv")] == [
+    assert [_for_windows(word) for word in ("S&P", "a b", "a,b", "C:\\f.csv")] == [
         '"S&P"',
         '"a b"',
         '"a,b"',

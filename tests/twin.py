@@ -50,31 +50,35 @@ class Run:
         forecast = np.maximum(SEEN @ self.mean, np.minimum(0.3 * self.covariance[0, 0] / row.weight, greatest))
         self.rescaling = (row.weight @ row.share) / (row.weight @ forecast)
         self.square = 2 * row.weight @ (xlogy(row.share, row.share) - xlogy(row.share, self.rescaling * forecast))
-        miss = row.share - self.rescaling * (SEEN @ self.mean)
-        if row.factor and miss.any():
-            self.square *= 1 - row.factor * min((row.loading @ miss) ** 2 / (row.precision @ miss**2), 1)
+        innovation = row.share - self.rescaling * (SEEN @ self.mean)
+        if row.factor and innovation.any():
+            self.square *= 1 - row.factor * min((row.loading @ innovation) ** 2 / (row.precision @ innovation**2), 1)
 
     def spread_of_level(self, row):
         return self.covariance[0, 0] + self.variance + row.sampling
 
-    def child(self, way, row, origin, may_move_one):
+    def child(self, change_type, row, origin, may_move_one):
         run, dynamics, dimensions = deepcopy(self), self.dynamics, row.dimensions
-        goes_on = way == "rest" or (way == "ramp" and self.on_ramp)
+        goes_on = change_type == "rest" or (change_type == "ramp" and self.on_ramp)
         goes_on |= self.onset > origin and row.position - self.start <= BRIEF
-        run.start, run.onset, run.on_ramp = row.position, self.onset if goes_on else row.position, way == "ramp"
+        run.start, run.onset, run.on_ramp = row.position, self.onset if goes_on else row.position, change_type == "ramp"
         unit, run.part_gain = run.variance + row.sampling, 0.0
         if self.on_ramp:
             run.mean[1] = run.covariance[1] = run.covariance[:, 1] = 0
             run.covariance[1, 1] = 0.02 * unit * bool(dynamics.slope_variance)
-        if way != "rest":
+        if change_type != "rest":
             run.nu = min(run.nu, 2 + 8 / dimensions)
-        size = 0.6 + 2 * dynamics.walk if way == "ramp" else dynamics.jump_size * (0.15**0.5 if way == "rest" else 1)
+        size = (
+            0.6 + 2 * dynamics.walk
+            if change_type == "ramp"
+            else dynamics.jump_size * (0.15**0.5 if change_type == "rest" else 1)
+        )
         usual = size**2 * unit / dimensions
         variance = widened(usual, run.square, run.covariance[0, 0] + unit, dimensions)
         run.price = np.log(variance / usual)
-        if way == "ramp":
+        if change_type == "ramp":
             run.covariance[:2, :2] += variance
-        elif not (way == "jump" and may_move_one and run.moves_one_part(row, variance)):
+        elif not (change_type == "jump" and may_move_one and run.moves_one_part(row, variance)):
             run.covariance[0, 0] += variance
         return run
 
@@ -106,7 +110,9 @@ class Run:
         self.score = row.log_volume - self.price - deviance / 2
         variance = widened(usual := 9 * unit / dimensions, self.square, self.spread, dimensions)
         wide = self.spread + variance
-        self.stray = row.log_volume - np.log(variance / usual) - (dimensions * np.log(wide) + self.square / wide) / 2
+        self.outlier_score = (
+            row.log_volume - np.log(variance / usual) - (dimensions * np.log(wide) + self.square / wide) / 2
+        )
 
     def update(self, row):
         self.mean *= self.rescaling
@@ -206,12 +212,12 @@ class Twin:
             if best.square / best.spread_of_level(row) <= row.dimensions + 5 * (2 * row.dimensions) ** 0.5 + 5:
                 births[False] = "rest", best, ENDING
         born = {}
-        for on_ramp, (way, parent, chance) in births.items():
-            run = born[t, on_ramp] = parent.child(way, row, self.origin, self.weights[m] > 1e-7)
-            run.way, run.probability = way, chance * (on_ramps if way == "rest" else 1)
+        for on_ramp, (change_type, parent, chance) in births.items():
+            run = born[t, on_ramp] = parent.child(change_type, row, self.origin, self.weights[m] > 1e-7)
+            run.change_type, run.probability = change_type, chance * (on_ramps if change_type == "rest" else 1)
             run.path_score += np.log(chance) if chance else -1e30
-            earlier = ramps if way == "rest" else runs
-            sources[t, on_ramp] = [(*source[:2], way != "rest") for key in earlier for source in sources[key]]
+            earlier = ramps if change_type == "rest" else runs
+            sources[t, on_ramp] = [(*source[:2], change_type != "rest") for key in earlier for source in sources[key]]
         for run in runs.values():
             survival = (1 - max(hazard + ramp_hazard, self.hazard)) * (1 - ENDING * run.on_ramp)
             run.probability, run.path_score = run.probability * survival, run.path_score + np.log(survival)
@@ -239,13 +245,13 @@ class Twin:
             runs[t, False].score -= self.conjugate.spent
 
         log_odds, terms = np.log(OUTLIERS / (1 - OUTLIERS)) if t else -np.inf, []
-        if t and runs[t, False].way != "rest":
-            log_odds += max(max(runs[t, False].score, runs[t, True].score) - leader.stray, 0)
+        if t and runs[t, False].change_type != "rest":
+            log_odds += max(max(runs[t, False].score, runs[t, True].score) - leader.outlier_score, 0)
         for (start, _), run in runs.items():
-            stray = -np.inf if t and start == t and run.way != "rest" else run.stray + log_odds
-            terms.append(np.log(run.probability + 1e-300) + np.logaddexp(run.score, stray))
-            run.path_score += max(run.score, stray)
-            if run.score >= stray:
+            outlier_score = -np.inf if t and start == t and run.change_type != "rest" else run.outlier_score + log_odds
+            terms.append(np.log(run.probability + 1e-300) + np.logaddexp(run.score, outlier_score))
+            run.path_score += max(run.score, outlier_score)
+            if run.score >= outlier_score:
                 run.update(row)
                 if is_conjugate and not run.on_ramp:
                     run.belief = self.conjugate.updated(run.belief, row)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from river.base import DriftAndWarningDetector
 
-from .._detector import Alarm, Detector
+from .._detector import Detector
+from .._step import Alarm
 
 # Outcomes come in their millions, and river's models start again at each drift, so a false one must be very rare.
 _THRESHOLD_FOR_OUTCOMES = 0.9999

@@ -8,7 +8,6 @@ import pandas as pd
 
 from .._decide.alarms import Raised
 from .._decide.kinds import OF_SPREAD
-from .._detector import DIFFERENCE, LIFT, Alarm
 from .._engine.live import Live
 from .._input.direction import allows
 from .._numerics.blocks import Array
@@ -17,6 +16,7 @@ from .._preprocess.rows import closed
 from .._state import storage
 from .._state.arrays import floats, packed, require
 from .._state.labels import opened
+from .._step import DIFFERENCE, LIFT, Alarm
 from .._times.clock import days_of
 from .design import TEST_LEVEL
 from .lift import LEAST_ROWS, Sums, as_counts, expected_rate, interval, summed, terms_of

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from .._columns.names import words_of
 from .._decide.split import ALARM_P_VALUE
-from .._input.column_names import words_of
 from .._input.options import Options
 from .._input.splits import Schedules, Split, arms_of
 from .._input.trials import rest_among

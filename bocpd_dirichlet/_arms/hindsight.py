@@ -5,13 +5,13 @@ from itertools import pairwise
 import numpy as np
 
 from .._decide.kinds import OF_SPREAD
-from .._detector import LIFT
 from .._engine.hindsight import look_back
 from .._numerics.blocks import Array
 from .._output.many_findings import CONTROL_NAME
 from .._output.outline import Columns, outline_of
 from .._output.text import lifts_in_words, rates_in_words
 from .._preprocess.rows import closed
+from .._step import LIFT
 from .._times.clock import days_of
 from .comparison import PARTS
 from .lift import Sums, as_counts, expected_rate, interval, terms_of

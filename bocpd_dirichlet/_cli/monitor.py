@@ -11,7 +11,6 @@ from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
-from .._detector import Alarm
 from .._files.databases import is_database_file
 from .._files.folders import files_of
 from .._files.spec import Reading
@@ -19,6 +18,7 @@ from .._files.stream import TableStream
 from .._monitor.watch import Key, Watch
 from .._output.files import plain, to_json
 from .._state.atomic import remove_drafts
+from .._step import Alarm
 from .console import is_input, notices_on_stderr, say
 from .flags import chosen_options, reading_flags
 

@@ -138,7 +138,7 @@ class Recent(NamedTuple):
             return self._replace(waiting=None), Reason.EXCURSION, True
         if policy.is_like_bursts(move, len(rows) - first, rows[:first, SHARES:], rows[:first, ODD] > 0):
             return self._replace(waiting=move), Reason.EXCURSION, False
-        known = max(week + 1 - int(rows[0, POSITION]), 0)  # the first week's spells are the season, then unknown
+        known = max(week + 1 - int(rows[0, POSITION]), 0)  # the first week's swings are the unknown season
         earlier = rows[known:first]
         precisions = earlier[:, PRECISION] * (1 - earlier[:, ODD])
         is_seasonal = week and policy.is_of_the_seasons_size(move, rows[max(first - week, 0) :, EFFECT_SIZE])

@@ -224,7 +224,7 @@ def _past_holidays(trellis: Trellis, path: Path, settings: Settings) -> tuple[Pa
     moves, _ = _moves(trellis, path, level, settings.brief)
     if not (passed := _holidays(trellis, moves)):
         return path, []
-    # A long spell fills so much of a week that its other end may seem to last, until the spell is taken out.
+    # A long excursion fills so much of a week that its other end may seem to last, until it is taken out.
     calm = level_of(smoother_for(_without_holidays(trellis, path, level, moves, passed), trellis, settings))
     gone = {move.first for move in passed}
     lasting = [move for move in moves if move.first not in gone]

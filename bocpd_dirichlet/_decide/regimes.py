@@ -8,7 +8,7 @@ from .._numerics.blocks import Array
 from .._numerics.jit import kernel
 
 _LEAST_VARIANCE = 1e-12
-_TRACE = 1e-30  # the weight that a stray keeps, so that a stretch of nothing else still has a mean
+_TRACE = 1e-30  # the weight that an outlier keeps, so that a stretch of nothing else still has a mean
 _OWN_MEANS = np.empty((0, 0))
 
 

@@ -69,9 +69,9 @@ def _compare(counts: Array, split: Array, known: Array) -> tuple[float, float, f
         total += counts[k] * (split[k] > 0.0)
     for k in range(len(split)):
         if split[k] > 0.0 and total:
-            miss, other = counts[k] / total - split[k], known[k] - split[k]
-            own += miss**2 / split[k]
-            both += miss * other / split[k]
+            error, other = counts[k] / total - split[k], known[k] - split[k]
+            own += error**2 / split[k]
+            both += error * other / split[k]
             earlier_size += other**2 / split[k]
     return total, own, both, earlier_size
 

@@ -33,7 +33,7 @@ _FIRST_HINTED = 4  # rows
 def _learn(tuning: Record, sums: Array, hints: Array, error: float) -> None:
     """Take one row into a fit by least absolute deviations, by reweighting and a Gauss-Seidel sweep.
 
-    The last line of `hints` is the miss.
+    The last line of `hints` is the forecast error.
     """
     size, tuning.error = 0.0, tuning.error + RATE * (error - tuning.error) if tuning.error else error
     for i in range(HINTS):

@@ -9,7 +9,7 @@ from .._preprocess.rows import Rows
 LEAST_ROWS = 3  # fewer tell nothing of the noise
 _AFTER = 2  # rows that must follow a step that ends the wait
 _OVERWHELMING = 10.0  # times every other step, and times sampling's
-_LEAST_STEP = 0.05  # in Hellinger units, as from 50% to 52.5%; a smaller one may be a routine lump
+_LEAST_STEP = 0.05  # in Hellinger units, as from 50% to 52.5%; a smaller one may be a routine step
 
 
 def opening_rows(rows: Rows, settings: Settings) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import hints, stages_in, unit_of, without_stages
+from .._columns.names import hints, stages_in, unit_of, without_stages
 from .._input.trials import rest_beside
 from .._notices import Unsettled, listed, quoted
 from .numbers import is_blank, looks_numeric

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .._input.column_names import SAMPLE_SIZE, TOTAL, hints, names_a_source, unit_of
+from .._columns.names import SAMPLE_SIZE, TOTAL, hints, names_a_source, unit_of
 from .._input.limits import check_size
 from .._notices import counted, listed, quoted
 from .arms import ARM, stacked, with_its_rest, with_trials

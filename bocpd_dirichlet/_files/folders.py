@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 import pandas as pd
 
-from .._input.column_names import TIME, roles
+from .._columns.names import TIME, roles
 from .._notices import counted, listed
 from .._times.dates import is_date
 from .numbers import looks_numeric

@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import pairwise
 from typing import Any
 
-from .._input.column_names import TIME, roles
+from .._columns.names import TIME, roles
 from .._notices import counted
 from .._times.date_cells import FOOTNOTES
 from .._times.dates import is_date

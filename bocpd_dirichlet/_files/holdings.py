@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import hints, unit_of
+from .._columns.names import hints, unit_of
 from .._notices import counted, listed, quoted
 from .numbers import is_blank, looks_numeric, sample_of
 from .spec import Reading, Spec

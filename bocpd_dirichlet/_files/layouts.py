@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import (
+from .._columns import sums
+from .._columns.names import (
     ID,
     SAMPLE_SIZE,
     TOTAL,
@@ -25,7 +26,6 @@ from .._input.column_names import (
 from .._input.trials import nested
 from .._notices import Unsettled, listed, quoted
 from .._numerics.blocks import Array
-from . import sums
 from .arms import is_flag
 from .keys import codes_of, joined, repeats
 from .numbers import is_blank, looks_numeric, sample_of

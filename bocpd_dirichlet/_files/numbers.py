@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._columns.sums import miss, nearly_whole
 from .._notices import Unsettled, quoted
 from .._times.date_cells import FOOTNOTES
 from .._times.dates import is_date
 from .spec import Reading, Spec
-from .sums import miss, nearly_whole
 
 _BLANKS = {
     "",

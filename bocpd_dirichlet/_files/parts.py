@@ -5,10 +5,10 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import ID, SAMPLE_SIZE, TOTAL, hints, roles, words_of
+from .._columns import sums
+from .._columns.names import ID, SAMPLE_SIZE, TOTAL, hints, roles, words_of
 from .._notices import Unsettled, listed, quoted
 from .._numerics.blocks import Array
-from . import sums
 from .numbers import BadColumn, check_percent_signs, looks_numeric, parse_numbers, sample_of
 from .spec import Reading, Spec
 

@@ -47,7 +47,7 @@ def commonest_question(
         for name, codes in ((name, codes_of(column)) for name, column in labels.items()):
             usual = kept & (codes == np.bincount(codes[kept]).argmax())
             wide = min(usual.sum() / kept.sum(), len(set(firms[usual])) / len(set(firms[kept]))) > _LEAST_KEPT
-            # A label that only some sources have may be their method, and that is their lean.
+            # A label that only some sources have may be their method, and that is their house effect.
             if (
                 wide
                 and set(parts[usual & main]) == set(parts[main])

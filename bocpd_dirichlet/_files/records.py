@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._input.column_names import roles
+from .._columns.names import roles
 from .._input.limits import check_size
 from .._notices import quoted
 from .._times.dates import is_date

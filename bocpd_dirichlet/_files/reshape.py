@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import hints, likeness_to_a_part, words_of
+from .._columns.names import hints, likeness_to_a_part, words_of
 from .._notices import Unsettled, listed, quoted
 from .._times.dates import is_date
 from .header import are_years

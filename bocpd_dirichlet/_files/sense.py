@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import UNITS, hints, stages_in, unit_of
+from .._columns import sums
+from .._columns.names import UNITS, hints, stages_in, unit_of
 from .._input.limits import LEAST_JUDGED_ROWS
 from .._input.negatives import ZERO_SUM, sums_to_zero
 from .._input.trials import nested, nesting_in_words
 from .._notices import Unsettled, listed, quoted
 from .._numerics.blocks import Array
-from . import sums
 from .arms import ARM
 from .spec import Reading, Spec
 

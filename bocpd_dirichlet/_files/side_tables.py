@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .._input.column_names import hints
+from .._columns.names import hints
 from .._notices import listed, quoted
 from .formats import open_source
 from .numbers import is_blank, looks_numeric, parse_numbers

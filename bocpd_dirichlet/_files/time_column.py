@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from .._input.column_names import ID, TIME, calendar_field, hints, roles
+from .._columns.names import ID, TIME, calendar_field, hints, roles
 from .._notices import Unsettled, counted, listed, quoted
 from .._times.date_cells import CLOCK, taken_apart, time_of_day
 from .._times.dates import is_date, looks_like_dates, parse_dates

@@ -10,7 +10,7 @@ for their age are merged. So a change of any age has a run near it, however impr
 import math
 
 from .._models import conjugate_member as conjugate
-from .._models import state_space
+from .._models import new_runs, state_space
 from .._models.moments import add_moments, begin_moments, end_moments
 from .._models.state_space import LANES
 from .._numerics.blocks import Array, Record
@@ -54,7 +54,7 @@ def _open(bank: Bank, row: Array, fact: Record) -> None:
     clock = bank.clock[0]
     clock.origin = fact.position
     for member in bank.members:
-        state_space.begin_series(bank.model, member.first // LANES, row, fact, clock.first_variance or fact.scale)
+        new_runs.begin_series(bank.model, member.first // LANES, row, fact, clock.first_variance or fact.scale)
         first, ramp = bank.runs[member.first], bank.runs[member.first + 1]
         first.probability, ramp.path_score = 1.0, NEVER
         first.start = first.onset = ramp.start = ramp.onset = fact.position
@@ -72,18 +72,18 @@ def _heaviest_awake(members: Array) -> int:
 
 @section
 def _take_row(bank: Bank, kept: int, new: int, log_odds: float, row: Array, fact: Record) -> None:
-    """Take a row into every member. The heaviest goes first, so that the others can be woken if it is surprised."""
+    """Take a row into every member. The heaviest goes first, so that the others can be woken if it sees a change."""
     clock, size, heaviest, sleepers = bank.clock[0], len(bank.members), _heaviest_awake(bank.members), 0
     for m in range(heaviest, heaviest + size):
         member = bank.members[m if m < size else m - size]
-        if member.is_asleep and clock.surprised == clock.rows:
+        if member.is_asleep and clock.woken == clock.rows:
             sleep.wake(bank, member)
         if member.is_asleep:
             sleepers += 1
             continue
-        is_surprised = recursion.take_row(bank, member, kept, new, log_odds, row, fact)
-        if m == heaviest and (is_surprised or fact.renewed):
-            clock.surprised = clock.rows
+        may_have_changed = recursion.take_row(bank, member, kept, new, log_odds, row, fact)
+        if m == heaviest and (may_have_changed or fact.renewed):
+            clock.woken = clock.rows
     if sleepers:
         sleep.take_row(bank, log_odds, row, fact)
 

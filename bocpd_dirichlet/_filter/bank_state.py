@@ -52,7 +52,7 @@ CLOCK = float_record(
     "rows",
     "origin",  # the first position
     "claimed",  # no change up to this position raises another alarm
-    "surprised",  # the number of the last observation that woke all members
+    "woken",  # the number of the last observation that woke all members
     "outliers",  # their prior probability
     "brief",  # a regime of no more rows than this is part of the change that began it
     "first_variance",  # from a prior, or 0

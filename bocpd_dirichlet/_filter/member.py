@@ -8,7 +8,7 @@ and does not learn from. And a new run's beliefs come from the member's likelies
 import math
 
 from .._models import conjugate_member as conjugate
-from .._models import state_space
+from .._models import new_runs, state_space
 from .._models.state_space import JUMP, LANES, RAMP, REST
 from .._numerics.blocks import Array, Record
 from .._numerics.jit import helper, routine, section
@@ -70,7 +70,7 @@ def _begin_runs(bank: Bank, member: Record, runs: Array, new: int, row: Array, f
         is_young = max(clock.origin, clock.claimed) < parent.onset and position - parent.start <= clock.brief
         goes_on = is_young or change_type == REST or (change_type == RAMP and old % 2 == 1)
         child = member.first + 2 * new + is_ramp
-        state_space.begin(
+        new_runs.begin(
             bank.model, child, member.first + old, change_type, not goes_on, member.weight > _IN_PLAY, row, fact
         )
         born.name, born.start = 2.0 * clock.rows + is_ramp, position
@@ -149,7 +149,7 @@ def _weigh(member: Record, runs: Array, scratch: Array, new: int, log_odds: floa
 
 @section
 def take_row(bank: Bank, member: Record, kept: int, new: int, log_odds: float, row: Array, fact: Record) -> bool:
-    """Take a row into a member that is awake. Return whether the row surprised its likeliest run.
+    """Take a row into a member that is awake. Return whether its likeliest path may have changed on that row.
 
     The slot `new` is merged into `kept`, unless they are the same, and then takes the new runs.
     """

@@ -2,10 +2,10 @@
 
 A sleeper keeps only its likeliest run, its stand-in. That scores each row, so the member's weight still moves, and the
 member wakes if it rises. A stand-in cannot begin new runs, so when it has fallen behind the bank it takes the level of
-the bank's likeliest run. A row that surprises the bank wakes every member before they see it.
+the bank's likeliest run. When the heaviest member sees an outlier, a jump or a ramp, all others wake for that row.
 """
 
-from .._models import state_space
+from .._models import new_runs, state_space
 from .._models.state_space import LANES
 from .._numerics.blocks import Array, Record
 from .._numerics.jit import routine, section
@@ -16,7 +16,7 @@ from .runs import NEVER
 
 # A member's weight over its prior. Switching alone keeps that near 1e-8, so only a member near this floor sleeps.
 ASLEEP_BELOW, AWAKE_ABOVE = 1e-6, 3e-6
-WAKEFUL_ROWS = 30  # after a surprise; with under 20, a member may not have learnt the new regime's variance
+WAKEFUL_ROWS = 30  # after all were woken; with under 20, a member may not have learnt the new regime's variance
 _LOST = 10.0  # nats; a stand-in that has fallen so far behind may have missed a change
 _LOST_AFTER_A_CHANGE = 2.0  # fewer will do if the bank's likeliest run began on another row
 
@@ -68,7 +68,7 @@ def take_row(bank: Bank, log_odds: float, row: Array, fact: Record) -> None:
 def review(bank: Bank, heaviest: Record, log_predictive: float, fact: Record) -> None:
     """After a row, wake the members that have gained weight, and put to sleep those that have lost it."""
     clock, likeliest = bank.clock[0], heaviest.first + heaviest.leader
-    is_calm = clock.rows >= clock.surprised + WAKEFUL_ROWS
+    is_calm = clock.rows >= clock.woken + WAKEFUL_ROWS
     for member in bank.members[int(clock.is_conjugate) :]:  # a stand-in could not hold the conjugate member's beliefs
         if not member.is_asleep:
             if is_calm and member.weight < ASLEEP_BELOW * member.prior:
@@ -79,5 +79,5 @@ def review(bank: Bank, heaviest: Record, log_predictive: float, fact: Record) ->
         if member.weight > AWAKE_ABOVE * member.prior:
             wake(bank, member)
         elif member.deficit > (_LOST_AFTER_A_CHANGE if has_changed else _LOST) and heaviest.leader % 2 == 0:
-            state_space.take_level(bank.model, likeliest, member.stand_in, fact)
+            new_runs.take_level(bank.model, likeliest, member.stand_in, fact)
             bank.runs[member.stand_in], member.deficit = bank.runs[likeliest], 0.0

@@ -11,6 +11,7 @@ from .._notices import account_of, counted, listed
 from .._numerics.blocks import Array
 from .._preprocess.log_shares import MAX_COUNT
 from .beside import Beside
+from .known_parts import with_same_parts
 from .rows import as_table, doubts, is_records
 from .table import Table
 
@@ -18,23 +19,6 @@ from .table import Table
 def _refuse(table: Table, bad: Array, problem: str) -> NoReturn:
     row, column = np.argwhere(bad)[0]
     raise ValueError(f"{table.place(row, column)}: {table.values[row, column]:g} {problem}")
-
-
-def _in_order(table: Table, known: list[Hashable], named: bool) -> Table:
-    """Return the table with the known parts in their order. They are matched by name if both have names."""
-    if table.names == known:
-        return table
-    if len(table.names) != len(known):
-        absent = [name for name in known if name not in table.names]
-        lacks = f", and none for {listed(absent)}" if named and len(absent) < len(known) and absent else ""
-        raise ValueError(f"{table.place(0)} has {len(table.names)} values{lacks}: give one for each of {listed(known)}")
-    if set(table.names) == set(known) and named:
-        places = [table.names.index(name) for name in known]
-        return replace(table, values=table.values[:, places], names=known)
-    if named and known != list(range(len(known))):
-        unknown = [name for name in table.names if name not in known]
-        raise ValueError(f"{table.place(0)} has unknown parts {listed(unknown)}: name them as before, {listed(known)}")
-    return table if named else replace(table, names=known)
 
 
 def plain_table(
@@ -54,7 +38,7 @@ def plain_table(
         table = replace(table, labels=pd.RangeIndex(first_position, first_position + len(table.labels)))
     if known is not None:
         named = table.names != list(range(len(table.names))) or is_records(data)
-        table = _in_order(table, known, named)
+        table = with_same_parts(table, known, named)
     if len(table.names) < 2:
         raise ValueError(
             f"a mix needs two or more parts, and {table.place(0)} has {len(table.names)}."

@@ -7,13 +7,13 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from .._columns.names import TIME, names_the_undecided, roles
 from .._notices import UNSETTLED, Settled, counted, listed, quoted
 from .._numerics.blocks import Array
 from .._times.clock import days_of
 from .._times.dates import looks_like_dates, parse_dates, with_time_index
 from .beside import UNNAMED, Beside, check_dates, numbered, source_labels, split_off
 from .blanks import fill_blanks
-from .column_names import TIME, names_the_undecided, roles
 from .departures import departed, in_hindsight, without_late_undecided
 from .direction import check_named_parts
 from .empty_rows import silences

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._columns.names import is_stage_of, stages_in
 from .._notices import quoted
 from .._numerics.blocks import Array
-from .column_names import is_stage_of, stages_in
 from .table import Table
 
 _RESTS = "rest", "all other", "all the rest"

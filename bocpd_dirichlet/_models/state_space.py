@@ -56,16 +56,11 @@ _WORK = (
 PART_BELIEFS = ("level", "slope", "ar", "before")  # the last is the level before the change, less the offsets
 RUN, PART = block_type(BELIEFS + _INNOVATION + _WORK, LANES), block_type(PART_BELIEFS, LANES)
 SETTING = block_type((*Dynamics._fields, "is_ramp"), LANES)
-_INHERITED = len(BELIEFS + _INNOVATION)
+INHERITED = len(BELIEFS + _INNOVATION)  # the fields that a new run takes from its parent
 
 JUMP_SIZE = Dynamics().jump_size
-_RAMP_SIZE, _RAMP_SIZE_ON_A_WALK = 0.6, 2.0  # a ramp's usual step in standard deviations, and what a pure walk adds
-_REST_SHARE = 0.15  # of a jump's variance, for the level at which a ramp comes to rest
-_FIRST_SLOPE = 0.02  # the variance of a trend's slope when it begins
-_FREEDOM_AFTER_A_CHANGE = 8.0  # what the variance is still worth, in degrees of freedom
 _MAX_SCALE = 3.0  # a bound on a row's Student-t scale, which leaves the far tail to changes
 _SETTLED_NU = 3.0  # until a variance rests on so many rows, its tails have no bound
-_ONE_PART_MARGIN = 2.0  # nats
 _LEAST_PART_GAIN = 0.02
 _LIGHTER_TAILS = 0.005  # among many parts a row tells its own scale well, so that heavy tails cost more
 _GUARD = 0.3  # of the level's variance, the least that a part is expected to have; it acts as a prior count
@@ -127,25 +122,8 @@ def price(model: StateSpace, run: int) -> float:
     return model.runs[block].price[lane]
 
 
-@routine
-def begin_series(model: StateSpace, block: int, row: Array, fact: Record, variance: float) -> None:
-    """Let the runs in a block believe that the level is near this row, and that the noise has this variance."""
-    run, setting = model.runs[block], model.settings[block]
-    variance = max(variance - fact.usual_sampling, _FIRST_SLOPE * fact.usual_sampling, LEAST_VARIANCE)
-    for r in range(LANES):
-        unit = variance + fact.sampling
-        run.variance[r] = run.variance_before[r] = variance
-        run.nu[r], run.level_level[r] = 2.0, JUMP_SIZE**2 * unit
-        run.slope_slope[r] = unit * (setting.slope_variance[r] > 0.0)  # the steps may be all trend
-        run.ar_ar[r] = (1.0 - setting.walk[r]) * (setting.ar[r] > 0.0) * variance / (1.0 - setting.ar[r])
-        for k, part in enumerate(model.parts[block]):
-            part.level[r] = row[k].share if row[k].share > 0.0 else 0.0
-            part.before[r] = part.level[r] * row[k].deflator
-            part.level[r] /= row[k].growth  # which `predict` is about to apply
-
-
 @helper
-def _forecast(run: Record, part: Record, setting: Record, r: int) -> float:
+def forecast_of(run: Record, part: Record, setting: Record, r: int) -> float:
     """Return a part's level and noise one step on, before any growth of its offset."""
     return max(part.level[r] + run.stride[r] * part.slope[r], 0.0) + setting.ar[r] * part.ar[r]
 
@@ -178,7 +156,7 @@ def _allow_for_the_factor(model: StateSpace, block: int, row: Array, factor: flo
         share, growth = row[k].share if row[k].share > 0.0 else 0.0, row[k].growth
         loading, precision = row[k].loading, row[k].precision
         for r in range(LANES):
-            innovation = share - run.rescaling[r] * growth * _forecast(run, part, setting, r)
+            innovation = share - run.rescaling[r] * growth * forecast_of(run, part, setting, r)
             run.cross[r] += loading * innovation
             run.pearson[r] += precision * innovation * innovation
     for r in range(LANES):
@@ -201,7 +179,7 @@ def predict(model: StateSpace, block: int, row: Array, fact: Record) -> None:
         total, entropy = total + weight * share, entropy + weight * share * log(share + 1e-300)
         for r in range(LANES):
             least = min(guard * run.level_level[r], greatest_guard)
-            forecast = max(_forecast(run, part, setting, r) * growth, least)
+            forecast = max(forecast_of(run, part, setting, r) * growth, least)
             run.rescaling[r] += weight * forecast
             run.cross[r] += weight * share * log(forecast)
     for r in range(LANES):
@@ -220,97 +198,13 @@ def squared_innovation(model: StateSpace, number: int, fact: Record) -> float:
 
 
 @helper
-def _widened(usual: float, square: float, spread: float, dimensions: float) -> float:
+def widened(usual: float, square: float, spread: float, dimensions: float) -> float:
     """Return the variance of a change: the usual one, or a larger one that the row clearly calls for.
 
     The log of their ratio is paid for it, which gives the size of a change heavy tails.
     """
     by_chance = spread * (dimensions + 2.0 * math.sqrt(2.0 * dimensions))
     return max(usual, (square - by_chance) / (dimensions + 2.0))
-
-
-@section
-def _moves_one_part(model: StateSpace, block: int, lane: int, row: Array, fact: Record, variance: float) -> bool:
-    """Make a new run's jump one of a single part, if that explains the row clearly better than one of this variance.
-
-    The part is the one that explains most of the deviance, and its jump has Cauchy's tails. Return whether it was made.
-    """
-    run, dimensions = model.runs[block], fact.dimensions
-    spread, total = run.level_level[lane] + run.variance[lane] + fact.sampling, 1e-300
-    if dimensions < 2.0 or run.square[lane] < (dimensions + _ONE_PART_MARGIN) * spread:
-        return False
-    for cell in row:
-        total += cell.weight * cell.share if cell.share > 0.0 else 0.0
-    explained, chosen, rescaling = 0.0, 0, 1.0
-    for k, part in enumerate(model.parts[block]):
-        came = row[k].weight * row[k].share if row[k].share > 0.0 else 0.0
-        expected = (
-            row[k].weight
-            * run.rescaling[lane]
-            * row[k].growth
-            * max(_forecast(run, part, model.settings[block], lane), 0.0)
-        )
-        middle = 0.5 * (came + expected)
-        own = (came - expected) ** 2 / (middle * (1.0 - middle / total) + 1e-300)
-        if own > explained and max(came, expected) < total * (1.0 - 1e-9):
-            explained, chosen, rescaling = own, k, (total - came) / (total - expected)
-    explained = min(explained, run.square[lane])
-    usual = JUMP_SIZE**2 * spread
-    price = 0.5 * log(usual / spread) + log((1.0 + explained / usual) * (dimensions + 1.0))
-    as_one = price + 0.5 * (run.square[lane] - explained) / spread
-    as_all = run.price[lane] + 0.5 * (
-        dimensions * log(1.0 + variance / spread) + run.square[lane] / (spread + variance)
-    )
-    if as_one + _ONE_PART_MARGIN > as_all:
-        return False
-    run.square[lane], run.rescaling[lane] = run.square[lane] - explained, run.rescaling[lane] * rescaling
-    run.price[lane], run.part[lane], run.part_gain[lane] = price, chosen, 1.0
-    return True
-
-
-@routine
-def begin(
-    model: StateSpace,
-    child: int,
-    old: int,
-    change_type: int,
-    is_new: bool,
-    may_move_one: bool,
-    row: Array,
-    fact: Record,
-) -> None:
-    """Begin a run from an old one that has predicted the row. `is_new` is false if it carries that one's change on."""
-    (block, lane), (old_block, source) = locate(child), locate(old)
-    for field in range(_INHERITED):
-        model.run_lines[block, field, lane] = model.run_lines[old_block, field, source]
-    run, setting, was_ramp = model.runs[block], model.settings[block], model.settings[old_block].is_ramp[source]
-    stride = model.runs[old_block].stride[source]
-    run.stride[lane] = 1.0 if change_type == RAMP else stride
-    for k, part in enumerate(model.parts[block]):
-        parent = model.parts[old_block, k]
-        level, slope = parent.level[source] + stride * parent.slope[source], parent.slope[source] * (1.0 - was_ramp)
-        part.level[lane], part.slope[lane], part.ar[lane] = level - run.stride[lane] * slope, slope, parent.ar[source]
-        part.before[lane] = level * row[k].growth * row[k].deflator if is_new else parent.before[source]
-    unit, walk = run.variance[lane] + fact.sampling, setting.walk[lane]
-    if was_ramp:
-        run.level_slope[lane] = run.slope_ar[lane] = 0.0
-        run.slope_slope[lane] = _FIRST_SLOPE * unit * (setting.slope_variance[lane] > 0.0)
-    if is_new:
-        run.variance_before[lane] = run.variance[lane]
-    if change_type != REST:
-        run.nu[lane] = min(run.nu[lane], 2.0 + _FREEDOM_AFTER_A_CHANGE / fact.dimensions)
-
-    if change_type == RAMP:
-        usual = (_RAMP_SIZE + _RAMP_SIZE_ON_A_WALK * walk) ** 2 * unit / fact.dimensions
-    else:
-        usual = setting.jump_size[lane] ** 2 * unit / fact.dimensions * (_REST_SHARE if change_type == REST else 1.0)
-    variance = _widened(usual, run.square[lane], run.level_level[lane] + unit, fact.dimensions)
-    run.price[lane], run.part_gain[lane] = log(variance / usual), 0.0
-    if change_type == RAMP:  # its first step is on this row
-        run.slope_slope[lane] += variance
-        run.level_slope[lane] += variance
-    if not (change_type == JUMP and may_move_one and _moves_one_part(model, block, lane, row, fact, variance)):
-        run.level_level[lane] += variance
 
 
 @routine
@@ -334,7 +228,7 @@ def score(model: StateSpace, block: int, fact: Record, scores: Array, outlier_sc
         scores[r] = log_volume - run.price[r] - 0.5 * (deviance - tails + log(1.0 + dimensions / tails))
     for r in range(LANES):
         usual = JUMP_SIZE**2 * (run.variance[r] + known) / dimensions
-        variance = _widened(usual, run.square[r], run.spread[r], dimensions)
+        variance = widened(usual, run.square[r], run.spread[r], dimensions)
         wide = run.spread[r] + variance
         outlier_scores[r] = log_volume - log(variance / usual) - 0.5 * (dimensions * log(wide) + run.square[r] / wide)
 
@@ -343,7 +237,7 @@ def score(model: StateSpace, block: int, fact: Record, scores: Array, outlier_sc
 def _follow(run: Record, part: Record, setting: Record, r: int, cell: Record, gain: float) -> None:
     """Move one part's level toward the row, by more than the covariance that all parts share would."""
     if cell.share >= 0.0:
-        part.level[r] += gain * (cell.share / (run.rescaling[r] * cell.growth) - _forecast(run, part, setting, r))
+        part.level[r] += gain * (cell.share / (run.rescaling[r] * cell.growth) - forecast_of(run, part, setting, r))
 
 
 @routine
@@ -369,7 +263,7 @@ def update(model: StateSpace, block: int, row: Array, fact: Record, taken: Array
         run.ar_ar[r] -= ar * ar * precision
     for r in range(LANES):
         unit = run.variance[r] + sampling
-        settled = min(2.0 * (unit + excused) / run.spread[r], 1.0)  # a row teaches less while the level is in doubt
+        settled = min(2.0 * (unit + excused) / run.spread[r], 1.0)  # a row teaches less while the level is uncertain
         weight = taken[r] * teaches * settled**2
         ratio = run.square[r] / (run.spread[r] * dimensions)
         capped = min(ratio / math.sqrt(max(run.scale[r], 1.0)), _MOST_SQUARED_INNOVATION)
@@ -409,21 +303,3 @@ def copy(model: StateSpace, source: int, target: int) -> None:
         model.run_lines[block, field, lane] = model.run_lines[old_block, field, old_lane]
     for field in range(model.part_lines.shape[1]):
         model.part_lines[block, field, lane] = model.part_lines[old_block, field, old_lane]
-
-
-@routine
-def take_level(model: StateSpace, source: int, target: int, fact: Record) -> None:
-    """Give a run the level of one with other dynamics, as if it had come to rest there. It keeps its variance."""
-    (old_block, old_lane), (block, lane) = locate(source), locate(target)
-    old, run = model.runs[old_block], model.runs[block]
-    run.level_level[lane] = old.level_level[old_lane]
-    run.part[lane], run.part_gain[lane] = old.part[old_lane], old.part_gain[old_lane]
-    run.variance_before[lane] = old.variance_before[old_lane]
-    run.level_slope[lane] = run.level_ar[lane] = run.slope_ar[lane] = 0.0
-    has_trend = model.settings[block].slope_variance[lane] > 0.0
-    run.slope_slope[lane] = _FIRST_SLOPE * (run.variance[lane] + fact.sampling) * has_trend
-    run.nu[lane] = min(run.nu[lane], 2.0 + _FREEDOM_AFTER_A_CHANGE / fact.dimensions)
-    for k, part in enumerate(model.parts[block]):
-        known = model.parts[old_block, k]
-        part.level[lane], part.before[lane] = known.level[old_lane], known.before[old_lane]
-        part.slope[lane] = 0.0

@@ -12,7 +12,6 @@ import pandas as pd
 from .._arms.comparison import Comparison
 from .._arms.design import NEEDS_RATES, Design, Key, are_rates, design_of, no_such_control, split_among_arms
 from .._arms.pairs import Pairing, paired, trials_by_arm
-from .._detector import Alarm
 from .._files.spec import Spec
 from .._input.beside import Beside
 from .._input.options import Options
@@ -20,6 +19,7 @@ from .._input.rows import as_table, checked
 from .._input.table import Table
 from .._output.arms import MOST_ARMS, NOT_COMPARED
 from .._state import labels
+from .._step import Alarm
 from .delivery import batch_of, times_of
 from .series import Context, Judged, Series, frame_of
 

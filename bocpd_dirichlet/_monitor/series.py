@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from .._detector import DIFFERENCE, Alarm, Detector
+from .._detector import Detector
 from .._files.spec import Spec
 from .._input.options import Options
 from .._input.running_totals import HINT, look_cumulative
@@ -18,6 +18,7 @@ from .._numerics.blocks import Array
 from .._output.text import when
 from .._state import labels, storage
 from .._state.arrays import packed, require, unpacked
+from .._step import DIFFERENCE, Alarm
 from .._times.clock_changes import clock_changes
 from .cursor import CountCursor, fingerprints
 from .delivery import MICROSECONDS, NOTHING, Batch, labels_of, times_of

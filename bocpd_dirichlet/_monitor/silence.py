@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._detector import Alarm
 from .._output.text import when
 from .._state import labels
+from .._step import Alarm
 from .delivery import MICROSECONDS, Batch, labels_of, times_of
 
 Key = tuple[Any, ...]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._arms.design import NEEDS_ARMS, Design, split_among_arms
-from .._detector import Alarm, Detector
+from .._detector import Detector
 from .._files import beside_of, options_for
 from .._files.spec import Reading, Spec
 from .._input.options import Options
@@ -22,6 +22,7 @@ from .._output.many_findings import key_of
 from .._output.text import when
 from .._state import labels, storage
 from .._state.arrays import LARGEST, number
+from .._step import Alarm
 from .delivery import Batch, batches, is_ordered, times_of
 from .experiments import Experiments
 from .revision import newest_of

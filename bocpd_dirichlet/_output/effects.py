@@ -1,4 +1,4 @@
-"""Seasons and sources' leans as a reader sees them: in shares, at the series' mean level."""
+"""Seasons and house effects as a reader sees them: in shares, at the series' mean level."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -28,9 +28,9 @@ def _moves(analysis: Analysis, logs: Array) -> Array:
 
 
 def source_table(analysis: Analysis) -> pd.DataFrame | None:
-    """Return each source's lean, by part.
+    """Return each source's house effect, by part.
 
-    One that changed its method shows its latest lean, and a part that it never gave is blank.
+    One that changed its method shows its latest effect, and a part that it never gave is blank.
     """
     effects, table = analysis.effects, analysis.table
     if effects is None or not len(effects.eras) or analysis.source_numbers is None:

@@ -136,7 +136,7 @@ class Findings:
 
     @cached_property
     def outliers(self) -> pd.Series:
-        """True for each stray row, which is neither a change nor part of its regime."""
+        """True for each outlier, which is neither a change nor part of its regime."""
         return self._series(self._analysis.is_outlier, "outlier")
 
     @cached_property

@@ -95,7 +95,7 @@ class Story:
         return Story(self.result.by_group, self.result.by_group._analysis)
 
     def _outliers_in_words(self, count: int) -> str:
-        """Return the time of each stray row and how it stood out, if they are few."""
+        """Return the time of each outlier and how it stood out, if they are few."""
         if count > _NAMED_OUTLIERS or self.analysis.effects:
             return ""
         rows = np.flatnonzero(self.analysis.is_outlier)[:count]

@@ -13,7 +13,7 @@ from .._numerics.blocks import Array, float_record
 LEAST_VARIANCE = 1e-10  # under it, a deviance is mostly rounding
 RATE, SLOW_RATE = 0.02, 0.008  # at which the stages' running means forget: in about 50 rows, and 125
 ROUNDING_VARIANCE = 1 / 6  # in squared units: that of a step between two rounded values
-LASTING_ROWS = 5  # a move or a spell of noise that is over sooner has not lasted
+LASTING_ROWS = 5  # a move or a burst of noise that is over sooner has not lasted
 LARGE_RATIO = 3.0  # of two variances; a smaller one is not worth a mention
 
 # What is known of one part in one row.

@@ -23,10 +23,10 @@ _TAILS = 4.0  # of a day's move, in degrees of freedom
 @section
 def _lands(roots: Array, jumps: Array, is_target: bool, since: float, row: Array, fact: Record, daily: float) -> bool:
     """Return whether the row undoes a drift from this landing, more exactly than it would by chance."""
-    miss = drift = without_jumps = rounding = 0.0
+    error = drift = without_jumps = rounding = 0.0
     for k, root in enumerate(roots):
         if row[k].is_held:
-            miss += (2.0 * (math.sqrt(row[k].share) - root)) ** 2
+            error += (2.0 * (math.sqrt(row[k].share) - root)) ** 2
             drift += (2.0 * (math.sqrt(row[k].carried) - root)) ** 2
             without_jumps += (2.0 * (math.sqrt(row[k].carried) - root - jumps[k])) ** 2
             rounding += (
@@ -40,13 +40,13 @@ def _lands(roots: Array, jumps: Array, is_target: bool, since: float, row: Array
     if without_jumps * _CLOSER < drift:
         return False  # the mix jumped away, so its return is a change too
     # It lands within rounding or, if it was traded before the close, within a day's move.
-    landing = -0.5 * (dimensions * math.log(rounding) + miss / rounding)
+    landing = -0.5 * (dimensions * math.log(rounding) + error / rounding)
     if is_target:
-        landing = max(landing, -0.5 * (dimensions * math.log(daily) + miss / daily))
+        landing = max(landing, -0.5 * (dimensions * math.log(daily) + error / daily))
     shape = 0.5 * (_TAILS + dimensions)
     height = math.lgamma(shape) - math.lgamma(0.5 * _TAILS) - 0.5 * dimensions * math.log(0.5 * _TAILS * daily)
     wandering = height - shape * math.log1p(move / (_TAILS * daily))
-    return miss * _CLOSER < drift and landing + _LOG_ODDS > wandering
+    return error * _CLOSER < drift and landing + _LOG_ODDS > wandering
 
 
 @kernel

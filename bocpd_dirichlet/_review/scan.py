@@ -22,7 +22,7 @@ Span = tuple[int, int]  # the first and last rows of a move, which starts from t
 
 
 def median_of_three(rows: Array) -> Array:
-    """Return the running median of three rows, which leaves steps sharp and takes out single strays."""
+    """Return the running median of three rows, which leaves steps sharp and takes out single outliers."""
     low, high = np.minimum(rows[:-2], rows[1:-1]), np.maximum(rows[:-2], rows[1:-1])
     medians = rows.copy()
     medians[1:-1] = np.clip(rows[2:], low, high)

@@ -77,7 +77,7 @@ def restore_bank(posterior: Posterior, saved: dict[str, Any], position: int) -> 
     for name in _FROM_THE_OPTIONS:
         bank.clock[name] = clock[name]
     floats(
-        [bank.clock[name] for name in ("rows", "origin", "surprised")] + [bank.clock["claimed"] + 1],
+        [bank.clock[name] for name in ("rows", "origin", "woken")] + [bank.clock["claimed"] + 1],
         -1,
         low=0,
         high=position + 1,

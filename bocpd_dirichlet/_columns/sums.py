@@ -5,9 +5,9 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from .._input.column_names import hints, unit_of, words_of
 from .._notices import listed, quoted
 from .._numerics.blocks import Array
+from .names import hints, unit_of, words_of
 
 _WHOLES = 1.0, 100.0
 _ROUNDED, _UNDECIDED = 0.035, 0.15  # how far a whole may be missed: either way, and downwards for parts not listed

@@ -1,0 +1,1 @@
+"""What a column is, going by its name and by its values."""
