@@ -36,7 +36,7 @@ class Result(Findings):
     notices : tuple of str
         What was assumed about the data.
     log_evidence : float
-        The sum of the rows' log predictive densities, given the seasons and the house effects of hindsight.
+        The sum of the rows' approximate log predictive densities, given the seasons and the house effects of hindsight.
 
     Examples
     --------

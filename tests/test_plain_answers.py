@@ -66,3 +66,10 @@ def test_a_weekend_that_was_learnt_in_thin_traffic_raises_no_alarm_in_heavy_traf
     hours, totals = pd.date_range("2025-03-03", periods=400, freq="h"), np.repeat([1000, 30_000], 200)
     tests = (np.random.default_rng(seed).multinomial(totals, [0.5, 0.5]) for seed in range(60))
     assert sum(len(detect(pd.DataFrame(counts, hours), counts=True).alarms) > 0 for counts in tests) <= 2
+
+
+@pytest.mark.parametrize("seed", [100, 198, 260, 264, 296])
+def test_a_sure_step_stays_sure_when_noise_gives_it_two_likely_dates(seed):
+    means = np.repeat([[0.4, 0.3, 0.2, 0.1], [0.4, 0.315, 0.185, 0.1]], 500, axis=0)
+    (found,) = detect(np.random.default_rng(seed).gamma(1000 * means)).changepoints.itertuples()
+    assert abs(found.position - 500) < 30 and found.probability > 0.8

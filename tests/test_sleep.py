@@ -7,9 +7,12 @@ import pytest
 
 from bocpd_dirichlet import Detector, detect
 from bocpd_dirichlet._engine import hindsight
+from bocpd_dirichlet._engine.filter import Filter
 from bocpd_dirichlet._models.dynamics import BANK
+from bocpd_dirichlet._models.state_space import COVARIANCE, LANES
 
 from .support import AFTER, BEFORE, positions, shares
+from .twin import OUTLIERS, Run, row_of
 
 
 def members_of(detector):
@@ -28,6 +31,39 @@ def test_most_members_sleep_on_a_steady_series_and_all_wake_at_a_step():
     rows, detector = shares((600, BEFORE), (2, AFTER)), Detector()
     asleep = [detector.update(row) and members_of(detector)["is_asleep"].sum() for row in rows]
     assert np.median(asleep[100:600]) > len(BANK) / 2 and asleep[-1] == 0
+
+
+def twin_of_stand_in(bank, m, row):
+    block, lane = divmod(bank.members["stand_in"][m], LANES)
+    run, beliefs = Run(BANK[m], row), bank.model.runs[block]
+    upper = np.zeros((3, 3))
+    upper[np.triu_indices(3)] = [beliefs[name][lane] for name in COVARIANCE]
+    run.covariance, run.variance, run.nu = upper + np.triu(upper, 1).T, beliefs["variance"][lane], beliefs["nu"][lane]
+    run.mean = np.array([bank.model.parts[name][block, :, lane] for name in ("level", "slope", "ar")])
+    return run
+
+
+def test_a_stand_in_scores_and_learns_as_one_run_of_the_twin_does():
+    analysis = detect(shares((300, BEFORE)))._analysis
+    run, compared = Filter(analysis.settings, 3, learning=False), 0
+    (read,) = run.observed(analysis.rows_in_hindsight(), 256)
+    run.advance(read.take(slice(250)))
+    bank = run.posterior.bank
+    for t in range(250, 300):
+        row = row_of(read.cells[t], read.facts[t], counts=False)
+        twins = {m: twin_of_stand_in(bank, m, row) for m in np.flatnonzero(bank.members["is_asleep"])}
+        run.advance(read.take(slice(t, t + 1)))
+        for m in (m for m in twins if bank.members["is_asleep"][m] and bank.members["deficit"][m]):
+            twin, member = twins[m], bank.members[m]
+            twin.predict(row)
+            twin.score_row(row)
+            if twin.score >= twin.outlier_score + np.log(OUTLIERS / (1 - OUTLIERS)):
+                twin.update(row)
+                after, compared = twin_of_stand_in(bank, m, row), compared + 1
+                assert member["evidence"] == pytest.approx(twin.score + np.log(member["survival"]), abs=1e-6)
+                np.testing.assert_allclose(after.mean, twin.mean, atol=1e-9)
+                np.testing.assert_allclose(after.covariance, twin.covariance, atol=1e-12)
+    assert compared > 100
 
 
 @pytest.mark.parametrize("seed", range(4))

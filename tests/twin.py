@@ -22,6 +22,11 @@ def widened(usual, square, spread, dimensions):
     return max(usual, (square - spread * (dimensions + 2 * (2 * dimensions) ** 0.5)) / (dimensions + 2))
 
 
+def row_of(cell, fact, counts):
+    fields = {name: cell[name] for name in cell.dtype.names} | {name: fact[name] for name in fact.dtype.names}
+    return SimpleNamespace(**fields, one_count=counts * fact["sampling"])
+
+
 class Run:
     """`mean` has the level, the slope and the noise of each part, and `covariance` is that of those three."""
 
@@ -44,7 +49,7 @@ class Run:
             noise,
         ]
         self.covariance = step @ self.covariance @ step.T + np.diag(added)
-        self.mean, self.price = step @ self.mean * row.growth, 0.0
+        self.mean, self.penalty = step @ self.mean * row.growth, 0.0
         self.mean[0] = np.maximum(self.mean[0], 0)
         greatest = np.maximum(row.share, row.one_count * (row.precision > 0))
         forecast = np.maximum(SEEN @ self.mean, np.minimum(0.3 * self.covariance[0, 0] / row.weight, greatest))
@@ -75,7 +80,7 @@ class Run:
         )
         usual = size**2 * unit / dimensions
         variance = widened(usual, run.square, run.covariance[0, 0] + unit, dimensions)
-        run.price = np.log(variance / usual)
+        run.penalty = np.log(variance / usual)
         if change_type == "ramp":
             run.covariance[:2, :2] += variance
         elif not (change_type == "jump" and may_move_one and run.moves_one_part(row, variance)):
@@ -90,12 +95,12 @@ class Run:
         middle, total = (came + expected) / 2, came.sum()
         each = (came - expected) ** 2 / (middle * (1 - middle / total) + 1e-300)
         part, explained = each.argmax(), min(each.max(), self.square)
-        price = np.log(3 * (1 + explained / (9 * spread)) * (dimensions + 1))
-        as_all = self.price + (dimensions * np.log1p(variance / spread) + self.square / (spread + variance)) / 2
-        if price + (self.square - explained) / spread / 2 + 2 > as_all:
+        penalty = np.log(3 * (1 + explained / (9 * spread)) * (dimensions + 1))
+        as_all = self.penalty + (dimensions * np.log1p(variance / spread) + self.square / (spread + variance)) / 2
+        if penalty + (self.square - explained) / spread / 2 + 2 > as_all:
             return False
         self.rescaling *= (total - came[part]) / (total - expected[part])
-        self.square, self.price, self.part, self.part_gain = self.square - explained, price, part, 1.0
+        self.square, self.penalty, self.part, self.part_gain = self.square - explained, penalty, part, 1.0
         return True
 
     def score_row(self, row):
@@ -107,7 +112,7 @@ class Run:
         self.scale = min((tails + chi_squared) / (tails + dimensions), 3 if self.nu > 3 else np.inf)
         deviance = dimensions * np.log(self.spread) + (dimensions + tails) * np.log(self.scale)
         deviance += (chi_squared + tails) / self.scale - tails + np.log1p(dimensions / tails)
-        self.score = row.log_volume - self.price - deviance / 2
+        self.score = row.log_volume - self.penalty - deviance / 2
         variance = widened(usual := 9 * unit / dimensions, self.square, self.spread, dimensions)
         wide = self.spread + variance
         self.outlier_score = (
@@ -141,13 +146,13 @@ class Conjugate:
         self.counts, self.rows = counts, 1
         self.pooled = np.log(row.share) - (len(row.share) - 1) / 2 * row.scale if not counts else None
 
-    def prior(self, parent, row, price=0.0):
-        price = price if self.counts else min(price, np.log(row.dimensions)) * (price > 2)
-        weight, self.spent = row.dimensions / 9 * np.exp(-price) + (parent is None), price
+    def prior(self, parent, row, penalty=0.0):
+        penalty = penalty if self.counts else min(penalty, np.log(row.dimensions)) * (penalty > 2)
+        weight, self.spent = row.dimensions / 9 * np.exp(-penalty) + (parent is None), penalty
         if self.counts:
             return 0.5 + weight / row.usual_sampling * (row.share if parent is None else parent / parent.sum())
         sparsity, own = min(row.scale * len(row.share), 1), self.pooled if parent is None else parent[1] / parent[0]
-        nu, self.spent = weight + sparsity * (1 - weight), price * (1 - sparsity)
+        nu, self.spent = weight + sparsity * (1 - weight), penalty * (1 - sparsity)
         return nu, nu * (own + sparsity * (self.pooled - own))
 
     def saturated(self, row):
@@ -181,8 +186,7 @@ class Twin:
         self.priors = self.weights = self.priors / self.priors.sum()
         self.edges = []  # for each row: the runs that lead to each run, the share that switched, the last posterior
         for t, (cell, fact) in enumerate(zip(cells, facts, strict=True)):
-            fields = {name: cell[name] for name in cell.dtype.names} | {name: fact[name] for name in fact.dtype.names}
-            row = SimpleNamespace(**fields, one_count=counts * fact["sampling"])
+            row = row_of(cell, fact, counts)
             if not t:
                 self.origin, self.conjugate = row.position, Conjugate(counts, row)
                 self.members = [{(0, False): Run(dynamics, row)} for dynamics in BANK]
@@ -239,7 +243,7 @@ class Twin:
             run.score_row(row)
         is_conjugate = m == 0 and t and row.is_plain and row.slack < 1e-3 * row.scale
         if is_conjugate:
-            runs[t, False].belief = self.conjugate.prior(leader.belief, row, runs[t, False].price)
+            runs[t, False].belief = self.conjugate.prior(leader.belief, row, runs[t, False].penalty)
             for run in (run for run in runs.values() if not run.on_ramp):
                 run.score = self.conjugate.log_predictive(run.belief, row) - self.conjugate.saturated(row)
             runs[t, False].score -= self.conjugate.spent

@@ -1,5 +1,6 @@
 """The one driver: rows go through the stages and the recursion once, in order, however they arrive."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -80,7 +81,12 @@ class Filter:
             yield read
 
     def advance(
-        self, read: Observations, threshold: float = 2.0, levels: bool = False, trace: Trace = NO_TRACE, line: int = 0
+        self,
+        read: Observations,
+        threshold: float = math.inf,
+        levels: bool = False,
+        trace: Trace = NO_TRACE,
+        line: int = 0,
     ) -> tuple[Array, float]:
         """Return the steps up to one at which an unalarmed change is this probable, and its probability."""
         steps = np.empty(len(read.facts), STEP)

@@ -68,21 +68,21 @@ class _Smoother:
             self.first = self.rows - _LAG
 
 
-def _observed(written: Rows, run: Filter) -> Iterator[Observations]:
+def _observed(rows: Rows, driver: Filter) -> Iterator[Observations]:
     """Yield the rows as hindsight observes them, which lets it learn their noise from the first few hundred."""
-    return run.observed(written, FIRST_ROWS if run.settings.prior is None or run.settings.moving else 1)
+    return driver.observed(rows, FIRST_ROWS if driver.settings.prior is None or driver.settings.moving else 1)
 
 
-def _trellis(written: Rows, run: Filter, plan: Plan, progress: Progress | None) -> tuple[Trellis, Array | None]:
+def _trellis(rows: Rows, driver: Filter, plan: Plan, progress: Progress | None) -> tuple[Trellis, Array | None]:
     """Return the trellis, whose rows still hold their effects, and the members' lines if the trace has them all."""
-    (count, width), effects = written.shares.shape, run.effects
-    smoother, positions = _Smoother(count, run.settings), np.empty(count, np.int64)
+    (count, width), effects = rows.shares.shape, driver.effects
+    smoother, positions = _Smoother(count, driver.settings), np.empty(count, np.int64)
     facts, weights = np.empty(count, KEPT_FACT), np.empty((count, width), np.float32)
-    growth: Array | None = np.empty((count, width)) if written.prices.shape[1] else None
+    growth: Array | None = np.empty((count, width)) if rows.prices.shape[1] else None
     wanderers = np.zeros(width, bool)
-    for read in _observed(written, run):
+    for read in _observed(rows, driver):
         smoother.make_room(len(read.facts))
-        run.advance(read, trace=smoother.window, line=smoother.rows - smoother.first)
+        driver.advance(read, trace=smoother.window, line=smoother.rows - smoother.first)
         some = slice(smoother.rows, smoother.rows + len(read.facts))
         positions[some], weights[some], smoother.rows = read.facts["position"], read.cells["weight"], some.stop
         for name in KEPT_FACT.names or ():
@@ -98,7 +98,7 @@ def _trellis(written: Rows, run: Filter, plan: Plan, progress: Progress | None) 
     kept = slice(smoother.rows)
     by_row, links = smoother.by_row[kept], smoother.links[kept]
     trellis = Trellis(
-        written.at(positions[kept]),
+        rows.at(positions[kept]),
         facts[kept],
         weights[kept],
         wanderers,
@@ -114,26 +114,26 @@ def _trellis(written: Rows, run: Filter, plan: Plan, progress: Progress | None) 
     return trellis, None if smoother.first else smoother.trace().members
 
 
-def filtered_slots(written: Rows, settings: Settings, effects: Effects | None, every: int) -> Array:
+def filtered_slots(rows: Rows, settings: Settings, effects: Effects | None, every: int) -> Array:
     """Filter the rows again, and return the trace's slots at the first observation and at every so many after it."""
-    run, kept, done = Filter(settings, written.shares.shape[1], False, effects), [], 0
-    for read in _observed(written, run):
-        trace = empty_trace(len(read.facts), min(settings.slots, len(written.totals)), len(settings.dynamics))
-        run.advance(read, trace=trace)
+    driver, kept, done = Filter(settings, rows.shares.shape[1], False, effects), [], 0
+    for read in _observed(rows, driver):
+        trace = empty_trace(len(read.facts), min(settings.slots, len(rows.totals)), len(settings.dynamics))
+        driver.advance(read, trace=trace)
         kept.append(trace.slots[-done % every :: every].copy())
         done += len(read.facts)
     return np.concatenate(kept)
 
 
-def look_back(written: Rows, settings: Settings, progress: Progress | None, plan: Plan = NO_PLAN) -> Hindsight:
+def look_back(rows: Rows, settings: Settings, progress: Progress | None, plan: Plan = NO_PLAN) -> Hindsight:
     """Return the changes in these rows, with all that they were found from."""
-    priced = written.prices.shape[1]
-    effects = None if priced else learn_effects(written, settings.counts, settings.seasons, settings.sourced)
-    run = Filter(settings, written.shares.shape[1], False, effects)
-    trellis, lines = _trellis(written, run, plan, progress)
-    written = trellis.rows
-    written = written._replace(shares=written.evened(effects.offsets(written) if effects else None))
-    trellis = trellis._replace(rows=written)
-    log_evidence = float(run.posterior.bank.clock["log_evidence"][0])
-    found, hazard = find_changes(trellis, settings), run.posterior.hazard
-    return Hindsight(trellis, effects, found, lines, hazard, log_evidence, run.noise.findings())
+    priced = rows.prices.shape[1]
+    effects = None if priced else learn_effects(rows, settings.counts, settings.seasons, settings.sourced)
+    driver = Filter(settings, rows.shares.shape[1], False, effects)
+    trellis, lines = _trellis(rows, driver, plan, progress)
+    rows = trellis.rows  # the name is reused, so that no other copy of a long series stays in memory
+    rows = rows._replace(shares=rows.evened(effects.offsets(rows) if effects else None))
+    trellis = trellis._replace(rows=rows)
+    log_evidence = float(driver.posterior.bank.clock["log_evidence"][0])
+    found, hazard = find_changes(trellis, settings), driver.posterior.hazard
+    return Hindsight(trellis, effects, found, lines, hazard, log_evidence, driver.noise.findings())

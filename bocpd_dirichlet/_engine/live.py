@@ -33,6 +33,8 @@ _LOOKS = 12  # at a change that waits, over as many rows as it is old
 
 
 class Output(NamedTuple):
+    """What some rows brought. The arrays have a line for each of them."""
+
     steps: Array
     alarms: list[Raised]
     split_p_values: Array | None
@@ -49,6 +51,8 @@ def _fill_forward(steps: Array, earlier: Array) -> None:
 
 
 class Live:
+    """The filter with all that live output adds to it: the warm-up, alarms, drift and the split test."""
+
     def __init__(self, settings: Settings, width: int) -> None:
         self.settings, self.filter = settings, Filter(settings, width)
         self.active_set = ActiveSet(width, np.arange(width))

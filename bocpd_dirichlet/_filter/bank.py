@@ -18,12 +18,11 @@ from .._numerics.jit import helper, kernel, routine, section
 from .._numerics.special import exp, log
 from . import member as recursion
 from . import sleep
-from .bank_state import Bank, Trace
+from .bank_state import SWITCH, Bank, Trace
 from .hazard import log_or_never
 from .recursion import RECENT_ROWS
 from .runs import NEVER
 
-SWITCH = 1e-8  # the chance on each row that the dynamics are drawn afresh
 PATIENCE = 30  # rows for which a change is young: it may yet prove larger, or be seen by a moving level
 _NEWLY_SWITCHED = 0.5  # a member that gets more of its weight by switching raises no alarm for an older change
 _NEGLIGIBLE = 0.005  # a member of less weight is left out of a forecast, as are its runs of less than their share of it
@@ -110,14 +109,16 @@ def _sum_up(members: Array, runs: Array, clock: Record, position: float, step: R
     earliest = max(position - RECENT_ROWS, clock.origin)
     recent = unalarmed = outlier = awake = 0.0
     for member in members:
-        horizons = (PATIENCE, PATIENCE) if member.switched > _NEWLY_SWITCHED else (member.horizon, math.inf)
+        # A change that is older than its horizon gets no alarm.
+        is_new = member.switched > _NEWLY_SWITCHED
+        horizon, ramp_horizon = (PATIENCE, PATIENCE) if is_new else (member.horizon, math.inf)
         if member.is_asleep:
-            runs[member.stand_in].unalarmed *= position - runs[member.stand_in].start <= horizons[0]
+            runs[member.stand_in].unalarmed *= position - runs[member.stand_in].start <= horizon
             continue
         awake += member.weight
         for n in range(2 * int(clock.count)):
             run = runs[member.first + n]
-            run.unalarmed *= position - run.start <= (horizons[1] if n % 2 else horizons[0])
+            run.unalarmed *= position - run.start <= (ramp_horizon if n % 2 else horizon)
             joint = member.weight * run.probability
             recent += joint * (run.onset > earliest)
             unalarmed += joint * run.unalarmed

@@ -14,8 +14,7 @@ import numpy as np
 from .._models.state_space import JUMP, RAMP, REST
 from .._numerics.blocks import Array, float_record
 from .._numerics.jit import kernel, section
-from .bank import SWITCH
-from .bank_state import Trace
+from .bank_state import SWITCH, Trace
 
 SMOOTHED = float_record("change", "switch", "outlier")  # the probability of each at a row, given all the rows
 LINK = np.dtype(  # what the path needs of one member at one row

@@ -3,6 +3,9 @@
 Runs are numbered through the whole bank. A member's begin at `member.first`, and it has two in each slot: an even one
 that began with a jump or a rest, and an odd one that is on a ramp. After the last member's runs comes one more for each
 member, which stands in for it while it sleeps.
+
+Time is counted in two ways. A *position* numbers the rows of the input, as a run's `start` and `onset` do. The clock's
+`rows`, the slots' `starts` and the runs' names count *observations*, which leave out the rows that tell nothing.
 """
 
 from typing import NamedTuple
@@ -12,6 +15,8 @@ import numpy as np
 from .._models.conjugate_member import ConjugateMember
 from .._models.state_space import StateSpace
 from .._numerics.blocks import Array, float_record
+
+SWITCH = 1e-8  # the chance on each row that the dynamics are drawn afresh
 
 HISTORY = (
     "probability",  # given its member

@@ -40,7 +40,7 @@ def _merge(bank: Bank, member: Record, runs: Array, older: int, younger: int) ->
     if freed.path_score > kept.path_score:
         runs[older] = freed
         state_space.copy(bank.model, member.first + younger, member.first + older)
-        if bank.clock[0].is_conjugate and member.first + older % 2 == 0:
+        if bank.clock[0].is_conjugate and member.first == 0 and older % 2 == 0:
             conjugate.copy(bank.conjugate, younger // 2, older // 2)
     kept.probability, kept.unalarmed = probability, unalarmed / (probability + 1e-300)
     freed.probability = 0.0
@@ -104,7 +104,7 @@ def _score_as_conjugate(bank: Bank, member: Record, new: int, row: Array, fact: 
     can_score &= fact.is_plain > 0.0 and fact.slack < _NO_SLACK * fact.scale and state.size > 1.0
     if not (can_score or state.is_given):
         return False
-    conjugate.score(model, new, member.leader // 2, count, row, fact, state_space.price(bank.model, 2 * new))
+    conjugate.score(model, new, member.leader // 2, count, row, fact, state_space.penalty(bank.model, 2 * new))
     for slot in range(count):
         can_score &= math.isfinite(model.scores[slot])
     if not (can_score or state.is_given):
@@ -119,7 +119,7 @@ def _score_as_conjugate(bank: Bank, member: Record, new: int, row: Array, fact: 
 def _weigh(member: Record, runs: Array, scratch: Array, new: int, log_odds: float) -> None:
     """Multiply in the scores, allowing for an outlier at these odds. Set the member's evidence and its leaders."""
     scores, outlier_scores, taken = scratch[SCORE], scratch[OUTLIER_SCORE], scratch[TAKEN]
-    if member.change_type != REST:  # a change explains its first row no better than an outlier, so it needs a second
+    if member.change_type != REST:  # an outlier explains a change's first row as well, which leaves their prior odds
         log_odds += max(max(scores[2 * new], scores[2 * new + 1]) - outlier_scores[member.leader], 0.0)
         outlier_scores[2 * new] = NEVER
     outlier_scores[2 * new + 1] = NEVER

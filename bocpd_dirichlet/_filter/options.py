@@ -18,7 +18,7 @@ _CHANGES_EXPECTED = 3.0  # in a whole series, however short
 _DAYS_EXPECTED = 730.0  # between changes, in a series whose length is not known
 _UNDATED_ROWS = 50  # the fewest that are expected between changes, where nothing says how far apart rows are
 _COUNTS_EXPECTED = 1000.0  # between changes, where each row holds only a visitor or two
-_RUNS_PER_SLOT = 6  # of `max_runs`, where a slot holds a run of every member
+_RUNS_PER_SLOT = 6  # of `max_runs`, so that its default of 64 gives each of the sixteen members ten slots
 
 
 class Prior(NamedTuple):

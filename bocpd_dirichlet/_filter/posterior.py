@@ -105,21 +105,21 @@ class Posterior:
         settings, clock = self.settings, np.zeros(1, CLOCK)
         clock["is_conjugate"] = self.dynamics[0].is_conjugate
         clock["outliers"], clock["brief"], clock["claimed"] = settings.outliers, settings.brief, -1.0
-        member = conjugate_member(settings.counts, slots, width, not settings.plug_in)
+        conjugate = conjugate_member(settings.counts, slots, width, not settings.plug_in)
         if (prior := settings.prior) is not None:
             mode = normalizer.mode_and_log_z(prior.nu, prior.chi)[0]
             clock["first_variance"] = 1 / mode.sum()
-            member.state["is_given"], member.state["size"], member.places[:] = 1.0, width, np.arange(width)
-            member.boojum.nu[:], member.boojum.chi[:] = prior.nu, prior.chi[:, None]
-            member.boojum.log_z[:] = normalizer.laplace(prior.nu, prior.chi)
-            member.dirichlet.alpha[:], member.dirichlet.total[:] = prior.nu * mode[:, None], prior.nu * mode.sum()
+            conjugate.state["is_given"], conjugate.state["size"], conjugate.places[:] = 1.0, width, np.arange(width)
+            conjugate.boojum.nu[:], conjugate.boojum.chi[:] = prior.nu, prior.chi[:, None]
+            conjugate.boojum.log_z[:] = normalizer.laplace(prior.nu, prior.chi)
+            conjugate.dirichlet.alpha[:], conjugate.dirichlet.total[:] = prior.nu * mode[:, None], prior.nu * mode.sum()
         members = _members(self.dynamics, self.hazard, settings.moving).copy()
         size, room = len(members), _whole_blocks(2 * slots)
         members["first"], members["stand_in"] = room * np.arange(size), room * size + np.arange(size)
         model = state_space.state_space(_settings(self.dynamics, room), width)
         order, starts = np.zeros((2, slots), np.int64)
         runs, scratch = np.zeros(LANES * len(model.runs), RUN), np.zeros((SCRATCH_LINES, room))
-        return Bank(runs, members, clock, order, starts, scratch, model, member)
+        return Bank(runs, members, clock, order, starts, scratch, model, conjugate)
 
     def set_hazard(self, hazard: float) -> None:
         """Set the prior probability of a jump on each row."""
@@ -154,17 +154,17 @@ class Posterior:
 
     def _views(self) -> dict[str, Array]:
         """Return views of what is carried from row to row, apart from the runs' histories and state-space beliefs."""
-        bank, count, member = self.bank, self.count, self.bank.conjugate
+        bank, count, conjugate = self.bank, self.count, self.bank.conjugate
         views = {name: bank.members[name] for name in CARRIED_BY_MEMBER}
         views |= {"clock": bank.clock.view(float), "order": bank.order[:count], "starts": bank.starts[:count]}
-        views |= {"conjugate": member.state.view(float), "places": member.places}
+        views |= {"conjugate": conjugate.state.view(float), "places": conjugate.places}
         if self.settings.counts:
             return views | {
-                "total": member.dirichlet.total[:count],
-                "placed_alpha": member.dirichlet.alpha[:, :count].T,
+                "total": conjugate.dirichlet.total[:count],
+                "placed_alpha": conjugate.dirichlet.alpha[:, :count].T,
             }
-        views |= {"nu": member.boojum.nu[:count], "log_z": member.boojum.log_z[0, :count]}
-        return views | {"placed_chi": member.boojum.chi[:, :count].T, "placed_pooled": member.pooled}
+        views |= {"nu": conjugate.boojum.nu[:count], "log_z": conjugate.boojum.log_z[0, :count]}
+        return views | {"placed_chi": conjugate.boojum.chi[:, :count].T, "placed_pooled": conjugate.pooled}
 
     def _by_run(self) -> dict[str, Array]:
         """Return views of the runs' histories and state-space beliefs, whose first two axes are the block and lane."""
@@ -187,7 +187,7 @@ class Posterior:
         self.bank.clock["count"] = count
         for name, own in self._views().items():
             own[...] = arrays[name]
-        self.bank.clock["count"] = count
+        self.bank.clock["count"] = count  # again, since a damaged clock would send the kernels outside the arrays
         in_use = np.divmod(self._runs_in_use(), LANES)
         for name, own in self._by_run().items():
             own[in_use] = arrays[name]
@@ -199,13 +199,13 @@ class Posterior:
 
     def copy(self) -> "Posterior":
         """Return a posterior that can take rows without altering this one."""
-        other, bank, member = copied(self), self.bank, self.bank.conjugate
-        boojum = member.boojum._replace(
-            **{name: getattr(member.boojum, name).copy() for name in ("nu", "chi", "log_z")}
+        other, bank, conjugate = copied(self), self.bank, self.bank.conjugate
+        boojum = conjugate.boojum._replace(
+            **{name: getattr(conjugate.boojum, name).copy() for name in ("nu", "chi", "log_z")}
         )
-        dirichlet = type(member.dirichlet)(*(each.copy() for each in member.dirichlet))
-        member = type(member)(boojum, dirichlet, *map(copy_of, member[2:]))
-        other.bank = Bank._make([*map(copy_of, bank[:-2]), state_space.copied(bank.model), member])
+        dirichlet = type(conjugate.dirichlet)(*(each.copy() for each in conjugate.dirichlet))
+        conjugate = type(conjugate)(boojum, dirichlet, *map(copy_of, conjugate[2:]))
+        other.bank = Bank._make([*map(copy_of, bank[:-2]), state_space.copied(bank.model), conjugate])
         return other
 
     def hold(self, places: Array, width: int) -> None:
@@ -222,12 +222,12 @@ class Posterior:
         jumped[:, 0], jumped[:, 1] = is_held.argmax(axis=-1), jumped[:, 1] * is_held.any(axis=-1)
         was_seen = int(self.bank.conjugate.state["size"][0])
         self.restore(arrays, len(self.bank.order))
-        member = self.bank.conjugate
-        member.state["size"] = len(kept)
+        conjugate = self.bank.conjugate
+        conjugate.state["size"] = len(kept)
         if self.settings.counts:
-            member.dirichlet.total[: self.count] = member.dirichlet.alpha[: len(kept), : self.count].sum(axis=0)
+            conjugate.dirichlet.total[: self.count] = conjugate.dirichlet.alpha[: len(kept), : self.count].sum(axis=0)
         elif len(kept) < was_seen:
-            member.state["rows"] = 0.0  # so that the Boojums begin again
+            conjugate.state["rows"] = 0.0  # so that the Boojums begin again
 
     def onsets(self) -> Array:
         """Return the position at which each run's change began."""
@@ -258,7 +258,7 @@ class Posterior:
 
         The conjugate member's runs hold theirs. For any other run, they are matched to its level and its variance.
         """
-        model, member, (numbers, members) = self.bank.model, self.bank.conjugate, self._runs_awake()
+        model, conjugate, (numbers, members) = self.bank.model, self.bank.conjugate, self._runs_awake()
         joint = self.weights[members] * self.bank.runs["probability"][numbers]
         numbers, members, joint = numbers[joint > 0], members[joint > 0], joint[joint > 0]
         blocks, lanes = np.divmod(numbers, LANES)
@@ -269,9 +269,9 @@ class Posterior:
         chi = nu[:, None] * (logs - gaps[:, None])
         if self.dynamics[0].is_conjugate and not self.settings.counts and self.weights[0] > 1e-100:
             slots = numbers[members == 0] // 2
-            nu[members == 0] = member.boojum.nu[slots]
-            held = member.boojum.chi[member.places][:, slots].T
-            chi[members == 0] = np.where(member.places >= 0, held, LEAST_LOG * member.boojum.nu[slots, None])
+            nu[members == 0] = conjugate.boojum.nu[slots]
+            held = conjugate.boojum.chi[conjugate.places][:, slots].T
+            chi[members == 0] = np.where(conjugate.places >= 0, held, LEAST_LOG * conjugate.boojum.nu[slots, None])
         return self.bank.runs["onset"][numbers].astype(np.int64), joint / joint.sum(), nu, chi
 
     def advance(
@@ -285,8 +285,10 @@ class Posterior:
             self.make_room(self.count + len(steps))
         done, unalarmed = call(advance, self.bank, *read, float(threshold), levels, steps, trace, line)
         if not math.isfinite(self.bank.members["weight"].item(0)):
+            row = f"row {int(read.facts['position'][done - 1])} or one before it cannot be scored"
+            if self.settings.prior is None:
+                raise ValueError(f"{row}: it is beyond floating-point precision. Check its values, or leave it blank.")
             raise ValueError(
-                f"row {int(read.facts['position'][done - 1])} or one before it cannot be scored: the Newton solve for"
-                " the Boojum's mode did not converge. Use a weaker prior, or leave it out."
+                f"{row}: the Newton solve for the Boojum's mode did not converge. Use a weaker prior, or leave it out."
             )
         return done, unalarmed

@@ -1,8 +1,9 @@
 """Members that are far behind sleep, which saves most of the bank's work.
 
-A sleeper keeps only its likeliest run, its stand-in. That scores each row, so the member's weight still moves, and the
-member wakes if it rises. A stand-in cannot begin new runs, so when it has fallen behind the bank it takes the level of
-the bank's likeliest run. When the heaviest member sees an outlier, a jump or a ramp, all others wake for that row.
+A sleeper keeps only its likeliest run that is not on a ramp, its stand-in. That scores each row, so the member's weight
+still moves, and the member wakes if it rises. A stand-in cannot begin new runs, so when it has fallen behind the bank
+it takes the level of the bank's likeliest run. When the heaviest member sees an outlier, a jump or a ramp, all the
+others wake for that row.
 """
 
 from .._models import new_runs, state_space
@@ -10,12 +11,12 @@ from .._models.state_space import LANES
 from .._numerics.blocks import Array, Record
 from .._numerics.jit import routine, section
 from .._numerics.special import log
-from .bank_state import OUTLIER_SCORE, SCORE, TAKEN, Bank
+from .bank_state import OUTLIER_SCORE, SCORE, SWITCH, TAKEN, Bank
 from .member import blocks_for
 from .runs import NEVER
 
-# A member's weight over its prior. Switching alone keeps that near 1e-8, so only a member near this floor sleeps.
-ASLEEP_BELOW, AWAKE_ABOVE = 1e-6, 3e-6
+# A member's weight over its prior. Switching alone keeps that near SWITCH, and a member sleeps only near this floor.
+ASLEEP_BELOW, AWAKE_ABOVE = 100 * SWITCH, 300 * SWITCH
 WAKEFUL_ROWS = 30  # after all were woken; with under 20, a member may not have learnt the new regime's variance
 _LOST = 10.0  # nats; a stand-in that has fallen so far behind may have missed a change
 _LOST_AFTER_A_CHANGE = 2.0  # fewer will do if the bank's likeliest run began on another row
@@ -58,8 +59,8 @@ def take_row(bank: Bank, log_odds: float, row: Array, fact: Record) -> None:
         state_space.predict(bank.model, first_block + block, row, fact)
         state_space.score(bank.model, first_block + block, fact, scores, outlier_scores)
         for r, member in enumerate(bank.members[block * LANES : (block + 1) * LANES]):
-            taken[r] = bank.runs[member.stand_in].taken = scores[r] >= outlier_scores[r] + log_odds
-            if member.is_asleep:
+            taken[r] = scores[r] >= outlier_scores[r] + log_odds
+            if member.is_asleep:  # the larger term alone saves two exponentials, and errs only on borderline outliers
                 member.evidence = max(scores[r], outlier_scores[r] + log_odds) + log(member.survival)
         state_space.update(bank.model, first_block + block, row, fact, taken)
 
@@ -75,9 +76,9 @@ def review(bank: Bank, heaviest: Record, log_predictive: float, fact: Record) ->
                 _fall_asleep(bank, member)
             continue
         member.deficit = max(member.deficit + log_predictive - member.evidence, 0.0)
-        has_changed = bank.runs[member.stand_in].name != bank.runs[likeliest].name
+        is_other_regime = bank.runs[member.stand_in].name != bank.runs[likeliest].name
         if member.weight > AWAKE_ABOVE * member.prior:
             wake(bank, member)
-        elif member.deficit > (_LOST_AFTER_A_CHANGE if has_changed else _LOST) and heaviest.leader % 2 == 0:
+        elif member.deficit > (_LOST_AFTER_A_CHANGE if is_other_regime else _LOST) and heaviest.leader % 2 == 0:
             new_runs.take_level(bank.model, likeliest, member.stand_in, fact)
             bank.runs[member.stand_in], member.deficit = bank.runs[likeliest], 0.0

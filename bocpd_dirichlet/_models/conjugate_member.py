@@ -48,7 +48,7 @@ def fill_row(member: ConjugateMember, row: Array, fact: Record, is_deflated: boo
     values = member.row[: int(state.size)]
     for k, place in enumerate(member.places):
         if place >= 0:
-            share = max(row[k].share if row[k].share > 0.0 else 0.0, fact.stand_in)
+            share = max(row[k].share if row[k].share > 0.0 else 0.0, fact.zero_value)
             values[place] = share * row[k].deflator if is_deflated else share
             total += values[place]
     saturated = log_gamma(fact.total + 1.0) if state.counts else -0.5 * (len(values) - 1) * LOG_TWO_PI
@@ -63,24 +63,24 @@ def fill_row(member: ConjugateMember, row: Array, fact: Record, is_deflated: boo
 
 
 @routine
-def _set_prior(member: ConjugateMember, parent: int, fact: Record, price: float) -> float:
+def _set_prior(member: ConjugateMember, parent: int, fact: Record, penalty: float) -> float:
     """Make the prior expect a change from the parent. With no parent, centre it on the row.
 
-    The change is of the usual size, times the exponential of `price`. Return as much of that price as was spent.
+    The change is of the usual size, times the exponential of `penalty`. Return as much of that penalty as was spent.
     """
     state, boojum, dirichlet = member.state[0], member.boojum, member.dirichlet
     if not state.counts:
         # A Boojum's unknown concentration covers a small widening. And Laplace's approximation fails for one that is
         # weaker than the usual one of two parts.
-        price = min(price, math.log(fact.dimensions)) * (price > 2.0)
-    size, weight = int(state.size), fact.dimensions / JUMP_SIZE**2 * math.exp(-price) + (parent < 0)  # in rows
+        penalty = min(penalty, math.log(fact.dimensions)) * (penalty > 2.0)
+    size, weight = int(state.size), fact.dimensions / JUMP_SIZE**2 * math.exp(-penalty) + (parent < 0)  # in rows
     if state.counts:
         dirichlet.total[-1] = 0.0
         for k in range(size):
             share = dirichlet.alpha[k, parent] / dirichlet.total[parent] if parent >= 0 else member.row[k] / fact.total
             dirichlet.alpha[k, -1] = _JEFFREYS + weight / fact.usual_sampling * share
             dirichlet.total[-1] += dirichlet.alpha[k, -1]
-        return price
+        return penalty
     sparsity = min(fact.scale * size, 1.0)  # where alphas are small, a new regime has little to do with the last
     solved = boojum.solver_runs[0]
     solved.nu[0] = boojum.nu[-1] = weight + sparsity * (1.0 - weight)
@@ -91,7 +91,7 @@ def _set_prior(member: ConjugateMember, parent: int, fact: Record, price: float)
     solver = newton.Solver(boojum.solver_runs, boojum.solver_parts[:size])
     newton.solve(solver, np.int64(1), TOLERANCE, MAX_CONCENTRATION, np.bool_(True))  # literals would compile it again
     boojum.log_z[0, -1] = solved.log_z[0]
-    return price * (1.0 - sparsity)
+    return penalty * (1.0 - sparsity)
 
 
 @section
@@ -132,15 +132,17 @@ def admit(member: ConjugateMember, row: Array, fact: Record) -> bool:
 
 
 @routine
-def score(member: ConjugateMember, slot: int, parent: int, count: int, row: Array, fact: Record, price: float) -> None:
+def score(
+    member: ConjugateMember, slot: int, parent: int, count: int, row: Array, fact: Record, penalty: float
+) -> None:
     """Begin a run in the slot, and set `scores` for the first `count` slots.
 
     A conjugate prior has light tails, and could never follow a great jump. So where the row calls for it, the new run
-    pays the `price` that a state-space run does for a wider prior.
+    pays the `penalty` that a state-space run does for a wider prior.
     """
     state = member.state[0]
     saturated = fill_row(member, row, fact, True)
-    spent = 0.0 if state.is_given else _set_prior(member, parent, fact, price)
+    spent = 0.0 if state.is_given else _set_prior(member, parent, fact, penalty)
     _begin(member, slot)
     if state.counts:
         interface.score(member.dirichlet, member.row[: int(state.size)], member.scores[:count])

@@ -11,8 +11,8 @@ NORMAL = 1000.0  # degrees of freedom that stand for normal tails
 class Dynamics(NamedTuple):
     """A kind of ordinary movement. In each, a step from one row to the next has twice the run's variance."""
 
-    walk: float = 0.0  # the share of that step that the level keeps
-    ar: float = 0.0  # the AR(1) coefficient of the noise
+    walk: float = 0.0  # the share of that step that the level keeps, from 0 to under 1
+    ar: float = 0.0  # the AR(1) coefficient of the noise, from 0 to under 1
     slope_variance: float = 0.0  # of a trend's steps
     tails: float = 30.0  # the degrees of freedom of Student's t
     memory: float = 300.0  # the rows for which the variance is remembered

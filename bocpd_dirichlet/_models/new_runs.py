@@ -9,6 +9,7 @@ from .state_space import INHERITED, JUMP, JUMP_SIZE, LANES, RAMP, REST, StateSpa
 _RAMP_SIZE, _RAMP_SIZE_ON_A_WALK = 0.6, 2.0  # a ramp's usual step in standard deviations, and what a pure walk adds
 _REST_SHARE = 0.15  # of a jump's variance, for the level at which a ramp comes to rest
 _FIRST_SLOPE = 0.02  # the variance of a trend's slope when it begins
+_FIRST_EXCESS = 0.02  # of the variance of sampling, the least that a first run expects beyond it
 _FREEDOM_AFTER_A_CHANGE = 8.0  # what the variance is still worth, in degrees of freedom
 _ONE_PART_MARGIN = 2.0  # nats
 
@@ -17,7 +18,7 @@ _ONE_PART_MARGIN = 2.0  # nats
 def begin_series(model: StateSpace, block: int, row: Array, fact: Record, variance: float) -> None:
     """Let the runs in a block believe that the level is near this row, and that the noise has this variance."""
     run, setting = model.runs[block], model.settings[block]
-    variance = max(variance - fact.usual_sampling, _FIRST_SLOPE * fact.usual_sampling, LEAST_VARIANCE)
+    variance = max(variance - fact.usual_sampling, _FIRST_EXCESS * fact.usual_sampling, LEAST_VARIANCE)
     for r in range(LANES):
         unit = variance + fact.sampling
         run.variance[r] = run.variance_before[r] = variance
@@ -57,15 +58,15 @@ def _moves_one_part(model: StateSpace, block: int, lane: int, row: Array, fact: 
             explained, chosen, rescaling = own, k, (total - came) / (total - expected)
     explained = min(explained, run.square[lane])
     usual = JUMP_SIZE**2 * spread
-    price = 0.5 * log(usual / spread) + log((1.0 + explained / usual) * (dimensions + 1.0))
-    as_one = price + 0.5 * (run.square[lane] - explained) / spread
-    as_all = run.price[lane] + 0.5 * (
+    penalty = 0.5 * log(usual / spread) + log((1.0 + explained / usual) * (dimensions + 1.0))
+    as_one = penalty + 0.5 * (run.square[lane] - explained) / spread
+    as_all = run.penalty[lane] + 0.5 * (
         dimensions * log(1.0 + variance / spread) + run.square[lane] / (spread + variance)
     )
     if as_one + _ONE_PART_MARGIN > as_all:
         return False
     run.square[lane], run.rescaling[lane] = run.square[lane] - explained, run.rescaling[lane] * rescaling
-    run.price[lane], run.part[lane], run.part_gain[lane] = price, chosen, 1.0
+    run.penalty[lane], run.part[lane], run.part_gain[lane] = penalty, chosen, 1.0
     return True
 
 
@@ -109,7 +110,7 @@ def begin(
     else:
         usual = setting.jump_size[lane] ** 2 * unit / fact.dimensions * (_REST_SHARE if change_type == REST else 1.0)
     variance = widened(usual, run.square[lane], run.level_level[lane] + unit, fact.dimensions)
-    run.price[lane], run.part_gain[lane] = log(variance / usual), 0.0
+    run.penalty[lane], run.part_gain[lane] = log(variance / usual), 0.0
     if change_type == RAMP:  # its first step is on this row
         run.slope_slope[lane] += variance
         run.level_slope[lane] += variance
@@ -132,4 +133,4 @@ def take_level(model: StateSpace, source: int, target: int, fact: Record) -> Non
     for k, part in enumerate(model.parts[block]):
         known = model.parts[old_block, k]
         part.level[lane], part.before[lane] = known.level[old_lane], known.before[old_lane]
-        part.slope[lane] = 0.0
+        part.slope[lane], part.ar[lane] = 0.0, known.ar[old_lane]

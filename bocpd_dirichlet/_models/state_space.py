@@ -42,20 +42,20 @@ _INNOVATION = (
     "square",  # the row's deviance from the forecast
     "rescaling",  # the factor that brings the forecast nearest to the row
 )
-_WORK = (
-    "price",
-    "stride",
-    "cross",
-    "pearson",
-    "spread",
-    "scale",
-    "level_gain",
+_WORK = (  # of one row
+    "penalty",  # the nats that a new run pays for a change of more than the usual size
+    "stride",  # the time for which the slope has acted since the last row
+    "cross",  # a sum over the parts: first for the deviance, and then of the innovations along the factor
+    "pearson",  # Pearson's statistic
+    "spread",  # the variance of the forecast
+    "scale",  # what Student's tails multiply that by, on this row
+    "level_gain",  # these three are the Kalman gains
     "slope_gain",
     "ar_gain",
 )
 PART_BELIEFS = ("level", "slope", "ar", "before")  # the last is the level before the change, less the offsets
-RUN, PART = block_type(BELIEFS + _INNOVATION + _WORK, LANES), block_type(PART_BELIEFS, LANES)
-SETTING = block_type((*Dynamics._fields, "is_ramp"), LANES)
+RUN_BLOCK, PART_BLOCK = block_type(BELIEFS + _INNOVATION + _WORK, LANES), block_type(PART_BELIEFS, LANES)
+SETTING_BLOCK = block_type((*Dynamics._fields, "is_ramp"), LANES)
 INHERITED = len(BELIEFS + _INNOVATION)  # the fields that a new run takes from its parent
 
 JUMP_SIZE = Dynamics().jump_size
@@ -70,9 +70,9 @@ _MOST_SQUARED_INNOVATION = 6.0  # that one row teaches a settled variance
 class StateSpace(NamedTuple):
     """The beliefs of all runs. The last two are the same memory as the first two, for copying whole runs."""
 
-    runs: Array  # (blocks,) of RUN
-    parts: Array  # (blocks, parts) of PART
-    settings: Array  # (blocks,) of SETTING
+    runs: Array  # (blocks,) of RUN_BLOCK
+    parts: Array  # (blocks, parts) of PART_BLOCK
+    settings: Array  # (blocks,) of SETTING_BLOCK
     run_lines: Array  # (blocks, fields, LANES)
     part_lines: Array  # (blocks, parts * fields, LANES)
 
@@ -80,14 +80,14 @@ class StateSpace(NamedTuple):
 def settings_for(dynamics: tuple[Dynamics, ...], members: Array, on_ramps: Array) -> Array:
     """Return the settings of runs that belong to these members, of which those that are marked are on ramps."""
     by_run = np.column_stack([np.array(dynamics)[members], on_ramps])
-    settings = zeros((len(members) // LANES,), SETTING)
+    settings = zeros((len(members) // LANES,), SETTING_BLOCK)
     settings.view(float).reshape(len(settings), -1, LANES)[:] = by_run.reshape(len(settings), LANES, -1).swapaxes(1, 2)
     return settings
 
 
 def state_space(settings: Array, width: int) -> StateSpace:
     """Return a model for runs with these settings and so many parts."""
-    return _with_lines(zeros(settings.shape, RUN), zeros((len(settings), width), PART), settings)
+    return _with_lines(zeros(settings.shape, RUN_BLOCK), zeros((len(settings), width), PART_BLOCK), settings)
 
 
 def _with_lines(runs: Array, parts: Array, settings: Array) -> StateSpace:
@@ -116,10 +116,10 @@ def variance(model: StateSpace, run: int) -> float:
 
 
 @helper
-def price(model: StateSpace, run: int) -> float:
+def penalty(model: StateSpace, run: int) -> float:
     """Return the nats that a new run pays for a change of more than the usual size."""
     block, lane = locate(run)
-    return model.runs[block].price[lane]
+    return model.runs[block].penalty[lane]
 
 
 @helper
@@ -143,7 +143,7 @@ def _predict_covariance(run: Record, setting: Record, fact: Record) -> None:
         innovation = (1.0 + ar) * (1.0 - setting.walk[r]) * run.variance[r]
         run.ar_ar[r] = ar * ar * run.ar_ar[r] + innovation * (ar > 0.0)
         run.nu[r] = min(run.nu[r], 2.0 if is_renewed else math.inf)
-        run.rescaling[r] = run.cross[r] = run.price[r] = 0.0
+        run.rescaling[r] = run.cross[r] = run.penalty[r] = 0.0
 
 
 @section
@@ -170,7 +170,7 @@ def predict(model: StateSpace, block: int, row: Array, fact: Record) -> None:
     A forecast is first rescaled to suit the row, since only the ratios of its parts matter. The means are left for
     `update` to carry on, which saves storing them twice.
     """
-    run, setting, one_count = model.runs[block], model.settings[block], 0.0 if fact.stand_in else fact.sampling
+    run, setting, one_count = model.runs[block], model.settings[block], 0.0 if fact.zero_value else fact.sampling
     _predict_covariance(run, setting, fact)
     total = entropy = 0.0
     for k, part in enumerate(model.parts[block]):
@@ -225,7 +225,7 @@ def score(model: StateSpace, block: int, fact: Record, scores: Array, outlier_sc
         bound = _MAX_SCALE if run.nu[r] > _SETTLED_NU else 1e30
         scale = run.scale[r] = min((tails + chi_squared) / (tails + dimensions), bound)
         deviance = dimensions * log(run.spread[r]) + (dimensions + tails) * log(scale) + (chi_squared + tails) / scale
-        scores[r] = log_volume - run.price[r] - 0.5 * (deviance - tails + log(1.0 + dimensions / tails))
+        scores[r] = log_volume - run.penalty[r] - 0.5 * (deviance - tails + log(1.0 + dimensions / tails))
     for r in range(LANES):
         usual = JUMP_SIZE**2 * (run.variance[r] + known) / dimensions
         variance = widened(usual, run.square[r], run.spread[r], dimensions)

@@ -128,7 +128,8 @@ class Findings:
     def run_lengths(self) -> pd.DataFrame:
         """The `probability` of each `run_length` at each `position`, given the rows up to it, unless negligible.
 
-        Starts that are near each other are merged into the likeliest.
+        Starts that are near each other are merged into the likeliest. The hazard, the seasons and the size of the noise
+        are those of hindsight, so this can differ from `live_probability`.
         """
         return pd.DataFrame(
             dict(zip(("position", "run_length", "probability"), self._analysis.run_lengths(), strict=True))

@@ -20,7 +20,7 @@ LARGE_RATIO = 3.0  # of two variances; a smaller one is not worth a mention
 CELL = float_record(
     "share",  # NaN if it is missing
     "is_held",  # 1 if it is not missing, and has been more than zero in some row
-    "log_share",  # with a stand-in for a zero; NaN if it is not held, or has plainly left the mix
+    "log_share",  # with `zero_value` for a zero; NaN if it is not held, or has plainly left the mix
     "offset",  # in logs: what seasons, sources and prices add to the level
     "anchor",  # the part of that which belongs to the level: prices, or what keeps it still as effects are learnt
     "growth",  # the factor by which the offset has grown since the last row
@@ -45,7 +45,7 @@ FACT = float_record(
     "asked",  # its sample size as it was given
     "elapsed",  # in usual gaps between rows, from 1 up
     "rounding",  # the unit of the shares
-    "stand_in",  # for a share of zero, where its logarithm is needed
+    "zero_value",  # what a share of zero is taken for, where its logarithm is needed
     "slack",  # the variance of a move of the level that is known to be ordinary
     "market",  # the variance of a day's price moves; 0 without prices
     "effect_variance",  # of the offset

@@ -31,7 +31,7 @@ READER_PART = float_record(
 
 COARSEST_UNIT, _FINEST_UNIT = 0.01, 1e-6  # weights of 60 and 40 are not rounded to fifths
 _UNIT_GROWTH = 1.1  # a row; one row with more decimals is forgotten in a while
-_STAND_IN, _UNROUNDED = 0.4, 1e-3  # a zero is this much of the smallest share seen, or of a unit, or of this
+_ZERO_VALUE, _UNROUNDED = 0.4, 1e-3  # a zero is this much of the smallest share seen, or of a unit, or of this
 _USUALLY = 0.1  # of rows; a series that leaps oftener does not repeat a row by chance
 DAILY = 4.0  # days; rows that are further apart than this do not follow the days of the week
 _FAR = 5.0  # times the usual move, or the unit of rounding
@@ -142,7 +142,7 @@ def read(
         else:
             ceiling = max(reader.unit * _UNIT_GROWTH, _FINEST_UNIT) if reader.rows else COARSEST_UNIT
             reader.unit = fact.rounding = min(_unit(shares[t]), ceiling, COARSEST_UNIT)
-            fact.stand_in = max(_STAND_IN * min(reader.smallest, max(reader.unit, _UNROUNDED)), 1e-300)
+            fact.zero_value = max(_ZERO_VALUE * min(reader.smallest, max(reader.unit, _UNROUNDED)), 1e-300)
         for k, part in enumerate(parts):
             cell, share = cells[count, k], shares[t, k]
             cell.share, cell.log_share, part.last = share, np.nan, share if share > 0.0 else 0.0
@@ -152,7 +152,7 @@ def read(
                 part.zeros = 0.0 if share else part.zeros + (min(1.0, part.mean * fact.total) if counts else 1.0)
             if cell.is_held and part.zeros < _USEFUL_REPEATS:
                 cell.log_share = (
-                    _log_of_count(reader, part, share, fact) if counts else math.log(max(share, fact.stand_in))
+                    _log_of_count(reader, part, share, fact) if counts else math.log(max(share, fact.zero_value))
                 )
         reader.rows, kept[count], count = reader.rows + 1.0, t, count + 1
     return count

@@ -267,16 +267,16 @@ def regress(
         for k in range(width):
             if not (parts[PLACED, k] or math.isnan(cells[row, k].log_share)):  # it starts level with the others
                 parts[LEVEL, k], parts[PLACED, k] = cells[row, k].log_share - effect[k] - mean / whole, 1.0
-            residual[k] = min(max(residual[k] - mean / whole, -_TAILS), _TAILS if facts[row].stand_in else math.inf) * (
-                emphasis[k] > 0.0
-            )
+            residual[k] = min(
+                max(residual[k] - mean / whole, -_TAILS), _TAILS if facts[row].zero_value else math.inf
+            ) * (emphasis[k] > 0.0)
             residual[k] *= emphasis[k] ** 2 / (emphasis[k] ** 2 + _FRINGE**2) if len(sources) else 1.0
             weighed = emphasis[k] / whole * residual[k] / max(dimensions, 1.0)
             square, lagged = square + weighed * residual[k], lagged + weighed * parts[RESIDUAL, k]
             repeated += weighed * sources[source, SOURCE_FIELDS + k] if len(sources) else 0.0
         square /= 1.0 + leverage / noise
         # Thin counts may open with steps of nothing, which would make those rows seem all but exact.
-        least = LEAST_VARIANCE if facts[row].stand_in or len(sources) else _LEAST_LEFT / facts[row].total
+        least = LEAST_VARIANCE if facts[row].zero_value or len(sources) else _LEAST_LEFT / facts[row].total
         fit.variance = max(fit.variance, least)
         squared_innovation = square / fit.variance if fit.rows > 1 else 1.0
         heavy = 1.0 + (_TAILS - 1.0) / max(dimensions, 1.0) + 1.0
