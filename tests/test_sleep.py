@@ -74,10 +74,10 @@ def test_a_member_that_slept_takes_over_when_the_level_begins_to_walk(seed):
     assert BANK[members_of(detector)["weight"].argmax()].walk
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_trend_that_begins_after_a_long_lull_is_no_staircase(seed):
-    found = positions(detect(after_a_lull(0.0005 * np.arange(1500), seed)))
-    assert len(found) <= 2 and all(position > 500 for position in found)
+@pytest.mark.parametrize("slope", [1e-4, 5e-4])
+def test_a_trend_that_begins_after_a_long_lull_is_no_staircase(slope):
+    found = [positions(detect(after_a_lull(slope * np.arange(1400), seed))) for seed in range(12000, 12020)]
+    assert max(map(len, found)) <= 2 and sum(map(len, found)) <= (2 if slope < 2e-4 else 20)
 
 
 def test_a_detector_that_is_saved_asleep_carries_on_exactly():

@@ -23,8 +23,8 @@ from .regimes import scatter
 from .trellis import Trellis
 from .tuning import HELD
 
-# A change is looked for in the rows nearby, and in as many more as give this chi-squared. Noise makes a row beyond those
-# the likelier start of about one step in 600, as 2 Phi(-sqrt(40) / 2) says.
+# A change is looked for in the rows nearby, and in as many more as give this chi-squared. Noise makes a row beyond
+# those the likelier start of about one step in 600, which is 2 Phi(-sqrt(40) / 2).
 _VAGUENESS = 40.0
 _LOOK_AHEAD = 0.1  # how much an interval heeds the mass beyond its next row, so that it can cross a gap
 _FOLLOWS = 0.2  # a level with a larger gain has a drifting variance too, and no changes of spread

@@ -38,6 +38,7 @@ MEMBER = np.dtype(
         ("survival", float),  # the chance that a run goes on, unless it is a ramp that comes to rest
         ("lasting", float),  # the share of a step that its dynamics keep
         ("horizon", float),  # the rows after which a moving level has forgotten where a change left it
+        ("may_sleep", np.int64),
         # These are carried from row to row.
         ("weight", float),
         ("is_asleep", np.int64),

@@ -63,7 +63,7 @@ def _members(dynamics: tuple[Dynamics, ...], hazard: float, moving: bool) -> Arr
     members["survival"] = 1 - np.maximum(jumps + ramps, hazard)
     members["lasting"] = [each.lasting for each in dynamics]
     members["horizon"] = [max(_MEMORIES / each.gain, PATIENCE) if each.gain else math.inf for each in dynamics]
-    members["ramp_leader"] = 1
+    members["may_sleep"], members["ramp_leader"] = [each.may_sleep for each in dynamics], 1
     return members
 
 

@@ -70,9 +70,9 @@ def review(bank: Bank, heaviest: Record, log_predictive: float, fact: Record) ->
     """After a row, wake the members that have gained weight, and put to sleep those that have lost it."""
     clock, likeliest = bank.clock[0], heaviest.first + heaviest.leader
     is_calm = clock.rows >= clock.woken + WAKEFUL_ROWS
-    for member in bank.members[int(clock.is_conjugate) :]:  # a stand-in could not hold the conjugate member's beliefs
+    for member in bank.members:
         if not member.is_asleep:
-            if is_calm and member.weight < ASLEEP_BELOW * member.prior:
+            if is_calm and member.may_sleep and member.weight < ASLEEP_BELOW * member.prior:
                 _fall_asleep(bank, member)
             continue
         member.deficit = max(member.deficit + log_predictive - member.evidence, 0.0)

@@ -20,6 +20,7 @@ class Dynamics(NamedTuple):
     haste: float = 2.0  # times the hazard; a level that moves fast by itself also changes oftener
     log_prior: float = -4.0
     is_conjugate: bool = False  # whether its runs score rows by a Boojum, or for counts by a Dirichlet
+    may_sleep: bool = True  # whether one state-space run can stand in for it while it is far behind
 
     @property
     def variance(self) -> float:
@@ -43,9 +44,9 @@ class Dynamics(NamedTuple):
         return math.sqrt(ratio * ratio + 2 * ratio) - ratio
 
 
-CONJUGATE = Dynamics(tails=NORMAL, haste=1, log_prior=0, is_conjugate=True)
+CONJUGATE = Dynamics(tails=NORMAL, haste=1, log_prior=0, is_conjugate=True, may_sleep=False)
 STEADY = Dynamics(tails=NORMAL, haste=1, log_prior=-2)
-TREND = Dynamics(slope_variance=1e-8)
+TREND = Dynamics(slope_variance=1e-8, may_sleep=False)  # asleep, it would leave a slow trend to be cut into steps
 _SLOW = Dynamics(haste=1, log_prior=-6)  # so that a plain step in a short series is not put down to a slow walk
 _WILD = Dynamics(tails=12, memory=40, jump_size=5)
 _WALK = Dynamics(walk=0.99, jump_size=8)

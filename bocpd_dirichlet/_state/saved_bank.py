@@ -65,7 +65,7 @@ def restore_bank(posterior: Posterior, saved: dict[str, Any], position: int) -> 
     posterior.make_room(count)
     posterior.bank.clock["count"] = count
     is_asleep = floats(saved["is_asleep"], len(posterior.dynamics))
-    require(np.isin(is_asleep, (0, 1)).all() and not is_asleep[0] * clock["is_conjugate"])
+    require(np.isin(is_asleep, (0, 1)).all() and (is_asleep <= posterior.bank.members["may_sleep"]).all())
     posterior.bank.members["is_asleep"] = is_asleep  # which says how many runs there are
     shapes = {name: values.shape for name, values in posterior.arrays().items()}
     arrays = {name: floats(saved[name], *shape, low=-_LARGEST, high=_LARGEST) for name, shape in shapes.items()}
