@@ -7,22 +7,25 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bocpd_dirichlet import Boojum, Detector, detect_many, read_table
+from bocpd_dirichlet import Boojum, Detector, RunLengthFilter, detect_many, read_table
+from bocpd_dirichlet._engine import live
 
 from .data import make_many
 from .data.release_0_1 import make, make_monitors
 from .data.release_0_2 import make_result, make_textbook
 from .data.release_0_2 import make_states as second
 from .data.release_0_3 import make_fixtures as third
-from .support import monitor, rows_seen
+from .data.release_0_4 import make_fixtures as fourth
+from .support import BEFORE, monitor, rows_seen, shares
 
 PICKLES = pickle.loads((make.HERE / "pickles.pickle").read_bytes())
+PICKLES_OF_0_4 = pickle.loads((fourth.HERE / "pickles.pickle").read_bytes())
 CARRIED_ON = json.loads((make.HERE / "carried_on.json").read_text())
 
 
 def test_every_released_name_parameter_flag_and_column_remains():
-    released = third.earlier_surface() | set(json.loads((third.HERE / "added_surface.json").read_text()))
-    missing = released - set(make.surface())
+    released = fourth.earlier_surface() | set(json.loads((fourth.HERE / "added_surface.json").read_text()))
+    missing = released - fourth.surface()
     assert missing == {"read_table(source at 0)"}  # it still takes the file, both ways:
     frame = make.streams()["steady"][0]
     assert read_table(source=frame).equals(read_table(frame))
@@ -73,9 +76,10 @@ def test_a_detector_of_version_2_carries_on(name):
     assert len(alarms) == 1 + (name == "counts")
 
 
+@pytest.mark.parametrize("release", [third, fourth], ids=["version 3", "version 4"])
 @pytest.mark.parametrize("name", third.streams())
-def test_a_detector_of_version_3_carries_on(name):
-    detector, change = Detector.load(third.HERE / f"{name}.json"), len(third.streams()[name][0]) - third.LATER
+def test_a_detector_of_version_3_or_4_carries_on(release, name):
+    detector, change = Detector.load(release.HERE / f"{name}.json"), len(third.streams()[name][0]) - third.LATER
     assert detector.rows_seen == change - third.AHEAD
     alarms = third.fed(detector, name, slice(detector.rows_seen, None))["alarm"].dropna()
     assert [alarm.position for alarm in alarms if alarm.kind != "split"] == [change]
@@ -89,7 +93,7 @@ def test_a_result_of_release_0_3_unpickles():
     assert result.source_effects.shape == (2, 3) and len(result.run_lengths) and len(result.forecast(3)) == 3
 
 
-@pytest.mark.parametrize("release", [second, third], ids=["version 2", "version 3"])
+@pytest.mark.parametrize("release", [second, third, fourth], ids=["version 2", "version 3", "version 4"])
 def test_a_monitor_of_many_series_carries_on(state, release):
     state.write_bytes((release.HERE / "monitor.json").read_bytes())
     alarms = monitor(state, second.two_tests(130)).alarms
@@ -109,6 +113,17 @@ def test_a_textbook_detector_of_version_2_carries_on_exactly():
     unbroken = Detector(**make_textbook.OPTIONS).update_many(rows)[seen:]
     np.testing.assert_allclose(lines["live_probability"], unbroken["live_probability"], atol=1e-6)
     assert lines["alarm"].notna().tolist() == unbroken["alarm"].notna().tolist()
+
+
+@pytest.mark.parametrize("blank_first", [False, True])
+def test_a_state_that_waited_past_an_overwhelming_step_raises_its_alarm(monkeypatch, blank_first):
+    rows, detector = shares((4, BEFORE), (20, [0.2, 0.3, 0.5]), concentration=10_000), Detector()
+    with monkeypatch.context() as patch:
+        patch.setattr(live, "opening_rows", lambda *_: 0)  # releases 0.1 and 0.2 always waited for twelve rows
+        detector.update_many(rows[:10])
+    if blank_first:
+        assert detector.update([0, 0, 0]).alarm is None
+    assert [alarm.position for alarm in detector.update_many(rows[10:])["alarm"].dropna()] == [4]
 
 
 def test_a_migrated_detector_repeats_no_alarm():
@@ -133,3 +148,30 @@ def test_a_released_result_of_many_accounts_unpickles(release, which):
     for one in singles:
         assert one.changepoints["position"].tolist() == [make_many.CHANGE] and "bought" in repr(one)
     assert pickle.loads(pickle.dumps(many)).common.equals(many.common)
+
+
+def test_a_monitor_of_arms_of_version_4_carries_on(state):
+    state.write_bytes((fourth.HERE / "monitor_arms.json").read_bytes())
+    lifts = [alarm for alarm in monitor(state, fourth.arms()).alarms if alarm["kind"] == "lift"]
+    assert [alarm["position"] for alarm in lifts] == [200]
+
+
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 1 cannot read arrays that NumPy 2 pickled")
+@pytest.mark.parametrize(("name", "counts"), fourth.PLAIN_FILTERS.items())
+def test_a_plain_filter_of_release_0_4_carries_on_exactly(name, counts):
+    rows = third.streams()[name][0]
+    resumed = pickle.loads(PICKLES_OF_0_4[name]).update_many(rows[second.SEEN :])
+    unbroken = RunLengthFilter(counts=counts).update_many(rows)[second.SEEN :]
+    pd.testing.assert_frame_equal(resumed, unbroken, atol=1e-6)
+
+
+@pytest.mark.skipif(np.__version__.startswith("1.") or pd.__version__ < "3", reason="newer libraries pickled it")
+def test_the_results_of_release_0_4_unpickle():
+    result, many, smoothed, step = (
+        pickle.loads(PICKLES_OF_0_4[name]) for name in ("result", "many", "smoothed", "step")
+    )
+    assert result.changepoints["position"].tolist() == result.alarms["position"].tolist() == [90]
+    assert result.source_effects.shape == (2, 3) and len(result.run_lengths) and len(result.forecast(3)) == 3
+    assert many.lifts["lift"].iloc[-1] == pytest.approx(-0.3, abs=0.03) and "treatment" in repr(many)
+    assert smoothed.changepoints["position"].tolist() == [90] and len(smoothed.run_lengths)
+    assert step.alarm.id == "level-90-91"

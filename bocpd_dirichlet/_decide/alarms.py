@@ -97,10 +97,11 @@ class Recent(NamedTuple):
 
     def with_rows(self, read: Observations, steps: Array, week: int) -> "Recent":
         """Return the memory with these rows added. `week` is the number of rows in one, or 0 without dates."""
-        rows = np.empty((len(self.rows) + len(steps), self.rows.shape[1]))
-        rows[: len(self.rows)] = self.rows
+        earlier, reported, waiting, faded = self
+        rows = np.empty((len(earlier) + len(steps), earlier.shape[1]))
+        rows[: len(earlier)] = earlier
         call(_note, *read, steps, rows)
-        return Recent(rows[-max(_WEEKS * week, LEAST_ROWS) :], *self[1:])
+        return Recent(rows[-max(_WEEKS * week, LEAST_ROWS) :], reported, waiting, faded)
 
     def judged(
         self, alarm: Raised, run: Run, weights: Array, settings: Settings, priced: bool, week: int

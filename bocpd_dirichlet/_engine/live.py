@@ -178,10 +178,11 @@ class Live:
     def take(self, rows: Rows, output: Output) -> None:
         """Filter the rows and write their output. The first are held until they are enough to open the series."""
         while not self.filter.posterior.count:
-            rows = self.held.followed_by(rows)
-            if not (first_rows := opening_rows(rows, self.settings)):
+            rows, waited = self.held.followed_by(rows), len(self.held.totals)
+            if len(rows.totals) == waited or not (first_rows := opening_rows(rows, self.settings)):
                 self.held = rows.take(np.arange(len(rows.totals)))
                 return
+            first_rows = max(first_rows, waited + 1)  # a state of an earlier release may have waited past a great step
             opening, rows = rows.take(slice(first_rows)), rows.take(slice(first_rows, None))
             self.held = empty_rows(0, self.width)
             # Nothing is said of these rows until the last.
@@ -237,9 +238,11 @@ class Live:
     def _tell(self, read: Observations, steps: Array, unalarmed: float, output: Output) -> None:
         """Write the steps of these rows, and raise their alarms. Only the last can have that of a change."""
         positions, self.latest = read.facts["position"], steps[-1:]
-        first, position = int(positions.item(0)) - self.position, int(positions.item(-1))
-        unbroken = position - self.position - first < len(steps)  # a slice is far quicker
-        output.steps[slice(first, first + len(steps)) if unbroken else positions.astype(int) - self.position] = steps
+        position = int(positions.item(-1))
+        if len(steps) == len(output.steps):
+            output.steps[:] = steps
+        else:
+            output.steps[positions.astype(int) - self.position] = steps
         self.remember(read, steps)
         # One alarm a row: beside one about a split or a target, the others wait for the next.
         if self._is_due(unalarmed) and all(alarm.raised_position != position for alarm in output.alarms):

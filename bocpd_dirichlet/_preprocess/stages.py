@@ -1,6 +1,7 @@
 """The stages that turn rows into observations. Each holds its whole state in arrays, and sees each row once."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -25,7 +26,9 @@ _ODD_LOTS = 3e-6  # the squared length of a move that is too small to be a trade
 _WILD_DAY = 4.0  # times a usual day's variance
 
 
+@cache
 def rows_at_once(width: int) -> int:
+    """Return the number of rows of so many parts that are observed at once."""
     return min(max(_CELLS_AT_ONCE // width, FIRST_ROWS), MOST_AT_ONCE)
 
 
