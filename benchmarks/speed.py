@@ -151,18 +151,36 @@ def updates(_release):
         )
 
 
-def short(_release):
-    """Series of the length that people bring. The peer gets one log-ratio of as many plain rows."""
+def _beside_the_peer(rows, repeats):
+    """The peer gets each series' own log-ratios: the first alone, and then all four, one after another."""
     import cpd
 
-    ratios = np.ascontiguousarray(whitened(Case(series(2, 1000), []))[:, 0])
+    def peer(columns):
+        for column in columns:
+            cpd.Bocpd(model="gaussian_nig").update_many(column)
+
+    ratios = []
     for kind in plain, *STRUCTURED:
-        calls = partial(changes, *kind(1000)), partial(everything, *kind(1000))
-        back, both, peer = race(*calls, lambda: cpd.Bocpd(model="gaussian_nig").update_many(ratios), repeats=15)
+        data, given = kind(rows)
+        columns = np.ascontiguousarray(whitened(Case(np.asarray(data), [])).T)
+        ours = partial(changes, data, given), partial(everything, data, given)
+        back, both, one, every = race(*ours, partial(peer, columns[:1]), partial(peer, columns), repeats=repeats)
+        ratios.append((both / one, both / every))
         print(
-            f"{kind.__name__}, 1,000 rows: {back * 1e3:.0f} ms, and {both * 1e3:.0f} ms with alarms,"
-            f" which is {both / peer:.1f} x changepoint-doctor's {peer * 1e3:.0f} ms"
+            f"{kind.__name__}, {rows:,} rows: {back * 1e3:.0f} ms, and {both * 1e3:.0f} ms with alarms. That is"
+            f" {both / one:.1f} x changepoint-doctor's {one * 1e3:.0f} ms on one, {both / every:.2f} x on all",
+            flush=True,
         )
+    print("medians: {:.1f} x and {:.2f} x".format(*np.median(ratios, axis=0)))
+
+
+def short(_release):
+    """Series of the length that people bring."""
+    _beside_the_peer(1000, repeats=15)
+
+
+def long(_release):
+    _beside_the_peer(ROWS, repeats=2)
 
 
 def beside_release(release):
@@ -250,7 +268,7 @@ def start_up(release):
         print(f"the release's first demo {(theirs := times(release.python)[0]):.1f} s, ratio {first / theirs:.2f}")
 
 
-SECTIONS = special_functions, peers, short, updates, beside_release, scaling, memory, many, rerun, start_up
+SECTIONS = special_functions, peers, short, long, updates, beside_release, scaling, memory, many, rerun, start_up
 
 
 def main():
