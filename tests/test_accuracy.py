@@ -23,7 +23,7 @@ def test_plain_scenarios():
     assert scoring.false_reports(methods.product, SEEDS).mean() <= 2
     assert scoring.false_reports(methods.product_alarms, SEEDS).mean() <= 5
     few = {name: scenario for name, scenario in scenarios.WITH_CHANGES.items() if "30 parts" not in name}
-    live = scoring.accuracy(methods.product_alarms, SEEDS[:1], live=True, suite=few).mean()
+    live = scoring.accuracy(methods.product_alarms, range(4), live=True, suite=few).mean()
     assert live["f1"] >= 0.95 and live["lag"] <= 8
 
 

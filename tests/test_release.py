@@ -15,7 +15,7 @@ from .data.release_0_1 import make, make_monitors
 from .data.release_0_2 import make_result, make_textbook
 from .data.release_0_2 import make_states as second
 from .data.release_0_3 import make_fixtures as third
-from .data.release_0_4 import make_fixtures as fourth
+from .data.release_0_4 import make_release as fourth
 from .support import BEFORE, monitor, rows_seen, shares
 
 PICKLES = pickle.loads((make.HERE / "pickles.pickle").read_bytes())

@@ -90,12 +90,8 @@ class Tuning(Stage):
 
     def __init__(self, width: int) -> None:
         self.state, self.parts = np.zeros(1, TUNING), np.zeros((PART_FIELDS, width))
-        self.sums, self._hints = np.zeros((SUM_LINES, HINTS)), np.zeros((HINTS + 1, width))
-
-    def hold(self, places: Array, width: int) -> None:
-        super().hold(places, width)
-        self._hints = np.zeros((HINTS + 1, len(places)))
+        self.sums = np.zeros((SUM_LINES, HINTS))
 
     def take(self, read: Observations) -> None:
         """Give these observations their bands, and learn from them."""
-        call(tune, self.state, self.parts, self.sums, *read, self._hints)
+        call(tune, self.state, self.parts, self.sums, *read, np.empty((HINTS + 1, self.parts.shape[1])))

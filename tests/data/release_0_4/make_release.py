@@ -1,6 +1,6 @@
 """How this folder's states of version 4, its pickles and its names were made, with release 0.4. Never regenerate them.
 
-python -m tests.data.release_0_4.make_fixtures
+python -m tests.data.release_0_4.make_release
 """
 
 import json
