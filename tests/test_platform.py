@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 from bocpd_dirichlet import DataWarning, detect, detect_many, read_table
-from bocpd_dirichlet._cli.suggestion import _for_windows
+from bocpd_dirichlet._cli import _for_windows
 from bocpd_dirichlet._groups import batches
 from bocpd_dirichlet._numerics import jit
 from bocpd_dirichlet._numerics.cache import _Files

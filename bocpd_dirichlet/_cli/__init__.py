@@ -2,6 +2,9 @@
 
 import gc
 import os
+import re
+import shlex
+import subprocess
 import sys
 from typing import Any
 
@@ -11,7 +14,6 @@ from .. import __version__
 from .._notices import Unsettled, printable
 from . import parsing
 from .shared_flags import FLAGS, WRITING, Grouped, only, under
-from .suggestion import command_with
 
 _OBJECTS_PER_COLLECTION = 10_000  # at the usual 700, a tenth of the start goes on searching freshly imported modules
 
@@ -136,6 +138,38 @@ def _fail(message: str) -> int:
     return 2
 
 
+def _for_windows(word: str) -> str:
+    """Return the word quoted for Windows, whose shells also split at & and |, which Python's quoting leaves bare."""
+    quoted = subprocess.list2cmdline([word])
+    return (
+        quoted
+        if quoted.startswith('"') or re.fullmatch(r"[\w./:\\=-]+", word)
+        else subprocess.list2cmdline([word + " "])[:-2] + '"'
+    )
+
+
+def _command_with(flags: dict[str, Any]) -> str:
+    """Return the command that was run, with these flags in place of any of their names."""
+    flags, given = {"--" + name.replace("_", "-"): value for name, value in flags.items()}, iter(sys.argv[1:])
+    words = ["bocpd-dirichlet"]
+    for word in given:
+        if word in flags and word != "--day-first":
+            next(given, None)
+        elif word.partition("=")[0] not in flags:
+            words.append(word)
+    for flag, value in flags.items():
+        if flag == "--day-first":
+            words.append(flag if value else "--month-first")
+        elif flag == "--where":
+            words += [word for column, wanted in value for word in (flag, f"{column}={wanted}")]
+        elif isinstance(value, tuple):
+            safe = ('"' + one.replace('"', '""') + '"' if {",", '"'} & set(one) else one for one in map(str, value))
+            words += [flag, ",".join(safe)]
+        else:
+            words += [flag, str(value)]
+    return " ".join(map(_for_windows, words)) if os.name == "nt" else shlex.join(words)
+
+
 def _run() -> int:
     try:
         with cli.make_context("bocpd-dirichlet", sys.argv[1:]) as context:
@@ -154,7 +188,7 @@ def _run() -> int:
     except Unsettled as question:
         _fail(f"{question}{' The likeliest command is:' * bool(question.flags)}")
         if question.flags:
-            click.echo(f"  {printable(command_with(question.flags))}", err=True)
+            click.echo(f"  {printable(_command_with(question.flags))}", err=True)
         return 2
     except (ValueError, ImportError) as error:
         return _fail(str(error))

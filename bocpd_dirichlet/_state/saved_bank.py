@@ -12,12 +12,23 @@ from .._numerics.blocks import Array
 from .arrays import floats, number, packed, require
 
 _FROM_THE_OPTIONS = ["outliers", "brief", "first_variance", "is_conjugate"]  # of the clock's fields
+_BY_RUN = ("history", "beliefs", "parts")
 _LARGEST = 1e300  # a level less the growth of its price may be far from a share
 
 
+def _in_use(posterior: Posterior) -> Array:
+    """Mark those that are in use, among all members' runs and then all their stand-ins."""
+    is_asleep = posterior.bank.members["is_asleep"] > 0
+    return np.append(~is_asleep.repeat(2 * posterior.count), is_asleep)
+
+
 def saved_bank(posterior: Posterior) -> dict[str, Any]:
-    """Return all that the bank carries from row to row."""
-    arrays = {name: packed(values) for name, values in posterior.arrays().items()}
+    """Return all that the bank carries from row to row. Each run has its place, whichever members are asleep."""
+    carried, in_use = posterior.arrays(), _in_use(posterior)
+    for name in _BY_RUN:
+        lines = np.zeros((len(in_use), *carried[name].shape[1:]))
+        lines[in_use], carried[name] = carried[name], lines
+    arrays = {name: packed(values) for name, values in carried.items()}
     tally = {"hazard": posterior.hazard, "count": posterior.count, "rows": int(posterior.bank.clock["rows"][0])}
     return {"bank": arrays, "tally": tally}
 
@@ -66,9 +77,12 @@ def restore_bank(posterior: Posterior, saved: dict[str, Any], position: int) -> 
     posterior.bank.clock["count"] = count
     is_asleep = floats(saved["is_asleep"], len(posterior.dynamics))
     require(np.isin(is_asleep, (0, 1)).all() and (is_asleep <= posterior.bank.members["may_sleep"]).all())
-    posterior.bank.members["is_asleep"] = is_asleep  # which says how many runs there are
+    posterior.bank.members["is_asleep"] = is_asleep  # which says which runs are in use
     shapes = {name: values.shape for name, values in posterior.arrays().items()}
+    in_use = _in_use(posterior)
+    shapes |= {name: (len(in_use), *shapes[name][1:]) for name in _BY_RUN}
     arrays = {name: floats(saved[name], *shape, low=-_LARGEST, high=_LARGEST) for name, shape in shapes.items()}
+    arrays |= {name: arrays[name][in_use] for name in _BY_RUN}
     posterior.restore(arrays)
 
     bank = posterior.bank
