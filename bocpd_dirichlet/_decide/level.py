@@ -127,6 +127,7 @@ def level_of(smoother: Smoother) -> Array:
     if not (motion["walk"].any() or motion["bend"].any() or wanderers.any()):
         means = moments(shares, 1 / (motion["noise"] * motion["unit"]), starts, spread=False).means
         return np.repeat(means, np.diff(starts, append=len(shares)), axis=0)
+    # The wanderers go first, so that their copy of the motion is freed before the whole level is made.
     own = np.clip(smoothed(smoother.of_wanderers())[0], 0.0, 1.0) if wanderers.any() else None
     level = smoothed(smoother)[0]
     np.maximum(level, 0.0, out=level)

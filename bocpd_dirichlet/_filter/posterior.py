@@ -28,6 +28,7 @@ from .bank_state import (
     Bank,
     Trace,
 )
+from .member import blocks_for
 from .options import Settings
 
 LEAST_LOG = -500.0  # of a part that is not in the mix
@@ -67,16 +68,11 @@ def _members(dynamics: tuple[Dynamics, ...], hazard: float, moving: bool) -> Arr
     return members
 
 
-def _whole_blocks(runs: int) -> int:
-    """Return the number of runs, rounded up to whole blocks."""
-    return -(-runs // LANES) * LANES
-
-
 @lru_cache(maxsize=8)
 def _settings(dynamics: tuple[Dynamics, ...], room: int) -> Array:
     """Return the settings of all runs, where each member has room for so many. They never change."""
     size = len(dynamics)
-    members = np.append(np.arange(size).repeat(room), np.arange(_whole_blocks(size)) % size)
+    members = np.append(np.arange(size).repeat(room), np.arange(LANES * blocks_for(size)) % size)
     runs = np.arange(len(members))
     return state_space.settings_for(dynamics, members, (runs % 2 == 1) & (runs < size * room))
 
@@ -114,7 +110,7 @@ class Posterior:
             conjugate.boojum.log_z[:] = normalizer.laplace(prior.nu, prior.chi)
             conjugate.dirichlet.alpha[:], conjugate.dirichlet.total[:] = prior.nu * mode[:, None], prior.nu * mode.sum()
         members = _members(self.dynamics, self.hazard, settings.moving).copy()
-        size, room = len(members), _whole_blocks(2 * slots)
+        size, room = len(members), LANES * blocks_for(2 * slots)
         members["first"], members["stand_in"] = room * np.arange(size), room * size + np.arange(size)
         model = state_space.state_space(_settings(self.dynamics, room), width)
         order, starts = np.zeros((2, slots), np.int64)
