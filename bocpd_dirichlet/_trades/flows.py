@@ -72,24 +72,31 @@ def _moves_only_money(trades: Array, in_proportion: Array, flows: Array, covered
 
 
 def flows_of(
-    gained: Array, in_proportion: Array, is_cash: Array, held: Array, is_known: Array, waiting: Array
+    gained: Array, in_proportion: Array, is_cash: Array, held: Array, signs: Array, is_known: Array, waiting: Array
 ) -> Flows:
-    """Return the flows of some rows. The first four are by row and part, in money, and negative for a short side.
+    """Return the flows of some rows. The first four are by row and part, and `signs` are -1 for a part's short side.
 
-    `gained` is what each holding gained apart from its price, and `in_proportion` what it would have gained had all
-    been traded alike.
+    `gained` is the money that each holding gained apart from its price, and `in_proportion` what it would have gained
+    had all been traded alike.
     """
-    trades, in_proportion, totals = gained * ~is_cash, in_proportion * ~is_cash, np.abs(held).sum(axis=1)
-    arrived, invested = gained.sum(axis=1) * is_known, trades.sum(axis=1) * is_known
+    totals, in_hand = held.sum(axis=1), (held * signs).sum(axis=1, where=is_cash)
+    trades = gained * signs
+    arrived = trades.sum(axis=1) * is_known
+    trades *= ~is_cash
+    invested = trades.sum(axis=1) * is_known
     arrived, invested = (each * (np.abs(each) > 0.1 * _DUST * totals) for each in (arrived, invested))  # not rounding
-    in_hand = held.sum(axis=1, where=is_cash)
     covered, left_waiting = _paid_for(arrived, invested, in_hand, waiting)
     redated = _dated_by_sales(arrived, np.maximum(covered - invested, 0.0))
     covered_later = _paid_for(redated, invested, in_hand, waiting)[0]
-    so_far, later = (
-        _moves_only_money(trades, in_proportion, arrived, paid, totals) for paid in (covered, covered_later)
-    )
-    is_deposit = (covered > 0) & (np.abs(trades).sum(axis=1) < (1 + _SLIPPAGE) * covered)
+
+    flows = Flows._make([np.zeros(len(held)), *np.zeros((3, len(held)), bool), left_waiting])
+    rows = np.flatnonzero((arrived != 0) | (invested != 0))  # on most, no money moves
+    trades, in_proportion = trades[rows], in_proportion[rows] * signs * ~is_cash[rows]
+    arrived, covered, totals = arrived[rows], covered[rows], totals[rows]
+    flows.is_only_money[rows] = _moves_only_money(trades, in_proportion, arrived, covered, totals)
+    flows.is_only_money_later[rows] = _moves_only_money(trades, in_proportion, arrived, covered_later[rows], totals)
+    flows.is_deposit[rows] = (covered > 0) & (np.abs(trades).sum(axis=1) < (1 + _SLIPPAGE) * covered)
     # A fee comes out of cash, or out of all holdings alike. The rounding of prices does neither.
     is_fee = (-arrived >= _LEAST_FEE * totals) & (np.abs(trades - in_proportion).sum(axis=1) < -_SLIPPAGE * arrived)
-    return Flows(arrived * (is_fee | (np.abs(arrived) >= LEAST_FLOW * totals)), so_far, later, is_deposit, left_waiting)
+    flows.amounts[rows] = arrived * (is_fee | (np.abs(arrived) >= LEAST_FLOW * totals))
+    return flows

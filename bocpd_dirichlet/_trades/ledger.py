@@ -60,20 +60,21 @@ def _with_routine(
     ), last_aims
 
 
-def ledger_of(
-    values: Array, prices: Array, days: Array, signs: Array, complete: Array, book: Book | None, first: int
-) -> Ledger:
-    """Return the ledger of the `complete` rows, from position `first`. `signs` are -1 for the short side of a part."""
-    count, width, rows = *values.shape, np.flatnonzero(complete)
-    ledger = Ledger(np.zeros(values.shape), np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), [], book)
-    if not len(rows):
-        return ledger
-    if book is None:
-        aims = first_aims(values[rows[0]] / values[rows[0]].sum())
-        book = Book(values[rows[0]], np.nan_to_num(prices[rows[0]]), np.zeros(width), np.zeros(3), np.nan, aims)
-    last = [grown(each, width - len(each)) for each in book[:3]]
-    held, quotes = np.vstack([last[0], values[rows]]), np.vstack([np.where(last[1] > 0, last[1], np.nan), prices[rows]])
-    quoted = np.logical_or.accumulate(np.vstack([last[2] > 0, ~np.isnan(prices[rows])]))
+class _Gains(NamedTuple):
+    """What the holdings gained from each row to the next, apart from their prices. The first four are by part too."""
+
+    logs: Array  # of the prices' growth
+    is_cash: Array
+    own: Array
+    in_proportion: Array  # what each would have gained had all been traded alike
+    are_amounts: Array  # and not weights
+    unpriced: Array  # whether a holding's price is not known
+    spin_offs: list[tuple[int, int, int]]
+    splits: list[tuple[int, int, float]]
+
+
+def _gains(held: Array, quotes: Array, quoted: Array) -> _Gains:
+    """Return the gains of each row but the first. `quoted` marks the parts that have had a price by then."""
     earlier, later, totals = held[:-1], held[1:], held.sum(axis=1)
     logs, unpriced = growth(held / totals[:, None], quotes, quoted)
     cash = ~quoted[1:] | (np.fmax(quotes[1:], quotes[:-1]) == 1) & (np.fmin(quotes[1:], quotes[:-1]) == 1)
@@ -86,25 +87,57 @@ def ledger_of(
     born = spin_offs(earlier, later, carried, own, cash)
     for row, _, child in born:
         own[row, child] = 0.0
-    known = amounts & ~(unpriced & (later > 0).all(axis=1, where=(earlier > 0) & ~cash))
-    flows = flows_of(own * signs, common * carried * signs, cash, later * signs, known, book.waiting)
-    # A trade between two statements was made at other prices than theirs, and the difference would pass for a flow.
-    timing = np.abs(own * np.expm1(logs * ~cash)).sum(axis=1) * (np.diff(days[rows], prepend=book.day) >= STATEMENTS)
-    ledger.traded[rows], ledger.flows[rows] = own, flows.amounts * (np.abs(flows.amounts) > 2 * timing)
-    ledger.ordinary[rows], ledger.ordinary_later[rows] = flows.is_only_money, flows.is_only_money_later
+    return _Gains(logs, cash, own, common * carried, amounts, unpriced, born, unadjusted_splits(untouched, own, cash))
 
-    evenly = common * carried * (amounts & (flows.amounts != 0))[:, None]
-    chosen = beside_a_flow(own, evenly, (later > 0) & ~cash, totals[1:])
-    splits = tuple((int(rows[row]), part, ratio) for row, part, ratio in unadjusted_splits(untouched, own, cash))
-    del carried, untouched, own, evenly  # each is as large as the table
-    by_row = days[rows], first + rows, follow_gaps(days[rows], book.day), flows.is_deposit
-    trading = trading_of(held, quotes[1:], logs, chosen, cash, by_row)
+
+def _trading(
+    held: Array, quotes: Array, gains: _Gains, has_flow: Array, by_row: tuple[Array, ...]
+) -> tuple[Array, Trading, Array]:
+    """Return the rows that may hold a trade, their trading, and whether each does. Most rows hold none."""
+    totals, cash = held[1:].sum(axis=1), gains.is_cash
+    lines = np.flatnonzero(((np.abs(gains.own) > DUST * totals[:, None]) & ~cash).any(axis=1) | has_flow)
+    earlier, later, cash = held[lines], held[lines + 1], cash[lines]
+    evenly = gains.in_proportion[lines] * has_flow[lines, None]
+    chosen = beside_a_flow(gains.own[lines], evenly, (later > 0) & ~cash, totals[lines])
+    by_line = tuple(each[lines] for each in by_row)
+    trading = trading_of(earlier, later, quotes[lines + 1], gains.logs[lines], chosen, cash, by_line)
     # A book that is at its aim on every row never drifts, so the filter takes it for steady without any prices.
     # Its second row cannot show that yet.
-    has_moved = (distance(trading.after - earlier / totals[:-1, None]) > DUST) | (trading.positions == 1)
-    ledger, aims = _with_routine(ledger, rows, trading, trading.sizes.any(axis=1) & has_moved, ~unpriced, book.aims)
+    has_moved = distance(trading.after - earlier / earlier.sum(axis=1, keepdims=True)) > DUST
+    return lines, trading, trading.sizes.any(axis=1) & (has_moved | (trading.positions == 1))
+
+
+def ledger_of(
+    values: Array, prices: Array, days: Array, signs: Array, complete: Array, book: Book | None, first: int
+) -> Ledger:
+    """Return the ledger of the `complete` rows, from position `first`. `signs` are -1 for the short side of a part."""
+    count, width, rows = *values.shape, np.flatnonzero(complete)
+    ledger = Ledger(np.zeros(values.shape), np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), [], book)
+    if not len(rows):
+        return ledger
+    if book is None:
+        aims = first_aims(values[rows[0]] / values[rows[0]].sum())
+        book = Book(values[rows[0]], np.nan_to_num(prices[rows[0]]), np.zeros(width), np.zeros(3), np.nan, aims)
+    last, days = [grown(each, width - len(each)) for each in book[:3]], days[rows]
+    held, quotes = np.vstack([last[0], values[rows]]), np.vstack([np.where(last[1] > 0, last[1], np.nan), prices[rows]])
+    quoted = np.logical_or.accumulate(np.vstack([last[2] > 0, ~np.isnan(prices[rows])]))
+    gains = _gains(held, quotes, quoted)
+
+    is_all_kept = (held[1:] > 0).all(axis=1, where=(held[:-1] > 0) & ~gains.is_cash)
+    known = gains.are_amounts & ~(gains.unpriced & is_all_kept)
+    flows = flows_of(gains.own, gains.in_proportion, gains.is_cash, held[1:], signs, known, book.waiting)
+    # A trade between two statements was made at other prices than theirs, and the difference would pass for a flow.
+    timing = np.abs(gains.own * np.expm1(gains.logs * ~gains.is_cash)).sum(axis=1)
+    timing *= np.diff(days, prepend=book.day) >= STATEMENTS
+    ledger.traded[rows], ledger.flows[rows] = gains.own, flows.amounts * (np.abs(flows.amounts) > 2 * timing)
+    ledger.ordinary[rows], ledger.ordinary_later[rows] = flows.is_only_money, flows.is_only_money_later
+
+    by_row = days, first + rows, follow_gaps(days, book.day), flows.is_deposit
+    lines, trading, was_traded = _trading(held, quotes, gains, gains.are_amounts & (flows.amounts != 0), by_row)
+    ledger, aims = _with_routine(ledger, rows[lines], trading, was_traded, ~gains.unpriced[lines], book.aims)
+    last_values = held[-1].copy()  # a view would keep all the rows in memory
     return ledger._replace(
-        spin_offs=[(int(rows[row]), parent, child) for row, parent, child in born],
-        book=Book(later[-1], np.nan_to_num(quotes[-1]), 1.0 * quoted[-1], flows.waiting, float(days[rows[-1]]), aims),
-        splits=splits,
+        spin_offs=[(int(rows[row]), parent, child) for row, parent, child in gains.spin_offs],
+        book=Book(last_values, np.nan_to_num(quotes[-1]), 1.0 * quoted[-1], flows.waiting, float(days[-1]), aims),
+        splits=tuple((int(rows[row]), part, ratio) for row, part, ratio in gains.splits),
     )

@@ -22,7 +22,7 @@ def distance(moves: Array) -> Array:
 
 
 class Trading(NamedTuple):
-    """What the prices and the trades did on each row. All but the first four are by row and part."""
+    """What the prices and the trades did on some rows. All but the first four are by row and part."""
 
     days: Array
     positions: Array
@@ -67,15 +67,14 @@ def beside_a_flow(traded: Array, evenly: Array, is_security: Array, totals: Arra
 
 
 def trading_of(
-    held: Array, prices: Array, logs: Array, traded: Array, is_cash: Array, by_row: tuple[Array, Array, Array, Array]
+    earlier: Array, later: Array, prices: Array, logs: Array, traded: Array, is_cash: Array, by_row: tuple[Array, ...]
 ) -> Trading:
-    """Return the rows as shares of the whole. `held` begins with the row before them."""
-    later, factors = held[1:], np.exp(logs * ~is_cash)
-    totals, before = later.sum(axis=1, keepdims=True), held[:-1] * np.exp(logs)  # a little more cash is income
+    """Return some rows as shares of the whole, given the values on each (`later`) and on the row before it."""
+    totals, before = later.sum(axis=1, keepdims=True), earlier * np.exp(logs)  # a little more cash is income
     # Round numbers are no sign of rounding, so the finer of two rows decides.
-    units = _rounding(held)
-    units = np.minimum(np.minimum(units[1:], units[:-1]), 10 * LEAST_TRADE)[:, None]
+    units = np.minimum(np.minimum(_rounding(later), _rounding(earlier)), 10 * LEAST_TRADE)[:, None]
     sizes = np.abs(traded * ~is_cash) / totals
     sizes *= sizes > DUST + 2 * units
     tolerance = _NEAR_ENOUGH + 1.5 * units + _lots(later, prices, is_cash)
-    return Trading(*by_row, before / before.sum(axis=1, keepdims=True), later / totals, factors, sizes, tolerance)
+    before /= before.sum(axis=1, keepdims=True)
+    return Trading._make([*by_row, before, later / totals, np.exp(logs * ~is_cash), sizes, tolerance])
