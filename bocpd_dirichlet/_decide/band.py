@@ -53,7 +53,8 @@ class Band(NamedTuple):
 
 
 def empty_band(count: int, width: int) -> Band:
-    return Band(*np.full((2, count, width), np.nan))
+    """Return a band of NaN. A result keeps one for all its rows, and its errors need only single precision."""
+    return Band(np.full((count, width), np.nan), np.full((count, width), np.nan, np.float32))
 
 
 def expected_of(read: Observations) -> Band:

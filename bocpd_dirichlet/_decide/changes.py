@@ -68,7 +68,7 @@ def _move(trellis: Trellis, level: Array, first: int, last: int) -> Move:
     """Return the move over these rows. With prices, both levels are at the last row's, so that it was traded."""
     before, after = level[first - 1].copy(), level[last].copy()  # views would keep the whole level in memory
     if (growth := trellis.growth) is not None:
-        before = carried(before, growth[last] - growth[first - 1])
+        before = carried(before, growth[first : last + 1].sum(axis=0, dtype=float))
     return Move(first, last, before, after)
 
 
@@ -235,18 +235,18 @@ def _past_holidays(trellis: Trellis, path: Path, settings: Settings) -> tuple[Pa
 
 
 @kernel
-def _interval(probability: Array, row: int, first: int, last: int) -> tuple[int, int]:
+def _interval(probability: Array, row: int) -> tuple[int, int]:
     """Grow an interval from the row toward the heavier remainder, until it holds most of one change."""
-    mass = left = 0.0
-    for other in range(first, last + 1):
+    mass, left, last = 0.0, 0.0, len(probability) - 1
+    for other in range(last + 1):
         mass += probability[other]
         left += probability[other] * (other < row)
     low = high = row
     held = probability[row]
-    while held < HELD * min(mass, 1.0) and (low > first or high < last):
-        below = probability[low - 1] if low > first else -1.0
+    while held < HELD * min(mass, 1.0) and (low > 0 or high < last):
+        below = probability[low - 1] if low > 0 else -1.0
         above = probability[high + 1] if high < last else -1.0
-        if high == last or (low > first and below + _LOOK_AHEAD * left > above + _LOOK_AHEAD * (mass - held - left)):
+        if high == last or (low > 0 and below + _LOOK_AHEAD * left > above + _LOOK_AHEAD * (mass - held - left)):
             low, held, left = low - 1, held + below, left - below
         else:
             high, held = high + 1, held + above
@@ -273,8 +273,9 @@ def _described(trellis: Trellis, path: Path, level: Array, moves: list[Move], se
         0 * starts,
         np.ones(len(moves)),
     )
-    totals = facts["total"] if settings.counts else None
-    _, rows, variance, sampling = scatter(trellis.rows.shares, totals, path.outliers, np.append(0, starts), level)
+    _, rows, variance, sampling = scatter(
+        trellis.rows.shares, trellis.totals, path.outliers, np.append(0, starts), level
+    )
     for i, move in enumerate(moves):
         first, fact = move.first, facts[move.first]
         gain = settings.dynamics[path.members[first]].gain
@@ -296,12 +297,14 @@ def _described(trellis: Trellis, path: Path, level: Array, moves: list[Move], se
         slots = trellis.slots[high]
         begun = float(slots["smoothed"] @ (slots["start"] > positions[low - 1]))
         begun = min(begun, trellis.probability[low : high + 1].sum())  # a slot may stand for earlier starts too
-        begins = trellis.probability
+        begins = trellis.probability[low : high + 1]
         is_beside_a_switch = np.ptp(path.members[first - 1 : first + 2]) and trellis.path.outliers[first]
         if kind in (OF_SPREAD, OF_BOTH) or is_beside_a_switch:  # the switch is then the same event
-            begun, begins = begun + trellis.switches[low : high + 1].sum(), trellis.switches + begins
+            switches = trellis.switches[low : high + 1]
+            begun, begins = begun + float(switches.sum()), begins + switches
         changes.confidence[i] = min(max(begun, trellis.probability[first]), 1.0)
-        changes.intervals[i] = _interval(begins, first, low, min(high, first + reach))
+        changes.intervals[i] = _interval(begins[: first + reach + 1 - low], first - low)
+        changes.intervals[i] += low
     return changes
 
 

@@ -27,7 +27,7 @@ MOTION = float_record(  # by row; the variances are in its unit
     "has_slope",  # 1 if a run that begins here has an unknown slope
     kind=np.float32,  # a result keeps a line for every row
 )
-FORECAST = float_record("level_level", "level_slope", "precision")  # by row; the last is the innovation's
+FORECAST = float_record("level_level", "level_slope")  # by row, the covariances before the row is in
 _STATE = float_record("level", "slope", "level_pull", "slope_pull")  # by part; the pulls are those of later rows
 
 
@@ -61,7 +61,7 @@ def _smooth(shares: Array, motion: Array, starts: Array, forecasts: Array, state
             level_level += stride * (2.0 * level_slope + stride * slope_slope) + moved.walk
             level_slope, slope_slope = level_slope + stride * slope_slope, slope_slope + moved.bend
             precision = 1.0 / (level_level + moved.noise)
-            forecast.level_level, forecast.level_slope, forecast.precision = level_level, level_slope, precision
+            forecast.level_level, forecast.level_slope = level_level, level_slope
             for k, part in enumerate(state):
                 level[row, k] = value = part.level + stride * part.slope
                 pull = (shares[row, k] - value) * precision
@@ -71,9 +71,10 @@ def _smooth(shares: Array, motion: Array, starts: Array, forecasts: Array, state
             level_level, level_slope = level_level * unlearnt, level_slope * unlearnt
         for row in range(end - 1, start - 1, -1):
             forecast = forecasts[row]
+            precision = 1.0 / (forecast.level_level + motion[row].noise)
             for k, part in enumerate(state):
                 later = forecast.level_level * part.level_pull + forecast.level_slope * part.slope_pull
-                part.level_pull += (shares[row, k] - level[row, k] - later) * forecast.precision
+                part.level_pull += (shares[row, k] - level[row, k] - later) * precision
                 level[row, k] += forecast.level_level * part.level_pull + forecast.level_slope * part.slope_pull
                 part.slope_pull += motion[row].stride * part.level_pull
 
@@ -101,10 +102,10 @@ def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
     ]
     motion, lengths = lines[path.members], np.diff(path.starts, append=count)
     ramp, unit = np.repeat(path.change_types == RAMP, lengths), variance + facts["usual_sampling"]
-    if settings.counts:
+    if trellis.totals is not None:
         motion["unit"] = unit
         for name in "noise", "scatter":
-            motion[name] = (motion[name] * variance + 1 / facts["total"]) / unit
+            motion[name] = (motion[name] * variance + 1 / trellis.totals) / unit
     motion["noise"][path.outliers] = np.inf
     motion["walk"] = motion["walk"] * facts["elapsed"] + facts["slack"] / unit
     motion["walk"] += _UNKNOWN_LEVEL * (facts["market"] > 0)  # with prices, the level is the row itself

@@ -24,8 +24,8 @@ def _smoothed_variances(motion: Array, starts: Array, forecasts: Array, variance
     for run in range(len(starts)):
         on_level = on_both = on_slope = 0.0
         for row in range((starts[run + 1] if run + 1 < len(starts) else len(motion)) - 1, starts[run] - 1, -1):
-            forecast = forecasts[row]
-            level_level, level_slope, precision = forecast.level_level, forecast.level_slope, forecast.precision
+            level_level, level_slope = forecasts[row].level_level, forecasts[row].level_slope
+            precision = 1.0 / (level_level + motion[row].noise)
             kept, gain = 1.0 / (1.0 + level_level / motion[row].noise), level_slope * precision
             level, slope = level_level * kept, level_slope * kept  # the covariances once the row is in
             variances[row] = level - level * (level * on_level + 2.0 * slope * on_both) - slope * slope * on_slope

@@ -5,16 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._filter.bank_smoothing import Path
-from .._numerics.blocks import Array
+from .._numerics.blocks import Array, float_record
 from .._preprocess.rows import Rows
 from .._preprocess.seasons import Term
 
 # A long series' memory is mostly these, so they hold only what is read again, and most of it in single precision.
 KEPT_SLOT = np.dtype([("start", np.int32), ("smoothed", np.float32)])
-KEPT_FACT = np.dtype(
-    [("total", float), ("usual_sampling", float)]
-    + [(name, np.float32) for name in ("elapsed", "slack", "market", "effect_size")]
-    + [(name, np.float32) for name in ("dimensions", "stride", "wander", "rebalanced")]
+KEPT_FACT = float_record(
+    *("usual_sampling", "elapsed", "slack", "market", "effect_size", "dimensions", "stride", "wander", "rebalanced"),
+    kind=np.float32,
 )
 
 
@@ -33,9 +32,10 @@ class Trellis(NamedTuple):
 
     rows: Rows  # less seasons and house effects, and with no part missing
     facts: Array  # of KEPT_FACT
+    totals: Array | None  # for counts, those that each row is worth
     weights: Array  # of the parts
     wanderers: Array  # marks the parts that have wandered among steady ones
-    growth: Array | None  # with prices, the logs of what they have multiplied each holding by
+    growth: Array | None  # with prices, the logs of what they have multiplied each holding by since the row before
     seasons: tuple[Term, ...]
     path: Path
     probability: Array  # that a change begins

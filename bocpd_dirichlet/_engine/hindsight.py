@@ -78,8 +78,9 @@ def _trellis(rows: Rows, driver: Filter, plan: Plan, progress: Progress | None) 
     (count, width), effects = rows.shares.shape, driver.effects
     smoother, positions = _Smoother(count, driver.settings), np.empty(count, np.int64)
     facts, weights = np.empty(count, KEPT_FACT), np.empty((count, width), np.float32)
-    growth: Array | None = np.empty((count, width)) if rows.prices.shape[1] else None
-    wanderers = np.zeros(width, bool)
+    totals: Array | None = np.empty(count) if driver.settings.counts else None
+    growth: Array | None = np.empty((count, width), np.float32) if rows.prices.shape[1] else None
+    wanderers, grown = np.zeros(width, bool), np.zeros((1, width))
     for read in _observed(rows, driver):
         smoother.make_room(len(read.facts))
         driver.advance(read, trace=smoother.window, line=smoother.rows - smoother.first)
@@ -89,8 +90,10 @@ def _trellis(rows: Rows, driver: Filter, plan: Plan, progress: Progress | None) 
             facts[name][some] = read.facts[name]
         if (wander := read.facts["wander"][:, None]).any():
             wanderers |= ((read.cells["least_gain"] == wander) & (wander > 0)).any(axis=0)
+        if totals is not None:
+            totals[some] = read.facts["total"]
         if growth is not None:
-            growth[some] = read.cells["offset"]
+            growth[some], grown = np.diff(read.cells["offset"], axis=0, prepend=grown), read.cells["offset"][-1:]
         if progress:
             progress(int(read.facts["position"][-1]))
     smoother.smooth()
@@ -100,15 +103,16 @@ def _trellis(rows: Rows, driver: Filter, plan: Plan, progress: Progress | None) 
     trellis = Trellis(
         rows.at(positions[kept]),
         facts[kept],
+        None if totals is None else totals[kept],
         weights[kept],
         wanderers,
         None if growth is None else growth[kept],
         effects.terms if effects else (),
         likeliest_path(links, smoother.members[kept], by_row["outlier"] > 0.5),
-        np.clip(by_row["change"], 0.0, 1.0),
+        np.clip(by_row["change"], 0.0, 1.0, dtype=float),
         by_row["switch"].copy(),
         smoother.slots[kept],
-        links["variance"].astype(float),
+        links["variance"].copy(),
         plan,
     )
     return trellis, None if smoother.first else smoother.trace().members

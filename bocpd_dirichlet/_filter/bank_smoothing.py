@@ -16,7 +16,7 @@ from .._numerics.blocks import Array, float_record
 from .._numerics.jit import kernel, section
 from .bank_state import SWITCH, Trace
 
-SMOOTHED = float_record("change", "switch", "outlier")  # the probability of each at a row, given all the rows
+SMOOTHED = float_record("change", "switch", "outlier", kind=np.float32)  # their probabilities, given all the rows
 LINK = np.dtype(  # what the path needs of one member at one row
     [
         ("leader", np.int32),  # the name of its likeliest run

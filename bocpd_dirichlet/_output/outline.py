@@ -55,7 +55,8 @@ class Outline:
 
 def outline_of(seen: Hindsight, settings: Settings) -> Outline:
     rows, changes, at = seen.trellis.rows, seen.found.changes, seen.trellis.rows.positions
-    totals = np.where(np.isnan(rows.totals), seen.trellis.facts["total"], rows.totals) if settings.counts else None
+    worth = seen.trellis.totals
+    totals = None if worth is None else np.where(np.isnan(rows.totals), worth, rows.totals)
     intervals = at[changes.intervals]
     if settings.holidays:  # a change may have begun on one
         intervals[:, 0] = at[changes.intervals[:, 0] - 1] + 1

@@ -45,7 +45,8 @@ def _log_evidence(smoother: Smoother, series: Array) -> Array:
     precisions = 1 / smoother.motion["noise"]
     squares = np.maximum(precisions @ ((series - level) * (series - series.mean(axis=0))), 1e-20)
     freedom = max(np.count_nonzero(precisions) - len(smoother.starts), 0)
-    return np.asarray(0.5 * (np.log(forecasts["precision"][precisions > 0]).sum() - freedom * np.log(squares)))
+    innovation_variances = (forecasts["level_level"] + smoother.motion["noise"])[precisions > 0]
+    return np.asarray(-0.5 * (np.log(innovation_variances).sum() + freedom * np.log(squares)))
 
 
 def weighed(readings: list[Reading], series: Array, may_wander: bool) -> tuple[list[Reading], Array]:
