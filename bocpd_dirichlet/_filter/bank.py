@@ -73,6 +73,7 @@ def _heaviest_awake(members: Array) -> int:
 def _take_row(bank: Bank, kept: int, new: int, log_odds: float, row: Array, fact: Record) -> None:
     """Take a row into every member. The heaviest goes first, so that the others can be woken if it sees a change."""
     clock, size, heaviest, sleepers = bank.clock[0], len(bank.members), _heaviest_awake(bank.members), 0
+    state_space.prepare(row, fact)
     for m in range(heaviest, heaviest + size):
         member = bank.members[m if m < size else m - size]
         if member.is_asleep and clock.woken == clock.rows:

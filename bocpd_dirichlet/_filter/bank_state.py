@@ -36,6 +36,9 @@ MEMBER = np.dtype(
         ("hazard", float),  # of a jump
         ("ramp_hazard", float),
         ("survival", float),  # the chance that a run goes on, unless it is a ramp that comes to rest
+        ("log_hazard", float),  # the logarithms of those three
+        ("log_ramp_hazard", float),
+        ("log_survival", float),
         ("lasting", float),  # the share of a step that its dynamics keep
         ("horizon", float),  # the rows after which a moving level has forgotten where a change left it
         ("may_sleep", np.int64),
@@ -52,6 +55,7 @@ MEMBER = np.dtype(
     ],
     align=True,
 )
+CHANCES = ("hazard", "ramp_hazard", "survival")
 CARRIED_BY_MEMBER = ("weight", "is_asleep", "deficit", "leader", "ramp_leader")
 CLOCK = float_record(
     "count",  # of the slots in use

@@ -14,7 +14,6 @@ from .._numerics.blocks import Array, Record
 from .._numerics.jit import helper, routine, section
 from .._numerics.special import exp, log
 from .bank_state import OUTLIER_SCORE, SCORE, TAKEN, Bank
-from .hazard import log_or_never
 from .runs import NEVER
 
 RAMP_ENDING = 1 / 12  # the chance on each row that a ramp comes to rest
@@ -76,20 +75,19 @@ def _begin_runs(bank: Bank, member: Record, runs: Array, new: int, row: Array, f
         born.name, born.start = 2.0 * clock.rows + is_ramp, position
         born.onset = parent.onset if goes_on else position
         if change_type == REST:
-            chance = RAMP_ENDING
-            born.probability, born.change_type = chance * on_ramps, parent.change_type
+            born.probability, born.change_type = RAMP_ENDING * on_ramps, parent.change_type
+            born.path_score = parent.path_score + math.log(RAMP_ENDING)
             born.unalarmed = unalarmed_ramps / on_ramps
         else:
-            chance = member.ramp_hazard if is_ramp else member.hazard
-            born.probability, born.change_type = chance, change_type
+            born.probability, born.change_type = member.ramp_hazard if is_ramp else member.hazard, change_type
+            born.path_score = parent.path_score + (member.log_ramp_hazard if is_ramp else member.log_hazard)
             # A ramp that only carries on one that has had its alarm needs none of its own.
             born.unalarmed = max(1.0 - (on_ramps - unalarmed_ramps) * is_ramp, 0.0)
         born.unalarmed *= position > clock.claimed
-        born.path_score = parent.path_score + log_or_never(chance)
 
     for is_ramp in range(2):
         survival = member.survival * (1.0 - RAMP_ENDING * is_ramp)
-        log_survival = log(survival)
+        log_survival = member.log_survival + math.log(1.0 - RAMP_ENDING) * is_ramp
         for n in range(is_ramp, len(runs), 2):
             if n != 2 * new + is_ramp:
                 runs[n].probability *= survival

@@ -18,6 +18,7 @@ from .._preprocess.observations import Observations
 from .bank import PATIENCE, advance
 from .bank_state import (
     CARRIED_BY_MEMBER,
+    CHANCES,
     CLOCK,
     HISTORY,
     MEMBER,
@@ -30,6 +31,7 @@ from .bank_state import (
 )
 from .member import blocks_for
 from .options import Settings
+from .runs import NEVER
 
 LEAST_LOG = -500.0  # of a part that is not in the mix
 _FIRST_SLOTS = 64  # a bank that may keep more doubles its slots as it needs them
@@ -62,6 +64,8 @@ def _members(dynamics: tuple[Dynamics, ...], hazard: float, moving: bool) -> Arr
     members["ramp_hazard"] = ramps = jumps * (1 - jumps) * np.array(share)
     # A member that expects fewer changes gains nothing by it, or it would outweigh the others in every long lull.
     members["survival"] = 1 - np.maximum(jumps + ramps, hazard)
+    for name in CHANCES:
+        members[f"log_{name}"] = [math.log(chance) if chance else NEVER for chance in members[name]]
     members["lasting"] = [each.lasting for each in dynamics]
     members["horizon"] = [max(_MEMORIES / each.gain, PATIENCE) if each.gain else math.inf for each in dynamics]
     members["may_sleep"], members["ramp_leader"] = [each.may_sleep for each in dynamics], 1
@@ -120,8 +124,9 @@ class Posterior:
     def set_hazard(self, hazard: float) -> None:
         """Set the prior probability of a jump on each row."""
         self.hazard = hazard
-        for name in "hazard", "ramp_hazard", "survival":
-            self.bank.members[name] = _members(self.dynamics, hazard, self.settings.moving)[name]
+        members = _members(self.dynamics, hazard, self.settings.moving)
+        for name in *CHANCES, *(f"log_{name}" for name in CHANCES):
+            self.bank.members[name] = members[name]
 
     @property
     def count(self) -> int:

@@ -10,7 +10,6 @@ from .._models import new_runs, state_space
 from .._models.state_space import LANES
 from .._numerics.blocks import Array, Record
 from .._numerics.jit import routine, section
-from .._numerics.special import log
 from .bank_state import OUTLIER_SCORE, SCORE, SWITCH, TAKEN, Bank
 from .member import blocks_for
 from .runs import NEVER
@@ -61,7 +60,7 @@ def take_row(bank: Bank, log_odds: float, row: Array, fact: Record) -> None:
         for r, member in enumerate(bank.members[block * LANES : (block + 1) * LANES]):
             taken[r] = scores[r] >= outlier_scores[r] + log_odds
             if member.is_asleep:  # the larger term alone saves two exponentials, and errs only on borderline outliers
-                member.evidence = max(scores[r], outlier_scores[r] + log_odds) + log(member.survival)
+                member.evidence = max(scores[r], outlier_scores[r] + log_odds) + member.log_survival
         state_space.update(bank.model, first_block + block, row, fact, taken)
 
 

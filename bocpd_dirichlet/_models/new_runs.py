@@ -110,7 +110,7 @@ def begin(
     else:
         usual = setting.jump_size[lane] ** 2 * unit / fact.dimensions * (_REST_SHARE if change_type == REST else 1.0)
     variance = widened(usual, run.square[lane], run.level_level[lane] + unit, fact.dimensions)
-    run.penalty[lane], run.part_gain[lane] = log(variance / usual), 0.0
+    run.penalty[lane], run.part_gain[lane] = log(variance / usual) if variance > usual else 0.0, 0.0
     if change_type == RAMP:  # its first step is on this row
         run.slope_slope[lane] += variance
         run.level_slope[lane] += variance

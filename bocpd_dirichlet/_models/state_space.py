@@ -129,6 +129,17 @@ def forecast_of(run: Record, part: Record, setting: Record, r: int) -> float:
 
 
 @section
+def prepare(row: Array, fact: Record) -> None:
+    """Work out the terms that are the same for all runs, before any of them predicts the row."""
+    total, entropy, shows_noise = 0.0, 0.0, 1.0
+    for cell in row:
+        share = cell.share if cell.share > 0.0 else 0.0
+        total, entropy = total + cell.weight * share, entropy + cell.weight * share * log(share + 1e-300)
+        shows_noise *= cell.share < 1.0 or fact.step > 0.0
+    fact.weighted_total, fact.entropy, fact.shows_noise = total, entropy, shows_noise
+
+
+@section
 def _predict_covariance(run: Record, setting: Record, fact: Record) -> None:
     elapsed, slack, sampling, is_renewed = fact.elapsed, fact.slack, fact.usual_sampling, fact.renewed > 0.0
     for r in range(LANES):
@@ -172,11 +183,10 @@ def predict(model: StateSpace, block: int, row: Array, fact: Record) -> None:
     """
     run, setting, one_count = model.runs[block], model.settings[block], 0.0 if fact.zero_value else fact.sampling
     _predict_covariance(run, setting, fact)
-    total = entropy = 0.0
+    total, entropy = fact.weighted_total, fact.entropy
     for k, part in enumerate(model.parts[block]):
         share, growth, weight = row[k].share if row[k].share > 0.0 else 0.0, row[k].growth, row[k].weight
         guard, greatest_guard = _GUARD / (weight + 1e-300), max(share, one_count * (row[k].precision > 0.0), 1e-300)
-        total, entropy = total + weight * share, entropy + weight * share * log(share + 1e-300)
         for r in range(LANES):
             least = min(guard * run.level_level[r], greatest_guard)
             forecast = max(forecast_of(run, part, setting, r) * growth, least)
@@ -244,9 +254,7 @@ def _follow(run: Record, part: Record, setting: Record, r: int, cell: Record, ga
 def update(model: StateSpace, block: int, row: Array, fact: Record, taken: Array) -> None:
     """Apply the Kalman update and learn the variance, in the lanes where `taken` is 1."""
     run, setting, dimensions, sampling = model.runs[block], model.settings[block], fact.dimensions, fact.usual_sampling
-    excused, teaches = fact.slack + fact.effect_variance, 1.0
-    for cell in row:  # a mix that stays all in one part cannot show its noise
-        teaches *= cell.share < 1.0 or fact.step > 0.0
+    excused, teaches = fact.slack + fact.effect_variance, fact.shows_noise
     for r in range(LANES):
         spread = run.spread[r]
         excess = max(run.scale[r] - 1.0, 0.0) * spread  # a wild row's extra variance is the level's, as far as it walks

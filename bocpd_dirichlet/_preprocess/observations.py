@@ -64,6 +64,10 @@ FACT = float_record(
     "stride",  # the same with the parts weighted, over the root of the time that has elapsed
     "wander",  # the greatest gain that a part has because it wanders alone
     "rebalanced",  # 1 if that step only returned to a target
+    # The bank fills in the rest, once for all its members.
+    "weighted_total",  # of the shares
+    "entropy",  # the weighted sum of each share times its logarithm
+    "shows_noise",  # 0 if the mix stays all in one part
 )
 
 
