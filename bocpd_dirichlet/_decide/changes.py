@@ -106,7 +106,7 @@ def _with_switches(trellis: Trellis, path: Path, settings: Settings) -> Path:
     """
     is_steady = np.array([not (each.gain or each.ar) for each in settings.dynamics])[path.members]
     starts, change_types = path.starts, path.change_types
-    for row in np.flatnonzero(np.diff(path.members, prepend=path.members[0])).tolist():
+    for row in (np.flatnonzero(path.members[1:] != path.members[:-1]) + 1).tolist():
         nearest = np.abs(starts - row).min()
         has_stayed = row > 1 and path.outliers[row - 1] and not _is_undone(trellis.rows.shares, row - 1)
         if (has_stayed and nearest) or (is_steady[row - 1 : row + 1].all() and nearest > PATIENCE):

@@ -3,16 +3,18 @@
 Working on shares makes a steady regime's level its plain mean, which a reader can check.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .._filter.bank_smoothing import Path
 from .._filter.options import Settings
+from .._models.dynamics import Dynamics
 from .._models.state_space import RAMP
 from .._numerics.blocks import Array, float_record
 from .._numerics.jit import kernel
-from .regimes import moments
+from .regimes import lengths_of, moments
 from .trellis import Trellis
 
 _UNKNOWN_LEVEL, _UNKNOWN_SLOPE = 1e7, 1e4  # variances, in the noise's
@@ -85,23 +87,32 @@ def _wanderers(path: Path, trellis: Trellis) -> Array:
     if wanderers.any():
         shares, regular = trellis.rows.shares.compress(wanderers, axis=1), ~path.outliers
         means = moments(shares, 1.0 * regular, path.starts, spread=False).means
-        shares -= np.repeat(means, np.diff(path.starts, append=count), axis=0)
+        shares -= np.repeat(means, lengths_of(path.starts, count), axis=0)
         shares *= regular[:, None]
         lagged, squares = np.einsum("tk,tk->k", shares[1:], shares[:-1]), np.einsum("tk,tk->k", shares, shares)
         wanderers[wanderers] = lagged > 2 / np.sqrt(count) * squares
     return wanderers
 
 
+@lru_cache
+def _usual_motion(dynamics: tuple[Dynamics, ...]) -> Array:
+    """Return a line of MOTION for each kind of dynamics, at the usual gap between rows."""
+    lines = np.ones(len(dynamics), MOTION)
+    lines[["noise", "scatter", "walk", "bend"]] = [
+        (each.long_run_variance, each.variance, 2 * each.walk, each.slope_variance) for each in dynamics
+    ]
+    return lines
+
+
 def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
     """Return how the level may move at each row, under the dynamics that the path has there."""
     facts, count, variance = trellis.facts, len(trellis.facts), trellis.variance
     wanderers = _wanderers(path, trellis)
-    lines = np.ones(len(settings.dynamics), MOTION)
-    lines[["noise", "scatter", "walk", "bend"]] = [
-        (each.long_run_variance, each.variance, 2 * each.walk, each.slope_variance) for each in settings.dynamics
-    ]
-    motion, lengths = lines[path.members], np.diff(path.starts, append=count)
-    ramp, unit = np.repeat(path.change_types == RAMP, lengths), variance + facts["usual_sampling"]
+    motion = _usual_motion(settings.dynamics).take(path.members)
+    ramp, unit = (
+        np.repeat(path.change_types == RAMP, lengths_of(path.starts, count)),
+        variance + facts["usual_sampling"],
+    )
     if trellis.totals is not None:
         motion["unit"] = unit
         for name in "noise", "scatter":
@@ -127,7 +138,7 @@ def level_of(smoother: Smoother) -> Array:
     shares, motion, starts, wanderers, _ = smoother
     if not (motion["walk"].any() or motion["bend"].any() or wanderers.any()):
         means = moments(shares, 1 / (motion["noise"] * motion["unit"]), starts, spread=False).means
-        return np.repeat(means, np.diff(starts, append=len(shares)), axis=0)
+        return np.repeat(means, lengths_of(starts, len(shares)), axis=0)
     # The wanderers go first, so that their copy of the motion is freed before the whole level is made.
     own = np.clip(smoothed(smoother.of_wanderers())[0], 0.0, 1.0) if wanderers.any() else None
     level = smoothed(smoother)[0]

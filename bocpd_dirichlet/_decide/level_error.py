@@ -44,8 +44,10 @@ def level_variances(smoother: Smoother) -> Array:
 
 def sums_around(values: Array) -> Array:
     """Return the sum of these squares in the rows around each row, with a little of the whole series' sum."""
-    sums, rows = np.insert(values.cumsum(axis=0), 0, 0.0, axis=0), np.arange(len(values))
-    near = sums[np.minimum(rows + _AROUND + 1, len(values))] - sums[np.maximum(rows - _AROUND, 0)]
+    sums = np.zeros((len(values) + 2 * _AROUND + 1, *values.shape[1:]))
+    sums[_AROUND + 1 : -_AROUND] = values
+    np.cumsum(sums, axis=0, out=sums)
+    near = sums[2 * _AROUND + 1 :] - sums[: len(values)]
     return np.maximum(near, 0.0) + sums[-1] * (_BY_THE_WHOLE / len(values))
 
 
@@ -66,9 +68,8 @@ def _band(smoother: Smoother, level: Array) -> Band:
     variances = np.where(regular, np.minimum(variances, scatter), variances)  # AR noise is not white over a few rows
     weights = regular / (scatter * motion["unit"])
     left = regular * np.maximum(1 - variances / scatter, _LEAST_LEFT)  # what the level has not taken of the noise
-    with np.errstate(divide="ignore", invalid="ignore"):
-        squares = np.nan_to_num((shares - level) ** 2 / (4 * level * (1 - level)), posinf=0.0)
     held = (level > 0) & (level < 1)
+    squares = held * (shares - level) ** 2 / (4 * level * (1 - level) + 1e-300)
     noise = sums_around(squares * weights[:, None]) / (sums_around(left[:, None] * held) + 1e-300)
     errors = np.sqrt(noise * (variances * motion["unit"])[:, None]) * (_UNSURE_DYNAMICS + FEW_ROWS / len(level))
     return Band(level, errors * held)

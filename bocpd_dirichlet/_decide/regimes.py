@@ -42,6 +42,11 @@ def _add_up(values: Array, level: Array, weights: Array, starts: Array, spread: 
         out.rows[place], out.squares[place], out.room[place], out.weight[place] = max(rows, 1.0), squares, room, total
 
 
+def lengths_of(starts: Array, rows: int) -> Array:
+    """Return the length of each stretch, where the last ends with the rows."""
+    return np.concatenate([starts[1:], [rows]]) - starts
+
+
 def moments(values: Array, weights: Array, starts: Array, level: Array = _OWN_MEANS, spread: bool = True) -> Moments:
     """Return the weighted moments of each stretch of rows. Without `spread`, `squares` and `room` are zero."""
     count = len(starts)

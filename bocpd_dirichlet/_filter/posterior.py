@@ -113,7 +113,7 @@ class Posterior:
             conjugate.boojum.nu[:], conjugate.boojum.chi[:] = prior.nu, prior.chi[:, None]
             conjugate.boojum.log_z[:] = normalizer.laplace(prior.nu, prior.chi)
             conjugate.dirichlet.alpha[:], conjugate.dirichlet.total[:] = prior.nu * mode[:, None], prior.nu * mode.sum()
-        members = _members(self.dynamics, self.hazard, settings.moving).copy()
+        members = copy_of(_members(self.dynamics, self.hazard, settings.moving))
         size, room = len(members), LANES * blocks_for(2 * slots)
         members["first"], members["stand_in"] = room * np.arange(size), room * size + np.arange(size)
         model = state_space.state_space(_settings(self.dynamics, room), width)

@@ -30,7 +30,5 @@ def float_record(*fields: str, kind: type = float) -> np.dtype[Any]:
 
 def zeros(shape: tuple[int, ...], kind: np.dtype[Any]) -> Array:
     """Return an array of zeros that begins on a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * kind.itemsize
-    buffer = np.zeros(size + _CACHE_LINE, np.uint8)
-    first = -buffer.ctypes.data % _CACHE_LINE
-    return buffer[first : first + size].view(kind).reshape(shape)
+    buffer = np.zeros(math.prod(shape) * kind.itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, kind, buffer, offset=-buffer.ctypes.data % _CACHE_LINE)

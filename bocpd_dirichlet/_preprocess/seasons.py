@@ -171,5 +171,7 @@ def shifting(term: Term, days: Array, positions: Array) -> list[Term]:
 
 def spacing(days: Array) -> float:
     """Return the usual days from one date to the next, or 0."""
+    if np.isnan(days).all():
+        return 0.0
     gaps = np.diff(np.sort(days, kind="stable"))  # that kind is quick on days that are in order
     return float(np.median(gaps)) if len(gaps := gaps[gaps > 0]) else 0.0

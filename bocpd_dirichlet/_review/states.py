@@ -1,5 +1,7 @@
 """Recurring regimes: those of the same mix, within their noise and their wander, share a state."""
 
+from statistics import median
+
 import numpy as np
 
 from .._decide.band import Band
@@ -34,7 +36,7 @@ def states_of(found: Found, band: Band) -> Array:
     part, or founds a new one.
     """
     rows, means, variances, ranges, scatters = _summaries(found, band)
-    usual_change = np.median(np.abs(found.changes.after - found.changes.before).max(axis=1))
+    usual_change = median(np.abs(found.changes.after - found.changes.before).max(axis=1).tolist())
     furthest, wanders = _NEAR * usual_change, _SCATTERS * scatters + _RANGES * ranges
     # A level that travels as far as a change takes it has no one mix, so its regime is a state of its own.
     has_one_mix = (ranges <= np.maximum(usual_change, _SCATTERS * scatters)).all(axis=1)
