@@ -1,6 +1,8 @@
 """The filter against enumeration, and what must not affect it."""
 
+import gc
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -116,6 +118,26 @@ def test_a_long_steady_series_has_no_confident_change_and_a_bounded_state():
         detector.update_many(chunk)
         sizes.append(len(pickle.dumps(detector)))
     assert max(sizes) < 1.2 * min(sizes)
+
+
+@pytest.mark.parametrize("kind", ["undated", "dated", "priced", "running totals"])
+def test_a_detector_keeps_no_view_of_a_large_batch(kind):
+    def bytes_held(rows):
+        counts = np.random.default_rng(0).multinomial(300, [0.4, 0.3, 0.3], rows)
+        hours = None if kind == "undated" else pd.date_range("2020-01-01", periods=rows, freq="h")
+        is_running = kind == "running totals"
+        frame = pd.DataFrame(counts.cumsum(axis=0) if is_running else counts / 300, hours)
+        prices = frame if kind == "priced" else None  # which alone move the weights
+        tracemalloc.start()
+        detector = Detector(counts=is_running, cumulative=is_running)
+        detector.update_many(frame, prices=prices)
+        gc.collect()
+        held = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+        return held
+
+    bytes_held(2000)  # which loads the kernels
+    assert bytes_held(40_000) < bytes_held(4000) + 100_000  # one number for each further row would take 288,000
 
 
 def test_regimes_match_pandas():

@@ -69,4 +69,5 @@ def differenced(table: Table, earlier: Array | None) -> tuple[Table, Array]:
             f" A small fall is {CORRECTION}: its row is left out, and the count goes on from the corrected totals."
         )
         added[corrected] = 0.0
-    return replace(table, values=added, running_totals=totals[-1], notices=notices), np.union1d(rows, corrected)
+    last_totals = totals[-1].copy()  # a view would keep all the rows in memory
+    return replace(table, values=added, running_totals=last_totals, notices=notices), np.union1d(rows, corrected)

@@ -15,6 +15,6 @@ def with_days(known: Array, days: Array) -> Array:
     days = np.concatenate([known, days])
     earlier = days[:-CALENDAR_ROWS]
     if not len(earlier) or math.isnan(earlier[-1]):
-        return days[-CALENDAR_ROWS:]
+        return days[-CALENDAR_ROWS:].copy()  # a view would keep all the rows in memory
     dates = np.floor(earlier)
     return np.concatenate([dates[np.append(dates[1:] > dates[:-1], True)][-_EARLIER_DAYS:], days[-CALENDAR_ROWS:]])
