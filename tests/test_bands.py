@@ -206,3 +206,10 @@ def test_fading_sums_are_exponential_means():
     squares, sums = np.random.default_rng(0).random((50, 3)), np.zeros(3)
     add_fading(sums, squares)
     np.testing.assert_allclose(sums, (1 - KEPT) * KEPT ** np.arange(49, -1, -1) @ squares)
+
+
+@pytest.mark.parametrize("unit", ["s", "ns"])
+def test_a_forecast_has_the_rows_unit_of_time(unit):
+    frame = one_change()
+    frame.index = frame.index.as_unit(unit)
+    assert detect(frame).forecast(2).index.unit == unit

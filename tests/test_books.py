@@ -199,3 +199,50 @@ def test_berkshires_sale_of_apple_and_a_brokers_transactions():
     assert not [line for line in lines if line.startswith("2022-03-31") and "APPLE INC -" in line]
     with pytest.raises(ValueError, match="list of transactions"):
         read_table(real("as_published/broker_transactions.csv"))
+
+
+def test_a_deposit_is_a_flow_on_a_row_that_lacks_a_price():
+    values = book(prices := market())
+    values.iloc[150:, -1] += 200_000
+    prices.iloc[150, 0] = np.nan
+    result = detect(values, prices=prices)
+    assert result.changepoints.empty and result.alarms.empty
+    assert result.cash_flows[["position", "amount"]].values.tolist() == [[150, pytest.approx(200_000)]]
+
+
+@pytest.mark.parametrize(("loss", "is_listed"), [(0.03, False), (0.4, True)])
+def test_the_loss_on_a_holding_that_is_sold_out_without_a_price_does_not_pass_for_an_outflow(loss, is_listed):
+    values = book(prices := market())
+    values.iloc[150:, -1] += (1 - loss) * values["C"].iloc[149]
+    values.iloc[150:, 2] = 0
+    result = detect(values, prices=prices.where(values > 0))
+    assert positions(result) == [150] and len(result.cash_flows) == is_listed
+    assert any("may only be a loss" in notice and "'C'" in notice for notice in result.notices) == is_listed
+
+
+def test_a_short_is_sold_and_covered():
+    prices = market()
+    quantities = pd.DataFrame({"A": 3000, "B": 2500, "C": 2000, "D": -500}, prices.index)
+    quantities.iloc[100:200, 3] = -1500
+    values = quantities * prices
+    values["Cash"] = 3e5 - (quantities.diff() * prices).sum(axis=1).cumsum()
+    result = detect(values, prices=prices, negatives="split")
+    opened, closed = result.changepoints["moved"]
+    assert "sold" in opened and "covered" in closed and "bought" not in opened + closed
+
+
+def test_a_part_that_was_not_traded_shows_exactly_nothing():
+    prices = market()
+    for row in range(100, 108):
+        moves = detect(book(prices, [(row, "B", "C", 0.02)]), prices=prices).moves
+        assert moves["traded"].iloc[[0, 3, 4]].tolist() == [0, 0, 0]
+
+
+def test_a_holding_that_came_in_late_is_known_as_exactly_as_the_others():
+    values = book(prices := market())
+    values.iloc[:150, 3] = 0
+    result = detect(values, prices=prices.where(values > 0))
+    lines = result.difference(values.index[152], values.index[180])
+    truth = weights(values, 12).iloc[180] - weights(values, 12).iloc[152]
+    np.testing.assert_allclose(lines["lower"], truth, atol=1e-9)
+    np.testing.assert_allclose(lines["upper"], truth, atol=1e-9)

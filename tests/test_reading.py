@@ -231,3 +231,11 @@ def test_event_logs_are_counted_per_period():
     same(read(log.to_csv(index=False), period="day")[["A", "B"]], pd.crosstab(times.floor("D"), log["variant"]))
     with pytest.raises(ValueError, match="--period"):
         read(log.to_csv(index=False))
+
+
+def test_a_holding_is_kept_though_the_others_happen_to_make_a_hundred_while_it_is_held():
+    rng = np.random.default_rng(0)
+    held = pd.DataFrame(rng.uniform(10, 40, (60, 3)).round(2), pd.date_range("2024-01-01", periods=60), list("abc"))
+    held["d"] = 0.0
+    held.iloc[30:32] = [[30.5, 40.25, 28.5, 31.0], [31.5, 39.25, 29.0, 32.0]]
+    assert list(read(held.rename_axis("date").to_csv())) == list("abcd")

@@ -176,3 +176,22 @@ def test_a_holding_that_is_doubled_out_of_another_is_no_split():
     values.iloc[150:, 2] *= 2
     result = detect(values, prices=prices)
     assert positions(result) == [150] and not result.notices
+
+
+def in_whole_shares(prices, money, every, moved_from=None):
+    """A small account that returns to its weights as nearly as whole shares allow. A move is 8 points from A to B."""
+    quantities, cash, values = np.zeros(4), money, []
+    for row, price in enumerate(prices.to_numpy()):
+        if row % every == 0:
+            whole, has_moved = quantities @ price + cash, moved_from is not None and row >= moved_from
+            quantities = np.floor(whole * (TARGET[:4] + has_moved * np.array([-0.08, 0.08, 0, 0])) / price)
+            cash = whole - quantities @ price
+        values.append([*(quantities * price), cash])
+    return pd.DataFrame(values, prices.index, NAMES).round(2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_to_whole_shares_in_a_small_account_is_no_change(seed):
+    prices = market(750, seed, volatility=0.008)
+    assert positions(detect(in_whole_shares(prices, 10_000, 21), prices=prices)) == []
+    assert positions(detect(in_whole_shares(prices, 10_000, 21, 378), prices=prices)) == [378]

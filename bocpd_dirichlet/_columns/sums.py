@@ -152,7 +152,9 @@ def outside(values: Array, rest: Array) -> int | None:
     rows, with_it, without = given.sum(axis=0), with_it.sum(axis=0), without.sum(axis=0)
     spoils = (without >= np.maximum(_OFTEN * rows, ENOUGH_ROWS)) & (without > _FAR_OFTENER * with_it)
     left = totals - values / whole
-    overflows = (totals > 1 + _UNDECIDED) & (left < 1 + _ROUNDED) & (left > 1 - _UNDECIDED)
+    is_whole = (left < 1 + _ROUNDED) & (left > 1 - _UNDECIDED)
+    # Amounts may pass near 100 by chance, so the other columns must make the whole on most rows.
+    overflows = (totals > 1 + _UNDECIDED) & is_whole & (is_whole.mean(axis=0) > 0.5)
     usual = np.median(totals) < 1 + _ROUNDED  # so the column is given only now and then
     merits = np.where((rows > 0) & (overflows | ~given).all(axis=0), np.inf, spoils * ~rest * (without - with_it))
     return int(merits.argmax()) if usual and merits.any() else None

@@ -108,11 +108,8 @@ def smoother_for(path: Path, trellis: Trellis, settings: Settings) -> Smoother:
     """Return how the level may move at each row, under the dynamics that the path has there."""
     facts, count, variance = trellis.facts, len(trellis.facts), trellis.variance
     wanderers = _wanderers(path, trellis)
-    motion = _usual_motion(settings.dynamics).take(path.members)
-    ramp, unit = (
-        np.repeat(path.change_types == RAMP, lengths_of(path.starts, count)),
-        variance + facts["usual_sampling"],
-    )
+    motion, unit = _usual_motion(settings.dynamics).take(path.members), variance + facts["usual_sampling"]
+    ramp = np.repeat(path.change_types == RAMP, lengths_of(path.starts, count))
     if trellis.totals is not None:
         motion["unit"] = unit
         for name in "noise", "scatter":
@@ -146,4 +143,7 @@ def level_of(smoother: Smoother) -> Array:
     if own is not None:  # the other parts share what the wanderers leave
         level *= (np.maximum(1 - own.sum(axis=1), 0.0) / (level @ ~wanderers + 1e-300))[:, None]
         level[:, wanderers] = own
+    # A level that is free to move is its row. What the smoother leaves over would pass for noise.
+    is_free = np.concatenate([[True], motion["walk"][1:] >= _UNKNOWN_LEVEL, [True]])  # on the way to each row
+    np.copyto(level, shares, where=(is_free[:-1] & is_free[1:] & np.isfinite(motion["noise"]))[:, None])
     return np.divide(level, (level @ np.ones(level.shape[1]))[:, None], out=level)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,11 @@ def with_shorts(names: Sequence[Hashable]) -> list[Hashable]:
         clash = next(name for name in names if f"{name} short" in names)
         raise ValueError(f"negatives='split' needs the name {quoted(f'{clash} short')}, which a column has: rename it")
     return both
+
+
+def short_sides(names: Sequence[Hashable]) -> Array:
+    """Return which parts of a split table are short sides."""
+    return np.array([False, *(name == f"{long} short" for long, name in pairwise(names))])
 
 
 def sums_to_zero(values: Array) -> bool:

@@ -12,7 +12,7 @@ from .._numerics.blocks import Array
 from .._preprocess.holidays import on_holiday
 from .._times.clock import days_of
 from .._times.dates import with_time_index
-from .._trades.ledger import ledger_of
+from .._trades.ledger import BY_A_PRICE, ledger_of
 from .table import Table
 
 _SATURDAY = 5
@@ -143,6 +143,20 @@ def with_ledger(table: Table, negatives: str) -> Table:
     days = days_of(table.labels)
     ledger = ledger_of(table.values, table.prices, days, signs, complete, table.book, table.first_position)
     return replace(table, ledger=ledger, book=ledger.book)
+
+
+def unpriced_sales_in_words(table: Table, values: Array, prices: Array) -> list[str]:
+    """Return a notice of the outflows that may only be losses on holdings which were sold out without a price."""
+    assert table.ledger is not None
+    rows, is_cash = np.flatnonzero(table.ledger.flows < 0), np.isnan(prices).all(axis=0) | (prices == 1).all(axis=0)
+    traded, outflows = table.ledger.traded[rows], -table.ledger.flows[rows]
+    sold = -traded * (np.isnan(prices[rows]) & (values[rows] == 0) & ~is_cash)
+    may_be_loss = (outflows < (1 - BY_A_PRICE) * sold.sum(axis=1)) & (traded[:, is_cash].sum(axis=1) > 0)
+    return [
+        f"{counted(may_be_loss.sum(), 'outflow')} may only be a loss on a holding that was sold out on a row without"
+        f" its price; the first at {table.place(rows[line], sold[line].argmax())}. Give the price of the sale."
+        for line in np.flatnonzero(may_be_loss)[:1]
+    ]
 
 
 def corporate_actions_in_words(table: Table) -> list[str]:

@@ -22,7 +22,7 @@ from .mismatch import mismatches
 from .negatives import without_negatives
 from .options import Options
 from .other_frames import as_pandas
-from .prices import checked_prices, corporate_actions_in_words, lined_up, with_ledger
+from .prices import checked_prices, corporate_actions_in_words, lined_up, unpriced_sales_in_words, with_ledger
 from .running_totals import HINT, differenced, look_cumulative
 from .sectors import about_groups
 from .splits import Schedule, stages_of, with_every_arm
@@ -290,6 +290,7 @@ def checked(
         entered = with_ledger(replace(table, values=values, prices=prices, missing=missing), options.negatives)
         table = replace(table, ledger=entered.ledger, book=entered.book)
         notices += mismatches(table, values, prices) + corporate_actions_in_words(table)
+        notices += unpriced_sales_in_words(table, values, prices)
     if options.counts:
         if table.sizes is not None:
             raise ValueError("counts carry their own totals: pass either counts=True or sample_size, not both")

@@ -20,6 +20,7 @@ from .._filter.options import WARM_UP_ROWS, Prior
 from .._input.beside import check_spacing, numbered
 from .._input.direction import is_wanted
 from .._input.limits import LEAST_JUDGED_ROWS, MAX_TRACED_RUNS
+from .._input.negatives import short_sides
 from .._input.options import Options
 from .._input.sectors import Grouping
 from .._input.table import Table
@@ -41,6 +42,7 @@ from .trades import with_trades
 
 _LEAST_SHARE = 1e-12
 _NEGLIGIBLE = 1e-9  # the probability of a run length
+_ROUNDING_ERROR = 1e-12  # of the whole, in an amount that was traded
 _PICTURED_ROWS = 700  # of the posterior
 _SAME_WEIGHT = 0.06  # relative: a day's move
 
@@ -278,15 +280,22 @@ class Analysis(Online):
         """With prices, by change and part."""
         if (ledger := self.table.ledger) is None:
             return None
-        traded = ledger.traded * ~ledger.ordinary_later[:, None]
-        spans = zip(self.changes.starts, self.changes.ends, strict=True)
-        return np.array([traded[first : last + 1].sum(axis=0) for first, last in spans]).reshape(-1, traded.shape[1])
+        traded = np.zeros(self.changes.after.shape)
+        for change, rows in enumerate(map(slice, self.changes.starts, self.changes.ends + 1)):
+            traded[change] = ledger.traded[rows].sum(axis=0, where=~ledger.ordinary_later[rows, None])
+        wholes = self.table.values[self.changes.ends].sum(axis=1, keepdims=True)
+        return np.where(np.abs(traded) > _ROUNDING_ERROR * wholes, traded, 0.0)
+
+    @property
+    def is_short(self) -> Array:
+        """Marks the parts that are the short side of another."""
+        return short_sides(self.table.names) & (self.options.negatives == "split")
 
     @cached_property
     def changepoint_columns(self) -> Columns:
         columns, changes = self.outline.changepoint_columns(names := self.table.names, self.style), self.changes
         if self.priced and self.traded is not None:
-            columns["moved"][:] = with_trades(self.table, changes, self.traded)
+            columns["moved"][:] = with_trades(self.table, changes, self.traded, self.is_short)
         columns["moved"] += among_groups(self.options.groups, names, changes.after - changes.before)
         for row, old, new in self.renamed:
             columns["moved"][changes.starts == row] += f"; {names[old]} may only have been renamed {names[new]}"

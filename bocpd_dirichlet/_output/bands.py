@@ -32,4 +32,6 @@ def band_table(band: Band, coverage: Any, labels: pd.Index, names: Sequence[Hash
 def forecast_table(live: Live, last: pd.Index, names: Sequence[Hashable], steps: Any, coverage: Any) -> pd.DataFrame:
     """Return the forecast for the next rows as a table. `last` are the labels of the last few rows."""
     labels = future_labels(last, live.days, live.position, checked_steps(steps)).rename(last.name)
+    if isinstance(labels, pd.DatetimeIndex) and isinstance(last, pd.DatetimeIndex):
+        labels = labels.as_unit(last.unit)
     return band_table(forecast(live, days_of(labels)), coverage, labels, names)

@@ -16,7 +16,7 @@ def _reason(analysis: Analysis, other: Other) -> str:
     if other.reason is Reason.SLIGHT and other.move.shift < analysis.settings.min_shift:
         return "below min_shift"
     if other.reason is Unjudged.ORDINARY and analysis.priced:
-        return "the work of prices and routine trades"
+        return "the work of prices, cash flows and routine trades"
     if other.reason is Unjudged.ORDINARY and analysis.dynamics.slope_variance:
         return "within this series' ordinary trend"
     return str(other.reason)

@@ -19,7 +19,7 @@ from .plot_details import draw_cycles, draw_details
 from .plot_target import draw_off_target
 from .story import Story
 from .text import finding, moves_in_words, percent, span, time_phrase
-from .trades import money, securities
+from .trades import money, securities, verb_for
 
 _MOST_CHANGES, _OPEN_CHANGES, _MOST_SOURCES, _MOST_TRADES = 200, 12, 25, 15
 _MOST_RANKED = 30
@@ -128,7 +128,7 @@ def _trades(story: Story) -> str:
         (
             time_phrase(book.labels[row], row),
             book.names[k],
-            f"{'bought' if traded[row, k] > 0 else 'sold'} {money(traded[row, k])}",
+            f"{verb_for(traded[row, k], story.analysis.is_short[k])} {money(traded[row, k])}",
             f"{shares[row, k]:.1%}",
         )
         for row, k in zip(*np.unravel_index(largest, shares.shape), strict=True)

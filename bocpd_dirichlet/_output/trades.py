@@ -37,9 +37,18 @@ def _side(names: Sequence[Hashable], amounts: Array, least: float) -> str:
     return ", ".join(f"{money(amounts[k])} of {names[k]}" for k in chosen[:_NAMED]) + more
 
 
-def trades_in_words(names: Sequence[Hashable], traded: Array, whole: float) -> str:
+def verb_for(traded: float, is_short: bool) -> str:
+    """Return the word for a trade that added so much to a part. A short side grows by selling."""
+    if is_short:
+        return "sold" if traded > 0 else "covered"
+    return "bought" if traded > 0 else "sold"
+
+
+def trades_in_words(names: Sequence[Hashable], traded: Array, whole: float, is_short: Array) -> str:
+    """Return the notable trades in money, by their verbs, with the largest first."""
     least = max(_NOTABLE * np.abs(traded).max(), _DUST * whole)
-    sides = [("bought", traded), ("sold", -traded)]
+    verbs = np.array(list(map(verb_for, traded, is_short)))
+    sides = [(word, np.abs(traded) * (verbs == word)) for word in ("bought", "sold", "covered")]
     sides.sort(key=lambda side: -side[1].max())
     return "; ".join(f"{word} {words}" for word, amounts in sides if (words := _side(names, amounts, least)))
 
@@ -68,7 +77,7 @@ def securities(table: Table) -> Array:
     return np.asarray((np.nan_to_num(table.prices, nan=1.0) != 1).any(axis=0))
 
 
-def with_trades(table: Table, changes: Changes, traded: Array) -> list[str]:
+def with_trades(table: Table, changes: Changes, traded: Array, is_short: Array) -> list[str]:
     """Return a phrase per change, in which only the parts that were traded are said to have moved."""
     assert table.ledger is not None
     names, priced, phrases = table.names, securities(table), []
@@ -80,7 +89,7 @@ def with_trades(table: Table, changes: Changes, traded: Array) -> list[str]:
         idle &= (np.abs(moves[~idle]).max(initial=0.0) > 0) & (not born)
         words = what_moved(names, before[None], after[None], kinds, ratios, "turnover", idle)
         words += [
-            trades_in_words(names, own * priced, whole) * bool(whole > MOST_PERCENT),
+            trades_in_words(names, own * priced, whole, is_short) * bool(whole > MOST_PERCENT),
             passive_in_words(names, moves, idle),
         ]
         words += [f"{names[child]} seems to be a spin-off of {names[parent]}" for parent, child in born]

@@ -14,6 +14,8 @@ from .flows import flows_of
 from .routine import routine_in_hindsight, routine_so_far
 from .trading import DUST, MOST_PERCENT, STATEMENTS, Trading, beside_a_flow, distance, follow_gaps, trading_of
 
+BY_A_PRICE = 0.1  # of an amount: as much as a price that is missing may well explain
+
 
 class Book(NamedTuple):
     """What is carried from one row to the next."""
@@ -90,6 +92,19 @@ def _gains(held: Array, quotes: Array, quoted: Array) -> _Gains:
     return _Gains(logs, cash, own, common * carried, amounts, unpriced, born, unadjusted_splits(untouched, own, cash))
 
 
+def _beside_missing_prices(held: Array, quotes: Array, gains: _Gains, signs: Array) -> Array:
+    """Return the rows whose flow is plain though a price is missing, as those holdings' values hardly moved beside it.
+
+    Their moves are put down to their prices, and taken out of the gains.
+    """
+    rows = np.flatnonzero(gains.unpriced & gains.are_amounts)
+    is_missing = np.isnan(quotes[rows] + quotes[rows + 1]) & (held[rows] > 0) & (held[rows + 1] > 0)
+    unexplained = gains.own[rows] * (is_missing & ~gains.is_cash[rows])
+    is_plain = np.abs(unexplained).sum(axis=1) < BY_A_PRICE * np.abs(gains.own[rows] @ signs)
+    gains.own[rows[is_plain]] -= unexplained[is_plain]
+    return rows[is_plain]
+
+
 def _trading(
     held: Array, quotes: Array, gains: _Gains, has_flow: Array, by_row: tuple[Array, ...]
 ) -> tuple[Array, Trading, Array]:
@@ -125,11 +140,14 @@ def ledger_of(
 
     is_all_kept = (held[1:] > 0).all(axis=1, where=(held[:-1] > 0) & ~gains.is_cash)
     known = gains.are_amounts & ~(gains.unpriced & is_all_kept)
+    known[_beside_missing_prices(held, quotes, gains, signs)] = True
     flows = flows_of(gains.own, gains.in_proportion, gains.is_cash, held[1:], signs, known, book.waiting)
     # A trade between two statements was made at other prices than theirs, and the difference would pass for a flow.
-    timing = np.abs(gains.own * np.expm1(gains.logs * ~gains.is_cash)).sum(axis=1)
-    timing *= np.diff(days, prepend=book.day) >= STATEMENTS
-    ledger.traded[rows], ledger.flows[rows] = gains.own, flows.amounts * (np.abs(flows.amounts) > 2 * timing)
+    unsure = 2 * np.abs(gains.own * np.expm1(gains.logs * ~gains.is_cash)).sum(axis=1)
+    unsure *= np.diff(days, prepend=book.day) >= STATEMENTS
+    # So would that of a holding which is sold out on a row without its price.
+    unsure += BY_A_PRICE * held[:-1].sum(axis=1, where=np.isnan(quotes[1:]) & (held[1:] == 0) & ~gains.is_cash)
+    ledger.traded[rows], ledger.flows[rows] = gains.own, flows.amounts * (np.abs(flows.amounts) > unsure)
     ledger.ordinary[rows], ledger.ordinary_later[rows] = flows.is_only_money, flows.is_only_money_later
 
     by_row = days, first + rows, follow_gaps(days, book.day), flows.is_deposit

@@ -69,6 +69,11 @@ def _days(trades: Trades) -> Array:
     return np.where(np.isnan(trades.days), _DAYS_A_ROW * trades.positions, trades.days)
 
 
+def _mostly_returns(moves: Array) -> bool:
+    """Return whether most of the trades that made these moves of the aim only returned to it."""
+    return bool(2 * np.count_nonzero(moves.any(axis=1)) < len(moves))
+
+
 def habit_of(trades: Trades) -> Habit | None:
     """Return the habit that these trades show, or None. A book that flips between two mixes has none."""
     sizes = np.where(trades.moves.any(axis=1), distance(trades.moves), trades.misses)
@@ -114,6 +119,14 @@ def habit_of(trades: Trades) -> Habit | None:
     )
 
 
+def _only_rounds(trades: Trades, line: int, others: slice | Array) -> bool:
+    """Return whether a trade lands on its aim but for rounding, in a book whose other trades mostly return to theirs.
+
+    In a small account, one share of stock may take a holding from just under its aim to just over it.
+    """
+    return bool(trades.misses[line] == 0) and _mostly_returns(trades.moves[others])
+
+
 def routine_so_far(trades: Trades, earlier: Aims) -> Array:
     """Return whether each trade is routine, going by those before it."""
     known, first = earlier.trades.then(trades), len(earlier.trades.days)
@@ -123,7 +136,9 @@ def routine_so_far(trades: Trades, earlier: Aims) -> Array:
         end = line - count % _REFRESH * (count >= REMEMBERED)
         if end not in habits:
             habits[end] = habit_of(known.take(slice(max(end + _REFRESH - REMEMBERED, 0), end)))
-        if habit := habits[end]:
+        if _only_rounds(known, line, slice(max(line - REMEMBERED, 0), line)):
+            routine[line - first] = True
+        elif habit := habits[end]:
             is_far = (np.abs(known.moves[line]) > habit.largest_by_part).any()
             is_due = known.positions[line] - known.positions[line - 1] <= _LONGEST_PAUSE * habit.gap
             routine[line - first] = is_due and not (
@@ -227,6 +242,8 @@ def routine_in_hindsight(trades: Trades, shifts: Array) -> tuple[Array, list[tup
             is_other = (sizes > _BEYOND_USUAL * sizes[line]) & (trades.moves @ trades.moves[line] > 0)
             routine[line] = not _lasts(_path(trades.moves * ~is_other[:, None]), days, line, line)
             large.append(line)
+    for line in np.flatnonzero(~routine & ~is_gradual).tolist():
+        routine[line] = _only_rounds(trades, line, _around(trades, line, line + 1))
     # Of a formula's own large moves a few last by chance, so a change must be larger than those that passed.
     if len(passed := np.sort(sizes[routine])) > _PRECEDENTS:
         routine[large] |= sizes[large] < _BEYOND_PRECEDENTS * passed[-_PRECEDENTS]
