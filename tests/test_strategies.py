@@ -195,3 +195,34 @@ def test_rounding_to_whole_shares_in_a_small_account_is_no_change(seed):
     prices = market(750, seed, volatility=0.008)
     assert positions(detect(in_whole_shares(prices, 10_000, 21), prices=prices)) == []
     assert positions(detect(in_whole_shares(prices, 10_000, 21, 378), prices=prices)) == [378]
+
+
+@pytest.mark.parametrize(
+    "resets",
+    [
+        range(600),
+        [*range(200), *range(200, 600, 21)],
+        [*range(0, 200, 21), *range(200, 600)],
+        [*range(0, 600, 21), *range(1, 600, 63)],
+    ],
+    ids=["always", "at first", "later", "now and then"],
+)
+def test_a_book_that_is_at_its_weights_on_successive_rows_has_only_rebalanced(resets):
+    prices = market(600)
+    values = book(prices, resets=resets, targets=[(420, np.add(TARGET, [0.01, -0.01, 0, 0, 0]))])
+    result = detect(values.round(2), prices=prices)
+    assert positions(result) == result.alarms["position"].tolist() == [420]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [lambda values: values, weights, lambda values: weights(values * [1.013, 0.97, 1.0, 1.041, 1.0])],
+    ids=["amounts", "round weights", "weights"],
+)
+@pytest.mark.parametrize(("frequency", "volatility"), [("B", 0.035), ("W-FRI", 0.03), ("ME", 0.06)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_new_target_shows_in_a_book_that_is_at_its_target_on_every_row(form, frequency, volatility, seed):
+    prices = market(120, seed, frequency=frequency, volatility=volatility)
+    values = book(prices, resets=range(120), targets=[(70, np.add(TARGET, [0.02, -0.02, 0, 0, 0]))])
+    result = detect(form(values), prices=prices)
+    assert positions(result) == result.alarms["position"].tolist() == [70]

@@ -5,9 +5,9 @@ import numpy as np
 from .._notices import listed
 from .._numerics.blocks import Array
 from .._preprocess.prices import untraded
+from .._preprocess.rows import MOST_PERCENT
 from .._preprocess.seasons import spacing
 from .._times.clock import days_of
-from .._trades.trading import MOST_PERCENT
 from .table import Table
 
 _LEAST_ROWS, _MOST_ROWS, _MOST_DECIMALS = 12, 2000, 7

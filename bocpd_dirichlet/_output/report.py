@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._notices import counted
+from .._preprocess.rows import MOST_PERCENT
 from .._trades.flows import LEAST_FLOW
-from .._trades.trading import MOST_PERCENT
 from .close_up import close_ups
 from .effects import cycles
 from .leads import STRETCH_HEAD, draw_lead, latest_lead, poll_parts, race_of, stretches

@@ -9,7 +9,7 @@ from .._decide.changes import Changes
 from .._input.table import Table
 from .._notices import counted
 from .._numerics.blocks import Array
-from .._trades.trading import MOST_PERCENT
+from .._preprocess.rows import MOST_PERCENT
 from .text import what_moved
 
 _NAMED, _NOTABLE = 3, 0.1  # holdings on each side; of the largest trade or move

@@ -7,7 +7,7 @@ import numpy as np
 from .._numerics.blocks import Array, Record, float_record
 from .._numerics.jit import helper, kernel, section
 from .observations import RATE, SLOW_RATE
-from .rows import Rows
+from .rows import MOST_PERCENT, Rows
 
 WEEK, WORKDAYS, THURSDAY = 7.0, 5.0, 3.0  # the days are counted from a Thursday
 READER = float_record(
@@ -141,6 +141,8 @@ def read(
             fact.asked = totals[t]
         else:
             ceiling = max(reader.unit * _UNIT_GROWTH, _FINEST_UNIT) if reader.rows else COARSEST_UNIT
+            if rows.prices.shape[1] and totals[t] > MOST_PERCENT:  # amounts that make round shares are on a target
+                ceiling = min(ceiling, 1.0 / totals[t])
             reader.unit = fact.rounding = min(_unit(shares[t]), ceiling, COARSEST_UNIT)
             fact.zero_value = max(_ZERO_VALUE * min(reader.smallest, max(reader.unit, _UNROUNDED)), 1e-300)
         for k, part in enumerate(parts):

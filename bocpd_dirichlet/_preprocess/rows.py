@@ -10,6 +10,7 @@ from .._numerics.blocks import Array
 from .._numerics.jit import kernel
 
 ANYWHERE = 1.0  # the slack of a row on which any move is ordinary, such as a planned step
+MOST_PERCENT = 110.0  # rows with a greater total hold amounts, and others weights, which hide the flows
 LARGEST_TOTAL = 1e12  # beyond it, differences of log-gammas are mostly rounding
 _REMEMBERED = 100  # rows; a part that nobody has given for longer is no longer in the mix
 

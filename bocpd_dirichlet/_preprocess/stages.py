@@ -23,6 +23,7 @@ _HOUSE_VARIANCE = 0.5  # the least prior variance of a house effect, over that o
 _SOURCE_MEMORY, _FORGOTTEN = 1000.0, 0.2  # rows; and how many a source's own must still be worth
 _SOLD_OUT = -10.0  # the log of what is left
 _ODD_LOTS = 3e-6  # the squared length of a move that is too small to be a trade
+_UNDONE = 0.5  # of a vote for the prices, where a routine trade undid them; one row against them outweighs it
 _WILD_DAY = 4.0  # times a usual day's variance
 
 
@@ -93,7 +94,9 @@ class Reader(Stage):
         by_prices, traded, moved = (4 * ((roots[i] - roots[j]) ** 2).sum(axis=1) for i, j in ((0, 1), (1, 2), (0, 2)))
         add_fading(self.volatility, np.diff(np.arcsin(np.minimum(roots[:2], 1.0)), axis=0)[0] ** 2)
         dimensions = np.maximum((later > 0).sum(axis=1) - 1, 1)
-        steps = np.column_stack([by_prices > 0, np.sign(moved - traded * ~ordinary), by_prices / dimensions])
+        votes = np.sign(moved - traded * ~ordinary)
+        votes[ordinary & (votes == 0)] = _UNDONE
+        steps = np.column_stack([by_prices > 0, votes, by_prices / dimensions])
         sums = np.cumsum(np.vstack([self.market, steps]), axis=0)[1:]
         helps = sums[:, 1] >= 0
         offsets = np.cumsum(np.vstack([grown, logs * helps[:, None]]), axis=0)[1:]

@@ -8,11 +8,12 @@ import numpy as np
 from .._numerics.arrays import grown
 from .._numerics.blocks import Array
 from .._preprocess.prices import growth, untraded
+from .._preprocess.rows import MOST_PERCENT
 from .aims import Aims, first_aims, follow_aims
 from .corporate_actions import spin_offs, unadjusted_splits
 from .flows import flows_of
 from .routine import routine_in_hindsight, routine_so_far
-from .trading import DUST, MOST_PERCENT, STATEMENTS, Trading, beside_a_flow, distance, follow_gaps, trading_of
+from .trading import DUST, STATEMENTS, Trading, beside_a_flow, distance, follow_gaps, trading_of
 
 BY_A_PRICE = 0.1  # of an amount: as much as a price that is missing may well explain
 
@@ -116,10 +117,11 @@ def _trading(
     chosen = beside_a_flow(gains.own[lines], evenly, (later > 0) & ~cash, totals[lines])
     by_line = tuple(each[lines] for each in by_row)
     trading = trading_of(earlier, later, quotes[lines + 1], gains.logs[lines], chosen, cash, by_line)
-    # A book that is at its aim on every row never drifts, so the filter takes it for steady without any prices.
+    # Weights that repeat a round target hide small trades, as rounding does, so the filter takes that book for steady.
     # Its second row cannot show that yet.
     has_moved = distance(trading.after - earlier / earlier.sum(axis=1, keepdims=True)) > DUST
-    return lines, trading, trading.sizes.any(axis=1) & (has_moved | (trading.positions == 1))
+    is_told = gains.are_amounts[lines] | has_moved | (trading.positions == 1)
+    return lines, trading, trading.sizes.any(axis=1) & is_told
 
 
 def ledger_of(

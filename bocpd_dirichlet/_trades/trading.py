@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.blocks import Array
+from .._preprocess.rows import MOST_PERCENT
 
-MOST_PERCENT = 110.0  # rows with a greater total hold amounts, and others weights, which hide the flows
 LEAST_TRADE = 0.001  # of the whole; odd lots and the rounding of prices make smaller ones
 DUST = 2e-5  # of the whole; a smaller trade is the rounding of a price
 STATEMENTS = 6.0  # days between rows; those that are closer are daily
