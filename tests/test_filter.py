@@ -133,6 +133,9 @@ def test_a_detector_keeps_no_view_of_a_large_batch(kind):
         detector.update_many(frame, prices=prices)
         gc.collect()
         held = tracemalloc.get_traced_memory()[0]
+        del detector  # what stays is the frame's own, such as the hash table of its index
+        gc.collect()
+        held -= tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
         return held
 
