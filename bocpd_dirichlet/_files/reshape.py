@@ -53,8 +53,8 @@ def note_units(reading: Reading, spec: Spec) -> None:
 
 def may_be_measures(part: Hashable, spec: Spec) -> list[str]:
     """Return a notice if the parts come from a column that is named like one of indicators."""
-    doubt = f"Take care: each {quoted(part)} is taken as a part of one whole. If their units differ, that is wrong."
-    return [doubt] * ("measure" in hints(part) and not spec.columns and spec.trials is None)
+    notice = f"Take care: each {quoted(part)} is taken as a part of one whole. If their units differ, that is wrong."
+    return [notice] * ("measure" in hints(part) and not spec.columns and spec.trials is None)
 
 
 def _matches(cells: pd.Series, wanted: object) -> pd.Series:

@@ -29,9 +29,9 @@ from .bank_state import (
     Bank,
     Trace,
 )
+from .hazard import log_or_never
 from .member import blocks_for
 from .options import Settings
-from .runs import NEVER
 
 LEAST_LOG = -500.0  # of a part that is not in the mix
 _FIRST_SLOTS = 64  # a bank that may keep more doubles its slots as it needs them
@@ -65,7 +65,7 @@ def _members(dynamics: tuple[Dynamics, ...], hazard: float, moving: bool) -> Arr
     # A member that expects fewer changes gains nothing by it, or it would outweigh the others in every long lull.
     members["survival"] = 1 - np.maximum(jumps + ramps, hazard)
     for name in CHANCES:
-        members[f"log_{name}"] = [math.log(chance) if chance else NEVER for chance in members[name]]
+        members[f"log_{name}"] = [log_or_never(chance) for chance in members[name]]
     members["lasting"] = [each.lasting for each in dynamics]
     members["horizon"] = [max(_MEMORIES / each.gain, PATIENCE) if each.gain else math.inf for each in dynamics]
     members["may_sleep"], members["ramp_leader"] = [each.may_sleep for each in dynamics], 1

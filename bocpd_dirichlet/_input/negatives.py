@@ -15,18 +15,23 @@ _CANCELLED, _MOST_GROSS = 0.01, 200.0  # of that total; and in percent, as activ
 ZERO_SUM = "The rows sum to zero, as active weights or changes do, so they are no parts of a whole."
 
 
+def short_name(name: Hashable) -> str:
+    """Return the name of the short side of a part, or of a group."""
+    return f"{name} short"
+
+
 def with_shorts(names: Sequence[Hashable]) -> list[Hashable]:
     """Return each part, then its short side."""
-    both = [side for name in names for side in (name, f"{name} short")]
+    both = [side for name in names for side in (name, short_name(name))]
     if len(set(both)) < len(both):
-        clash = next(name for name in names if f"{name} short" in names)
-        raise ValueError(f"negatives='split' needs the name {quoted(f'{clash} short')}, which a column has: rename it")
+        clash = next(name for name in names if short_name(name) in names)
+        raise ValueError(f"negatives='split' needs the name {quoted(short_name(clash))}, which a column has: rename it")
     return both
 
 
 def short_sides(names: Sequence[Hashable]) -> Array:
     """Return which parts of a split table are short sides."""
-    return np.array([False, *(name == f"{long} short" for long, name in pairwise(names))])
+    return np.array([False, *(name == short_name(long) for long, name in pairwise(names))])
 
 
 def sums_to_zero(values: Array) -> bool:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._notices import listed, quoted
 from .._numerics.blocks import Array
-from .._preprocess.prices import growth
+from .._preprocess.prices import growth, have_prices
+from .negatives import short_name
 from .table import Table
 
 Grouping = tuple[tuple[Hashable, Hashable], ...]  # each part, and its group
@@ -31,7 +32,7 @@ def checked_groups(groups: Any) -> Grouping | None:
 def groups_of(grouping: Grouping, names: Sequence[Hashable]) -> tuple[Array, list[Hashable]]:
     """Return each part's group by number, and the groups' names. A group's short sides are a group too."""
     known = dict(grouping)
-    known = {f"{part} short": f"{group} short" for part, group in grouping} | known
+    known = {short_name(part): short_name(group) for part, group in grouping} | known
     numbers, groups = pd.factorize(pd.Index([known.get(name, NO_GROUP) for name in names], object, tupleize_cols=False))
     return numbers, list(groups)
 
@@ -67,7 +68,7 @@ def linked_prices(values: Array, prices: Array, numbers: Array) -> Array:
     rows = np.flatnonzero(values.any(axis=1))
     held, quotes = np.abs(values[rows]), prices[rows]
     quoted = np.logical_or.accumulate(~np.isnan(quotes))
-    is_cash = (np.nan_to_num(quotes, nan=1.0) == 1).all(axis=0)
+    is_cash = ~have_prices(quotes)
     logs = growth(held / held.sum(axis=1, keepdims=True), quotes, quoted).logs * ~is_cash
     # A holding that was sold has no last price in a long table, and is taken to have gone as the rest of its group did.
     earlier = held[:-1] * (is_cash | ~np.isnan(quotes[1:] + quotes[:-1]))

@@ -9,6 +9,7 @@ from .._decide.changes import Changes
 from .._input.table import Table
 from .._notices import counted
 from .._numerics.blocks import Array
+from .._preprocess.prices import have_prices
 from .._preprocess.rows import MOST_PERCENT
 from .text import what_moved
 
@@ -74,7 +75,7 @@ def passive_in_words(names: Sequence[Hashable], moves: Array, chosen: Array) -> 
 def securities(table: Table) -> Array:
     """Return the parts that have prices of their own, as cash has not."""
     assert table.prices is not None
-    return np.asarray((np.nan_to_num(table.prices, nan=1.0) != 1).any(axis=0))
+    return have_prices(table.prices)
 
 
 def with_trades(table: Table, changes: Changes, traded: Array, is_short: Array) -> list[str]:

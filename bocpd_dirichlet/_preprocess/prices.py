@@ -21,6 +21,11 @@ class Growth(NamedTuple):
     unpriced: Array  # rows on which a holding's price is not known
 
 
+def have_prices(prices: Array) -> Array:
+    """Return which parts have prices of their own. That of cash is blank or 1 on every row."""
+    return np.asarray((np.nan_to_num(prices, nan=1.0) != 1).any(axis=0))
+
+
 def untraded(changes: Array) -> Array:
     """Return the middle holding's change of quantity. It is the change of the whole, which weights hide."""
     ordered, held = np.sort(changes, axis=1), (~np.isnan(changes)).sum(axis=1, keepdims=True)
